@@ -1,0 +1,136 @@
+"""Argument checks, each of which returns the value in the form that the package uses."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ._types import Array, Function
+from .errors import InputError
+
+
+def number(name: str, value: Any) -> float:
+    """A finite real number."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300:  # type: ignore[operator]
+        return float(value)
+    raise InputError(f"{name} must be a finite number, not {brief(value)}")
+
+
+def positive(name: str, value: Any, *, infinite: bool = False) -> float:
+    if infinite and isinstance(value, float) and value == math.inf:
+        return value
+    if number(name, value) <= 0:
+        raise InputError(f"{name} must be positive, not {value}")
+    return float(value)
+
+
+def non_negative(name: str, value: Any) -> float:
+    if number(name, value) < 0:
+        raise InputError(f"{name} must not be negative, but is {value}")
+    return float(value)
+
+
+def integer(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} must be a whole number, not {brief(value)}")
+    if not least <= int(value) <= most:
+        bounds = f"at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise InputError(f"{name} must be {bounds}, not {value}")
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {brief(value)}")
+    return bool(value)
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    options = list(options)
+    if not isinstance(value, str) or value not in options:
+        listed = ", ".join(map(repr, options)) or "(none)"
+        raise InputError(f"{name} {brief(value)} is not one of {listed}.{suggest(value, options)}")
+    return value
+
+
+def function(name: str, value: Any) -> Function:
+    if not callable(value):
+        raise InputError(f"{name} must be a function, not {brief(value)}")
+    return value
+
+
+def instance(name: str, value: Any, kind: type) -> Any:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be a {kind.__name__}, not {brief(value)}")
+    return value
+
+
+def array(name: str, value: Any, *, finite: bool = True) -> Array:
+    """An array of real numbers."""
+    try:
+        result = np.asarray(value)
+    except (ValueError, TypeError):
+        result = np.asarray(None)
+    if result.dtype.kind not in "biuf":
+        raise InputError(f"{name} must be a regular array of real numbers, not {brief(value)}")
+    if finite and not np.isfinite(result).all():
+        raise InputError(f"{name} must be finite, but holds NaN or infinity")
+    return result.astype(float, copy=False)
+
+
+def vector(name: str, value: Any, dim: int) -> Array:
+    result = array(name, value)
+    if result.shape != (dim,):
+        raise InputError(f"{name} must have {dim} components in {dim}D, not {brief(value)}")
+    return result
+
+
+def call(name: str, fn: Function, *arguments: Any) -> Any:
+    """Call a user's function, explaining a mismatch in its number of arguments."""
+    try:
+        return fn(*arguments)
+    except TypeError as error:
+        if error.__traceback__ is not None and error.__traceback__.tb_next is not None:
+            raise
+        raise InputError(f"{name} is called with {len(arguments)} arguments: {error}") from None
+
+
+def scalar_field(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+    """A number, or an array of this shape."""
+    result = array(name, value)
+    if result.shape not in ((), shape):
+        raise InputError(f"{name} has shape {result.shape}; give a number or the shape {shape}")
+    return result if result.shape == shape else np.full(shape, result)
+
+
+def vector_field(name: str, fn: Any, points: Array, *leading: float) -> Array:
+    """Evaluate `fn(*leading, *points)`, or a constant vector, to an array shaped like `points`."""
+    parts = call(name, fn, *leading, *points) if callable(fn) else fn
+    dim = len(points)
+    if not isinstance(parts, tuple | list | np.ndarray) or np.isscalar(parts) or len(parts) != dim:
+        raise InputError(f"{name} must give {dim} components in {dim}D, not {brief(parts)}")
+    result = np.empty(points.shape)
+    for i, part in enumerate(parts):
+        result[i] = scalar_field(f"component {i} of {name}", part, points.shape[1:])
+    return result
+
+
+def suggest(word: Any, options: Iterable[str]) -> str:
+    close = difflib.get_close_matches(str(word)[:100], list(options), n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def brief(value: Any) -> str:
+    if isinstance(value, np.ndarray) and value.size > 6:
+        return f"an array of shape {value.shape}"
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def place(point: Iterable[float]) -> str:
+    return "(" + ", ".join(f"{x + 0.0:.4g}" for x in point) + ")"

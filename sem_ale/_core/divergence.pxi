@@ -1,0 +1,112 @@
+# The divergence D and its transpose. The pressure lives on the Gauss grid, but is interpolated to
+# the GLL points and integrated there, so that D^T 1 is exactly the assembled boundary normal.
+
+cdef class _Mixed(Operator):
+    cdef Metric metric
+    cdef Py_ssize_t gauss_points, gauss_size
+
+    def __cinit__(self, Metric metric not None, *_):
+        cdef Grid grid = metric.grid
+        metric.require_gauss()
+        self.reserve(grid, grid.dim + 2)
+        self.metric, self.gauss_points = metric, power(grid.n - 2, grid.dim)
+        self.gauss_size = grid.schedule.blocks * self.gauss_points * LANES
+
+
+@cython.final
+cdef class Divergence(_Mixed):
+    """D u: the integrals of div u against each pressure basis function."""
+
+    def __cinit__(self, Metric metric):
+        self.rows, self.out_size = 1, self.gauss_size
+        self.in_size = self.grid.dim * self.grid.size
+
+    cdef int apply(self, const double* source, double* target) except -1 nogil:
+        self.source, self.target = source, target
+        return self.sweep()
+
+    cdef void visit(self, Py_ssize_t block, vec* work) noexcept nogil:
+        cdef int i, dim = self.grid.dim
+        cdef Py_ssize_t p, pitch = self.pitch, points = self.grid.points
+        cdef vec* total = work + pitch
+        cdef vec* slope = work + 2 * pitch
+        cdef const vec* c
+        cdef vec value
+        for i in range(dim):
+            self.grid.gather(self.source + i * self.grid.size, block, work)
+            self.metric.element.gradient(work, slope, pitch)
+            c = self.metric.cofactors_of(block) + i
+            for p in range(points):
+                value = c[0] * slope[p] + c[dim] * slope[pitch + p]
+                if dim == 3:
+                    value += c[6] * slope[2 * pitch + p]
+                total[p] = total[p] + value if i else value
+                c += dim * dim
+        transform(self.metric.element.to_gauss, total, work, slope, dim)
+        memcpy(<vec*>self.target + block * self.gauss_points, work, self.gauss_points * sizeof(vec))
+
+
+@cython.final
+cdef class Gradient(_Mixed):
+    """D^T p: the force that a pressure exerts on each node."""
+
+    def __cinit__(self, Metric metric):
+        self.rows, self.in_size = self.grid.dim, self.gauss_size
+        self.out_size = self.grid.dim * self.grid.size
+
+    cdef void visit(self, Py_ssize_t block, vec* work) noexcept nogil:
+        cdef int i, dim = self.grid.dim
+        cdef Py_ssize_t p, pitch = self.pitch, points = self.grid.points
+        cdef const vec* gauss = <const vec*>self.source + block * self.gauss_points
+        cdef vec* pressure = work + pitch
+        cdef vec* flux = work + 2 * pitch
+        cdef const vec* c
+        cdef vec value
+        transform(self.metric.element.from_gauss, gauss, pressure, work, dim)
+        for i in range(dim):
+            c = self.metric.cofactors_of(block) + i
+            for p in range(points):
+                value = pressure[p]
+                flux[p], flux[pitch + p] = c[0] * value, c[dim] * value
+                if dim == 3:
+                    flux[2 * pitch + p] = c[6] * value
+                c += dim * dim
+            self.metric.element.gradient_t(flux, work, pitch)
+            self.grid.scatter(work, block, self.target + i * self.grid.size)
+
+
+@cython.final
+cdef class PressureOperator(Operator):
+    """E = D B D^T, with B the inverse of a diagonal matrix on the free directions."""
+
+    cdef readonly Gradient gradient
+    cdef readonly Divergence divergence
+    cdef Constraints constraints
+    cdef const double* inverse
+    cdef double* velocity
+    cdef object storage
+
+    def __cinit__(self, Metric metric not None, Constraints constraints not None, inverse, work):
+        self.gradient, self.divergence = Gradient(metric), Divergence(metric)
+        self.grid, self.constraints, self.storage = metric.grid, constraints, (inverse, work)
+        constraints.require(self.grid, self.grid.dim)
+        self.rows, self.in_size, self.out_size = 1, self.gradient.in_size, self.gradient.in_size
+        self.inverse = doubles(inverse, self.grid.size)
+        self.velocity = doubles(work, self.gradient.out_size)
+
+    cdef int _push(self, const double* pressure) except -1 nogil:
+        self.gradient.apply(pressure, self.velocity)
+        scale_rows(self.velocity, self.velocity, self.inverse, 1, self.grid.dim, self.grid.size)
+        self.constraints.project(self.velocity)
+        return 0
+
+    cdef int apply(self, const double* source, double* target) except -1 nogil:
+        self._push(source)
+        return self.divergence.apply(self.velocity, target)
+
+    def push(self, pressure):
+        """B D^T p, in the work array."""
+        cdef const double* source = doubles(pressure, self.in_size)
+        with nogil:
+            self._push(source)
+        return self.storage[1]

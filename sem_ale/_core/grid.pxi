@@ -1,0 +1,235 @@
+# Gather and scatter between node vectors and blocks, and the loop over all blocks.
+
+from cpython.buffer cimport PyBUF_WRITE
+from cpython.memoryview cimport PyMemoryView_FromMemory
+from libc.stdlib cimport free, malloc
+
+
+@cython.final
+cdef class Schedule:
+    """An order of the blocks in which no two threads ever write to the same node.
+
+    Thread t of phase k takes order[bounds[k * threads + t]:bounds[k * threads + t + 1]]. The first
+    `rim_phases` phases hold every block that touches another rank.
+    """
+
+    cdef readonly int blocks, threads
+    cdef int phases, rim_phases
+    cdef const int* order
+    cdef const int* bounds
+    cdef object storage
+
+    def __cinit__(self, order, bounds, int threads, int rim_phases):
+        if not 0 < threads <= MAX_THREADS or bounds.size < 1:
+            raise ValueError("a schedule needs at least one thread and one bound")
+        self.blocks, self.threads, self.rim_phases = order.size, threads, rim_phases
+        self.phases = (bounds.size - 1) // threads
+        self.storage = order.copy(), bounds.copy()
+        self.order = indices(self.storage[0], self.blocks, self.blocks)
+        self.bounds = indices(self.storage[1], self.phases * threads + 1, self.blocks + 1)
+
+
+@cython.final
+cdef class Grid:
+    """Where the n**dim points of each element lie in a vector of `size` values.
+
+    `index` is (blocks, points, lanes). Without it, the vector itself has that layout. `halo` adds up
+    the nodes that ranks share, and `copies` lists those that another rank owns.
+    """
+
+    cdef readonly Schedule schedule
+    cdef readonly int dim, n
+    cdef readonly Py_ssize_t points, size
+    cdef Py_ssize_t copy_count
+    cdef const int* index
+    cdef const int* copies
+    cdef bint shared
+    cdef object halo, storage
+
+    def __cinit__(
+        self, Schedule schedule not None, int dim, int n, index=None, Py_ssize_t size=0,
+        halo=None, copies=None,
+    ):
+        if dim not in (2, 3) or not 0 < n <= MAX_POINTS:
+            raise ValueError("unsupported element shape")
+        self.schedule, self.dim, self.n, self.points = schedule, dim, n, power(n, dim)
+        self.halo, self.shared, self.storage = halo, halo is not None, (index, copies)
+        self.size = schedule.blocks * self.points * LANES
+        if index is not None:
+            self.index = indices(index, self.size, size)
+            self.size = size
+        if copies is not None:
+            self.copy_count = copies.size
+            self.copies = indices(copies, self.copy_count, self.size)
+
+    cdef void gather(self, const double* source, Py_ssize_t block, vec* local) noexcept nogil:
+        cdef Py_ssize_t p, points = self.points, start = block * points * LANES
+        cdef const int* index = self.index + start
+        if not self.index:
+            memcpy(local, source + start, points * sizeof(vec))
+            return
+        for p in range(points):
+            local[p] = vload(source, index + p * LANES)
+
+    cdef void scatter(self, const vec* local, Py_ssize_t block, double* target) noexcept nogil:
+        """Add a block to the vector."""
+        cdef Py_ssize_t p, points = self.points, start = block * points * LANES
+        cdef const int* index = self.index + start
+        if not self.index:
+            for p in range(points):
+                (<vec*>(target + start))[p] += local[p]
+            return
+        for p in range(points):
+            vadd(target, index + p * LANES, local[p])
+
+    cdef void assign(self, const vec* local, Py_ssize_t block, double* target) noexcept nogil:
+        cdef Py_ssize_t p, points = self.points, start = block * points * LANES
+        cdef const int* index = self.index + start
+        if not self.index:
+            memcpy(target + start, local, points * sizeof(vec))
+            return
+        for p in range(points):
+            vstore(target, index + p * LANES, local[p])
+
+    cdef void drop_copies(self, double* values, int rows) noexcept nogil:
+        """Leave each shared value with its owner alone, so that a sum over ranks counts it once."""
+        cdef Py_ssize_t c, i
+        for c in range(rows):
+            for i in range(self.copy_count):
+                values[c * self.size + self.copies[i]] = 0
+
+
+cdef class Sweep:
+    """A kernel that visits every block. Subclasses say what happens to one."""
+
+    cdef readonly Grid grid
+    cdef Py_ssize_t pitch  # distance between work arrays; the padding spreads them over the cache
+    cdef int arrays
+
+    cdef void reserve(self, Grid grid, int arrays, int n=0) noexcept:
+        self.grid, self.arrays = grid, arrays
+        self.pitch = power(max(n, grid.n), grid.dim) + 6
+
+    cdef void visit(self, Py_ssize_t block, vec* work) noexcept nogil:
+        pass
+
+    cdef void _visit_share(self, int share, vec* work) noexcept nogil:
+        cdef int i
+        for i in range(self.grid.schedule.bounds[share], self.grid.schedule.bounds[share + 1]):
+            self.visit(self.grid.schedule.order[i], work)
+
+    cdef void _visit_phases(self, int first, int last, vec* work) noexcept nogil:
+        cdef int phase, t, threads = self.grid.schedule.threads
+        cdef int team = min(threads, thread_limit)
+        for phase in range(first, last):
+            if team == 1:
+                for t in range(threads):
+                    self._visit_share(phase * threads + t, work)
+            else:
+                for t in prange(threads, num_threads=team, schedule="static"):
+                    self._visit_share(phase * threads + t, work + t * self.arrays * self.pitch)
+
+    cdef int sweep(self, double* summed=NULL, int rows=0) except -1 nogil:
+        """Visit all blocks. `summed` is completed across ranks while the inner ones are done."""
+        cdef int phases = self.grid.schedule.phases
+        cdef int rim = min(self.grid.schedule.rim_phases, phases)
+        cdef bint exchange = summed != NULL and self.grid.shared
+        cdef char* memory = <char*>malloc(
+            self.grid.schedule.threads * self.arrays * self.pitch * sizeof(vec) + 64
+        )
+        if not memory:
+            raise MemoryError
+        cdef vec* work = <vec*>(memory + -<size_t>memory % 64)
+        try:
+            self._visit_phases(0, rim, work)
+            if exchange:
+                with gil:
+                    view = PyMemoryView_FromMemory(
+                        <char*>summed, rows * self.grid.size * sizeof(double), PyBUF_WRITE
+                    )
+                    self.grid.halo.start(np.frombuffer(view).reshape(rows, -1))
+            self._visit_phases(rim, phases, work)
+            if exchange:
+                with gil:
+                    self.grid.halo.finish()
+        finally:
+            free(memory)
+        return 0
+
+
+cdef class Operator(Sweep):
+    """A linear map between vectors of `rows` components."""
+
+    cdef readonly int rows
+    cdef readonly Py_ssize_t in_size, out_size
+    cdef const double* source
+    cdef double* target
+
+    cdef int apply(self, const double* source, double* target) except -1 nogil:
+        """By default, the assembled sum of what the blocks scatter."""
+        self.source, self.target = source, target
+        clear(target, self.out_size)
+        return self.sweep(target, self.rows)
+
+    def __call__(self, source, out=None):
+        if self.grid is None:
+            raise TypeError("this operator was never set up")
+        if out is None:
+            out = np.empty((self.rows, self.out_size // self.rows))
+        cdef const double* x = doubles(source, self.in_size)
+        cdef double* y = doubles(out, self.out_size)
+        with nogil:
+            self.apply(x, y)
+        return out
+
+
+@cython.final
+cdef class Constraints:
+    """For some nodes, the matrix that keeps only the free directions of a vector there."""
+
+    cdef int dim
+    cdef Py_ssize_t count, size
+    cdef const int* node_list
+    cdef const double* matrices
+    cdef readonly object nodes, projectors
+
+    def __cinit__(self, nodes, projectors, Py_ssize_t size):
+        self.nodes, self.projectors = nodes, projectors
+        self.count, self.dim, self.size = nodes.size, projectors.shape[1], size
+        if self.dim > 3:
+            raise ValueError("at most three components")
+        self.node_list = indices(nodes, self.count, size)
+        self.matrices = doubles(projectors, self.count * self.dim * self.dim)
+
+    cdef inline void _project(self, double* field, int dim) noexcept nogil:
+        cdef double[3] old
+        cdef double total
+        cdef Py_ssize_t k, node
+        cdef int i, j
+        for k in range(self.count):
+            node = self.node_list[k]
+            for i in range(dim):
+                old[i] = field[i * self.size + node]
+            for i in range(dim):
+                total = 0
+                for j in range(dim):
+                    total += self.matrices[(k * dim + i) * dim + j] * old[j]
+                field[i * self.size + node] = total
+
+    cdef void project(self, double* field) noexcept nogil:
+        if self.dim == 2:
+            self._project(field, 2)
+        elif self.dim == 3:
+            self._project(field, 3)
+        else:
+            self._project(field, self.dim)
+
+    cdef int require(self, Grid grid, int rows) except -1:
+        if self.size != grid.size or self.dim != rows:
+            raise ValueError("the constraints belong to another grid")
+        return 0
+
+    def __call__(self, field):
+        """Remove the constrained components, in place."""
+        self.project(doubles(field, self.dim * self.size))
+        return field

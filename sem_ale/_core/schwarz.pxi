@@ -1,0 +1,174 @@
+# Preconditioners: local solves by fast diagonalisation, and a coarse solve on the vertices.
+
+@cython.final
+cdef class Diagonal(Operator):
+    """Multiplication by a vector."""
+
+    cdef const double* values
+    cdef object storage
+
+    def __cinit__(self, Grid grid not None, values):
+        self.grid, self.storage, self.rows = grid, values, max(1, values.size // grid.size)
+        self.in_size = self.out_size = self.rows * grid.size
+        self.values = doubles(values, self.in_size)
+
+    cdef int apply(self, const double* source, double* target) except -1 nogil:
+        scale_rows(target, source, self.values, 1, 1, self.in_size)
+        return 0
+
+
+@cython.final
+cdef class FastDiagonal(Operator):
+    """The sum over elements of S (scale / (shift + sum of eigenvalues)) S^T.
+
+    S is the tensor product of `modes` (blocks, dim, n, n, lanes), and `eigenvalues` is
+    (blocks, dim, n, lanes).
+    """
+
+    cdef const vec* modes
+    cdef const vec* eigenvalues
+    cdef const vec* scale
+    cdef public double shift
+    cdef object storage
+
+    def __cinit__(self, Grid grid not None, modes, eigenvalues, scale, int rows):
+        cdef Py_ssize_t lines = grid.schedule.blocks * grid.dim * grid.n
+        if rows < 1:
+            raise ValueError("at least one component")
+        self.reserve(grid, 2)
+        self.rows, self.in_size, self.out_size = rows, rows * grid.size, rows * grid.size
+        self.storage = modes, eigenvalues, scale
+        self.modes = vectors(modes, lines * grid.n)
+        self.eigenvalues = vectors(eigenvalues, lines)
+        self.scale = vectors(scale, grid.schedule.blocks)
+
+    cdef void visit(self, Py_ssize_t block, vec* work) noexcept nogil:
+        cdef int c, r, i, j, k, n = self.grid.n, dim = self.grid.dim
+        cdef const vec* modes = self.modes + block * dim * n * n
+        cdef const vec* eigenvalues = self.eigenvalues + block * dim * n
+        cdef vec* inverse = work + self.pitch
+        cdef vec partial, scale = self.scale[block]
+        for i in range(n):
+            for j in range(n):
+                partial = self.shift + eigenvalues[i] + eigenvalues[n + j]
+                if dim == 2:
+                    inverse[i * n + j] = scale / partial
+                else:
+                    for k in range(n):
+                        inverse[(i * n + j) * n + k] = scale / (partial + eigenvalues[2 * n + k])
+        for c in range(self.rows):
+            self.grid.gather(self.source + c * self.grid.size, block, work)
+            for r in range(dim):
+                apply_lanewise(modes + r * n * n, work, n, dim, r, True)
+            scale_block(work, inverse, 0, self.grid.points)
+            for r in range(dim):
+                apply_lanewise(modes + r * n * n, work, n, dim, r, False)
+            self.grid.scatter(work, block, self.target + c * self.grid.size)
+
+
+@cython.final
+cdef class CoarseSolve(Operator):
+    """A solve with L D L^T on the unknowns listed in `order`; all other entries become zero.
+
+    The strict lower triangle of L is given in compressed columns.
+    """
+
+    cdef const int* order
+    cdef const int* starts
+    cdef const int* below
+    cdef const double* entries
+    cdef const double* inverse_pivots
+    cdef double* unknowns
+    cdef Py_ssize_t count
+    cdef object storage
+
+    def __cinit__(self, Grid grid not None, int rows, order, starts, below, entries, inverse_pivots):
+        self.grid, self.rows, self.count = grid, rows, order.size
+        self.in_size = self.out_size = rows * grid.size
+        self.storage = order, starts, below, entries, inverse_pivots, np.empty(self.count)
+        self.order = indices(order, self.count, self.in_size)
+        self.starts = indices(starts, self.count + 1, below.size + 1)
+        self.below = indices(below, below.size, self.count)
+        self.entries = doubles(entries, below.size)
+        self.inverse_pivots = doubles(inverse_pivots, self.count)
+        self.unknowns = doubles(self.storage[5], self.count)
+
+    cdef int apply(self, const double* source, double* target) except -1 nogil:
+        cdef double* x = self.unknowns
+        cdef const int* below = self.below
+        cdef const double* entries = self.entries
+        cdef double value, other
+        cdef Py_ssize_t j, k, stop
+        for j in range(self.count):
+            x[j] = source[self.order[j]]
+        for j in range(self.count):
+            value = x[j]
+            for k in range(self.starts[j], self.starts[j + 1]):
+                x[below[k]] -= entries[k] * value
+        memset(target, 0, self.out_size * sizeof(double))
+        for j in range(self.count - 1, -1, -1):
+            value, other = x[j] * self.inverse_pivots[j], 0  # two sums hide the latency
+            k, stop = self.starts[j], self.starts[j + 1]
+            while stop - k > 1:
+                stop -= 2
+                value -= entries[stop] * x[below[stop]]
+                other -= entries[stop + 1] * x[below[stop + 1]]
+            if k < stop:
+                value -= entries[k] * x[below[k]]
+            x[j] = target[self.order[j]] = value + other
+        return 0
+
+
+@cython.final
+cdef class Additive(Operator):
+    """The sum of chains of operators, on the free directions.
+
+    Every chain after the first ends in a `Resample`, which adds its result in place.
+    """
+
+    cdef void* links[16]
+    cdef double* results[16]
+    cdef bint starts_chain[17]
+    cdef int count, first_length
+    cdef Constraints constraints
+    cdef bint constrained
+    cdef list storage
+
+    def __cinit__(self, chains, Constraints constraints=None):
+        cdef Operator link, last = chains[0][len(chains[0]) - 1]
+        cdef Py_ssize_t size
+        self.grid, self.rows, self.first_length = last.grid, last.rows, len(chains[0])
+        self.in_size = self.out_size = last.out_size
+        self.constraints, self.constrained = constraints, constraints is not None
+        if self.constrained:
+            constraints.require(self.grid, self.rows)
+        self.storage = []
+        for chain in chains:
+            size, self.starts_chain[self.count] = self.in_size, True
+            for link in chain:
+                if link is None or link.in_size != size or self.count == 16:
+                    raise ValueError("the links do not form a chain")
+                size = link.out_size
+                result = aligned(size)  # the last of a chain is never touched, so costs no memory
+                self.storage += [link, result]
+                self.links[self.count] = <void*>link
+                self.results[self.count] = doubles(result, size)
+                self.count += 1
+            if size != self.out_size or not (chain is chains[0] or isinstance(link, Resample)):
+                raise ValueError("a chain must end where it began")
+        self.starts_chain[self.count] = True
+
+    cdef int apply(self, const double* source, double* target) except -1 nogil:
+        cdef const double* given
+        cdef int k
+        for k in range(self.count):
+            given = source if self.starts_chain[k] else self.results[k - 1]
+            if not self.starts_chain[k + 1]:
+                (<Operator>self.links[k]).apply(given, self.results[k])
+            elif k < self.first_length:
+                (<Operator>self.links[k]).apply(given, target)
+            else:
+                (<Resample>self.links[k]).add_to(given, target)
+        if self.constrained:
+            self.constraints.project(target)
+        return 0

@@ -1,0 +1,168 @@
+# Finding the patch that holds a point, or the nearest one, in a tree of bounding boxes.
+
+cdef enum:
+    MAX_CANDIDATES = 16
+
+
+@cython.final
+cdef class Search:
+    """A complete binary tree: node i has children 2 i and 2 i + 1, and leaf j is node leaves + j.
+
+    `boxes` is (2 * leaves, 2, d), and `leaf_patches` holds patch + 1, or 0 for an empty leaf. A
+    point within `tolerances[patch]` of a patch is on it.
+    """
+
+    cdef Patches patches
+    cdef Py_ssize_t leaves
+    cdef const double* boxes
+    cdef const double* tolerances
+    cdef const int* leaf_patches
+    cdef object storage
+
+    def __cinit__(self, Patches patches not None, boxes, leaf_patches, tolerances):
+        self.patches, self.leaves = patches, leaf_patches.size
+        if not 0 < self.leaves < 1 << 30:
+            raise ValueError("a tree needs leaves")
+        self.storage = boxes, leaf_patches, tolerances
+        self.boxes = doubles(boxes, 4 * self.leaves * patches.d)
+        self.leaf_patches = indices(leaf_patches, self.leaves, patches.count + 1)
+        self.tolerances = doubles(tolerances, patches.count)
+
+    cdef inline bint _holds(self, Py_ssize_t node, const double* point, int d) noexcept nogil:
+        cdef const double* box = self.boxes + 2 * d * node
+        cdef bint inside = True
+        cdef int i
+        for i in range(d):
+            inside &= (box[i] <= point[i]) & (point[i] <= box[d + i])
+        return inside
+
+    cdef double _gap(self, Py_ssize_t node, const double* point) noexcept nogil:
+        cdef int i, d = self.patches.d
+        cdef const double* box = self.boxes + 2 * d * node
+        cdef double square = 0, gap
+        for i in range(d):
+            gap = max(box[i] - point[i], point[i] - box[d + i], 0.0)
+            square += gap * gap
+        return sqrt(square)
+
+    cdef bint _try(
+        self, Fit* candidates, double* ranks, int count, const double* point, Fit* fit
+    ) noexcept nogil:
+        """Invert the candidates, the likeliest first, until one holds the point."""
+        cdef int i, best, _
+        for _ in range(count):
+            best = 0
+            for i in range(1, count):
+                if ranks[i] < ranks[best]:
+                    best = i
+            ranks[best] = INFINITY
+            self.patches.invert(candidates + best, point)
+            if candidates[best].distance <= self.tolerances[candidates[best].patch]:
+                fit[0] = candidates[best]
+                return True
+        for i in range(count):
+            fit[0] = candidates[i]
+            if self.patches.kinds[fit.patch] == WILD:
+                self.patches.restart(fit, point, self.tolerances[fit.patch])
+                if fit.distance <= self.tolerances[fit.patch]:
+                    return True
+        return False
+
+    cdef inline bint _inside(self, const double* point, Fit* fit, int d) noexcept nogil:
+        cdef Fit candidates[MAX_CANDIDATES]
+        cdef double ranks[MAX_CANDIDATES]
+        cdef Py_ssize_t stack[64]
+        cdef Py_ssize_t node
+        cdef int depth = self._holds(1, point, d), count = 0, patch
+        stack[0] = 1
+        while depth:
+            depth -= 1
+            node = stack[depth]
+            if node < self.leaves:  # pushed without a branch, which would be unpredictable
+                stack[depth] = 2 * node
+                depth += self._holds(2 * node, point, d)
+                stack[depth] = 2 * node + 1
+                depth += self._holds(2 * node + 1, point, d)
+                continue
+            patch = candidates[count].patch = self.leaf_patches[node - self.leaves] - 1
+            if patch < 0:
+                continue
+            ranks[count] = self.patches.guess(patch, point, candidates[count].reference)
+            count += ranks[count] < INFINITY
+            if count == MAX_CANDIDATES:
+                if self._try(candidates, ranks, count, point, fit):
+                    return True
+                count = 0
+        return self._try(candidates, ranks, count, point, fit)
+
+    cdef void _nearest(self, Py_ssize_t node, const double* point, Fit* best) noexcept nogil:
+        cdef Fit trial
+        cdef Py_ssize_t first
+        if not self._gap(node, point) < best.distance:
+            return
+        if node < self.leaves:
+            first = 2 * node + (self._gap(2 * node + 1, point) < self._gap(2 * node, point))
+            self._nearest(first, point, best)
+            self._nearest(first ^ 1, point, best)
+            return
+        trial.patch = self.leaf_patches[node - self.leaves] - 1
+        if trial.patch < 0:
+            return
+        self.patches.guess(trial.patch, point, trial.reference)
+        self.patches.invert(&trial, point)
+        if self.patches.kinds[trial.patch] == WILD and trial.distance > self.tolerances[trial.patch]:
+            self.patches.restart(&trial, point, self.tolerances[trial.patch])
+        if trial.distance < best.distance:
+            best[0] = trial
+
+    cdef void _find(self, const double* point, double reach, bint extend, Fit* fit) noexcept nogil:
+        cdef int i, d = self.patches.d
+        cdef bint finite = True
+        for i in range(d):
+            finite &= isfinite(point[i]) != 0
+        if finite and self.patches.k == d:
+            if self._inside(point, fit, 2) if d == 2 else self._inside(point, fit, 3):
+                return
+        fit.patch, fit.distance = -1, reach
+        if finite and reach > 0:
+            self._nearest(1, point, fit)
+        if extend and fit.patch >= 0:
+            for i in range(self.patches.k):
+                if fabs(fit.reference[i]) == 1:
+                    self.patches.newton(fit, point, 1e3)
+                    return
+
+    def find(self, points, double reach=0, bint extend=False):
+        """For each point, its patch (or -1), reference coordinates, and the vector to it from there.
+
+        A point on no patch gets the nearest one within `reach`. With `extend`, that patch is
+        continued smoothly past its edges.
+        """
+        cdef int k = self.patches.k, d = self.patches.d
+        cdef Py_ssize_t q, m = points.shape[0]
+        patch, reference, miss = np.zeros(m, np.int32), np.empty((m, k)), np.empty((m, d))
+        cdef const double* x = doubles(points, m * d)
+        cdef int* found = indices(patch, m, 1)
+        cdef double* r = doubles(reference, m * k)
+        cdef double* left = doubles(miss, m * d)
+        cdef int team = max(1, min(thread_limit, m // 1024))
+        if team == 1:
+            with nogil:
+                for q in range(m):
+                    self._record(x + q * d, reach, extend, found + q, r + q * k, left + q * d)
+        else:
+            for q in prange(m, nogil=True, num_threads=team, schedule="static", chunksize=256):
+                self._record(x + q * d, reach, extend, found + q, r + q * k, left + q * d)
+        return patch, reference, miss
+
+    cdef void _record(
+        self, const double* point, double reach, bint extend, int* patch, double* r, double* miss
+    ) noexcept nogil:
+        cdef Fit fit
+        cdef int i
+        self._find(point, reach, extend, &fit)
+        patch[0] = fit.patch
+        for i in range(self.patches.k):
+            r[i] = fit.reference[i] if fit.patch >= 0 else NAN
+        for i in range(self.patches.d):
+            miss[i] = fit.miss[i] if fit.patch >= 0 else NAN

@@ -1,0 +1,178 @@
+# The scalar Laplacian, and the viscous stress with the pressure.
+
+@cython.final
+cdef class Helmholtz(Operator):
+    """diagonal * u + K u, with K the stiffness matrix of the Laplacian.
+
+    `factors` holds the upper triangle of weight * J * grad(xi_r) . grad(xi_s) at each point.
+    """
+
+    cdef Element element
+    cdef Constraints constraints
+    cdef bint constrained
+    cdef const vec* factors
+    cdef const double* diagonal
+    cdef object storage
+
+    def __cinit__(self, Metric metric not None, factors, diagonal=None, constraints=None):
+        cdef Grid grid = metric.grid
+        self.reserve(grid, grid.dim + 1)
+        self.rows, self.in_size, self.out_size = 1, grid.size, grid.size
+        self.element, self.storage = metric.element, (factors, diagonal)
+        self.factors = vectors(factors, grid.schedule.blocks * grid.points * 3 * (grid.dim - 1))
+        self.diagonal = optional_doubles(diagonal, grid.size)
+        self.constraints, self.constrained = constraints, constraints is not None
+        if self.constrained:
+            self.constraints.require(grid, 1)
+
+    cdef int apply(self, const double* source, double* target) except -1 nogil:
+        self.source, self.target = source, target
+        start_from_diagonal(self.grid, self.diagonal, source, target, 1)
+        self.sweep(target, 1)
+        if self.constrained:
+            self.constraints.project(target)
+        return 0
+
+    cdef void visit(self, Py_ssize_t block, vec* work) noexcept nogil:
+        cdef Py_ssize_t p, points = self.grid.points
+        cdef vec* r = work + self.pitch
+        cdef vec* s = r + self.pitch
+        cdef vec* t = s + self.pitch
+        cdef const vec* g = self.factors + block * points * 3 * (self.grid.dim - 1)
+        cdef vec a, b, c
+        self.grid.gather(self.source, block, work)
+        self.element.gradient(work, r, self.pitch)
+        if self.grid.dim == 2:
+            for p in range(points):
+                a, b = r[p], s[p]
+                r[p], s[p] = g[0] * a + g[1] * b, g[1] * a + g[2] * b
+                g += 3
+        else:
+            for p in range(points):
+                a, b, c = r[p], s[p], t[p]
+                r[p] = g[0] * a + g[1] * b + g[2] * c
+                s[p] = g[1] * a + g[3] * b + g[4] * c
+                t[p] = g[2] * a + g[4] * b + g[5] * c
+                g += 6
+        self.element.gradient_t(r, work, self.pitch)
+        self.grid.scatter(work, block, self.target)
+
+
+@cython.final
+cdef class Stress(Operator):
+    """diagonal * u + K u on the free directions, with K from the stress nu (grad u + grad u^T).
+
+    The viscosity nu is `viscosity * field / inverse_mass`; `field` defaults to the inverse mass.
+    """
+
+    cdef Metric metric
+    cdef Constraints constraints
+    cdef double viscosity
+    cdef const vec* field
+    cdef const double* diagonal
+    cdef const vec* pressure
+    cdef vec* divergence
+    cdef Py_ssize_t gauss_points
+    cdef object storage
+
+    def __cinit__(
+        self, Metric metric not None, Constraints constraints not None, double viscosity,
+        diagonal=None, field=None,
+    ):
+        cdef Grid grid = metric.grid
+        metric.require_gauss()
+        constraints.require(grid, grid.dim)
+        self.reserve(grid, grid.dim * grid.dim + 3)
+        self.rows = grid.dim
+        self.in_size = self.out_size = grid.dim * grid.size
+        self.metric, self.constraints, self.viscosity = metric, constraints, viscosity
+        self.storage, self.gauss_points = (diagonal, field), power(grid.n - 2, grid.dim)
+        self.diagonal = optional_doubles(diagonal, grid.size)
+        self.field = metric.inverse
+        if field is not None:
+            self.field = vectors(field, grid.schedule.blocks * grid.points)
+
+    cdef int apply(self, const double* source, double* target) except -1 nogil:
+        self.source, self.target = source, target
+        start_from_diagonal(self.grid, self.diagonal, source, target, self.rows)
+        self.sweep(target, self.rows)
+        self.constraints.project(target)
+        return 0
+
+    def with_pressure(self, source, out):
+        """The whole Stokes operator, (u, p) to (H u - D^T p, D u), in one pass over the mesh."""
+        cdef Py_ssize_t size = self.in_size + self.grid.schedule.blocks * self.gauss_points * LANES
+        cdef const double* x = doubles(source, size)
+        cdef double* y = doubles(out, size)
+        self.pressure, self.divergence = <const vec*>(x + self.in_size), <vec*>(y + self.in_size)
+        try:
+            with nogil:
+                self.apply(x, y)
+        finally:
+            self.pressure = self.divergence = NULL
+        return out
+
+    cdef void visit(self, Py_ssize_t block, vec* work) noexcept nogil:
+        cdef int i, dim = self.grid.dim
+        cdef Py_ssize_t pitch = self.pitch, start = block * self.gauss_points
+        cdef vec* scalar = work + pitch
+        cdef vec* spare = work + 2 * pitch
+        cdef vec* flux = work + 3 * pitch
+        self.metric.reference_gradients(self.source, block, work, flux, pitch)
+        if self.pressure:
+            transform(self.metric.element.from_gauss, self.pressure + start, scalar, work, dim)
+            if dim == 2:
+                self._pointwise(block, flux, scalar, 2, True)
+            else:
+                self._pointwise(block, flux, scalar, 3, True)
+            transform(self.metric.element.to_gauss, scalar, work, spare, dim)
+            memcpy(self.divergence + start, work, self.gauss_points * sizeof(vec))
+        elif dim == 2:
+            self._pointwise(block, flux, scalar, 2, False)
+        else:
+            self._pointwise(block, flux, scalar, 3, False)
+        for i in range(dim):
+            self.metric.element.gradient_t(flux + i * dim * pitch, work, pitch)
+            self.grid.scatter(work, block, self.target + i * self.grid.size)
+
+    cdef inline void _pointwise(
+        self, Py_ssize_t block, vec* flux, vec* scalar, int dim, bint coupled
+    ) noexcept nogil:
+        """Turn gradients into stress fluxes and, if coupled, the pressure into the divergence."""
+        cdef Py_ssize_t p, pitch = self.pitch, points = self.grid.points
+        cdef const vec* c = self.metric.cofactors_of(block)
+        cdef const vec* field = self.field + block * points
+        cdef double viscosity = self.viscosity
+        cdef vec g[9]
+        cdef vec stress[9]
+        cdef vec factor, total
+        cdef int i, j, r
+        for p in range(points):
+            weighted_gradient(c, flux + p, pitch, g, dim)
+            factor = viscosity * field[p]
+            for i in range(dim):
+                for j in range(dim):
+                    stress[i * dim + j] = factor * (g[i * dim + j] + g[j * dim + i])
+            if coupled:
+                total = splat(0)
+                for i in range(dim):
+                    stress[i * dim + i] -= scalar[p]
+                    total += g[i * dim + i]
+                scalar[p] = total
+            for i in range(dim):
+                for r in range(dim):
+                    total = c[r * dim] * stress[i * dim]
+                    for j in range(1, dim):
+                        total += c[r * dim + j] * stress[i * dim + j]
+                    flux[(i * dim + r) * pitch + p] = total
+            c += dim * dim
+
+
+cdef void start_from_diagonal(
+    Grid grid, const double* diagonal, const double* source, double* target, int rows
+) noexcept nogil:
+    if diagonal:
+        scale_rows(target, source, diagonal, 1, rows, grid.size)
+        grid.drop_copies(target, rows)
+    else:
+        clear(target, rows * grid.size)

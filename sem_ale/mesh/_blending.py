@@ -1,0 +1,28 @@
+"""Gordon-Hall (transfinite) blending."""
+
+import numpy as np
+
+from .._core import kernels
+from .._types import Array, Mask
+from ._nodes import Nodes
+from ._reference import lobatto_interpolation
+
+
+def blender(nodes: Nodes, known: Mask, rows: int) -> kernels.Blend:
+    """An operator that keeps a node vector where it is `known`, and blends it in from there.
+
+    The known nodes must make up whole vertices, edges and faces. Other vertices become zero.
+    """
+    identity = np.eye(nodes.order + 1)
+    chord = np.zeros_like(identity)
+    chord[1:-1, [0, -1]] = lobatto_interpolation(1, nodes.order)[1:-1]
+    packed = nodes.blocks.pack(known[nodes.index].astype(float), repeat=True)
+    return kernels.Blend(nodes.grid, identity - chord, identity + chord, packed, rows)
+
+
+def blend_interiors(nodes: Nodes, vector: Array) -> Array:
+    """Rebuild the inside of each element from its sides."""
+    inside = nodes.index.reshape(nodes.field_shape)[(slice(None), *(slice(1, -1),) * nodes.dim)]
+    known = np.ones(nodes.count, bool)
+    known[inside] = False
+    return blender(nodes, known, len(vector))(vector)

@@ -1,0 +1,114 @@
+"""A set of element faces: their nodes, normals and areas."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .. import _checks, basis
+from .._core import kernels
+from .._types import Array, Ints
+from ._geometry import Geometry
+from ._nodes import Nodes
+from ._reference import reference, side_points
+
+
+class Faces:
+    """This rank's part of the global `faces`.
+
+    A face field is (..., faces, points). `nodes` lists, sorted, each node of any of the faces that
+    this rank holds, even through an element that only touches the face.
+    """
+
+    def __init__(self, space: Nodes, faces: Ints) -> None:
+        self.space, self.faces, self.dim = space, faces, space.dim
+        self.element, self.side = np.divmod(space.topology.local_faces(faces), 2 * self.dim)
+        self.local = side_points(self.dim, space.order + 1)[self.side]
+        self.index = space.index[self.element[:, None], self.local]
+        self.nodes = np.flatnonzero(space.marked(self.index))
+        self.slots = np.searchsorted(self.nodes, self.index)
+        self.halo = space.halo.restricted(self.nodes)
+        self.reference = reference(self.dim - 1, space.order)
+        self.patch_shape = (self.element.size, *self.reference.shape)
+
+    @cached_property
+    def owned(self) -> Array:
+        return self.space.owned()[self.nodes]
+
+    @cached_property
+    def _normal_lookup(self) -> tuple[Ints, Array]:
+        dim, points = self.dim, self.space.index.shape[1]
+        block, lane = np.divmod(self.element[:, None], kernels.lanes)
+        row = ((block * points + self.local) * dim + self.side[:, None] // 2) * dim
+        at = (row + np.arange(dim)[:, None, None]) * kernels.lanes + lane
+        return at, (2.0 * (self.side[:, None] % 2) - 1) / self.space.reference.line_weights[0]
+
+    def normals(self, geometry: Geometry) -> Array:
+        """The outward normal times the quadrature weight, as a face field."""
+        at, factor = self._normal_lookup
+        return geometry.metric.cofactors.take(at) * factor
+
+    def areas(self, geometry: Geometry) -> Array:
+        return np.sqrt((self.normals(geometry) ** 2).sum(axis=0))
+
+    def of_field(self, field: Array) -> Array:
+        """The trace of an element field."""
+        flat = field.reshape(*field.shape[: -self.dim], -1)
+        return flat[..., self.element[:, None], self.local]
+
+    def coords(self, geometry: Geometry) -> Array:
+        points = geometry.points.take(self.index, axis=1)
+        return points if geometry.shift is None else points + self.of_field(geometry.shift[0])
+
+    def patches(self, geometry: Geometry) -> Array:
+        """The coordinates of the faces of all ranks, as (dim, faces, n, ..., n)."""
+        return self.space.comm.concatenate(self.coords(geometry).reshape(self.dim, *self.patch_shape), 1)
+
+    def assemble(self, field: Array) -> Array:
+        """The sum over faces at each of `nodes`."""
+        lead, slots = field.shape[:-2], self.slots.ravel()
+        sums = np.empty((*lead, self.nodes.size))
+        if not self.nodes.size:
+            return sums
+        rows = sums.reshape(-1, self.nodes.size)
+        for row, values in zip(rows, field.reshape(len(rows), slots.size)):
+            row[:] = np.bincount(slots, values, self.nodes.size)
+        return self.halo.sum(sums)
+
+    def area_gradient(self, geometry: Geometry) -> Array:
+        """How each face's area changes with the position of its points, as a face field.
+
+        Times minus the tension, this is the weak form of the capillary force.
+        """
+        x = self.coords(geometry).reshape(self.dim, *self.patch_shape)
+        d, weights = self.reference.derivative, self.reference.weights
+        if self.dim == 2:
+            tangent = x @ d.T
+            return (weights * tangent / np.hypot(*tangent)) @ d
+        first, second = d @ x, x @ d.T
+        e, f, g = (first * first).sum(0), (first * second).sum(0), (second * second).sum(0)
+        scale = weights / np.sqrt(e * g - f * f)
+        pull = d.T @ (scale * (g * first - f * second)) + (scale * (e * second - f * first)) @ d
+        return pull.reshape(self.dim, *self.index.shape)
+
+    def slopes(self, field: Array) -> Array:
+        """Derivatives of a face field along the faces' own axes, on a new first axis."""
+        patches = field.reshape(*field.shape[:-2], *self.patch_shape)
+        d = self.reference.derivative
+        slopes = [basis.apply_along(d, patches, axis) for axis in range(1 - self.dim, 0)]
+        return np.array(slopes).reshape(self.dim - 1, *field.shape)
+
+
+def faces_of(nodes: Nodes, name: str | None) -> Faces:
+    """The faces of a named boundary, or with None of all boundaries."""
+    topology = nodes.topology
+    if name is not None:
+        _checks.choice("the boundary", name, topology.boundaries)
+    if name not in nodes.named_faces:
+        faces = topology.exterior if name is None else topology.boundaries[name]
+        nodes.named_faces[name] = Faces(nodes, faces)
+    return nodes.named_faces[name]
+
+
+def unit(vectors: Array) -> Array:
+    """Vectors along the first axis, scaled to length 1; zero stays zero."""
+    return vectors / np.sqrt((vectors * vectors).sum(axis=0) + 1e-300)

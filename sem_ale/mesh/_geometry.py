@@ -1,0 +1,116 @@
+"""Nodes at one position, and what follows from it: metric terms, volumes and validity."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .. import _checks, basis
+from .._core import kernels
+from .._types import Array, Ints
+from ..errors import MeshError
+from ._nodes import Nodes
+from ._reference import lobatto_interpolation
+
+VOLUME, LEAST_JACOBIAN, GREATEST_JACOBIAN, LEAST_SINE, LENGTHS = range(5)
+
+
+class Geometry:
+    """`points` is (dim, nodes). On a periodic mesh, a field's position is `points` plus `shift`."""
+
+    def __init__(
+        self, nodes: Nodes, points: Array, shift: tuple[Array, Array] | None = None
+    ) -> None:
+        self.nodes, self.points, self.shift = nodes, points, shift
+        self.dim, self.comm, self.topology = nodes.dim, nodes.comm, nodes.topology
+
+    @classmethod
+    def of_field(cls, nodes: Nodes, coords: Array) -> "Geometry":
+        if not nodes.topology.periodic.size:
+            points = nodes.average(coords) if nodes.comm.size > 1 else nodes.pick(coords)
+            return cls(nodes, points)
+        points = nodes.pick(coords)
+        if nodes.comm.size > 1:  # ranks must agree on which image of a node stands for it
+            points = nodes.halo.sum(points * nodes.owned())
+        shift = coords - nodes.spread(points)
+        return cls(nodes, points, (shift, nodes.blocks.pack(shift.swapaxes(0, 1), repeat=True)))
+
+    def moved(self, points: Array) -> "Geometry":
+        return Geometry(self.nodes, points, self.shift)
+
+    def at_order(self, order: int) -> "Geometry":
+        matrix = lobatto_interpolation(self.nodes.order, order)
+        coords = basis.tensor_apply(matrix, self.coords(), self.dim)
+        return Geometry.of_field(self.nodes.at_order(order), coords)
+
+    def coords(self) -> Array:
+        coords = self.nodes.spread(self.points)
+        return coords if self.shift is None else coords + self.shift[0]
+
+    def gauss_coords(self) -> Array:
+        return basis.tensor_apply(self.nodes.reference.to_gauss, self.coords(), self.dim)
+
+    @cached_property
+    def metric(self) -> kernels.Metric:
+        nodes, shift = self.nodes, None if self.shift is None else self.shift[1]
+        return kernels.Metric(
+            nodes.grid, nodes.reference.kernel, self.points, shift, nodes.blocks.filled
+        )
+
+    @cached_property
+    def summary(self) -> Array:
+        """(7, elements), in the order of VOLUME to LENGTHS."""
+        return self.nodes.blocks.unpack(self.metric.summary, 7).T
+
+    def weights(self) -> Array:
+        """The quadrature weight of each point, as a field."""
+        return 1 / self.nodes.blocks.unpack(self.metric.inverse_mass, *self.nodes.reference.shape)
+
+    def cofactors(self) -> Array:
+        """[r, i] is the field weight * J * d(xi_r)/d(x_i)."""
+        shape = (*self.nodes.reference.shape, self.dim, self.dim)
+        return np.moveaxis(self.nodes.blocks.unpack(self.metric.cofactors, *shape), (-2, -1), (0, 1))
+
+    def stiffness_factors(self) -> dict[tuple[int, int], Array]:
+        """The fields weight * J * grad(xi_r) . grad(xi_s), for r <= s."""
+        c, weights = self.cofactors(), self.weights()
+        pairs = [(r, s) for r in range(self.dim) for s in range(r, self.dim)]
+        return {(r, s): np.einsum("i...,i...->...", c[r], c[s]) / weights for r, s in pairs}
+
+    def gradient(self, field: Array) -> Array:
+        """[..., i] -> d/d(x_i), on a new axis just before the elements."""
+        slopes, c = self.nodes.reference.slopes(field), self.cofactors() / self.weights()
+        parts = [sum(c[r, i] * slopes[r] for r in range(self.dim)) for i in range(self.dim)]
+        return np.stack(parts, axis=-self.dim - 2)
+
+    def lengths(self) -> Array:
+        """(dim, elements): the root mean square length of each element along its own axes."""
+        return 2 * np.sqrt(self.summary[LENGTHS : LENGTHS + self.dim] / 2**self.dim)
+
+    @cached_property
+    def _local_bodies(self) -> Ints:
+        return self.topology.bodies[self.topology.elements]
+
+    def body_volumes(self) -> Array:
+        count = int(self.topology.bodies.max()) + 1
+        if count == 1:
+            return self.comm.sum(self.summary[VOLUME].sum(keepdims=True))
+        return self.comm.sum(np.bincount(self._local_bodies, self.summary[VOLUME], count))
+
+    def is_valid(self) -> bool:
+        return not self.comm.any(not self.summary[LEAST_JACOBIAN].min() > 0)
+
+    def worst(self, score: Array) -> str:
+        """Words for the element, on any rank, with the lowest score."""
+        local = int(np.argmin(np.nan_to_num(score, nan=-np.inf)))
+        centre = self.coords()[:, local].reshape(self.dim, -1).mean(axis=1)
+        mine = (np.nan_to_num(score[local], nan=-np.inf), int(self.topology.elements[local]))
+        _, element, where = min(self.comm.gather((*mine, _checks.place(centre))))
+        return f"element {element} near {where}"
+
+    def require_valid(self) -> None:
+        if not self.is_valid():
+            raise MeshError(
+                f"{self.worst(self.summary[LEAST_SINE])} is inverted or degenerate: its Jacobian "
+                "is not positive everywhere. Use a gentler mapping, smaller elements there, or "
+                "Gmsh's high-order optimiser."
+            )

@@ -1,0 +1,91 @@
+"""Points located in a mesh, ready to interpolate any number of fields."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._core import kernels
+from .._types import Array, Ints, Mask
+from ..errors import InputError
+from ._nodes import Nodes
+from ._search import PatchIndex
+
+
+def as_field(nodes: Nodes, field: ArrayLike, *, finite: bool = False) -> tuple[Array, bool]:
+    """A user's field as an array, and whether it is on the Gauss grid."""
+    values = _checks.array("a field", field, finite=finite)
+    shape = values.shape[-nodes.dim - 1 :]
+    if shape != nodes.field_shape and (shape != nodes.gauss_shape or nodes.order < 2):
+        raise InputError(
+            f"a field on this mesh must end in the shape {nodes.field_shape} (GLL) or "
+            f"{nodes.gauss_shape} (Gauss), but has shape {values.shape}"
+        )
+    return values, shape != nodes.field_shape
+
+
+class Location:
+    """Where points lie in a mesh. Made by `Mesh.locate`.
+
+    Attributes:
+        found: For each point, whether it is in the mesh.
+        element: Its element, or -1.
+        reference: Its coordinates in that element, in [-1, 1]; NaN if not found.
+    """
+
+    found: Mask
+    element: Ints
+    reference: Array
+
+    def __init__(
+        self, nodes: Nodes, index: PatchIndex, points: Array, reach: float = 0, extend: bool = False
+    ) -> None:
+        self._nodes = nodes
+        if nodes.comm.size == 1:
+            self.element, self.reference, self._miss = index.find(points, reach, extend=extend)
+            self._served = [(self.element, self.reference)]
+        else:
+            self._ask_all_ranks(index, points, reach, extend)
+        self.found = self.element >= 0
+
+    def _ask_all_ranks(self, index: PatchIndex, points: Array, reach: float, extend: bool) -> None:
+        """Send each point to the ranks that might hold it, and keep the nearest answer."""
+        comm, elements = self._nodes.comm, self._nodes.topology.elements
+        boxes = comm.gather((index.low - reach, index.high + reach))
+        sent = [np.flatnonzero(((lo <= points) & (points <= hi)).all(axis=1)) for lo, hi in boxes]
+        finds, replies = [], []
+        for asked in comm.exchange([points[which] for which in sent]):
+            patch, reference, miss = index.find(asked, reach)
+            distance = np.linalg.norm(miss, axis=1)
+            if extend:
+                patch, reference, miss = index.find(asked, reach, extend=True)
+            finds.append((patch, reference))
+            replies.append((distance, elements[patch], reference, miss))
+        best, holder = np.full(len(points), np.inf), np.full(len(points), -1)
+        self.element = np.full(len(points), -1)
+        self.reference, self._miss = np.full((2, *points.shape), np.nan)
+        for rank, (which, (distance, *answer)) in enumerate(zip(sent, comm.exchange(replies))):
+            nearer = distance < best[which]
+            at = which[nearer]
+            best[at], holder[at] = distance[nearer], rank
+            self.element[at], self.reference[at], self._miss[at] = (part[nearer] for part in answer)
+        chosen = [holder[which] == rank for rank, which in enumerate(sent)]
+        self._answered = [which[keep] for which, keep in zip(sent, chosen)]
+        self._served = [(p[keep], r[keep]) for (p, r), keep in zip(finds, comm.exchange(chosen))]
+
+    def interpolate(self, field: ArrayLike) -> Array:
+        """The values of a GLL or Gauss field at the points, on the last axis; NaN outside."""
+        nodes = self._nodes
+        values, gauss = as_field(nodes, field)
+        lead = values.shape[: -nodes.dim - 1]
+        values = np.ascontiguousarray(values.reshape(-1, *values.shape[len(lead) :]))
+        line = nodes.reference.gauss_nodes if gauss else nodes.reference.nodes
+        parts = [kernels.interpolate(values, line, *request) for request in self._served]
+        result = parts[0]
+        if nodes.comm.size > 1:
+            result = np.full((len(values), self.found.size), np.nan)
+            for which, part in zip(self._answered, nodes.comm.exchange(parts)):
+                result[:, which] = part
+        return result.reshape(*lead, self.found.size)
+
+    def __repr__(self) -> str:
+        return f"Location({self.found.sum()} of {self.found.size} points found)"

@@ -1,0 +1,283 @@
+"""The mesh, as users see it."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks, basis
+from .._types import Array, FilePath, Function, Ints
+from ..errors import InputError, MeshError
+from . import _boxes, _periodic
+from ._blending import blend_interiors, blender
+from ._faces import faces_of
+from ._geometry import VOLUME, Geometry
+from ._location import Location, as_field
+from ._nodes import Nodes
+from ._quality import Quality, measure
+from ._reading import read_cells
+from ._reading.cells import CellFile, Cells, Kind
+from ._reading.conversion import convert
+from ._reference import lobatto_interpolation
+from ._search import PatchIndex
+from ._topology import Topology
+
+
+class Mesh:
+    """Curved, conforming quadrilaterals or hexahedra of one polynomial order.
+
+    Make one with `box`, `from_breaks`, `from_cells` or `read`. A mesh is a value: its methods return
+    new meshes. A field on it is a NumPy array shaped like ``coords[0]``, with any leading axes.
+
+    >>> mesh = Mesh.box([(0, 2), (0, 1)], elements=(4, 2), order=5)
+    >>> x, y = mesh.coords
+    >>> mesh.n_nodes, round(mesh.integrate(x * y), 12)
+    (231, 1.0)
+    """
+
+    def __init__(self, geometry: Geometry) -> None:
+        if not isinstance(geometry, Geometry):
+            raise InputError("make a mesh with Mesh.box, .from_breaks, .from_cells or .read")
+        self._geometry, self._nodes, self._topology = geometry, geometry.nodes, geometry.topology
+
+    @classmethod
+    def box(
+        cls,
+        bounds: Sequence[Sequence[float]],
+        elements: int | Sequence[int],
+        order: int,
+        periodic: Sequence[int] = (),
+    ) -> "Mesh":
+        """A rectangle or a cuboid of equal elements, with a (low, high) pair for each axis.
+
+        The sides are ``left`` and ``right`` (x), ``bottom`` and ``top`` (the last axis) and, in 3D,
+        ``front`` and ``back`` (y). `periodic` lists axis numbers, whose sides then have no name.
+        """
+        return cls.from_breaks(_boxes.even_breaks(bounds, elements, order), order, periodic)
+
+    @classmethod
+    def from_breaks(
+        cls, breaks: Sequence[ArrayLike], order: int, periodic: Sequence[int] = ()
+    ) -> "Mesh":
+        """A graded box, from the list of element edges along each axis."""
+        return cls(_boxes.box(breaks, order, periodic))
+
+    @classmethod
+    def from_cells(cls, vertices: ArrayLike, cells: ArrayLike, order: int) -> "Mesh":
+        """Straight-sided elements from `vertices` (n, dim) and rows of 4 or 8 vertex numbers.
+
+        A row goes round a quadrilateral, or round a hexahedron's base and then its top. Name the
+        boundaries afterwards with `with_names`.
+        """
+        points, rows = _checks.array("vertices", vertices), _checks.array("cells", cells)
+        if points.ndim != 2 or points.shape[1] not in (2, 3):
+            raise InputError(f"vertices must have shape (n, 2) or (n, 3), not {points.shape}")
+        kind = Kind("quadrilateral" if points.shape[1] == 2 else "hexahedron", 1)
+        if rows.shape[1:] != (kind.n_nodes,) or not np.isin(rows, np.arange(len(points))).all():
+            raise InputError(f"cells must be rows of {kind.n_nodes} numbers from 0 to {len(points) - 1}")
+        return cls(convert(CellFile(points, [Cells(kind, rows.astype(np.int64))]), order))
+
+    @classmethod
+    def read(cls, path: FilePath, order: int) -> "Mesh":
+        """A Gmsh file, or any that meshio reads. Boundaries take their physical names."""
+        try:
+            mesh = cls(convert(read_cells(path), order))
+            _periodic.require_translation(mesh._geometry)
+        except MeshError as error:
+            raise MeshError(f"Cannot use the mesh {str(path)!r}: {error}.") from None
+        return mesh
+
+    @property
+    def dim(self) -> int:
+        """2 or 3."""
+        return self._nodes.dim
+
+    @property
+    def order(self) -> int:
+        """The polynomial order N."""
+        return self._nodes.order
+
+    @property
+    def n_elements(self) -> int:
+        """The number of elements, on all ranks together."""
+        return len(self._topology.cells)
+
+    @property
+    def n_nodes(self) -> int:
+        """The number of unique nodes, on all ranks together."""
+        return int(self._nodes.total)
+
+    @property
+    def boundary_names(self) -> tuple[str, ...]:
+        """The names that boundary conditions refer to."""
+        return tuple(self._topology.boundaries)
+
+    @cached_property
+    def volume(self) -> float:
+        """The volume; in 2D, the area."""
+        return float(self._geometry.body_volumes().sum())
+
+    @cached_property
+    def coords(self) -> Array:
+        """The GLL points, read-only, with shape (dim, elements, N + 1, ..., N + 1)."""
+        coords = self._geometry.coords()
+        coords.flags.writeable = False
+        return coords
+
+    @property
+    def gauss_coords(self) -> Array:
+        """The Gauss points, where the pressure lives: (dim, elements, N - 1, ..., N - 1)."""
+        if self.order < 2:
+            raise InputError("a mesh of order 1 has no Gauss grid; use order 2 or more")
+        return self._geometry.gauss_coords()
+
+    @property
+    def jacobian(self) -> Array:
+        """The determinant of each element's map, as a field."""
+        with np.errstate(divide="ignore"):
+            return self._geometry.weights() / self._nodes.reference.weights
+
+    @property
+    def quality(self) -> Quality:
+        """The scaled Jacobian, the Jacobian ratio and the boundary spacing of each element."""
+        return measure(self._geometry, faces_of(self._nodes, None))
+
+    def mapped(self, fn: Function) -> "Mesh":
+        """A new mesh with its nodes at ``fn(x, y[, z])``."""
+        moved = _checks.vector_field("the mapping", _checks.function("fn", fn), self._geometry.coords())
+        geometry = Geometry.of_field(self._nodes, moved)
+        _periodic.require_translation(geometry)
+        if geometry.comm.any(not geometry.summary[VOLUME].min() > 0):
+            geometry.require_valid()
+        return Mesh(geometry)
+
+    def curved(self, name: str, fn: Function) -> "Mesh":
+        """A new mesh with one boundary moved to ``fn(x, y[, z])``, by Gordon-Hall blending.
+
+        Only the elements that touch the boundary change.
+        """
+        faces, geometry = faces_of(self._nodes, name), self._geometry
+        coords = faces.coords(geometry)
+        change = _checks.vector_field("the mapping", _checks.function("fn", fn), coords) - coords
+        moves, known = np.zeros_like(geometry.points), np.zeros(self._nodes.count, bool)
+        moves[:, faces.nodes] = faces.assemble(change) / faces.assemble(np.ones(faces.index.shape))
+        known[faces.nodes] = True
+        return Mesh(geometry.moved(geometry.points + blender(self._nodes, known, self.dim)(moves)))
+
+    def blended(self) -> "Mesh":
+        """A new mesh with each element's interior rebuilt from its sides (Gordon-Hall)."""
+        if self._geometry.shift is None:
+            return Mesh(self._geometry.moved(blend_interiors(self._nodes, self._geometry.points)))
+        opened = self._with_topology(self._topology.with_faces({}, self._topology.periodic[:0]))
+        return opened.blended()._with_topology(self._topology)
+
+    def with_order(self, order: int) -> "Mesh":
+        """The same elements at another polynomial order."""
+        order = _boxes.check_size(self.n_elements, order, self.dim)
+        coords = basis.tensor_apply(lobatto_interpolation(self.order, order), self.coords, self.dim)
+        return Mesh(Geometry.of_field(Nodes(self._topology, order), coords))
+
+    def with_names(self, where: Mapping[str, Function], *, rename: bool = False) -> "Mesh":
+        """A new mesh whose unnamed boundary faces are named by predicates on their centres.
+
+        Each face takes the first name whose ``fn(x, y[, z])`` is true. With `rename`, faces that have
+        a name may lose it to a new one.
+        """
+        topology, faces = self._topology, faces_of(self._nodes, None)
+        middle = basis.interpolation_matrix(self._nodes.reference.nodes, [0.0])
+        centres = basis.tensor_apply(middle, faces.patches(self._geometry), self.dim - 1)
+        centres = centres.reshape(self.dim, -1)
+        numbers = topology.comm.concatenate(2 * self.dim * topology.elements[faces.element] + faces.side)
+        free = np.isin(numbers, topology.exterior if rename else topology.unnamed)
+        names: dict[str, Ints] = dict(topology.boundaries)
+        for name, fn in _checks.instance("where", where, Mapping).items():
+            label = f"the predicate for {_checks.instance('a boundary name', name, str)!r}"
+            holds = _checks.call(label, _checks.function(label, fn), *centres)
+            chosen = free & (_checks.scalar_field(label, holds, free.shape) != 0)
+            if not chosen.any():
+                kind = "boundary face" if rename else "unnamed boundary face (see rename=True)"
+                raise MeshError(f"{label} is true at the centre of no {kind}")
+            free &= ~chosen
+            names = {other: np.setdiff1d(held, numbers[chosen]) for other, held in names.items()}
+            names[name] = np.union1d(names.get(name, numbers[:0]), numbers[chosen])
+        return self._with_topology(topology.with_faces(names))
+
+    def with_periodic(self, first: str, second: str) -> "Mesh":
+        """A new mesh in which two boundaries, one a translation of the other, are joined."""
+        topology, vertices = self._topology, _periodic.vertex_positions(self._geometry)
+        sides = [faces_of(self._nodes, name).faces for name in (first, second)]
+        if first == second or sides[0].size != sides[1].size:
+            raise MeshError(f"{first!r} and {second!r} must be two boundaries with matching faces")
+        start, end = (vertices[topology.corners_of(faces)].mean(axis=(0, 1)) for faces in sides)
+        pairs = _periodic.pair_faces(topology, vertices, *sides, end - start)
+        mesh = self._with_topology(
+            topology.with_faces(topology.boundaries, np.concatenate([topology.periodic, pairs]))
+        )
+        _periodic.require_translation(mesh._geometry)
+        return mesh
+
+    def _with_topology(self, topology: Topology) -> "Mesh":
+        return Mesh(Geometry.of_field(Nodes(topology, self.order), self.coords))
+
+    def _lobatto_field(self, field: ArrayLike) -> Array:
+        values, gauss = as_field(self._nodes, field)
+        if gauss:
+            return basis.tensor_apply(self._nodes.reference.from_gauss, values, self.dim)
+        return values
+
+    def integrate(self, field: ArrayLike) -> Any:
+        """The integral of a field by GLL quadrature: a number, or an array over its leading axes."""
+        weights = self._geometry.weights()
+        values = np.full(weights.shape, field) if np.isscalar(field) else field
+        total = (self._lobatto_field(values) * weights).sum(axis=tuple(range(-weights.ndim, 0)))
+        total = self._nodes.comm.sum(total)
+        return total if np.ndim(total) else float(total)
+
+    def gradient(self, field: ArrayLike) -> Array:
+        """The derivatives of a field within each element, on a new axis before the elements'."""
+        self._geometry.require_valid()
+        return self._geometry.gradient(self._lobatto_field(field))
+
+    def to_nodes(self, field: ArrayLike) -> Array:
+        """A field as a vector on the unique nodes, averaged where elements meet."""
+        return self._nodes.average(self._lobatto_field(field))
+
+    def to_field(self, vector: ArrayLike) -> Array:
+        """A vector on the unique nodes as a field: the gather."""
+        values = _checks.array("the vector", vector, finite=False)
+        if values.shape[-1:] != (self._nodes.count,):
+            raise InputError(f"the vector must end in {self._nodes.count} nodes, not {values.shape}")
+        return self._nodes.spread(values)
+
+    def assemble(self, field: ArrayLike) -> Array:
+        """The sum of a field over the elements at each unique node: the transpose of `to_field`."""
+        return self._nodes.assemble(self._lobatto_field(field))
+
+    def boundary_nodes(self, name: str | None = None) -> Ints:
+        """The unique nodes of one boundary, or of all."""
+        return faces_of(self._nodes, name).nodes.copy()
+
+    @cached_property
+    def _index(self) -> PatchIndex:
+        return PatchIndex(self.coords)
+
+    def locate(self, points: ArrayLike) -> Location:
+        """Find the element and reference coordinates of each of the points (n, dim)."""
+        values = _checks.array("points", points, finite=False)
+        if values.shape in ((0,), (self.dim,)):
+            values = values.reshape(-1, self.dim)
+        if values.shape[1:] != (self.dim,):
+            raise InputError(f"points must have shape (n, {self.dim}), not {values.shape}")
+        return Location(self._nodes, self._index, values)
+
+    def __repr__(self) -> str:
+        names = ", ".join(self.boundary_names) or "none"
+        if self._topology.unnamed.size:
+            names += f" ({self._topology.unnamed.size} faces unnamed)"
+        return (
+            f"Mesh: {self.dim}D, {self.n_elements:,} elements of order {self.order}, "
+            f"{self.n_nodes:,} nodes{', periodic' * bool(self._topology.periodic.size)}\n"
+            f"  boundaries: {names}"
+        )

@@ -1,0 +1,102 @@
+"""The unique nodes of one order on this rank, and the maps between them and element fields."""
+
+from typing import Any
+
+import numpy as np
+
+from .._core import kernels
+from .._types import Array, Ints, Mask
+from ..parallel import Halo
+from ._blocks import Blocks
+from ._numbering import Numbering
+from ._reference import reference
+from ._topology import Topology
+
+
+class Nodes:
+    """A node vector is (..., count). A field is (..., elements, n, ..., n)."""
+
+    def __init__(self, topology: Topology, order: int, blocks: Blocks | None = None) -> None:
+        self.topology, self.order, self.dim = topology, order, topology.dim
+        self.comm = topology.comm
+        self.blocks = blocks or Blocks(topology, order)
+        self.reference = reference(self.dim, order)
+        self.field_shape = (self.blocks.elements, *self.reference.shape)
+        self.gauss_shape = (self.blocks.elements, *self.reference.gauss_shape)
+        self._relatives: dict[int, Nodes] = {}
+        self.named_faces: dict[str | None, Any] = {}
+
+        numbering = Numbering(topology, order)
+        self.total = numbering.total
+        numbers, first, index = np.unique(
+            numbering.of(topology.elements).ravel(), return_index=True, return_inverse=True
+        )
+        # Numbering nodes as elements first touch them keeps gathers close in memory.
+        local = np.empty(numbers.size, np.int32)
+        local[np.argsort(first)] = np.arange(numbers.size)
+        self.count = numbers.size
+        self.index = local[index].reshape(self.blocks.elements, -1)
+        self._first = np.sort(first).astype(np.int32)
+        self.halo = Halo(
+            self.comm,
+            {
+                rank: local[np.intersect1d(numbers, numbering.of(theirs), return_indices=True)[1]]
+                for rank, theirs in _bordering_elements(topology).items()
+            },
+        )
+        self.grid = kernels.Grid(
+            self.blocks.schedule,
+            self.dim,
+            order + 1,
+            self.blocks.pack_indices(self.index),
+            self.count,
+            self.halo if self.halo.shared else None,
+            self.halo.copies.astype(np.int32),
+        )
+
+    def at_order(self, order: int) -> "Nodes":
+        """The nodes of another order, on the same blocks."""
+        if order != self.order and order not in self._relatives:
+            self._relatives[order] = Nodes(self.topology, order, self.blocks)
+        return self._relatives.get(order, self)
+
+    def spread(self, vector: Array) -> Array:
+        """A node vector as a field."""
+        return vector.take(self.index, axis=-1).reshape(*vector.shape[:-1], *self.field_shape)
+
+    def pick(self, field: Array) -> Array:
+        """A continuous field as a node vector."""
+        return field.reshape(*field.shape[: -self.dim - 1], -1).take(self._first, axis=-1)
+
+    def assemble(self, field: Array) -> Array:
+        """The sum, at each node, over the elements that share it."""
+        rows = field.reshape(-1, self.index.size)
+        sums = np.array([np.bincount(self.index.ravel(), row, self.count) for row in rows])
+        return self.halo.sum(sums).reshape(*field.shape[: -self.dim - 1], self.count)
+
+    def average(self, field: Array) -> Array:
+        return self.assemble(field) / self.assemble(np.ones(self.field_shape))
+
+    def marked(self, nodes: Ints) -> Mask:
+        """True at the nodes that this or any other rank lists."""
+        marks = np.zeros(self.count)
+        marks[nodes] = 1
+        return self.halo.sum(marks) > 0
+
+    def owned(self) -> Array:
+        """1 at each node, but 0 where another rank counts it."""
+        weights = np.ones(self.count)
+        weights[self.halo.copies] = 0
+        return weights
+
+
+def _bordering_elements(topology: Topology) -> dict[int, Ints]:
+    """For each other rank, its elements that share a vertex with this one's."""
+    if topology.comm.size == 1:
+        return {}
+    mine = np.zeros(topology.n_vertices, bool)
+    mine[topology.joined_cells[topology.elements]] = True
+    near = mine[topology.joined_cells].any(axis=1) & (topology.owner != topology.comm.rank)
+    elements = np.flatnonzero(near)
+    owners = topology.owner[elements]
+    return {int(rank): elements[owners == rank] for rank in np.unique(owners)}

@@ -1,0 +1,222 @@
+"""Gmsh's MSH format, versions 2.2 and 4.1, as text or binary."""
+
+import codecs
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._types import Array, Ints
+from ...errors import MeshError, warn
+from .cells import GMSH_KINDS, CellFile, Cells, Kind
+from .numbers import BinaryNumbers, Numbers, TextNumbers
+
+_HEADING = re.compile(rb"\$(\w{1,40})[ \t]*(?:\r\n|\n|\r)")
+_FIRST_LINE = re.compile(rb"\s*([^\r\n]{0,200})(?:\r\n|\n|\r)?")
+_NAME = re.compile(rb'^[ \t]*(\d)[ \t]+(\d{1,10})[ \t]+"([^\r\n]*)"', re.MULTILINE)
+
+
+def _as_bytes(data: bytes) -> bytes:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", "replace").encode()
+    return data
+
+
+def looks_like_msh(start: bytes) -> bool:
+    return b"$MeshFormat" in _as_bytes(start)
+
+
+def _sections(data: bytes) -> dict[str, bytes]:
+    found: dict[str, bytes] = {}
+    position = 0
+    while heading := _HEADING.search(data, position):
+        name = heading[1].decode()
+        end = data.find(b"$End" + heading[1], heading.end())
+        if end < 0:
+            raise MeshError(f"its ${name} section never ends. The file is cut short or damaged")
+        if name in found and name in ("Nodes", "Elements"):
+            raise MeshError(f"it has two ${name} sections. Merge the meshes in Gmsh and save one")
+        found[name], position = data[heading.end() : end], end + 4
+    return found
+
+
+def _first_line(body: bytes) -> tuple[bytes, bytes]:
+    line = _FIRST_LINE.match(body)
+    assert line is not None  # the pattern also matches nothing
+    return line[1], body[line.end() :]
+
+
+def _decode(name: bytes) -> str:
+    try:
+        return name.decode()
+    except UnicodeDecodeError:
+        guess = name.decode("cp1252", "replace")
+        warn(f"A group name is not UTF-8, and was read as Windows-1252: {guess!r}")
+        return guess
+
+
+def parse_msh(data: bytes) -> CellFile:
+    sections = _sections(_as_bytes(data))
+    if "MeshFormat" not in sections:
+        raise MeshError("it is not a Gmsh mesh: there is no $MeshFormat section")
+    return _Reader(sections).read()
+
+
+class _Reader:
+    def __init__(self, sections: dict[str, bytes]) -> None:
+        self.sections = sections
+        line, rest = _first_line(sections["MeshFormat"])
+        version, mode, size = [*line.decode("latin-1").split(), "", "", ""][:3]
+        if version not in ("2", "2.0", "2.1", "2.2", "4.1"):
+            raise MeshError(f"its format version is {version[:20]!r}. Save it as version 4.1 or 2.2")
+        if mode not in ("0", "1") or size not in ("4", "8"):
+            raise MeshError("its $MeshFormat section is damaged")
+        if "PartitionedEntities" in sections:
+            raise MeshError("it is partitioned. Save it whole; sem_ale partitions meshes itself")
+        self.modern, self.binary, self.size_bytes = version == "4.1", mode == "1", int(size)
+        self.byte_order = ">" if rest.startswith(b"\0\0\0\1") else "<"
+        listed = _NAME.findall(sections.get("PhysicalNames", b"").replace(b"\r", b"\n"))
+        self.names = {(int(dim), int(tag)): _decode(name) for dim, tag, name in listed}
+        self.model_dim = max((dim for dim, _ in self.names), default=0)
+
+    def numbers(self, name: str, body: bytes | None = None) -> Numbers:
+        if name not in self.sections:
+            raise MeshError(f"it has no ${name} section. Mesh the model in Gmsh before saving it")
+        body = self.sections[name] if body is None else body
+        if self.binary:
+            return BinaryNumbers(name, body, self.byte_order, self.size_bytes)
+        return TextNumbers(name, body)
+
+    def counted(self, name: str) -> tuple[int, Numbers]:
+        """A section of version 2, whose first line is a count in text."""
+        line, rest = _first_line(self.sections.get(name, b""))
+        numbers = self.numbers(name, rest)
+        return TextNumbers(name, line).count(), numbers
+
+    def group_names(self, dim: int, tags: list[int]) -> tuple[str, ...]:
+        return tuple(self.names.get((dim, abs(tag))) or str(abs(tag)) for tag in tags if tag)
+
+    def read(self) -> CellFile:
+        tags, points = self.nodes_41() if self.modern else self.nodes_22()
+        if not np.isfinite(points).all() or abs(points).max(initial=0) > 1e50:
+            raise MeshError("a node's position is not a finite number")
+        order = np.argsort(tags)
+        tags, points = tags[order], points[order].astype(float)
+        if (repeated := tags[1:][tags[1:] == tags[:-1]]).size:
+            raise MeshError(f"node {repeated[0]} is defined twice")
+        merged = defaultdict(list)
+        for kind, groups, nodes in self.elements_41() if self.modern else self.elements_22():
+            merged[kind, groups].append(nodes)
+        cells = []
+        for (kind, groups), parts in merged.items():
+            nodes = np.concatenate(parts)
+            if not (defined := np.isin(nodes, tags)).all():
+                raise MeshError(f"a {kind.shape} uses node {nodes[~defined][0]}, which is not defined")
+            cells.append(Cells(kind, np.searchsorted(tags, nodes), groups))
+        links = [pairs[np.isin(pairs, tags).all(axis=1)] for pairs in self.periodic_links()]
+        periodic = [np.searchsorted(tags, pairs) for pairs in links if pairs.size]
+        return CellFile(points, cells, periodic, self.model_dim)
+
+    def nodes_22(self) -> tuple[Ints, Array]:
+        if "ParametricNodes" in self.sections:
+            raise MeshError("it has parametric nodes in version 2. Save it as version 4.1")
+        count, numbers = self.counted("Nodes")
+        if self.binary:
+            records = numbers.take(count, "node")
+            return records["tag"].astype(np.int64), records["x"]
+        rows = numbers.take(4 * count, "float").reshape(count, 4)
+        return numbers.whole(rows[:, 0]), rows[:, 1:]
+
+    def nodes_41(self) -> tuple[Ints, Array]:
+        numbers = self.numbers("Nodes")
+        blocks, total = numbers.ints(4, "size")[:2]
+        tags, points = [np.zeros(0, np.int64)], [np.zeros((0, 3))]
+        for _ in range(blocks):
+            dim, _, parametric = numbers.ints(3)
+            if not 0 <= dim <= 3:
+                raise numbers.damaged(f"has an entity of dimension {dim}")
+            count, width = numbers.count(), 3 + dim * bool(parametric)
+            tags.append(numbers.take(count, "size"))
+            points.append(numbers.take(count * width, "float").reshape(count, width)[:, :3])
+        if sum(map(len, tags)) != total:
+            raise numbers.damaged(f"announces {total:,} nodes but holds {sum(map(len, tags)):,}")
+        return np.concatenate(tags), np.concatenate(points)
+
+    def elements_22(self) -> Iterator[tuple[Kind, tuple[str, ...], Ints]]:
+        left, numbers = self.counted("Elements")
+        values, position = numbers.rest(), 0
+        while left > 0:
+            numbers.require(3, values.size - position)
+            first, second, n_tags = values[position : position + 3].tolist()
+            kind, batch = (_kind(first), second) if self.binary else (_kind(second), 1)
+            if n_tags < 0 or not 0 < batch <= left:
+                raise numbers.damaged("has an impossible count")
+            # A record is one element in text, and a header with its batch of elements in binary.
+            width = self.binary + n_tags + kind.n_nodes
+            numbers.require(3 + batch * width, values.size - position)
+            records = _run(values[position:], 3 + batch * width, left // batch, not self.binary)
+            rows = records[:, 3:].reshape(-1, width)[:, self.binary :]
+            position, left = position + records.size, left - len(rows)
+            physical = rows[:, 0] if n_tags else np.zeros(len(rows), int)
+            order = np.argsort(physical, kind="stable")
+            for part in np.split(order, np.flatnonzero(np.diff(physical[order])) + 1):
+                yield kind, self.group_names(kind.dim, [int(physical[part[0]])]), rows[part, n_tags:]
+        if position < values.size:
+            raise numbers.damaged("holds more elements than it announces")
+
+    def entity_groups(self) -> dict[tuple[int, int], tuple[str, ...]]:
+        if "Entities" not in self.sections:
+            return {}
+        numbers, groups = self.numbers("Entities"), {}
+        for dim, count in enumerate(numbers.ints(4, "size")):
+            for _ in range(count):
+                self.model_dim = max(self.model_dim, dim)
+                tag = numbers.ints(1)[0]
+                numbers.take(6 if dim else 3, "float")
+                groups[dim, tag] = self.group_names(dim, numbers.ints(numbers.count()))
+                numbers.take(numbers.count() if dim else 0, "int")
+        return groups
+
+    def elements_41(self) -> Iterator[tuple[Kind, tuple[str, ...], Ints]]:
+        groups, numbers = self.entity_groups(), self.numbers("Elements")
+        blocks, left = numbers.ints(4, "size")[:2]
+        for _ in range(blocks):
+            dim, tag, number = numbers.ints(3)
+            kind, count = _kind(number), numbers.count()
+            rows = numbers.take(count * (1 + kind.n_nodes), "size").reshape(count, 1 + kind.n_nodes)
+            left -= count
+            yield kind, groups.get((dim, tag), ()), rows[:, 1:]
+        if left:
+            raise numbers.damaged("does not hold as many elements as it announces")
+
+    def periodic_links(self) -> Iterator[Ints]:
+        if "Periodic" not in self.sections:
+            return
+        numbers: Numbers
+        if self.modern:
+            numbers = self.numbers("Periodic")
+        else:  # always text; the node pairs say all that the optional matrix does
+            numbers = TextNumbers("Periodic", re.sub(rb"Affine[^\r\n]*", b"", self.sections["Periodic"]))
+        for _ in range(numbers.count()):
+            numbers.take(3, "int")
+            numbers.take(numbers.count() if self.modern else 0, "float")
+            yield numbers.take(2 * numbers.count(), "size").reshape(-1, 2)
+
+
+def _kind(number: int) -> Kind:
+    if number not in GMSH_KINDS:
+        raise MeshError(f"it has elements of the unknown Gmsh type {number}")
+    return GMSH_KINDS[number]
+
+
+def _run(values: Ints, width: int, most: int, skip: int) -> Ints:
+    """The leading records whose three-number headers agree, apart from the first `skip` numbers."""
+    records = values[: min(most, values.size // width) * width].reshape(-1, width)
+    length = 1
+    while length < len(records):  # doubling keeps a file of many short runs linear
+        differs = (records[length : 2 * length, skip:3] != records[0, skip:3]).any(axis=1)
+        if differs.any():
+            return records[: length + differs.argmax()]
+        length *= 2
+    return records

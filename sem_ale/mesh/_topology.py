@@ -1,0 +1,170 @@
+"""How elements are joined, whatever their order and position."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .._types import Ints, Mask
+from ..errors import MeshError, SemAleError
+from ..parallel import Communicator, world
+from ._reference import side_points
+
+
+def entity_keys(corners: Ints, n_vertices: int) -> Ints:
+    """A number for each edge or face (..., 2 or 4) that is the same in every orientation."""
+    lowest = corners.argmin(axis=-1)[..., None]
+    opposite = np.take_along_axis(corners, corners.shape[-1] - 1 - lowest, axis=-1)[..., 0]
+    return corners.min(axis=-1).astype(np.int64) * n_vertices + opposite
+
+
+def groups(count: int, first: Ints, second: Ints) -> Ints:
+    """Label `count` items so that first[k] and second[k] always get the same label."""
+    links = sparse.coo_array((np.ones(first.size), (first.ravel(), second.ravel())), (count, count))
+    return connected_components(links, directed=False)[1].astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """The connections of the whole mesh, which every rank holds.
+
+    cells       (elements, 2**dim) vertex numbers
+    boundaries  faces by name; face 2 dim e + s is side s of element e
+    periodic    (pairs, 2, 2**(dim - 1)) vertices of faces that are one, corner by corner
+    """
+
+    cells: Ints
+    boundaries: dict[str, Ints]
+    periodic: Ints
+    comm: Communicator = field(default_factory=world)
+    cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def dim(self) -> int:
+        return int(self.cells.shape[1]).bit_length() - 1
+
+    @cached_property
+    def n_vertices(self) -> int:
+        return int(self.cells.max()) + 1
+
+    def corners_of(self, faces: Ints) -> Ints:
+        element, side = np.divmod(faces, 2 * self.dim)
+        return self.cells[element[:, None], side_points(self.dim, 2)[side]]
+
+    @cached_property
+    def _sorted_faces(self) -> tuple[Ints, Ints]:
+        keys = entity_keys(self.cells[:, side_points(self.dim, 2)], self.n_vertices).ravel()
+        order = np.argsort(keys, kind="stable")
+        return keys[order], order
+
+    def faces_with(self, corners: Ints) -> Ints:
+        """A face with each row of corners, or -1 where there is none."""
+        keys, order = self._sorted_faces
+        wanted = entity_keys(corners, self.n_vertices)
+        at = np.searchsorted(keys, wanted).clip(max=keys.size - 1)
+        valid = (corners.min(axis=-1) >= 0) & (corners.max(axis=-1) < self.n_vertices)
+        return np.where(valid & (keys[at] == wanted), order[at], -1)
+
+    @cached_property
+    def across(self) -> Ints:
+        """For each face, the one that it touches, or -1 on the boundary."""
+        keys, order = self._sorted_faces
+        if (crowded := np.flatnonzero(keys[2:] == keys[:-2])).size:
+            raise MeshError(
+                f"element {order[crowded[0]] // (2 * self.dim)} shares a side with two or more "
+                "others. Remove overlapping or repeated elements."
+            )
+        across = np.full(keys.size, -1)
+        pairs = np.flatnonzero(keys[1:] == keys[:-1])
+        across[order[pairs]], across[order[pairs + 1]] = order[pairs + 1], order[pairs]
+        first, second = self.faces_with(self.periodic).T
+        across[first], across[second] = second, first
+        return across
+
+    @cached_property
+    def exterior(self) -> Ints:
+        return np.flatnonzero(self.across < 0)
+
+    @cached_property
+    def unnamed(self) -> Ints:
+        return np.setdiff1d(self.exterior, np.concatenate([[], *self.boundaries.values()]))
+
+    @cached_property
+    def joined_cells(self) -> Ints:
+        """`cells`, with periodic images of a vertex given one number."""
+        return groups(self.n_vertices, self.periodic[:, 0], self.periodic[:, 1])[self.cells]
+
+    @cached_property
+    def _neighbour_pairs(self) -> tuple[Ints, Ints]:
+        inner = np.flatnonzero(self.across >= 0)
+        return inner // (2 * self.dim), self.across[inner] // (2 * self.dim)
+
+    @cached_property
+    def bodies(self) -> Ints:
+        """For each element, the number of its connected body of fluid."""
+        return groups(len(self.cells), *self._neighbour_pairs)
+
+    @cached_property
+    def owner(self) -> Ints:
+        """The rank of each element."""
+        count, ranks = len(self.cells), self.comm.size
+        if ranks > count:
+            raise SemAleError(
+                f"{ranks} MPI ranks are more than the mesh's {count} elements. "
+                "Use fewer ranks or a finer mesh."
+            )
+        return self.comm.on_first(self._partition) if ranks > 1 else np.zeros(count, np.int32)
+
+    def _partition(self) -> Ints:
+        try:
+            import pymetis
+        except ImportError:
+            raise SemAleError("Running on several ranks needs pymetis: install the 'mpi' extra") from None
+        count, ranks = len(self.cells), self.comm.size
+        first, second = self._neighbour_pairs
+        links = first != second
+        graph = sparse.csr_array((np.ones(links.sum()), (first[links], second[links])), (count,) * 2)
+        adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
+        owner = np.array(pymetis.part_graph(ranks, adjacency, recursive=ranks <= 8)[1], np.int32)
+        if np.bincount(owner, minlength=ranks).min() == 0:  # METIS may leave tiny parts empty
+            return (np.arange(count) * ranks // count).astype(np.int32)
+        return owner
+
+    @cached_property
+    def elements(self) -> Ints:
+        """The elements of this rank, in increasing order."""
+        return np.flatnonzero(self.owner == self.comm.rank)
+
+    def local_faces(self, faces: Ints) -> Ints:
+        """Those of `faces` on this rank, renumbered to its own elements."""
+        element, side = np.divmod(faces, 2 * self.dim)
+        mine = self.owner[element] == self.comm.rank
+        return np.searchsorted(self.elements, element[mine]) * 2 * self.dim + side[mine]
+
+    def side_mask(self, faces: Ints) -> Mask:
+        """(local elements, 2 dim): true on the given faces."""
+        mask = np.zeros(self.elements.size * 2 * self.dim, bool)
+        mask[self.local_faces(faces)] = True
+        return mask.reshape(-1, 2 * self.dim)
+
+    def with_faces(self, boundaries: dict[str, Ints], periodic: Ints | None = None) -> "Topology":
+        """The same cells, with these names for whatever is still boundary."""
+        periodic = self.periodic if periodic is None else periodic
+        result = Topology(self.cells, {}, periodic, self.comm)
+        if "owner" in vars(self):  # fields stay on their ranks
+            vars(result)["owner"] = self.owner
+        for name, faces in boundaries.items():
+            if (outer := np.intersect1d(faces, result.exterior)).size:
+                result.boundaries[name] = outer
+        return result
+
+
+def unjoined(cells: Ints) -> Topology:
+    """A topology with no names and nothing periodic."""
+    ordered = np.sort(cells, axis=1)
+    if (repeats := np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1))).size:
+        raise MeshError(f"element {repeats[0]} uses a vertex twice; collapsed cells are not valid")
+    return Topology(cells, {}, np.zeros((0, 2, cells.shape[1] // 2), np.int64))

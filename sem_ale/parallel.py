@@ -1,0 +1,234 @@
+"""Ranks and threads. Every sum over shared nodes and every global reduction passes through here."""
+
+import os
+import sys
+import time
+import traceback
+from collections import Counter
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from . import _checks
+from ._core import kernels
+from ._types import Array, Function, Ints
+from .errors import SemAleError
+
+__all__ = ["get_threads", "rank", "ranks", "set_threads"]
+
+_LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+
+
+class Communicator:
+    """The ranks that share a mesh. Without `mpi` there is one, and every method is trivial."""
+
+    def __init__(self, mpi: Any = None) -> None:
+        self.mpi = mpi
+        self.rank: int = mpi.rank if mpi else 0
+        self.size: int = mpi.size if mpi else 1
+        self.traffic: Counter[str] = Counter()
+
+    def _reduce(self, value: Any, operation: str) -> Any:
+        if self.size == 1:
+            return value
+        local = np.array(value, dtype=float)
+        result = np.empty_like(local)
+        self.mpi.Allreduce(local, result, getattr(sys.modules["mpi4py.MPI"], operation))
+        self.traffic.update(reductions=1, reduced_bytes=local.nbytes)
+        return result if result.ndim else float(result)
+
+    def sum(self, value: Any) -> Any:
+        return self._reduce(value, "SUM")
+
+    def max(self, value: Any) -> Any:
+        return self._reduce(value, "MAX")
+
+    def min(self, value: Any) -> Any:
+        return self._reduce(value, "MIN")
+
+    def any(self, value: Any) -> bool:
+        return bool(self.max(bool(value)))
+
+    def gather(self, value: Any) -> list[Any]:
+        """Every rank's value, on every rank."""
+        return self.mpi.allgather(value) if self.size > 1 else [value]
+
+    def concatenate(self, part: Any, axis: int = 0) -> Any:
+        return np.concatenate(self.gather(part), axis) if self.size > 1 else part
+
+    def exchange(self, values: list[Any]) -> list[Any]:
+        """Send values[r] to rank r, and return what each rank sent here."""
+        return self.mpi.alltoall(values) if self.size > 1 else values
+
+    def on_first(self, work: Function) -> Any:
+        """Run `work` on rank 0 alone; all ranks get its result, or its `SemAleError`."""
+        if self.size == 1:
+            return work()
+        outcome: tuple[Any, Any] = (None, None)
+        if self.rank == 0:
+            try:
+                outcome = (work(), None)
+            except SemAleError as error:
+                outcome = (None, error)
+        result, failure = self.mpi.bcast(outcome)
+        if failure is not None:
+            raise failure
+        return result
+
+
+SERIAL = Communicator()
+
+
+class Halo:
+    """The nodes shared with each neighbouring rank, listed in the same order on both sides."""
+
+    def __init__(self, comm: Communicator, shared: dict[int, Ints]) -> None:
+        self.comm = comm
+        self.shared = {other: nodes for other, nodes in sorted(shared.items()) if nodes.size}
+        self._rim = np.unique(np.concatenate([np.zeros(0, int), *self.shared.values()]))
+        self._slots = {r: np.searchsorted(self._rim, nodes) for r, nodes in self.shared.items()}
+        owned_elsewhere = [nodes for other, nodes in self.shared.items() if other < comm.rank]
+        self.copies = np.unique(np.concatenate([np.zeros(0, int), *owned_elsewhere]))
+
+    def restricted(self, subset: Ints) -> "Halo":
+        """The halo of a sorted subset of the nodes, on which all ranks agree."""
+        kept = {r: nodes[np.isin(nodes, subset)] for r, nodes in self.shared.items()}
+        return Halo(self.comm, {r: np.searchsorted(subset, nodes) for r, nodes in kept.items()})
+
+    def start(self, values: Array) -> None:
+        """Begin to sum `values` (components, nodes) in place; unshared ones may still change."""
+        self._values, self._requests, self._incoming = values, [], {}
+        self._outgoing = [values.take(nodes, axis=1) for nodes in self.shared.values()]
+        for other, outgoing in zip(self.shared, self._outgoing):
+            self._incoming[other] = np.empty_like(outgoing)
+            self._requests.append(self.comm.mpi.Irecv(self._incoming[other], other))
+            self._requests.append(self.comm.mpi.Isend(outgoing, other))
+            self.comm.traffic.update(messages=1, sent_bytes=outgoing.nbytes)
+        self.comm.traffic["exchanges"] += 1
+
+    def finish(self) -> None:
+        for request in self._requests:
+            request.Wait()
+        # Adding in the order of the ranks gives every copy of a node the same rounding.
+        total = np.zeros((len(self._values), self._rim.size))
+        for other in sorted([*self.shared, self.comm.rank]):
+            if other == self.comm.rank:
+                total += self._values.take(self._rim, axis=1)
+            else:
+                for row, incoming in zip(total, self._incoming[other]):
+                    row[self._slots[other]] += incoming
+        for row, summed in zip(self._values, total):
+            row[self._rim] = summed
+        del self._values
+
+    def sum(self, values: Array) -> Array:
+        """Add up, in place, the shared entries along the last axis of a contiguous array."""
+        if self.shared:
+            self.start(values.reshape(-1, values.shape[-1]))
+            self.finish()
+        return values
+
+
+class Replicated:
+    """The halo of a small vector of which every rank holds all entries."""
+
+    def __init__(self, comm: Communicator) -> None:
+        self.comm = comm
+
+    def start(self, values: Array) -> None:
+        self._values = values
+
+    def finish(self) -> None:
+        self._values[:] = self.comm.sum(self._values)
+        del self._values
+
+
+def _launched_by_mpi() -> bool:
+    if os.environ.get("SEM_ALE_MPI") in ("0", "1"):
+        return os.environ["SEM_ALE_MPI"] == "1"
+    return any(os.environ.get(name, "1") != "1" for name in _LAUNCHER_SIZES)
+
+
+@cache
+def world() -> Communicator:
+    """All ranks of this run."""
+    if not _launched_by_mpi():
+        return SERIAL
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise SemAleError(
+            "This run was started on several ranks, but MPI cannot be loaded. Install the 'mpi' "
+            f"extra, or set SEM_ALE_MPI=0 for independent copies. ({error})"
+        ) from None
+    comm = Communicator(MPI.COMM_WORLD.Dup())
+    if comm.size > 1:
+        sys.excepthook = lambda *error: abort("".join(traceback.format_exception(*error)))
+        if comm.rank > 0 and os.environ.get("SEM_ALE_PRINT") != "all":
+            sys.stdout = open(os.devnull, "w")  # noqa: SIM115 (open for the life of the process)
+    return comm
+
+
+def abort(message: str) -> None:
+    """End all ranks with one message, whichever of them have failed."""
+
+
+    comm = world()
+    # A rank that hears of a lower one's failure within its waiting time stays silent.
+    tag, notices = 911, []
+    for other in range(comm.rank + 1, comm.size):
+        notices.append(comm.mpi.Isend(b"!", other, tag))
+    deadline = time.monotonic() + (0.5 if comm.rank else 0)
+    while time.monotonic() < deadline:
+        if comm.mpi.Iprobe(tag=tag):
+            time.sleep(5)
+            os._exit(1)
+        time.sleep(0.01)
+    sys.stdout.flush()
+    print(message.rstrip(), file=sys.stderr, flush=True)
+    time.sleep(0.1)  # lets the launcher forward the message
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI_Abort would add its own
+    comm.mpi.Abort(1)
+
+
+def rank() -> int:
+    """This process's number among the MPI ranks; 0 in a serial run."""
+    return world().rank
+
+
+def ranks() -> int:
+    """The number of MPI ranks; 1 in a serial run."""
+    return world().size
+
+
+_threads = 1
+
+
+def get_threads() -> int:
+    """The most threads that a kernel will use."""
+    return _threads
+
+
+def set_threads(count: int) -> None:
+    """Set the most threads for meshes made from now on. Small meshes use fewer."""
+    global _threads
+    count = _checks.integer("the number of threads", count, 1, 256)
+    _threads = count if kernels.has_openmp else 1
+    kernels.limit_threads(_threads)
+
+
+def _default_threads() -> int:
+    wanted = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if wanted.isdecimal() and int(wanted) > 0:
+        return min(int(wanted), 256)
+    if _launched_by_mpi():
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, 8)
+
+
+set_threads(_default_threads())
+if hasattr(os, "register_at_fork"):
+    # OpenMP's thread pool does not survive a fork: a child that used it would hang.
+    os.register_at_fork(after_in_child=lambda: set_threads(1))

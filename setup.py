@@ -1,0 +1,90 @@
+"""Build the Cython core: the same kernels once for each instruction set of this platform."""
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+CORE = Path("sem_ale/_core")
+GCC_LIKE = sys.platform != "win32"
+X86 = platform.machine().lower() in ("x86_64", "amd64") and "arm64" not in os.getenv(
+    "ARCHFLAGS", ""
+)
+
+INSTRUCTION_SETS = {"generic": []}
+if GCC_LIKE and X86:
+    INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]
+    INSTRUCTION_SETS["avx512"] = ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma"]
+
+# Forced inlining is what turns a size passed as a literal into a compile-time size.
+OPTIMISE = [
+    "-O3",
+    "-g0",
+    "-fno-math-errno",
+    "-fno-wrapv",
+    "-ffp-contract=fast",
+    "-DCYTHON_INLINE=inline __attribute__((always_inline))",
+]
+
+
+def extension(name, flags=()):
+    return Extension(
+        f"sem_ale._core.{name}",
+        [str(CORE / f"{name}.pyx")],
+        include_dirs=[str(CORE)],
+        depends=[str(CORE / "simd.h")],
+        extra_compile_args=[*OPTIMISE, *flags] if GCC_LIKE else [],
+    )
+
+
+class BuildWithOpenMP(build_ext):
+    """Use OpenMP where the compiler has it, unless SEM_ALE_OPENMP=0."""
+
+    def finalize_options(self):
+        super().finalize_options()
+        self.parallel = self.parallel or os.cpu_count()
+
+    def build_extensions(self):
+        flag = "-fopenmp" if GCC_LIKE else "/openmp"
+        if os.getenv("SEM_ALE_OPENMP") != "0" and self.links_with(flag):
+            for module in self.extensions:
+                module.extra_compile_args.append(flag)
+                if GCC_LIKE:
+                    module.extra_link_args.append(flag)
+        super().build_extensions()
+
+    def links_with(self, flag):
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "probe.c")
+            source.write_text("#include <omp.h>\nint main(void) { return omp_get_thread_num(); }")
+            try:
+                objects = self.compiler.compile([str(source)], folder, extra_postargs=[flag])
+                self.compiler.link_executable(
+                    objects, "probe", folder, extra_postargs=[flag] if GCC_LIKE else []
+                )
+            except (CompileError, LinkError):
+                return False
+        return True
+
+
+setup(
+    ext_modules=cythonize(
+        [extension(f"kernels_{name}", flags) for name, flags in INSTRUCTION_SETS.items()]
+        + [extension("quadrature"), extension("cpu")],
+        build_dir="build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": False,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+    cmdclass={"build_ext": BuildWithOpenMP},
+)
