@@ -1,12 +1,13 @@
 """A set of element faces: their nodes, normals and areas."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
 from .. import _checks, basis
 from .._core import kernels
-from .._types import Array, Ints
+from .._types import Array, Ints, Mask
 from ._geometry import Geometry
 from ._nodes import Nodes
 from ._reference import reference, side_points
@@ -49,6 +50,23 @@ class Faces:
 
     def areas(self, geometry: Geometry) -> Array:
         return np.sqrt((self.normals(geometry) ** 2).sum(axis=0))
+
+    def among(self, faces: Ints) -> Mask:
+        """Which of these faces are among the global `faces`."""
+        local = self.space.topology.local_faces(faces)
+        return np.isin(2 * self.dim * self.element + self.side, local)
+
+    def flux(self, geometry: Geometry, vector: Array) -> Array:
+        """The outward flux of a node vector through the faces of each body of fluid."""
+        topology = self.space.topology
+        each = (self.normals(geometry) * vector.take(self.index, axis=1)).sum(axis=(0, 2))
+        bodies = topology.bodies[topology.elements[self.element]]
+        return self.space.comm.sum(np.bincount(bodies, each, topology.n_bodies).astype(float))
+
+    def is_flat(self, geometry: Geometry) -> bool:
+        """Whether each face lies in a plane."""
+        normals = unit(self.normals(geometry))
+        return not self.space.comm.any(abs(normals - normals[..., :1]).max(initial=0) > 1e-9)
 
     def of_field(self, field: Array) -> Array:
         """The trace of an element field."""
@@ -112,3 +130,8 @@ def faces_of(nodes: Nodes, name: str | None) -> Faces:
 def unit(vectors: Array) -> Array:
     """Vectors along the first axis, scaled to length 1; zero stays zero."""
     return vectors / np.sqrt((vectors * vectors).sum(axis=0) + 1e-300)
+
+
+def union(nodes: Nodes, parts: Iterable[Ints]) -> Faces:
+    """Several sets of global faces as one."""
+    return Faces(nodes, np.concatenate([np.zeros(0, np.int64), *parts]))

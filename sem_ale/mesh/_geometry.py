@@ -91,7 +91,7 @@ class Geometry:
         return self.topology.bodies[self.topology.elements]
 
     def body_volumes(self) -> Array:
-        count = int(self.topology.bodies.max()) + 1
+        count = self.topology.n_bodies
         if count == 1:
             return self.comm.sum(self.summary[VOLUME].sum(keepdims=True))
         return self.comm.sum(np.bincount(self._local_bodies, self.summary[VOLUME], count))
@@ -107,10 +107,13 @@ class Geometry:
         _, element, where = min(self.comm.gather((*mine, _checks.place(centre))))
         return f"element {element} near {where}"
 
+    def worst_shape(self) -> str:
+        return self.worst(self.summary[LEAST_SINE])
+
     def require_valid(self) -> None:
         if not self.is_valid():
             raise MeshError(
-                f"{self.worst(self.summary[LEAST_SINE])} is inverted or degenerate: its Jacobian "
+                f"{self.worst_shape()} is inverted or degenerate: its Jacobian "
                 "is not positive everywhere. Use a gentler mapping, smaller elements there, or "
                 "Gmsh's high-order optimiser."
             )

@@ -39,23 +39,26 @@ def pair_faces(topology: Topology, vertices: Array, faces: Ints, images: Ints, s
     return np.stack([corners, candidates[nearest]], axis=1)
 
 
+def periods(geometry: Geometry) -> Array:
+    """(count, dim): independent translations that take the mesh to its periodic images."""
+    found = np.zeros((0, geometry.dim))
+    if geometry.shift is not None:
+        vertices, pairs = vertex_positions(geometry), geometry.topology.periodic
+        steps = vertices[pairs[:, 1, 0]] - vertices[pairs[:, 0, 0]]
+        rest, tolerance = steps, 1e-6 * abs(steps).max()
+        while len(found) < geometry.dim and abs(rest).max() > tolerance:
+            found = np.vstack([found, steps[(abs(rest).max(axis=1) > tolerance).argmax()]])
+            rest = steps - steps @ np.linalg.pinv(found) @ found
+    return found
+
+
 def require_translation(geometry: Geometry) -> None:
     """Refuse periodic sides that are not the same shape."""
     if geometry.shift is None:
         return
-    topology, shift = geometry.topology, geometry.shift[0].reshape(geometry.dim, -1)
-    vertices = vertex_positions(geometry)
-    steps = vertices[topology.periodic[:, 1]] - vertices[topology.periodic[:, 0]]
-    tolerance = 1e-6 * np.ptp(vertices, axis=0).max()
-    periods = np.unique(np.round(steps[:, 0] / tolerance), axis=0) * tolerance
-    # Every shift must be a whole number of periods.
-    independent = [periods[0]]
-    for period in periods[1:]:
-        if np.linalg.matrix_rank([*independent, period], 4 * tolerance) > len(independent):
-            independent.append(period)
-    lattice, moved = np.transpose(independent), shift[:, abs(shift).max(axis=0) > tolerance]
-    error = abs(lattice @ np.rint(np.linalg.pinv(lattice) @ moved) - moved).max(initial=0)
-    if geometry.comm.any(error > 8 * tolerance):
+    lattice, shift = periods(geometry).T, geometry.shift[0].reshape(geometry.dim, -1)
+    error = abs(lattice @ np.rint(np.linalg.pinv(lattice) @ shift) - shift).max()
+    if geometry.comm.any(error > 1e-6 * abs(lattice).max(initial=0)):
         raise MeshError(
             "the two sides of a periodic boundary differ in shape. One must be a translation of "
             "the other, so a mapping must be periodic too"

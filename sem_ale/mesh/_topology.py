@@ -108,6 +108,10 @@ class Topology:
         return groups(len(self.cells), *self._neighbour_pairs)
 
     @cached_property
+    def n_bodies(self) -> int:
+        return int(self.bodies.max()) + 1
+
+    @cached_property
     def owner(self) -> Ints:
         """The rank of each element."""
         count, ranks = len(self.cells), self.comm.size

@@ -1,0 +1,22 @@
+"""Where the time goes."""
+
+from time import perf_counter
+
+
+class Timings(dict[str, float]):
+    """Wall-clock seconds spent in each part of a simulation. Prints as a table."""
+
+    _last = 0.0
+
+    def start(self) -> None:
+        self._last = perf_counter()
+
+    def lap(self, name: str) -> None:
+        """Charge `name` with the time since the last lap."""
+        now = perf_counter()
+        self[name], self._last = self.get(name, 0.0) + now - self._last, now
+
+    def __repr__(self) -> str:
+        total = sum(self.values())
+        rows = [*sorted(self.items(), key=lambda item: -item[1]), ("total", total)]
+        return "\n".join(f"{name:<16}{t:9.3f} s {t / (total or 1):6.0%}" for name, t in rows)

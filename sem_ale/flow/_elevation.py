@@ -1,0 +1,45 @@
+"""The height of the free surface above given horizontal positions."""
+
+import numpy as np
+
+from .. import _checks
+from .._core import kernels
+from .._types import Array
+from ..errors import InputError
+from ..mesh._faces import Faces
+from ..mesh._geometry import Geometry
+from ..mesh._search import PatchIndex
+
+_SQUASH = 1e-8  # flattens the surface, but leaves the highest of several layers the nearest
+_REACH = 1e-3  # of a face's size: a curved wall is where it is only to the mesh's accuracy
+
+
+class Elevation:
+    def __init__(self, faces: Faces) -> None:
+        self.faces = faces
+        self._last: tuple[Array, Array, Array, Array] | None = None
+
+    def __call__(self, geometry: Geometry, positions: Array, *, strict: bool = True) -> Array:
+        """Heights at positions (m, dim - 1); off the surface, an error or else NaN."""
+        patches = self.faces.patches(geometry)
+        last = self._last
+        if not (last and np.array_equal(last[0], patches[:-1]) and np.array_equal(last[1], positions)):
+            self._last = last = (patches[:-1], positions.copy(), *self._locate(patches, positions))
+        heights = kernels.interpolate(patches[-1:], self.faces.reference.nodes, *last[2:])[0]
+        if strict and np.isnan(heights).any():
+            spans = patches[:-1].reshape(geometry.dim - 1, -1)
+            raise InputError(
+                f"there is no free surface above {_checks.place(positions[np.isnan(heights)][0])}: "
+                f"it lies between {_checks.place(spans.min(axis=1))} and "
+                f"{_checks.place(spans.max(axis=1))}"
+            )
+        return heights
+
+    def _locate(self, patches: Array, positions: Array) -> tuple[Array, Array]:
+        flat = np.concatenate([patches[:-1], _SQUASH * (patches[-1:] - patches[-1].max())])
+        index = PatchIndex(flat)
+        points = np.column_stack([positions, np.zeros(len(positions))])
+        patch, reference, miss = index.find(points, index.sizes.max())
+        off = ~(np.linalg.norm(miss[:, :-1], axis=1) <= _REACH * index.sizes[patch])
+        patch[off] = -1
+        return patch, reference  # type: ignore[return-value]

@@ -1,0 +1,94 @@
+"""The boundary conditions that constrain the velocity."""
+
+import numpy as np
+
+from .. import _checks
+from .._core import kernels
+from .._types import Array
+from ..errors import InputError
+from ..mesh._faces import Faces, union
+from ..mesh._geometry import Geometry
+from ..motion._surface import CREASE
+from ..operators._constraints import SlipDirections, merged
+from ._conditions import FreeSurface, MovingWall, NoSlip, Outflow, Slip, Velocity
+from ._physics import Physics
+
+
+class EssentialConditions:
+    """Where boundaries meet, a wall wins over an inflow, and sticking wins over sliding."""
+
+    def __init__(self, physics: Physics, geometry: Geometry, faces: dict[str, Faces]) -> None:
+        self.physics, self.faces, nodes = physics, faces, geometry.nodes
+        conditions = physics.conditions
+
+        def named(kind: type, **wanted: bool) -> list[str]:
+            return [
+                name
+                for name, c in conditions.items()
+                if isinstance(c, kind) and all(getattr(c, k) == v for k, v in wanted.items())
+            ]
+
+        def nodes_of(names: list[str]) -> np.ndarray:
+            return np.unique(np.concatenate([np.zeros(0, int), *(faces[n].nodes for n in names)]))
+
+        self.inflows, self.dragging = named(Velocity), named(MovingWall, slip=False)
+        pushing = named(MovingWall, slip=True)
+        self.sliding = union(nodes, (faces[name].faces for name in named(Slip) + pushing))
+        self.pushing = {name: self.sliding.among(faces[name].faces) for name in pushing}
+        self.slip = SlipDirections(self.sliding, geometry, CREASE)
+        pinned = np.intersect1d(nodes_of(named(Slip, pinned=True)), nodes_of(named(FreeSurface)))
+        self.at_rest = np.union1d(nodes_of(named(NoSlip)), pinned)
+        self.fixed = np.union1d(self.at_rest, nodes_of(self.inflows + self.dragging))
+        opened = union(nodes, (faces[name].faces for name in named(FreeSurface) + named(Outflow)))
+        self.open_sides = geometry.topology.side_mask(opened.faces)
+        self.driven = union(nodes, (faces[n].faces for n in self.inflows + self.dragging + pushing))
+        self._steady = self.sliding.is_flat(geometry) and not pushing
+        self._last: tuple[Array, Array, kernels.Constraints] | None = None
+        self.constraints(geometry)
+
+    def constraints(self, geometry: Geometry) -> kernels.Constraints:
+        if self._last is None or not (self._steady or self._last[0] is geometry.points):
+            projectors = self.slip.projectors(geometry)
+            constraints = merged(geometry.nodes, self.sliding.nodes, projectors, self.fixed)
+            self._last = geometry.points, projectors, constraints
+        return self._last[2]
+
+    def impose(self, time: float, step: float, geometry: Geometry, velocity: Array) -> None:
+        """Write the boundary values into a node vector."""
+        self.constraints(geometry)(velocity)
+        if not self.driven.faces.size:
+            return
+        assert self._last is not None
+        values, shapes, sliding = np.zeros_like(velocity), self.physics.shapes, self.sliding
+        for name in self.inflows:
+            at, fn = self.faces[name].nodes, self.physics.conditions[name].fn  # type: ignore[attr-defined]
+            label = f"the velocity on {name!r}"
+            values[:, at] = _checks.vector_field(label, fn, geometry.points[:, at], time)
+        values[:, sliding.nodes] = np.einsum("nij,jn->in", self._last[1], values[:, sliding.nodes])
+        if self.pushing:
+            coords = sliding.coords(geometry)
+            own = np.zeros_like(coords)
+            for name, part in self.pushing.items():
+                own[:, part] = shapes[name].velocity(time, coords[:, part], step)
+            values[:, sliding.nodes] += self.slip.matching(geometry, self._last[1], own)
+        values[:, self.at_rest] = 0
+        for name in self.dragging:
+            at = self.faces[name].nodes
+            values[:, at] = shapes[name].velocity(time, geometry.points[:, at], step)
+        velocity += values
+
+    def require_balance(
+        self, time: float, geometry: Geometry, velocity: Array, closed_bodies: list[int]
+    ) -> None:
+        """Refuse boundary values that would fill or drain a body with no opening."""
+        if not closed_bodies or not self.driven.faces.size:
+            return
+        net = self.driven.flux(geometry, velocity)[closed_bodies]
+        speeds = np.sqrt((velocity[:, self.driven.index] ** 2).sum(axis=0))
+        gross = geometry.comm.sum((speeds * self.driven.areas(geometry)).sum())
+        if abs(net).max() > 0.01 * gross:
+            raise InputError(
+                f"At t = {time:.6g} the boundary conditions push a net flux of "
+                f"{-net[abs(net).argmax()]:.3g} into a closed domain, which an incompressible fluid "
+                "cannot take. Balance them, or add an Outflow or a FreeSurface."
+            )

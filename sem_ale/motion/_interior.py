@@ -1,0 +1,246 @@
+"""The ways to carry the boundary's motion into the interior."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from .. import _checks, _limits, basis
+from .._core import kernels
+from .._types import Array, Function
+from ..errors import ConvergenceError, InputError
+from ..mesh import Mesh
+from ..mesh._blending import blender
+from ..mesh._geometry import Geometry
+from ..mesh._reference import lobatto_interpolation
+from ..operators._convection import node_vectors
+from ..solvers._stokes import Coefficients, StokesSolver
+from ._surface import Surface
+from ._walls import WallDirections, Walls
+import os
+_TOLERANCE = float(os.environ.get("MT", 1e-6))
+
+
+class MeshMotion(Protocol):
+    """What `Flow` asks of a user's own ``mesh_motion``."""
+
+    def velocity(self, time: float, mesh: Mesh, boundary: Array) -> Array:
+        """The mesh velocity, shaped like ``mesh.coords``.
+
+        `boundary` has that shape too, and holds the velocity that surfaces and walls require. Where
+        the result differs from it, the elements along them are corrected. `Velocity` and `Outflow`
+        boundaries move as the result says.
+        """
+
+
+@dataclass(frozen=True)
+class PrescribedMotion:
+    """A mesh whose nodes have the velocity ``fn(t, x, y[, z])``."""
+
+    fn: Function
+
+    def __post_init__(self) -> None:
+        _checks.function("fn", self.fn)
+
+    def velocity(self, time: float, mesh: Mesh, boundary: Array) -> Array:
+        return _checks.vector_field("the mesh velocity", self.fn, mesh.coords, time)
+
+
+@dataclass(frozen=True)
+class StokesMotion:
+    """The divergence-free mesh velocity of Bouffanais and Deville, solved at a chosen order.
+
+    ``mesh_motion="stokes"`` is order 2, which keeps the volume of each element. The flow's own order
+    also keeps the Jacobian at each point, at several times the cost.
+    """
+
+    order: int = 2
+
+    def __post_init__(self) -> None:
+        _checks.integer("the order of the mesh motion", self.order, 2, _limits.MAX_ORDER)
+
+
+class Interior:
+    """`extend` takes the boundary's velocity to all nodes. Its `memory` is a vector that varies
+    smoothly in time, and comes back extrapolated as the next call's `guess`.
+    """
+
+    iterations = 0
+
+    def extend(
+        self, time: float, geometry: Geometry, boundary: Array, guess: Array | None
+    ) -> tuple[Array, Array | None]:
+        raise NotImplementedError
+
+    def tune(self, geometry: Geometry) -> None:
+        """Rebuild preconditioners for this position."""
+
+
+class _Conforming(Interior):
+    """An extension that is first made freely, then blended to meet the boundary exactly."""
+
+    def __init__(self, geometry: Geometry, walls: Walls) -> None:
+        self.walls = walls
+        known = np.zeros(geometry.nodes.count, bool)
+        known[walls.directions.at(geometry)[1].nodes] = True
+        self._blend = blender(geometry.nodes, known, geometry.dim)
+
+    def conform(self, geometry: Geometry, velocity: Array, boundary: Array) -> Array:
+        lack = kernels.combine([1, -1], [boundary, velocity])
+        allowed = self.walls.directions.at(geometry)[1](kernels.combine([1], [lack]))
+        lack = self._blend(kernels.combine([1, -1], [lack, allowed], lack), allowed)
+        return kernels.combine([1, 1], [velocity, lack], velocity)
+
+
+class UserInterior(_Conforming):
+    def __init__(self, geometry: Geometry, walls: Walls, motion: Any) -> None:
+        super().__init__(geometry, walls)
+        self.motion = motion
+
+    def extend(
+        self, time: float, geometry: Geometry, boundary: Array, guess: Array | None
+    ) -> tuple[Array, None]:
+        mesh, name = Mesh(geometry), "the result of mesh_motion.velocity"
+        field = _checks.call(name, self.motion.velocity, time, mesh, geometry.nodes.spread(boundary))
+        return self.conform(geometry, node_vectors(name, mesh, field), boundary), None
+
+
+class EllipticInterior(_Conforming):
+    """A steady Stokes flow or, if not `isochoric`, an elastic solid, solved at a low order.
+
+    Only the motion of element sides matters to accuracy, so the low order loses nothing, provided
+    that each element's true net flux is zero. The difference between that flux and the low-order one
+    is therefore measured after each solve, and becomes the source of the next.
+    """
+
+    def __init__(self, geometry: Geometry, walls: Walls, order: int, isochoric: bool) -> None:
+        super().__init__(geometry, walls)
+        nodes, dim = geometry.nodes, geometry.dim
+        order = min(order, nodes.order)
+        self.start, self.low_start = geometry.points, geometry.at_order(order)
+        self.low = low = self.low_start.nodes
+        self.isochoric = isochoric
+        self._down, self._up = (
+            kernels.Resample(a.grid, b.grid, lobatto_interpolation(a.order, b.order), dim, assigns=True)
+            for a, b in ((nodes, low), (low, nodes))
+        )
+        # Each low-order node is constrained as is a high-order node of the same vertex, edge or face.
+        twin = np.zeros(low.count, int)
+        line = np.array([0, *[nodes.order // 2] * (order - 1), nodes.order])
+        twins = nodes.index.reshape(nodes.field_shape)[(slice(None), *np.ix_(*[line] * dim))]
+        twin[low.index] = twins.reshape(low.index.shape)
+        high = walls.directions
+        held = np.flatnonzero(np.isin(twin, high.held))
+        self.directions = WallDirections(self.low_start, walls.sliding, held)
+        sliding = np.searchsorted(high.faces.nodes, twin[self.directions.faces.nodes])
+        self.directions.slip.counts = high.slip.counts[sliding]
+        self.directions.steady = high.steady
+        self.directions.at(self.low_start)
+        shares = basis.tensor_weights(basis.gauss_legendre(order - 1)[1] / 2, dim)
+        self._shares = shares.reshape(-1, 1)
+        self._solver: StokesSolver | None = None
+        self._tuned = self.low_start
+
+    def _lowered(self, geometry: Geometry) -> Geometry:
+        # Positions jump across a periodic seam, but displacements do not.
+        moved = self._down(kernels.combine([1, -1], [geometry.points, self.start]))
+        return self.low_start.moved(kernels.combine([1, 1], [self.low_start.points, moved], moved))
+
+    def tune(self, geometry: Geometry) -> None:
+        self._solver, self._tuned = None, self._lowered(geometry)
+
+    @property
+    def solver(self) -> StokesSolver:
+        if self._solver is None:
+            self._tuned.require_valid()
+            closed = np.zeros((self.low.blocks.elements, 2 * self.low.dim), bool)
+            self._solver = StokesSolver(self._tuned, self.directions.at(self._tuned)[1], closed)
+        return self._solver
+
+    def extend(
+        self, time: float, geometry: Geometry, boundary: Array, guess: Array | None
+    ) -> tuple[Array, Array]:
+        solver, low = self.solver, self._lowered(geometry)
+        if not low.is_valid():  # too curved for the low order: its last good shape will do
+            low = self._tuned
+        constraints, values = self.directions.at(low)[1], self._down(boundary)
+        memory = np.zeros((2, solver.size)) if guess is None else guess
+        solution, load = memory
+        w, self.iterations = solver.velocity(solution), 0
+        kernels.combine([1, 1], [values, constraints(kernels.combine([1, -1], [w, values], w))], w)
+        for _ in range(3 if guess is None and self.isochoric else 1):
+            if self.isochoric:
+                report = solver.solve(low, constraints, Coefficients(1.0), load, solution, _TOLERANCE)
+            else:
+                report = solver.solve_elastic(low, constraints, w, _TOLERANCE)
+            self.iterations += report.velocity_iterations
+            if not report.converged:
+                raise ConvergenceError(
+                    f"At t = {time:.6g} the mesh velocity did not converge; the worst shape is "
+                    f"{geometry.worst_shape()}. Try a better mesh or mesh_motion='elastic'."
+                )
+            velocity = self.conform(geometry, self._up(w), boundary)
+            if self.isochoric:
+                ours, true = self._net_flux(low, w), self._net_flux(geometry, velocity)
+                solver.pressure(load)[:] = ((ours - true) * self._shares).ravel()
+        return velocity, memory
+
+    def _net_flux(self, geometry: Geometry, velocity: Array) -> Array:
+        each = kernels.Divergence(geometry.metric)(velocity)
+        return np.einsum("bpl->bl", each.reshape(self.low.blocks.count, -1, kernels.lanes))[:, None]
+
+
+class StretchInterior(Interior):
+    """Each node keeps its fraction of the way from the bottom to the surface above it."""
+
+    def __init__(self, geometry: Geometry, surface: Surface) -> None:
+        nodes, self.comm = geometry.nodes, geometry.comm
+        coords = geometry.coords().reshape(geometry.dim, -1)
+        tops = self.comm.concatenate(surface.faces.coords(geometry).reshape(geometry.dim, -1), 1)
+        slack = 1e-7 * max(self.comm.max(np.ptp(coords[:-1], axis=1)))
+        keys, top_keys, placed = _column_keys(coords[:-1], tops[:-1], slack)
+        columns, firsts = np.unique(top_keys, return_index=True)
+        column = np.searchsorted(columns, keys).clip(max=columns.size - 1)
+        heights = tops[-1, firsts]
+        single = abs(heights[np.searchsorted(columns, top_keys)] - tops[-1]).max() <= slack
+        fits = surface.columnar and single and placed and (columns[column] == keys).all()
+        if self.comm.any(not fits or (coords[-1] > heights[column] + slack).any()):
+            raise InputError(
+                "mesh_motion='stretch' needs nodes in vertical columns under one free surface that "
+                "moves vertically, between upright walls at rest. Use 'stokes' or 'elastic'"
+            )
+        floors = np.full(columns.size, np.inf)
+        np.minimum.at(floors, column, coords[-1])
+        floors = self.comm.min(floors)
+        fraction = (coords[-1] - floors[column]) / (heights - floors)[column]
+        self.fraction = nodes.pick(fraction.reshape(nodes.field_shape))
+        self.column = nodes.pick(column.reshape(nodes.field_shape))
+        walls = surface.walls.directions
+        self.fraction[np.setdiff1d(walls.held, surface.faces.nodes)] = 0
+        self.fraction[surface.faces.nodes] = 1
+        self.tops = surface.faces.index.ravel()
+        self.top_columns = column.reshape(len(nodes.index), -1)[
+            surface.faces.element[:, None], surface.faces.local
+        ].ravel()
+        self.n_columns = columns.size
+
+    def extend(
+        self, time: float, geometry: Geometry, boundary: Array, guess: Array | None
+    ) -> tuple[Array, None]:
+        rise = np.full(self.n_columns, -np.inf)
+        rise[self.top_columns] = boundary[-1, self.tops]
+        np.multiply(self.comm.max(rise).take(self.column), self.fraction, out=boundary[-1])
+        return boundary, None
+
+
+def _column_keys(points: Array, tops: Array, slack: float) -> tuple[Any, Any, bool]:
+    """Whole numbers that are equal where horizontal positions agree to within `slack`."""
+    keys, top_keys, placed = 0, 0, True
+    for ours, theirs in zip(points, tops):
+        ordered = np.sort(theirs)
+        starts = ordered[np.diff(ordered, prepend=-np.inf) > slack] - slack / 2
+        at = (np.searchsorted(starts, ours) - 1).clip(min=0)
+        placed &= bool(abs(ours - starts[at]).max() < 100 * slack)
+        keys = keys * starts.size + at
+        top_keys = top_keys * starts.size + np.searchsorted(starts, theirs) - 1
+    return keys, top_keys, placed

@@ -1,0 +1,141 @@
+"""The kinematic condition w . n = u . n, and the rules that choose the rest of w."""
+
+import numpy as np
+
+from .._core import kernels
+from .._types import Array, Mask
+from ..errors import InputError
+from ..mesh._blending import blender
+from ..mesh._faces import Faces, unit
+from ..mesh._geometry import Geometry
+from ..operators._constraints import SlipDirections
+from ._roles import Role
+from ._walls import Walls
+
+CREASE = np.radians(25)
+_STEEPEST = 0.3  # the least vertical part of the normal at which a surface counts as a graph
+
+
+class Surface:
+    """All free surfaces. Vectors here are (dim, nodes) on `faces.nodes`.
+
+    The normals are the assembled ones on which the pressure acts, so that the mesh moves exactly the
+    volume that the discrete divergence does.
+    """
+
+    def __init__(self, geometry: Geometry, faces: Faces, roles: list[Role], walls: Walls) -> None:
+        self.faces, self.walls, self.comm = faces, walls, geometry.comm
+        nodes, topology = geometry.nodes, geometry.topology
+        self._normals: tuple[Array, Array] | None = None
+        bodies = np.empty(nodes.count, int)
+        bodies[nodes.index] = topology.bodies[topology.elements, None]
+        self.bodies, self.n_bodies = bodies[faces.nodes], topology.n_bodies
+        self.has_surface = np.isin(range(self.n_bodies), topology.bodies[faces.faces // (2 * nodes.dim)])
+
+        sliding = walls.directions.faces.nodes
+        self.pinned = np.isin(faces.nodes, walls.fixed)
+        self.contact = np.flatnonzero(np.isin(faces.nodes, sliding))
+        self._on_wall = np.searchsorted(sliding, faces.nodes[self.contact])
+        creased = SlipDirections(faces, geometry, CREASE).counts > 1
+        self.rules = self._choose_rules(geometry, roles)
+        self.vertical, self.lagrangian = (self._ruled(roles, r) for r in ("vertical", "lagrangian"))
+        self.lagrangian |= creased & ~self.vertical  # a corner must follow both of its sides
+        self.all_vertical = set(self.rules.values()) == {"vertical"}
+
+        self._rim = (creased & ~self.vertical) | np.isin(faces.nodes, sliding) | self.pinned
+        self._rise = np.zeros((geometry.dim, faces.nodes.size))
+        self._rise[-1] = 1
+        upright = abs(self._slide(geometry, self._rise.copy()) - self._rise)[:, ~self.pinned]
+        self.columnar = self.all_vertical and not (
+            walls.moving or self.comm.any(upright.max(initial=0) > 1e-6)
+        )
+        self._steady_direction = None
+        if self.columnar and walls.directions.steady:
+            self._steady_direction = self._slide(geometry, self._rise.copy())
+        self._spread: kernels.Blend | None = None
+        if not self.columnar and self.comm.any((self._rim & ~self.pinned).any() or walls.moving):
+            known = np.zeros(nodes.count, bool)
+            known[faces.nodes] = self._rim
+            self._spread = blender(nodes, known, geometry.dim)
+
+    def _choose_rules(self, geometry: Geometry, roles: list[Role]) -> dict[str, str]:
+        """Vertical for a graph over the last axis that touches no surface that is not one."""
+        rise = unit(self.faces.normals(geometry))[-1]
+        parts = {role.name: self.faces.among(role.faces) for role in roles}
+        slack, steep = {}, np.zeros(len(rise), bool)
+        for name, part in parts.items():  # a surface may face up or down, but not both
+            slack[name] = max(self.comm.min([(s * rise[part]).min(initial=1) for s in (1, -1)]))
+            steep |= part & (slack[name] < _STEEPEST)
+        near_steep = geometry.nodes.marked(self.faces.index[steep])
+        rules = {}
+        for role in roles:
+            if role.rule == "vertical" and slack[role.name] < 0.01:
+                raise InputError(
+                    f"the surface {role.name!r} is not a graph over the last axis, so it cannot "
+                    "move vertically. Use FreeSurface(motion='normal')"
+                )
+            touches = self.comm.any(near_steep[self.faces.index[parts[role.name]]].any())
+            rules[role.name] = role.rule or ("normal" if touches else "vertical")
+        return rules
+
+    def _ruled(self, roles: list[Role], rule: str) -> Mask:
+        chosen = [role.faces for role in roles if self.rules[role.name] == rule]
+        part = self.faces.among(np.concatenate([np.zeros(0, np.int64), *chosen]))
+        return self.faces.space.marked(self.faces.index[part])[self.faces.nodes]
+
+    def normals(self, geometry: Geometry) -> Array:
+        if self._normals is None or self._normals[0] is not geometry.points:
+            self._normals = geometry.points, self.faces.assemble(self.faces.normals(geometry))
+        return self._normals[1]
+
+    def _slide(self, geometry: Geometry, vectors: Array) -> Array:
+        """Keep, in place, only what the walls allow."""
+        projectors = self.walls.directions.at(geometry)[0][self._on_wall]
+        vectors[:, self.contact] = np.einsum("nij,jn->in", projectors, vectors[:, self.contact])
+        vectors[:, self.pinned] = 0
+        return vectors
+
+    def _rule_direction(self, geometry: Geometry) -> Array:
+        return np.where(self.vertical, self._rise, unit(self.normals(geometry)))
+
+    def direction(self, geometry: Geometry) -> Array:
+        """The line along which each node moves to satisfy the kinematic condition."""
+        if self._steady_direction is not None:
+            return self._steady_direction
+        return self._slide(geometry, self._rule_direction(geometry))
+
+    def _follow(self, base: Array, direction: Array, normals: Array, fluid: Array) -> Array:
+        reach = (direction * normals).sum(axis=0)
+        return base + direction * (((fluid - base) * normals).sum(axis=0) * reach / (reach * reach + 1e-200))
+
+    def velocity(self, geometry: Geometry, fluid: Array, of_walls: Array) -> Array:
+        normals, direction = self.normals(geometry), self.direction(geometry)
+        if self.columnar:
+            return self._follow(of_walls, direction, normals, fluid)
+        base = of_walls + self._slide(geometry, fluid * self.lagrangian)
+        result = self._follow(base, direction, normals, fluid)
+        if self._spread is None:
+            return result
+        # A node on a wall or a corner departs from the rule. Left alone it would run into its
+        # neighbour, so the nodes of its element share the departure.
+        by_rule = self._follow(fluid * 0, self._rule_direction(geometry), normals, fluid)
+        departure = np.zeros_like(geometry.points)
+        departure[:, self.faces.nodes] = result - by_rule
+        if not self.walls.moving:
+            departure[:, self.faces.nodes[self.pinned]] = 0
+        shared = self._spread(departure)[:, self.faces.nodes]
+        base = np.where(self._rim | self.lagrangian, base, shared)
+        return self._follow(base, direction, normals, fluid)
+
+    def flux(self, geometry: Geometry, vectors: Array) -> Array:
+        """The flux of `vectors` through the surfaces of each body of fluid."""
+        each = (vectors * self.normals(geometry)).sum(axis=0) * self.faces.owned
+        return self.comm.sum(np.bincount(self.bodies, each, self.n_bodies).astype(float))
+
+    def swelling(self, geometry: Geometry, amounts: Array) -> Array:
+        """An even motion that adds `amounts` to the volume of each body."""
+        direction = self.direction(geometry)
+        if not self.all_vertical or self.n_bodies > 1 or len(self.rules) > 1:
+            direction = direction * np.sign((direction * self.normals(geometry)).sum(axis=0))
+        gain = self.flux(geometry, direction)
+        return direction * (amounts * gain / (gain * gain + 1e-200))[self.bodies]

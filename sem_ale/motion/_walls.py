@@ -1,0 +1,120 @@
+"""How the nodes of walls may move."""
+
+import numpy as np
+
+from .._core import kernels
+from .._types import Array, Ints
+from ..mesh._faces import Faces, union, unit
+from ..mesh._geometry import Geometry
+from ..mesh._reference import side_points
+from ..operators._constraints import SlipDirections, merged
+from ._roles import Role
+from ._shapes import WallShape
+
+KINK = np.radians(3)  # a node that slid over a sharper one would change the wall's shape
+
+
+def seam_constraints(faces: Faces, geometry: Geometry, roles: list[Role]) -> Array:
+    """(nodes, dim, dim): holds a node that two boundaries share on the line between them."""
+    nodes, dim = geometry.nodes, geometry.dim
+    names = np.zeros(nodes.count)
+    for role in roles:
+        names += nodes.marked(faces.index[faces.among(role.faces)])
+    shared = names[faces.index] > 1
+    held = np.zeros((dim, dim, *shared.shape))
+    if dim == 2:
+        held[...] = np.eye(2)[..., None, None] * shared
+    else:
+        tangents = faces.slopes(faces.coords(geometry))
+        for side, points in enumerate(side_points(2, nodes.order + 1)):
+            t = unit(tangents[1 - side // 2][..., points])
+            across = np.eye(3)[..., None, None] - t[:, None] * t
+            held[..., points] += across * shared[:, points].all(axis=1, keepdims=True)
+    return faces.assemble(held).T
+
+
+class WallDirections:
+    """The constraints on the mesh velocity at one order. `held` nodes have all of it prescribed."""
+
+    def __init__(self, geometry: Geometry, sliding: list[Role], held: Ints) -> None:
+        self.faces, self.held = union(geometry.nodes, (role.faces for role in sliding)), held
+        seams = seam_constraints(self.faces, geometry, sliding)
+        self.slip = SlipDirections(self.faces, geometry, KINK)
+        # A seam matters only where the faces meet without a kink, as a kink holds the node anyway.
+        smooth_seams = seams * (self.slip.counts == 1)[:, None, None]
+        if geometry.comm.any(smooth_seams.any()):
+            self.slip = SlipDirections(self.faces, geometry, KINK, smooth_seams)
+        self.steady = self.faces.is_flat(geometry) and not any(r.displacement for r in sliding)
+        self._last: tuple[Geometry, Array, kernels.Constraints] | None = None
+
+    def at(self, geometry: Geometry) -> tuple[Array, kernels.Constraints]:
+        """The projectors of the sliding faces alone, and all the constraints."""
+        if self._last is None or not (self.steady or self._last[0] is geometry):
+            projectors = self.slip.projectors(geometry)
+            constraints = merged(geometry.nodes, self.faces.nodes, projectors, self.held)
+            self._last = geometry, projectors, constraints
+        return self._last[1:]
+
+
+class Walls:
+    """All boundaries but the free surfaces."""
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        roles: list[Role],
+        shapes: dict[str, WallShape],
+        surface: Faces,
+        leave_open: bool,
+    ) -> None:
+        nodes, comm = geometry.nodes, geometry.comm
+        self.sliding: list[Role] = []
+        self._tracked: list[tuple[WallShape, Faces, bool]] = []
+        fixed = [np.zeros(0, np.int64)]
+        for role in roles:
+            if role.kind == "surface" or (role.kind == "open" and leave_open):
+                continue
+            faces, shape = Faces(nodes, role.faces), shapes[role.name]
+            contact = np.intersect1d(faces.nodes, surface.nodes)
+            # Sliding over a curved wall costs a projection at each step, so only where it is needed.
+            slides = role.kind != "fixed" and (
+                comm.any(contact.size) or (role.kind == "sliding" and shape.flat)
+            )
+            if slides:
+                self.sliding.append(role)
+            if role.pins_surface or not slides:
+                fixed.append(contact if slides else faces.nodes)
+            if role.displacement or (slides and not shape.flat):
+                self._tracked.append((shape, faces, slides))
+        self.fixed = np.unique(np.concatenate(fixed))
+        self.directions = WallDirections(geometry, self.sliding, np.union1d(self.fixed, surface.nodes))
+        self.directions.at(geometry)
+        self.moving = [entry for entry in self._tracked if entry[0].displacement]
+        self._sliding_parts = {r.name: self.directions.faces.among(r.faces) for r in self.sliding}
+
+    def velocity(self, time: float, step: float, geometry: Geometry) -> Array:
+        """A node vector with the part of the mesh velocity that the walls' own motion sets."""
+        result = np.zeros_like(geometry.points)
+        if any(slides for _, _, slides in self.moving):
+            faces = self.directions.faces
+            coords = faces.coords(geometry)
+            own = np.zeros_like(coords)
+            for shape, _, slides in self.moving:
+                if slides:
+                    part = self._sliding_parts[shape.name]
+                    own[:, part] = shape.velocity(time, coords[:, part], step)
+            projectors = self.directions.at(geometry)[0]
+            result[:, faces.nodes] = self.directions.slip.matching(geometry, projectors, own)
+        for shape, faces, slides in self.moving:
+            if not slides:
+                result[:, faces.nodes] = shape.velocity(time, geometry.points[:, faces.nodes], step)
+        return result
+
+    def settle(self, before: Geometry, then: float, points: Array, now: float) -> None:
+        """Put nodes back, in place, on the curved or moving walls that a step drifted off."""
+        for shape, faces, slides in self._tracked:
+            if not slides:
+                labels = shape.labels(then, before.points[:, faces.nodes])
+                points[:, faces.nodes] = shape.position(now, labels)
+                continue
+            points[:, faces.nodes] = shape.nearest(now, points[:, faces.nodes])

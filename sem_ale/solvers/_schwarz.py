@@ -1,0 +1,175 @@
+"""Overlapping Schwarz preconditioners, with local solves by fast diagonalisation.
+
+Each element is replaced by a box of the same effective lengths, on which the operator is a sum of
+tensor products and has the one-dimensional eigenvectors as its own (Lynch, Rice and Thomas, 1964).
+The pressure version follows Fischer, J. Comput. Phys. 133 (1997) 84.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .. import basis
+from .._core import kernels
+from .._types import Array, Mask
+from ..mesh._geometry import VOLUME, Geometry
+from ..mesh._reference import corner_points, lobatto_interpolation, side_points
+from ._coarse import CoarseSpace
+
+
+class Schwarz:
+    """The preconditioners of one position of the mesh; they stay good while it moves a little."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        self.nodes = nodes = geometry.nodes
+        self.dim, self.blocks, self.reference = nodes.dim, nodes.blocks, nodes.reference
+        factors = geometry.stiffness_factors()
+        self.coarse = CoarseSpace(geometry, factors)
+        volumes = geometry.summary[VOLUME]
+        sums = [factors[r, r].reshape(volumes.size, -1).sum(axis=1) for r in range(self.dim)]
+        self.halves = np.sqrt(volumes / sums).T  # (elements, dim): half of each effective length
+        self.scale = self.blocks.pack(2**self.dim * self.halves.prod(axis=1) / volumes)
+        squares = self.reference.derivative.T**2
+        parts = [basis.apply_along(squares, factors[r, r], r + 1) for r in range(self.dim)]
+        self.stiffness_diagonal = nodes.assemble(sum(parts, np.zeros(nodes.field_shape)))
+        self.pressure_mass = basis.tensor_apply(
+            self.reference.from_gauss.T**2, geometry.weights(), self.dim
+        )
+
+    @cached_property
+    def beyond(self) -> Array:
+        """(elements, dim, 2): the half length of the neighbour past each side, or 0."""
+        quadratic = self.nodes.at_order(2)
+        centres = quadratic.index[:, side_points(self.dim, 3)[:, 3 ** (self.dim - 1) // 2]]
+        own = np.repeat(self.halves, 2, axis=1)
+        sums = quadratic.halo.sum(np.bincount(centres.ravel(), own.ravel(), quadratic.count))
+        return (sums[centres] - own).reshape(-1, self.dim, 2)
+
+    def _local_solver(
+        self, stiffness: Array, mass: Array, absent: Mask, rows: int, wrap: Array
+    ) -> kernels.FastDiagonal:
+        """From 1D matrices (elements, dim, n, n) whose `absent` end points take no part."""
+        n = self.reference.n
+        present = np.ones((*absent.shape[:2], n))
+        present[..., [0, -1]] = ~absent
+        both = present[..., None] * present[..., None, :]
+        padding = (1 - present)[..., None] * np.eye(n)
+        halves = self.halves[..., None, None]
+        root = np.linalg.inv(np.linalg.cholesky(mass * both + padding * halves))
+        values, vectors = np.linalg.eigh(
+            root @ (stiffness * both + padding / halves) @ root.swapaxes(-1, -2)
+        )
+        modes = wrap @ (present[..., None] * (root.swapaxes(-1, -2) @ vectors))
+        # The floor matters only for an element that is alone and closed, hence singular.
+        values = np.maximum(values, 0.01 / self.halves.max(axis=1)[:, None, None] ** 2)
+        packed = self.blocks.pack(modes), self.blocks.pack(values, repeat=True)
+        return kernels.FastDiagonal(self.nodes.grid, *packed, self.scale, rows)
+
+    def _pressure_lines(self, open_sides: Mask) -> tuple[Array, Array]:
+        """The 1D factors of D M^-1 D^T on an element and the nearest point of each neighbour."""
+        reference, order = self.reference, self.nodes.order
+        weights = reference.line_weights
+        integrals = reference.from_gauss.T * weights
+        lengths = np.stack([self.beyond[..., 0], self.halves, self.beyond[..., 1]], axis=-1)
+        shape = (*self.halves.shape, order + 1, 3 * order + 1)
+        slope, value, mass = np.zeros(shape[2:]), np.zeros(shape), np.zeros(shape[:2] + shape[3:])
+        chain = [(slice(0, 1), slice(-1, None)), (slice(1, -1), slice(None)), (slice(-1, None), slice(1))]
+        for k, (rows, theirs) in enumerate(chain):
+            columns = slice(k * order, (k + 1) * order + 1)
+            slope[rows, columns] = (integrals @ reference.derivative)[theirs]
+            value[..., rows, columns] = lengths[..., k, None, None] * integrals[theirs]
+            mass[..., columns] += lengths[..., k, None] * weights
+        mass[..., [0, -1]] *= 2
+        inverse = np.divide(1, mass, out=np.zeros_like(mass), where=mass > 0)
+        normal = inverse.copy()
+        normal[..., [order, 2 * order]] *= (self.beyond > 0) | open_sides.reshape(self.beyond.shape)
+        return (
+            (slope * normal[..., None, :]) @ slope.T,
+            (value * inverse[..., None, :]) @ value.swapaxes(-1, -2),
+        )
+
+    def _outer(self, lines: Array, axis: int) -> Array:
+        """(elements, m) as a field that varies along one axis."""
+        return lines.reshape(len(lines), *(-1 if a == axis else 1 for a in range(self.dim)))
+
+    def _product(self, lines: list[Array]) -> Array:
+        return math.prod(self._outer(line, axis) for axis, line in enumerate(lines))  # type: ignore[return-value]
+
+    def pressure(
+        self, grid: kernels.Grid, open_sides: Mask, closed_bodies: list[int]
+    ) -> tuple[kernels.Operator, Array]:
+        """An approximate inverse of E = D M^-1 D^T on the Gauss `grid`, and its diagonal."""
+        dim, n, nodes = self.dim, self.reference.n, self.nodes
+        stiffness, mass = self._pressure_lines(open_sides)
+        # Neighbours' nearest layers travel through the velocity nodes: each element copies its own
+        # layer to its sides, the sides are summed, and `subtract` takes its own layer out again.
+        copy = np.eye(n - 2)[np.arange(-1, n - 1).clip(0, n - 3)]
+        subtract = np.eye(n)
+        subtract[0, 1] = subtract[-1, -2] = -1
+        local = self._local_solver(stiffness, mass, self.beyond == 0, 1, subtract.T)
+        counts = 1 + (self.beyond > 0) @ copy[[0, -1]]
+        share = self.blocks.pack(self._product(list(counts.swapaxes(0, 1) ** -0.5)))
+
+        element, side = np.nonzero(open_sides)
+        fixed = self.coarse.marked(self.coarse.cells[element[:, None], side_points(dim, 2)[side]])
+        for body in closed_bodies:
+            fixed[nodes.topology.joined_cells[(nodes.topology.bodies == body).argmax(), 0]] = True
+        hats = basis.interpolation_matrix([-1, 1], self.reference.gauss_nodes)
+        filled = self.blocks.pack(np.ones(nodes.gauss_shape))
+        fine = [
+            kernels.Resample(grid, nodes.grid, copy, before=share),
+            local,
+            kernels.Resample(nodes.grid, grid, copy.T, after=share, assigns=True),
+        ]
+        coarse = [
+            kernels.Resample(grid, self.coarse.grid, hats.T),
+            self.coarse.solver(fixed[None]),
+            kernels.Resample(self.coarse.grid, grid, hats, after=filled),
+        ]
+        k, m = (np.einsum("edii->dei", matrix)[..., 1:-1] for matrix in (stiffness, mass))
+        terms = [self._product([(k if a == r else m)[a] for a in range(dim)]) for r in range(dim)]
+        floor = 1e-3 * self.pressure_mass / self._outer(self.halves.max(axis=1), 0) ** 2
+        return kernels.Additive([fine, coarse]), sum(terms, floor)
+
+
+class HelmholtzSchwarz:
+    """An approximate inverse of K + shift M on each component of a constrained node vector."""
+
+    def __init__(self, schwarz: Schwarz, constraints: kernels.Constraints) -> None:
+        self.schwarz = schwarz
+        nodes, reference, dim = schwarz.nodes, schwarz.reference, schwarz.dim
+        self.rows = constraints.projectors.shape[1]
+        held = np.zeros((self.rows, nodes.count), bool)
+        held[:, constraints.nodes] = np.einsum("nii->in", constraints.projectors) < 0.75
+        corners = held[:, nodes.index[:, corner_points(dim, reference.n)]]
+        self.fixed = np.array([schwarz.coarse.marked(schwarz.coarse.cells[c]) for c in corners])
+        walls = held.all(axis=0)[nodes.index[:, side_points(dim, reference.n)]].all(axis=2)
+
+        halves, beyond = schwarz.halves[..., None, None], schwarz.beyond
+        line = reference.derivative.T * reference.line_weights @ reference.derivative
+        stiffness, mass = line / halves, np.diag(reference.line_weights) * halves
+        share, ends = np.ones(mass.shape[:3]), [0, -1]
+        stiffness[..., ends, ends] += line[0, 0] / np.where(beyond > 0, beyond, np.inf)
+        mass[..., ends, ends] += reference.line_weights[0] * beyond
+        share[..., ends] = np.where(beyond > 0, 0.5**0.5, 1)
+        self.local = schwarz._local_solver(
+            stiffness, mass, walls.reshape(beyond.shape), self.rows, share[..., None] * np.eye(reference.n)
+        )
+        copies = nodes.spread(nodes.assemble(np.ones(nodes.field_shape)))
+        once, hats = nodes.blocks.pack(1 / copies), lobatto_interpolation(1, nodes.order)
+        self.down = kernels.Resample(nodes.grid, schwarz.coarse.grid, hats.T, self.rows, before=once)
+        self.up = kernels.Resample(schwarz.coarse.grid, nodes.grid, hats, self.rows, after=once)
+        self._made: tuple[float, kernels.Constraints, kernels.Operator] | None = None
+
+    def at(self, shift: float, constraints: kernels.Constraints) -> kernels.Operator:
+        self.local.shift = shift
+        # Rounding the shift spares a factorisation at each change of step.
+        rounded = 4.0 ** round(math.log(shift, 4)) if shift else 0.0
+        if self._made is None or self._made[0] != rounded:
+            self.coarse = self.schwarz.coarse.solver(self.fixed, rounded)
+        elif self._made[1] is constraints:
+            return self._made[2]
+        operator = kernels.Additive([[self.local], [self.down, self.coarse, self.up]], constraints)
+        self._made = rounded, constraints, operator
+        return operator
