@@ -1,5 +1,94 @@
+"""Incompressible free-surface flow by the spectral element method on a moving mesh.
+
+The public interface is what this module and its modules without an underscore list in `__all__`.
+"""
+
+from . import basis, exact, operators, parallel, plot, solvers, time_schemes
 from .basis import gauss_legendre, gauss_lobatto
-from .errors import *
+from .errors import (
+    ConvergenceError,
+    DivergenceError,
+    FileError,
+    InputError,
+    MeshError,
+    RemeshError,
+    SemAleError,
+    SemAleWarning,
+    StepError,
+    TangledMeshError,
+)
+from .flow import Flow, FreeSurface, MovingWall, NoSlip, Outflow, Relaxation, Slip, Velocity, Vreman
+from .io import (
+    Average,
+    Checkpoints,
+    Diagnostics,
+    Gauges,
+    Probes,
+    Series,
+    Snapshots,
+    VTKWriter,
+    write_vtk,
+)
 from .mesh import Mesh
+from .motion import PrescribedMotion, StokesMotion, stokes_mesh_velocity
 from .operators import Laplacian
-from .flow import *
+from .remesh import GmshMesher, Remesh, transfer
+from .schedules import Interval, Steps, WallTime
+from .simulation import Adaptive, Simulation
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Adaptive",
+    "Average",
+    "Checkpoints",
+    "ConvergenceError",
+    "Diagnostics",
+    "DivergenceError",
+    "FileError",
+    "Flow",
+    "FreeSurface",
+    "Gauges",
+    "GmshMesher",
+    "InputError",
+    "Interval",
+    "Laplacian",
+    "Mesh",
+    "MeshError",
+    "MovingWall",
+    "NoSlip",
+    "Outflow",
+    "PrescribedMotion",
+    "Probes",
+    "Relaxation",
+    "Remesh",
+    "RemeshError",
+    "SemAleError",
+    "SemAleWarning",
+    "Series",
+    "Simulation",
+    "Slip",
+    "Snapshots",
+    "StepError",
+    "Steps",
+    "StokesMotion",
+    "TangledMeshError",
+    "VTKWriter",
+    "Velocity",
+    "Vreman",
+    "WallTime",
+    "basis",
+    "exact",
+    "gauss_legendre",
+    "gauss_lobatto",
+    "operators",
+    "parallel",
+    "plot",
+    "solvers",
+    "stokes_mesh_velocity",
+    "time_schemes",
+    "transfer",
+    "write_vtk",
+]
+
+parallel.world()  # under mpiexec, only one rank prints from here on

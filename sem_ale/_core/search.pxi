@@ -115,54 +115,47 @@ cdef class Search:
         if trial.distance < best.distance:
             best[0] = trial
 
-    cdef void _find(self, const double* point, double reach, bint extend, Fit* fit) noexcept nogil:
-        cdef int i, d = self.patches.d
-        cdef bint finite = True
+    cdef void _find(
+        self, const double* point, double reach, bint extend, int* patch, double* r, double* miss,
+        double* distance,
+    ) noexcept nogil:
+        cdef int i, k = self.patches.k, d = self.patches.d
+        cdef bint finite = True, inside = False, on_edge = False
+        cdef Fit fit
         for i in range(d):
             finite &= isfinite(point[i]) != 0
-        if finite and self.patches.k == d:
-            if self._inside(point, fit, 2) if d == 2 else self._inside(point, fit, 3):
-                return
-        fit.patch, fit.distance = -1, reach
-        if finite and reach > 0:
-            self._nearest(1, point, fit)
-        if extend and fit.patch >= 0:
-            for i in range(self.patches.k):
-                if fabs(fit.reference[i]) == 1:
-                    self.patches.newton(fit, point, 1e3)
-                    return
+        if finite and k == d:
+            inside = self._inside(point, &fit, 2) if d == 2 else self._inside(point, &fit, 3)
+        if not inside:
+            fit.patch, fit.distance = -1, reach
+            if finite and reach > 0:
+                self._nearest(1, point, &fit)
+        patch[0], distance[0] = fit.patch, fit.distance if fit.patch >= 0 else INFINITY
+        if extend and fit.patch >= 0 and not inside:
+            for i in range(k):
+                on_edge |= fabs(fit.reference[i]) == 1
+            if on_edge:
+                self.patches.newton(&fit, point, 1e3)
+        for i in range(k):
+            r[i] = fit.reference[i] if fit.patch >= 0 else NAN
+        for i in range(d):
+            miss[i] = fit.miss[i] if fit.patch >= 0 else NAN
 
     def find(self, points, double reach=0, bint extend=False):
-        """For each point, its patch (or -1), reference coordinates, and the vector to it from there.
+        """For each point: its patch or -1, reference coordinates, the vector to it, its distance.
 
-        A point on no patch gets the nearest one within `reach`. With `extend`, that patch is
+        A point on no patch gets the nearest one within `reach`. With `extend`, that patch is then
         continued smoothly past its edges.
         """
         cdef int k = self.patches.k, d = self.patches.d
         cdef Py_ssize_t q, m = points.shape[0]
-        patch, reference, miss = np.zeros(m, np.int32), np.empty((m, k)), np.empty((m, d))
+        results = np.zeros(m, np.int32), np.empty((m, k)), np.empty((m, d)), np.empty(m)
         cdef const double* x = doubles(points, m * d)
-        cdef int* found = indices(patch, m, 1)
-        cdef double* r = doubles(reference, m * k)
-        cdef double* left = doubles(miss, m * d)
-        cdef int team = max(1, min(thread_limit, m // 1024))
-        if team == 1:
-            with nogil:
-                for q in range(m):
-                    self._record(x + q * d, reach, extend, found + q, r + q * k, left + q * d)
-        else:
-            for q in prange(m, nogil=True, num_threads=team, schedule="static", chunksize=256):
-                self._record(x + q * d, reach, extend, found + q, r + q * k, left + q * d)
-        return patch, reference, miss
-
-    cdef void _record(
-        self, const double* point, double reach, bint extend, int* patch, double* r, double* miss
-    ) noexcept nogil:
-        cdef Fit fit
-        cdef int i
-        self._find(point, reach, extend, &fit)
-        patch[0] = fit.patch
-        for i in range(self.patches.k):
-            r[i] = fit.reference[i] if fit.patch >= 0 else NAN
-        for i in range(self.patches.d):
-            miss[i] = fit.miss[i] if fit.patch >= 0 else NAN
+        cdef int* patch = indices(results[0], m, 1)
+        cdef double* r = doubles(results[1], m * k)
+        cdef double* miss = doubles(results[2], m * d)
+        cdef double* gap = doubles(results[3], m)
+        cdef int team = max(1, min(thread_limit, m // 8192))
+        for q in prange(m, nogil=True, num_threads=team, schedule="static", chunksize=256):
+            self._find(x + q * d, reach, extend, patch + q, r + q * k, miss + q * d, gap + q)
+        return results

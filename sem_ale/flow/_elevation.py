@@ -39,7 +39,7 @@ class Elevation:
         flat = np.concatenate([patches[:-1], _SQUASH * (patches[-1:] - patches[-1].max())])
         index = PatchIndex(flat)
         points = np.column_stack([positions, np.zeros(len(positions))])
-        patch, reference, miss = index.find(points, index.sizes.max())
+        patch, reference, miss, _ = index.find(points, index.sizes.max())
         off = ~(np.linalg.norm(miss[:, :-1], axis=1) <= _REACH * index.sizes[patch])
         patch[off] = -1
         return patch, reference  # type: ignore[return-value]

@@ -8,8 +8,7 @@ from .._types import Array
 from ..errors import InputError
 from ..mesh._faces import Faces, union
 from ..mesh._geometry import Geometry
-from ..motion._surface import CREASE
-from ..operators._constraints import SlipDirections, merged
+from ..operators._constraints import CREASE, SlipDirections, merged
 from ._conditions import FreeSurface, MovingWall, NoSlip, Outflow, Slip, Velocity
 from ._physics import Physics
 

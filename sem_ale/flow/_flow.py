@@ -67,7 +67,6 @@ class Flow:
             eddy_viscosity,
         )  # fmt: skip
         equations = Equations(self._physics, geometry)
-        self._design = equations.start
         if velocity is None:
             u = np.zeros_like(geometry.points)
         elif isinstance(velocity, np.ndarray) and velocity.ndim > 1:
@@ -76,8 +75,9 @@ class Flow:
             u = mesh._nodes.average(_checks.vector_field("velocity", velocity, geometry.coords()))
         self._time_scale = natural_step(self._physics, geometry)
         u = equations.projected(0.0, self._time_scale, geometry, geometry.points, u)
-        level = Level(0.0, geometry.points, equations.solution(u), None)
-        self._set(State(equations, 0.0, geometry, (level,), geometry.body_volumes(), geometry.points))
+        x = geometry.points
+        levels = (Level(0.0, equations.solution(u), points=x),)
+        self._set(State(equations, 0.0, geometry, levels, geometry.body_volumes(), x, x, x))
         gravity, force = self._physics.split_gravity(0.0)[0], np.zeros_like(u)
         equations.loads.add_forces(0.0, geometry, gravity, force)  # checks the user's functions
 
@@ -125,7 +125,7 @@ class Flow:
         if mover is None:
             return np.zeros(self.mesh.coords.shape)
         if motion is None:
-            motion = mover.motion(state.time, self._time_scale, state.geometry, state.velocity, None)
+            motion = mover.motion(state.time, self._time_scale, state.geometry, state.velocity, None)[0]
         return state.geometry.nodes.spread(motion.velocity)
 
     def _pressure_at(self, coords: Array, solved: Array) -> Array:

@@ -1,6 +1,6 @@
 """The state of a flow. It is never changed, only replaced, so a failed step loses nothing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from .._types import Array
@@ -13,12 +13,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Level:
-    """The solution at one time. `step` led to it from the level before."""
+    """The solution at one time. `step` led to it from the level before.
+
+    `memory` is the mesh solve's own solution.
+    """
 
     step: float
-    points: Array
     solution: Array
-    motion: Motion | None
+    memory: Array | None = None
+    points: Array | None = None
+    motion: Motion | None = None
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,8 @@ class State:
     levels          the newest first
     volumes         what each body of fluid should hold
     tuned           the position for which the preconditioners are built
+    design          the user's own position of these nodes, whose grading a remesh keeps
+    baseline        the position against which a loss of quality is measured
     courant_rate    the last step's Courant number, per unit time
     doubtful_steps  how many steps in a row have looked unstable
     """
@@ -38,8 +44,14 @@ class State:
     levels: tuple[Level, ...]
     volumes: Array
     tuned: Array
+    design: Array
+    baseline: Array
     courant_rate: float = 0.0
     doubtful_steps: int = 0
+
+    def light(self) -> "State":
+        """A copy to look at but not to go on from, without most of the history."""
+        return replace(self, geometry=self.geometry.moved(self.geometry.points), levels=self.levels[:2])
 
     @property
     def velocity(self) -> Array:

@@ -21,44 +21,34 @@ from .._timing import Timings
 from .._types import Array
 from ..errors import ConvergenceError, DivergenceError, TangledMeshError
 from ..mesh._geometry import Geometry
+from ..solvers._forecast import DEPTH, forecast
 from ..solvers._stokes import Coefficients, Report
 from ._state import Level, State
-import os
-LEVELS = int(os.environ.get("LV", 6))
-DEG = int(os.environ.get("DG", 4))
-MLV, MDEG = int(os.environ.get("MLV", 6)), int(os.environ.get("MDG", 3))
+
+_TOLERANCE = 5e-8
+# The residual of a high-order guess measures the time error, so this much below it is enough.
+_ENOUGH_GAIN = 2e-3
 
 
 class _Weights(NamedTuple):
     difference: list[float]
     extrapolation: list[float]
     adams: list[float]
-    guess: list[float]
-    mesh_guess: list[float]
-
-
-def _fitted_extrapolation(steps: tuple[float, ...], degree: int) -> list[float]:
-    """Extrapolation by a least-squares polynomial, which amplifies solver noise far less."""
-    past = -np.cumsum(steps)
-    powers = np.vander(past / past[-1], min(degree + 1, len(steps)), increasing=True)
-    return np.linalg.pinv(powers)[0].tolist()
 
 
 @lru_cache(maxsize=256)
 def _weights(steps: tuple[float, ...], order: int) -> _Weights:
-    smooth = max(steps) < 3 * min(steps)
     return _Weights(
         time_schemes.backward_difference(steps[:order]).tolist(),
         time_schemes.extrapolation(steps[:order]).tolist(),
         time_schemes.adams_bashforth(steps[:3]).tolist(),
-        _fitted_extrapolation(steps, DEG if smooth else 1),
-        _fitted_extrapolation(steps[:MLV], MDEG if smooth else 1),
     )
 
 
 class Stepper:
-    def __init__(self, order: int, coupled: bool, tolerance: float) -> None:
-        self.order, self.coupled, self.tolerance = order, coupled, tolerance
+    def __init__(self, order: int, coupled: bool, tolerance: float | None) -> None:
+        self.order, self.coupled, self.tolerance = order, coupled, tolerance or _TOLERANCE
+        self.automatic = tolerance is None
         self.timings = Timings()
         self.iterations: Counter[str] = Counter()
 
@@ -68,9 +58,10 @@ class Stepper:
         solver, mover = equations.solver(state.tuned), equations.mover
         lap("set-up")
         if mover is not None and levels[0].motion is None:
-            motion = mover.motion(state.time, scale, state.geometry, state.velocity, None)
-            levels = (replace(levels[0], motion=motion),)
-        weights = _weights((step, *[level.step for level in levels[:-1]]), self.order)
+            motion, memory = mover.motion(state.time, scale, state.geometry, state.velocity, None)
+            levels = (replace(levels[0], motion=motion, memory=memory),)
+        steps = (step, *[level.step for level in levels[:-1]])
+        weights = _weights(steps[:3], self.order)
         geometry, volumes = self._move(state, levels, weights, time)
         lap("geometry")
 
@@ -91,7 +82,7 @@ class Stepper:
         )
         lap("explicit terms")
 
-        solution = kernels.combine(weights.guess, [level.solution for level in levels])
+        solution = forecast(steps, [level.solution for level in levels], solver.split, solver.comm)
         split = not self.coupled and len(levels) > 1  # the first step has no pressure to correct
         if split:
             solver.pressure(solution)[:] = solver.pressure(levels[0].solution)
@@ -99,24 +90,37 @@ class Stepper:
         equations.essential.impose(time, scale, geometry, velocity)
         equations.essential.require_balance(time, geometry, velocity, solver.closed_bodies)
         constraints = equations.essential.constraints(geometry)
+        tolerance, gain = self.tolerance, 0.0
+        if self.automatic and len(levels) == DEPTH and not split:
+            gain = _ENOUGH_GAIN
+        elif self.automatic:  # what a short step leaves is magnified in the longer ones after it
+            tolerance *= min(1.0, step / scale) / 10
         report = solver.solve(
-            geometry, constraints, coefficients, load, solution, self.tolerance, single_pass=split
+            geometry, constraints, coefficients, load, solution, tolerance, enough_gain=gain, single_pass=split
         )
         self._count(report)
         doubtful = self._judge(state, geometry, time, step * courant_rate, report, velocity, expected)
         lap("stokes solve")
 
-        motion = None
+        motion = memory = None
         if mover is not None:
-            memories = [level.motion.memory for level in levels]  # type: ignore[union-attr]
-            guess = None
-            if memories[0] is not None:
-                guess = kernels.combine(weights.mesh_guess, memories)
-            motion = mover.motion(time, scale, geometry, velocity, guess)
+            memories = [level.memory for level in levels if level.memory is not None]
+            guess = forecast(steps, memories, mover.interior.judged, solver.comm) if memories else None
+            motion, memory = mover.motion(time, scale, geometry, velocity, guess)
             self.iterations["mesh"] += mover.interior.iterations
             lap("mesh motion")
-        levels = (Level(step, geometry.points, solution, motion), *levels[: LEVELS - 1])
-        return State(equations, time, geometry, levels, volumes, state.tuned, courant_rate, doubtful)
+        # Levels past the third serve only as guesses, so their nodes and motion can go.
+        older = [Level(level.step, level.solution, level.memory) for level in levels[2:3]]
+        levels = (Level(step, solution, memory, geometry.points, motion), *levels[:2], *older, *levels[3 : DEPTH - 1])
+        return replace(
+            state,
+            time=time,
+            geometry=geometry,
+            levels=levels,
+            volumes=volumes,
+            courant_rate=courant_rate,
+            doubtful_steps=doubtful,
+        )
 
     def _move(
         self, state: State, levels: tuple[Level, ...], weights: _Weights, time: float
@@ -155,7 +159,7 @@ class Stepper:
         return load
 
     def _count(self, report: Report) -> None:
-        self.iterations["passes"] += max(1, len(report.residuals) - 1)
+        self.iterations["passes"] += report.passes
         self.iterations["velocity"] += report.velocity_iterations
         self.iterations["pressure"] += report.pressure_iterations
 

@@ -51,6 +51,11 @@ class Faces:
     def areas(self, geometry: Geometry) -> Array:
         return np.sqrt((self.normals(geometry) ** 2).sum(axis=0))
 
+    def numbers(self) -> Ints:
+        """The global number of each of `patches`."""
+        local = 2 * self.dim * self.space.topology.elements[self.element] + self.side
+        return self.space.comm.concatenate(local)
+
     def among(self, faces: Ints) -> Mask:
         """Which of these faces are among the global `faces`."""
         local = self.space.topology.local_faces(faces)

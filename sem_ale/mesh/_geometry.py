@@ -31,11 +31,23 @@ class Geometry:
         points = nodes.pick(coords)
         if nodes.comm.size > 1:  # ranks must agree on which image of a node stands for it
             points = nodes.halo.sum(points * nodes.owned())
-        shift = coords - nodes.spread(points)
+        return cls.shifted(nodes, points, coords - nodes.spread(points))
+
+    @classmethod
+    def shifted(cls, nodes: Nodes, points: Array, shift: Array | None) -> "Geometry":
+        if shift is None:
+            return cls(nodes, points)
         return cls(nodes, points, (shift, nodes.blocks.pack(shift.swapaxes(0, 1), repeat=True)))
 
     def moved(self, points: Array) -> "Geometry":
         return Geometry(self.nodes, points, self.shift)
+
+    def is_like(self, other: "Geometry") -> bool:
+        """Whether a node vector of one means the same on the other."""
+        if self.nodes is not other.nodes or self.shift is None or other.shift is None:
+            return self.nodes is other.nodes
+        size = abs(self.shift[0]).max()
+        return not self.comm.any(abs(self.shift[0] - other.shift[0]).max() > 1e-9 * size)
 
     def at_order(self, order: int) -> "Geometry":
         matrix = lobatto_interpolation(self.nodes.order, order)

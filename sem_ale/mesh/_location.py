@@ -41,7 +41,7 @@ class Location:
     ) -> None:
         self._nodes = nodes
         if nodes.comm.size == 1:
-            self.element, self.reference, self._miss = index.find(points, reach, extend=extend)
+            self.element, self.reference, _, self._distance = index.find(points, reach, extend=extend)
             self._served = [(self.element, self.reference)]
         else:
             self._ask_all_ranks(index, points, reach, extend)
@@ -54,20 +54,17 @@ class Location:
         sent = [np.flatnonzero(((lo <= points) & (points <= hi)).all(axis=1)) for lo, hi in boxes]
         finds, replies = [], []
         for asked in comm.exchange([points[which] for which in sent]):
-            patch, reference, miss = index.find(asked, reach)
-            distance = np.linalg.norm(miss, axis=1)
-            if extend:
-                patch, reference, miss = index.find(asked, reach, extend=True)
+            patch, reference, _, distance = index.find(asked, reach, extend=extend)
             finds.append((patch, reference))
-            replies.append((distance, elements[patch], reference, miss))
-        best, holder = np.full(len(points), np.inf), np.full(len(points), -1)
-        self.element = np.full(len(points), -1)
-        self.reference, self._miss = np.full((2, *points.shape), np.nan)
+            replies.append((distance, elements[patch], reference))
+        self._distance = best = np.full(len(points), np.inf)
+        holder, self.element = np.full((2, len(points)), -1)
+        self.reference = np.full(points.shape, np.nan)
         for rank, (which, (distance, *answer)) in enumerate(zip(sent, comm.exchange(replies))):
             nearer = distance < best[which]
             at = which[nearer]
             best[at], holder[at] = distance[nearer], rank
-            self.element[at], self.reference[at], self._miss[at] = (part[nearer] for part in answer)
+            self.element[at], self.reference[at] = (part[nearer] for part in answer)
         chosen = [holder[which] == rank for rank, which in enumerate(sent)]
         self._answered = [which[keep] for which, keep in zip(sent, chosen)]
         self._served = [(p[keep], r[keep]) for (p, r), keep in zip(finds, comm.exchange(chosen))]

@@ -189,7 +189,7 @@ class Mesh:
         middle = basis.interpolation_matrix(self._nodes.reference.nodes, [0.0])
         centres = basis.tensor_apply(middle, faces.patches(self._geometry), self.dim - 1)
         centres = centres.reshape(self.dim, -1)
-        numbers = topology.comm.concatenate(2 * self.dim * topology.elements[faces.element] + faces.side)
+        numbers = faces.numbers()
         free = np.isin(numbers, topology.exterior if rename else topology.unnamed)
         names: dict[str, Ints] = dict(topology.boundaries)
         for name, fn in _checks.instance("where", where, Mapping).items():

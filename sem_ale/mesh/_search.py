@@ -39,8 +39,10 @@ class PatchIndex:
 
     def find(
         self, points: Array, reach: float = 0.0, *, extend: bool = False
-    ) -> tuple[Ints, Array, Array]:
-        """For points (m, d): the patch or -1, reference coordinates, and the vector from there."""
+    ) -> tuple[Ints, Array, Array, Array]:
+        """For points (m, d): the patch or -1, reference coordinates, the vector from there to the
+        point, and the distance to the patch before any extension.
+        """
         return self._search.find(np.ascontiguousarray(points), reach, extend)
 
 

@@ -142,6 +142,16 @@ class Topology:
         """The elements of this rank, in increasing order."""
         return np.flatnonzero(self.owner == self.comm.rank)
 
+    def collect(self, values: Any, axis: int) -> Any:
+        """Rank 0 gets all elements, in order, of values that have this rank's along `axis`."""
+        if self.comm.size == 1:
+            return values
+        parts = self.comm.mpi.gather(values)
+        if self.comm.rank:
+            return values
+        order = np.argsort(np.argsort(self.owner, kind="stable"))
+        return np.concatenate(parts, axis).take(order, axis)
+
     def local_faces(self, faces: Ints) -> Ints:
         """Those of `faces` on this rank, renumbered to its own elements."""
         element, side = np.divmod(faces, 2 * self.dim)

@@ -17,8 +17,8 @@ from ..operators._convection import node_vectors
 from ..solvers._stokes import Coefficients, StokesSolver
 from ._surface import Surface
 from ._walls import WallDirections, Walls
-import os
-_TOLERANCE = float(os.environ.get("MT", 1e-6))
+
+_TOLERANCE = 1e-5
 
 
 class MeshMotion(Protocol):
@@ -66,6 +66,7 @@ class Interior:
     """
 
     iterations = 0
+    judged = 0  # how many leading entries of the memory are velocities
 
     def extend(
         self, time: float, geometry: Geometry, boundary: Array, guess: Array | None
@@ -74,6 +75,14 @@ class Interior:
 
     def tune(self, geometry: Geometry) -> None:
         """Rebuild preconditioners for this position."""
+
+    def memory_to_table(self, memory: Array) -> Array:
+        """The memory with one row for each element, whatever the ranks and the vector width."""
+        raise NotImplementedError
+
+    def memory_from_table(self, table: Array) -> Array | None:
+        """The inverse, or None if the table was made by another kind of motion."""
+        return None
 
 
 class _Conforming(Interior):
@@ -119,7 +128,7 @@ class EllipticInterior(_Conforming):
         order = min(order, nodes.order)
         self.start, self.low_start = geometry.points, geometry.at_order(order)
         self.low = low = self.low_start.nodes
-        self.isochoric = isochoric
+        self.isochoric, self.judged = isochoric, dim * low.count
         self._down, self._up = (
             kernels.Resample(a.grid, b.grid, lobatto_interpolation(a.order, b.order), dim, assigns=True)
             for a, b in ((nodes, low), (low, nodes))
@@ -164,8 +173,8 @@ class EllipticInterior(_Conforming):
         if not low.is_valid():  # too curved for the low order: its last good shape will do
             low = self._tuned
         constraints, values = self.directions.at(low)[1], self._down(boundary)
-        memory = np.zeros((2, solver.size)) if guess is None else guess
-        solution, load = memory
+        memory = np.zeros(2 * solver.size) if guess is None else guess
+        solution, load = memory.reshape(2, -1)
         w, self.iterations = solver.velocity(solution), 0
         kernels.combine([1, 1], [values, constraints(kernels.combine([1, -1], [w, values], w))], w)
         for _ in range(3 if guess is None and self.isochoric else 1):
@@ -184,6 +193,21 @@ class EllipticInterior(_Conforming):
                 ours, true = self._net_flux(low, w), self._net_flux(geometry, velocity)
                 solver.pressure(load)[:] = ((ours - true) * self._shares).ravel()
         return velocity, memory
+
+    def memory_to_table(self, memory: Array) -> Array:
+        solution, load = memory.reshape(2, -1)
+        velocity = self.low.spread(solution[: self.judged].reshape(self.low.dim, -1))
+        pressures = [self.low.blocks.unpack(v[self.judged :], self._shares.size) for v in (solution, load)]
+        return np.hstack([velocity.swapaxes(0, 1).reshape(len(pressures[0]), -1), *pressures])
+
+    def memory_from_table(self, table: Array) -> Array | None:
+        low, gauss = self.low, self._shares.size
+        if table.shape[1] != low.dim * low.index.shape[1] + 2 * gauss:
+            return None
+        velocity, pressure, source = np.split(table, [-2 * gauss, -gauss], axis=1)
+        w = low.pick(velocity.reshape(len(table), low.dim, *low.reference.shape).swapaxes(0, 1))
+        parts = w, low.blocks.pack(pressure), 0 * w, low.blocks.pack(source)
+        return np.concatenate([part.ravel() for part in parts])
 
     def _net_flux(self, geometry: Geometry, velocity: Array) -> Array:
         each = kernels.Divergence(geometry.metric)(velocity)

@@ -19,11 +19,10 @@ _VOLUME_TOLERANCE = 1e-13
 
 
 class Motion(NamedTuple):
-    """The mesh velocity at one time, how fast each body of fluid grows, and the solver's memory."""
+    """The mesh velocity at one time, and how fast each body of fluid grows."""
 
     velocity: Array
     growth: Array
-    memory: Array | None
 
 
 def checked_motion(mesh_motion: Any) -> Any:
@@ -69,7 +68,8 @@ class Mover:
 
     def motion(
         self, time: float, step: float, geometry: Geometry, fluid: Array, guess: Array | None
-    ) -> Motion:
+    ) -> tuple[Motion, Array | None]:
+        """The motion that follows from the fluid's velocity, and the interior's memory."""
         velocity, growth = self.walls.velocity(time, step, geometry), self._no_growth
         if self.surface is not None:
             at = self.surface.faces.nodes
@@ -83,7 +83,7 @@ class Mover:
         velocity, memory = self.interior.extend(time, geometry, velocity, guess)
         if self.open.faces.size:
             growth = self.open.flux(geometry, velocity - fluid)
-        return Motion(velocity, growth, memory)
+        return Motion(velocity, growth), memory
 
     def _carried(self, geometry: Geometry, fluid: Array) -> Array:
         """The fluid's velocity on the surface, less any inflow: no slope is known upstream."""

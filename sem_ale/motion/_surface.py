@@ -8,11 +8,10 @@ from ..errors import InputError
 from ..mesh._blending import blender
 from ..mesh._faces import Faces, unit
 from ..mesh._geometry import Geometry
-from ..operators._constraints import SlipDirections
+from ..operators._constraints import CREASE, SlipDirections
 from ._roles import Role
 from ._walls import Walls
 
-CREASE = np.radians(25)
 _STEEPEST = 0.3  # the least vertical part of the normal at which a surface counts as a graph
 
 

@@ -8,6 +8,8 @@ from ..mesh._faces import Faces, unit
 from ..mesh._geometry import Geometry
 from ..mesh._nodes import Nodes
 
+CREASE = np.radians(25)  # faces that meet at more than this make an edge or a corner
+
 
 def fixing(nodes: Nodes, fixed: Ints, rows: int) -> kernels.Constraints:
     """Constraints that hold all `rows` components at the given nodes."""

@@ -19,14 +19,15 @@ from .._types import Array, Mask
 from ..mesh._geometry import Geometry
 from ._schwarz import HelmholtzSchwarz, Schwarz
 
-import os
-T = lambda k, v: float(os.environ.get(k, v))
-_JACOBI_LIMIT = T("JL", 30)  # of viscous over inertial stiffness, beyond which Schwarz pays
-_PROJECTION_LIMIT = T("PL", 30)
+_VISCOUS_LIMIT = 30  # of viscous over inertial stiffness; below it Jacobi and projection work well
 _DIRECTIONS = 20
-_MAX_PASSES = 400
-_MAX_INNER = 500
-RU, RP, RS, FU, FP = T("RU", 0.1), T("RP", 0.1), T("RS", .2), T("FU", 0.5), T("FP", 0.6)
+_MAX_PASSES = 300
+_MAX_INNER = 1000
+_INNER_GAIN, _STEADY_INNER_GAIN = 0.02, 0.2
+# A solve always gains this much. That outpaces the growth of noise from guess to guess, so a smooth
+# or steady solution ends far more accurate than the tolerance.
+_LEAST_GAIN = 0.2
+_ROUNDING = 2e-14
 
 
 @dataclass
@@ -36,6 +37,7 @@ class Report:
     residuals: list[float] = field(default_factory=list)
     velocity_iterations: int = 0
     pressure_iterations: int = 0
+    passes: int = 0
     converged: bool = False
 
 
@@ -143,33 +145,38 @@ class StokesSolver:
             )
             self._energy = self.velocity(self._weights) / self._jacobi_values**2
         self._viscous_ratio = nu * self._stiffest / inertia if inertia else math.inf
-        if self._viscous_ratio > _JACOBI_LIMIT:
+        if self._viscous_ratio > _VISCOUS_LIMIT:
             self._preconditioner = self._viscous.at(inertia / nu, constraints)
         else:  # the same factor on every component, so it keeps the constraints
             self._preconditioner = self._jacobi
 
-    def _pass(self, residual: Array, out: Array, target: float, report: Report, exact: bool) -> None:
-        """The block LU decomposition, applied to a residual."""
-        given, work = self._given, self._scratch
+    def _pass(self, out: Array, target: float, report: Report, plain: bool) -> bool:
+        """Apply the block LU decomposition to the residual; true if both parts met the target."""
+        given, work, residual = self._given, self._scratch, self._residual
         u, p, source = self.velocity(out), self.pressure(out), self.pressure(work)
+        gain = 0 if plain else _INNER_GAIN if given.inertia else _STEADY_INNER_GAIN
+        target *= 0.7  # the two parts share it
         left = kernels.combine([1], [self.velocity(residual)], self.velocity(work))
-        report.velocity_iterations += self._velocity_cg.solve(
-            self._stress, self._preconditioner, left, self.velocity(self._weights), u,
-            FU * target, 0 if exact else RU if given.inertia else RS, _MAX_INNER,
-        )  # fmt: skip
+        report.velocity_iterations += self._solve_velocity(left, u, target, gain)
         kernels.combine([1, -1], [self.pressure(residual), self._divergence(u, source)], source)
         self._remove_net_source(source)
-        kernels.multiply(source, self._inverse_pressure_mass, 0 if exact else 2 * given.viscosity, p)
+        kernels.multiply(source, self._inverse_pressure_mass, 0 if plain else 2 * given.viscosity, p)
         if not given.inertia:
-            return
-        change = self._pressure_change
+            return False
+        change, weights = self._pressure_change, self.pressure(self._weights)
         report.pressure_iterations += self._pressure_cg.solve(
-            self._projection, self._poisson[0], source, self.pressure(self._weights), change,
-            FP * target, 0 if exact else RP, _MAX_INNER,
-        )  # fmt: skip
+            self._projection, self._poisson[0], source, weights, change, target, gain, _MAX_INNER
+        )
         kernels.combine([1, given.inertia], [p, change], p)
-        if exact or self._viscous_ratio < _PROJECTION_LIMIT:
+        if plain or self._viscous_ratio < _VISCOUS_LIMIT:
             kernels.combine([1, 1], [u, self._projection.push(change)], u)
+        return max(self._velocity_cg.residual, self._pressure_cg.residual) <= target
+
+    def _solve_velocity(self, residual: Array, out: Array, target: float, gain: float) -> int:
+        weights = self.velocity(self._weights)
+        return self._velocity_cg.solve(
+            self._stress, self._preconditioner, residual, weights, out, target, gain, _MAX_INNER
+        )
 
     def solve_elastic(
         self, geometry: Geometry, constraints: kernels.Constraints, u: Array, tolerance: float
@@ -177,12 +184,8 @@ class StokesSolver:
         """Improve `u` in place towards K u = 0, with no pressure."""
         self._prepare(geometry, constraints, Coefficients(1.0))
         residual, change = self.velocity(self._residual), self.velocity(self._scratch)
-        self._stress(u, residual)
         target = tolerance * math.sqrt(self.comm.sum(kernels.dot(u, u, self._energy)))
-        count = self._velocity_cg.solve(
-            self._stress, self._preconditioner, residual, self.velocity(self._weights), change,
-            target, 0, _MAX_INNER,
-        )  # fmt: skip
+        count = self._solve_velocity(self._stress(u, residual), change, target, 0)
         kernels.combine([1, -1], [u, change], u)
         return Report([], count, converged=self._velocity_cg.residual <= target)
 
@@ -195,34 +198,51 @@ class StokesSolver:
         solution: Array,
         tolerance: float,
         *,
+        enough_gain: float = 0.0,
         single_pass: bool = False,
     ) -> Report:
-        """Improve `solution`, which holds the boundary values, in place. `load` is (f, g)."""
+        """Improve `solution`, which holds the boundary values, in place. `load` is (f, g).
+
+        The residual must fall below `tolerance` times the load, or else by `enough_gain`.
+        """
         self._prepare(geometry, constraints, coefficients)
-        report, residual = Report(), self._residual
+        residual, u = self._residual, self.velocity(solution)
         constraints(self.velocity(load))
         kernels.combine([1, -1], [load, self._stress.with_pressure(solution, residual)], residual)
         self._remove_net_source(self.pressure(residual))
-        u = self.velocity(solution)
-        squares = [self._dot(residual, residual), self._dot(load, load), kernels.dot(u, u, self._energy)]
-        square, forcing, motion = self.comm.sum(squares)
-        scale = math.sqrt(max(forcing, motion, square)) or 1.0
-        target = tolerance * scale
-        report.residuals.append(math.sqrt(square) / scale)
-        report.converged = report.residuals[0] <= 1e-3 * tolerance
+        squares = self._dot(residual, residual), self._dot(load, load), kernels.dot(u, u, self._energy)
+        first, forcing, motion = (math.sqrt(square) for square in self.comm.sum(squares))
+        # The size of the velocity stands in for a load where there is none, as for the mesh.
+        scale = max(forcing, motion * (1e-4 if coefficients.inertia else 1), first) or 1.0
+        rounding = _ROUNDING * max(forcing, motion)
+        target = max(min(tolerance * scale, _LEAST_GAIN * first), enough_gain * first, rounding)
+        report = Report([first / scale], converged=first <= rounding < math.inf)
+        if math.isfinite(first + rounding) and not report.converged:
+            self._iterate(solution, first, scale, target, report, single_pass)
+        p = self.pressure(solution)
+        for ones, shares in self._constants:
+            kernels.combine([1, -self.comm.sum(kernels.dot(shares, p))], [p, ones], p)
+        return report
 
+    def _iterate(
+        self, solution: Array, size: float, scale: float, target: float, report: Report, once: bool
+    ) -> None:
+        residual, ratio = self._residual, self._viscous_ratio
         norms: list[float] = []
-        while not report.converged and len(report.residuals) <= _MAX_PASSES and square < math.inf:
+        # Where inertia dominates, a pass leaves at most this share of a residual as splitting error.
+        splitting = 0.2 * ratio / (1 + ratio) if ratio < _VISCOUS_LIMIT else math.inf
+        while not report.converged and report.passes < _MAX_PASSES and size < math.inf:
             if len(norms) == _DIRECTIONS:
                 norms = []
             if len(self._pool) == len(norms):
                 self._pool.append((kernels.aligned(self.size), kernels.aligned(self.size)))
             direction, image = self._pool[len(norms)]
-            self._pass(residual, direction, target, report, single_pass)
-            if single_pass:
+            solved = self._pass(direction, target, report, once)
+            report.passes += 1
+            if once or (solved and splitting * size <= target):
                 kernels.combine([1, 1], [solution, direction], solution)
-                report.converged = max(self._velocity_cg.residual, self._pressure_cg.residual) <= target
-                break
+                report.converged = solved
+                return
             self._stress.with_pressure(direction, image)
             self._remove_net_source(self.pressure(image))
             if norms:
@@ -233,15 +253,10 @@ class StokesSolver:
                 kernels.combine(factors, [image, *images], image)
             norm, gain = self.comm.sum([self._dot(image, image), self._dot(image, residual)])
             if not norm > 0:
-                report.converged = report.residuals[-1] <= tolerance
-                break
+                return
             norms.append(norm)
             kernels.combine([1, gain / norm], [solution, direction], solution)
             kernels.combine([1, -gain / norm], [residual, image], residual)
-            square = self.comm.sum(self._dot(residual, residual))
-            report.residuals.append(math.sqrt(square) / scale)
-            report.converged = report.residuals[-1] <= tolerance
-        for ones, shares in self._constants:
-            p = self.pressure(solution)
-            kernels.combine([1, -self.comm.sum(kernels.dot(shares, p))], [p, ones], p)
-        return report
+            size = math.sqrt(self.comm.sum(self._dot(residual, residual)))
+            report.residuals.append(size / scale)
+            report.converged = size <= target

@@ -166,15 +166,16 @@ def _periodic_pairs(
     return np.concatenate(pairs)
 
 
-def convert(file: CellFile, order: int) -> Geometry:
+def convert(file: CellFile, order: int, *, split: bool = False) -> Geometry:
     solid = _solid_cells(file)
     dim, points = solid[0].kind.dim, _plane_or_space(file, solid)
-    split = any(cells.kind.simplex for cells in solid)
+    unasked = not split and any(cells.kind.simplex for cells in solid)
+    split |= unasked
     count = sum(len(c.nodes) * (len(CORNERS[c.kind.shape]) if split else 1) for c in solid)
     order = check_size(count, order, dim)
     if split and dim == 3 and not all(cells.kind.simplex for cells in solid):
         raise MeshError("it mixes hexahedra and tetrahedra, whose faces cannot match. Use one kind")
-    if split:
+    if unasked:
         made = ("triangles", "quadrilaterals") if dim == 2 else ("tetrahedra", "hexahedra")
         warn(
             f"The mesh has {made[0]}, so its cells were split into {count} {made[1]}. "

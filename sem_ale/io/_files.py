@@ -1,0 +1,49 @@
+"""Writing files so that a kill or a full disk loses nothing."""
+
+import contextlib
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from .. import _checks
+from .._types import FilePath
+from ..errors import FileError, InputError
+
+
+def as_path(path: FilePath) -> Path:
+    try:
+        result = Path(path)
+    except TypeError:
+        raise InputError(f"path must be a file name, not {_checks.brief(path)}") from None
+    if not result.name or "\0" in str(result):
+        raise InputError(f"{str(path)!r} is not a file name")
+    return result
+
+
+def failure(path: Path, error: OSError) -> FileError:
+    return FileError(f"Cannot write {str(path)!r}: {error.strerror or error}.")
+
+
+def write_atomically(path: Path, parts: Iterable[bytes | memoryview], *, sync: bool = False) -> None:
+    """Write beside `path`, then rename. With `sync`, the file also survives a power cut."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as stream:
+            stream.writelines(parts)
+            stream.flush()
+            if sync:
+                os.fsync(stream.fileno())
+        partial.replace(path)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        raise failure(path, error) from None
+
+
+def require_new(path: Path) -> None:
+    if os.path.lexists(path):
+        raise FileError(
+            f"{str(path)!r} already exists. Choose another name, restore a checkpoint to continue "
+            "it, or pass overwrite=True."
+        )

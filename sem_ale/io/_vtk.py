@@ -1,0 +1,191 @@
+"""ParaView files, with one high-order Lagrange cell for each element."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks, basis
+from .._types import Array, FilePath, Ints
+from ..errors import InputError
+from ..flow import Flow
+from ..mesh import Mesh
+from ._files import as_path, require_new, write_atomically
+from ._output import Output, field_getter
+
+if TYPE_CHECKING:
+    from ..simulation import Simulation
+
+_CELL_TYPES = {2: 70, 3: 72}
+_TYPE_NAMES = {"f": "Float64", "i": "Int64", "u": "UInt8"}
+# Corners, edges, faces and interior in VTK's order, as the x, y (and z) index: low, high or inner.
+_PARTS = {
+    2: "00 10 11 01 -0 1- -1 0- --",
+    3: "000 100 110 010 001 101 111 011 -00 1-0 -10 0-0 -01 1-1 -11 0-1 00- 10- 11- 01- "
+    "0-- 1-- -0- -1- --0 --1 ---",
+}
+
+
+@cache
+def _vtk_order(dim: int, n: int) -> Ints:
+    points, ranges = np.arange(n**dim).reshape((n,) * dim), {"0": 0, "1": -1, "-": slice(1, -1)}
+    parts = [points[tuple(ranges[c] for c in part)] for part in _PARTS[dim].split()]
+    return np.concatenate([np.ravel(part, "F") for part in parts])
+
+
+def _document(kind: str, body: str) -> str:
+    # Version 2.2 tells VTK that hexahedra use its present order of edges.
+    return (
+        f'<?xml version="1.0" encoding="UTF-8"?>\n<VTKFile type="{kind}" version="2.2" '
+        f'byte_order="LittleEndian" header_type="UInt64">\n{body}\n'
+    )
+
+
+def _attribute(text: str) -> str:
+    return quoteattr(re.sub(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]", "?", text))
+
+
+def _point_values(mesh: Mesh, field: ArrayLike) -> Array:
+    """(points, components) on the evenly spaced nodes of VTK's cells."""
+    dim, nodes = mesh.dim, mesh._nodes.reference.nodes
+    even = basis.interpolation_matrix(nodes, np.linspace(-1, 1, nodes.size))
+    values = basis.tensor_apply(even, mesh._lobatto_field(field), dim)
+    lead = values.shape[: -dim - 1]
+    values = values.reshape(-1, *mesh._nodes.index.shape)[..., _vtk_order(dim, nodes.size)]
+    if lead == (2,):  # ParaView treats only three components as a vector
+        values = np.concatenate([values, 0 * values[:1]])
+    return values.reshape(len(values), -1).T
+
+
+def write_vtk(
+    path: FilePath, mesh: Mesh, fields: Mapping[str, ArrayLike] | None = None, time: float = 0.0
+) -> Path:
+    """Write a mesh and fields on it as a .vtu file, or on several ranks a .pvtu and its pieces.
+
+    Returns the file to open.
+    """
+    comm, stem = _checks.instance("mesh", mesh, Mesh)._nodes.comm, as_path(path)
+    stem = stem.with_suffix("") if stem.suffix in (".vtu", ".pvtu") else stem
+    given = _checks.instance("fields", fields or {}, Mapping)
+    data = {str(name): _point_values(mesh, field) for name, field in given.items()}
+    points, (cells, per_cell) = _point_values(mesh, mesh.coords), mesh._nodes.index.shape
+    blobs: list[Any] = []
+
+    def declare(name: str, values: Any) -> str:
+        kind, count = _TYPE_NAMES[values.dtype.kind], values[0].size
+        return f'DataArray type="{kind}" Name={_attribute(name)} NumberOfComponents="{count}"'
+
+    def append(name: str, values: Any) -> str:
+        offset = sum(map(len, blobs))
+        raw = np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data.cast("B")
+        blobs.extend([len(raw).to_bytes(8, "little"), raw])
+        return f'<{declare(name, values)} format="appended" offset="{offset}"/>\n'
+
+    stamp = (
+        '<FieldData><DataArray type="Float64" Name="TimeValue" NumberOfTuples="1" format="ascii">'
+        f"{_checks.number('time', time)!r}</DataArray></FieldData>\n"
+    )
+    body = (
+        f'<UnstructuredGrid>\n{stamp}<Piece NumberOfPoints="{len(points)}" NumberOfCells="{cells}">\n'
+        f"<Points>{append('Points', points)}</Points>\n<Cells>"
+        + append("connectivity", np.arange(len(points), dtype=np.int64))
+        + append("offsets", per_cell * np.arange(1, cells + 1, dtype=np.int64))
+        + append("types", np.full(cells, _CELL_TYPES[mesh.dim], np.uint8))
+        + f"</Cells>\n<PointData>{''.join(append(*item) for item in data.items())}</PointData>\n"
+        '</Piece>\n</UnstructuredGrid>\n<AppendedData encoding="raw">'
+    )
+    pieces = [f"{stem.name}{f'_rank{r}' * (comm.size > 1)}.vtu" for r in range(comm.size)]
+    head = _document("UnstructuredGrid", body).encode() + b"_"
+    piece = stem.with_name(pieces[comm.rank])
+    write_atomically(piece, [head, *blobs, b"\n</AppendedData>\n</VTKFile>\n"])
+    if comm.size == 1:
+        return piece
+    body = (
+        f'<PUnstructuredGrid GhostLevel="0">\n{stamp}<PPoints><P{declare("Points", points)}/></PPoints>\n'
+        f"<PPointData>{''.join(f'<P{declare(*item)}/>' for item in data.items())}</PPointData>\n"
+        + "".join(f"<Piece Source={_attribute(name)}/>\n" for name in pieces)
+        + "</PUnstructuredGrid>\n</VTKFile>"
+    )
+    index = stem.with_name(f"{stem.name}.pvtu")
+    comm.sum(0)  # the index must not appear before its pieces
+    comm.on_first(lambda: write_atomically(index, [_document("PUnstructuredGrid", body).encode()]))
+    return index
+
+
+class VTKWriter(Output):
+    """A ParaView time series: `path` (.pvd) and, beside it, frames that also open alone.
+
+    `fields` lists names ("velocity", "pressure", "vorticity", "speed", "mesh_velocity"), or maps
+    names of your own to functions of the flow.
+    """
+
+    def __init__(
+        self,
+        path: FilePath,
+        fields: Sequence[str] | Mapping[str, str | Callable[[Flow], Any]] = ("velocity", "pressure"),
+        *,
+        overwrite: bool = False,
+    ) -> None:
+        file = as_path(path)
+        self.path = file if file.suffix == ".pvd" else file.with_name(f"{file.name}.pvd")
+        if not np.iterable(fields):
+            raise InputError("fields must be a list of names, or a dict of functions")
+        if not isinstance(fields, Mapping):
+            fields = {str(name): name for name in ([fields] if isinstance(fields, str) else fields)}
+        self._fields = {name: field_getter(field) for name, field in fields.items()}
+        self._may_write = _checks.flag("overwrite", overwrite)
+        self._frames: list[tuple[float, float]] = []  # the time, and whether it has pieces
+        self._tidy = False
+
+    def __call__(self, sim: "Simulation") -> None:
+        flow, comm = sim.flow, sim.flow.mesh._nodes.comm
+        if self._frames and flow.time <= self._frames[-1][0]:
+            return
+        if not self._tidy:
+            comm.on_first(self._make_room)
+            self._tidy = self._may_write = True
+        fields = {name: get(flow) for name, get in self._fields.items()}
+        write_vtk(self.path.with_name(self._stem(len(self._frames)) + ".vtu"), flow.mesh, fields, flow.time)
+        self._frames.append((flow.time, comm.size > 1))
+        comm.on_first(self._write_index)
+
+    def _stem(self, number: int) -> str:
+        return f"{self.path.stem}_{number:05d}"
+
+    def _make_room(self) -> None:
+        """Remove frames that would follow the kept ones, as they belong to another run."""
+        pattern = re.compile(re.escape(self.path.stem) + r"_(\d{5,})(_rank\d+)?\.p?vtu")
+        matches = [(file, pattern.fullmatch(file.name)) for file in self.path.parent.glob("*vtu")]
+        stale = [file for file, match in matches if match and int(match[1]) >= len(self._frames)]
+        if not self._may_write:
+            for file in [self.path, *stale]:
+                require_new(file)
+        for file in stale:
+            file.unlink()
+
+    def _write_index(self) -> None:
+        names = [f"{self._stem(k)}.{'p' * int(split)}vtu" for k, (_, split) in enumerate(self._frames)]
+        rows = "".join(
+            f'<DataSet timestep="{time!r}" file={_attribute(name)}/>\n'
+            for (time, _), name in zip(self._frames, names)
+        )
+        text = _document("Collection", f"<Collection>\n{rows}</Collection>\n</VTKFile>")
+        write_atomically(self.path, [text.encode()])
+
+    def _label(self) -> str:
+        return f"VTKWriter {self.path.name}"
+
+    def _stored(self) -> dict[str, Array]:
+        return {"frames": np.array(self._frames, float)}
+
+    def _resume(self, stored: dict[str, Array]) -> None:
+        self._frames = [(time, split) for time, split in stored["frames"].tolist()]
+        self._may_write, self._tidy = True, False
+
+    def __repr__(self) -> str:
+        return f"VTKWriter({str(self.path)!r}: {len(self._frames)} frames)"

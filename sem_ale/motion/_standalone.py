@@ -1,0 +1,22 @@
+"""The paper's mesh velocity, apart from any flow."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .. import _checks
+from ..mesh import Mesh
+from ..solvers import StokesSolution, solve_stokes
+
+
+def stokes_mesh_velocity(
+    mesh: Mesh, moving: Mapping[str, Any], *, sliding: Sequence[str] = (), tolerance: float = 1e-11
+) -> StokesSolution:
+    """The divergence-free mesh velocity of Bouffanais and Deville, at the mesh's own order.
+
+    `moving` gives a vector or ``fn(x, y[, z])`` for each boundary that moves. Nodes slide along those
+    in `sliding`, and all others are at rest. The result's `velocity` is w.
+    """
+    _checks.instance("moving", moving, Mapping)
+    names = _checks.instance("mesh", mesh, Mesh).boundary_names
+    at_rest = {name: (0,) * mesh.dim for name in names if name not in [*moving, *sliding]}
+    return solve_stokes(mesh, {**at_rest, **moving}, sliding=sliding, tolerance=tolerance)

@@ -1,0 +1,73 @@
+"""A better mesh of the same shape and topology."""
+
+import numpy as np
+
+from .. import _checks, basis
+from .._types import Array
+from ..errors import InputError, RemeshError
+from ..mesh import Mesh
+from ..mesh._blending import blender
+from ..mesh._faces import faces_of
+from ..mesh._geometry import Geometry
+from ..mesh._quality import measure
+from ..mesh._reference import lobatto_interpolation
+from ..solvers._poisson import PoissonSolver
+from ._spreading import spread
+from ._untangling import untangled
+
+_ORDER = 3  # of the harmonic solve: enough to bend thin elements with a curved boundary
+_GOOD_ENOUGH = 0.4
+
+
+def measures(geometry: Geometry) -> Array:
+    """(3, elements): the fields of `Quality`."""
+    return np.array(list(vars(measure(geometry, faces_of(geometry.nodes, None))).values()))
+
+
+def share_kept(geometry: Geometry, standard: Array) -> float:
+    """The least ratio of any element's measures to their standard."""
+    return float(geometry.comm.min(np.nan_to_num(measures(geometry) / standard, nan=-1).min()))
+
+
+def _harmonic(design: Geometry, boundary: Array) -> Array:
+    """Extend boundary values by the design's Laplacian, which keeps its grading."""
+    nodes, low = design.nodes, design.at_order(min(_ORDER, design.nodes.order))
+    low = low if low.is_valid() else design
+    down, up = (lobatto_interpolation(a.nodes.order, b.nodes.order) for a, b in ((design, low), (low, design)))
+    values = low.nodes.pick(basis.tensor_apply(down, nodes.spread(boundary), nodes.dim))
+    solver = PoissonSolver(low, faces_of(low.nodes, None).nodes)
+    for component in values:
+        solver.solve(np.zeros_like(component), component, 1e-7)
+    smooth = nodes.pick(basis.tensor_apply(up, low.nodes.spread(values), nodes.dim))
+    known = np.zeros(nodes.count, bool)
+    known[faces_of(nodes, None).nodes] = True
+    return smooth + blender(nodes, known, nodes.dim)(boundary - smooth)
+
+
+def redistributed(geometry: Geometry, design: Geometry) -> Geometry:
+    if not geometry.topology.exterior.size:
+        return design
+    standard = measures(design)
+    result = design.moved(design.points + _harmonic(design, spread(geometry, design)))
+    if (kept := share_kept(result, standard)) < _GOOD_ENOUGH:
+        better = untangled(result, design)
+        if share_kept(better, standard) > kept:
+            result = better
+    if not result.is_valid():
+        raise RemeshError(
+            f"no valid mesh of this shape has the same topology: {result.worst_shape()} stays tangled"
+        )
+    return result
+
+
+def smoothed(mesh: Mesh, like: Mesh) -> Mesh:
+    """A mesh of the same shape and corners as `mesh`, with its nodes spread as they are in `like`.
+
+    `like` must share the topology: it is usually the mesh that `mesh` was mapped or moved from.
+    """
+    geometry = _checks.instance("mesh", mesh, Mesh)._geometry
+    design = _checks.instance("like", like, Mesh)._geometry
+    if not geometry.is_like(design):
+        raise InputError("`like` must be the same mesh in another position, as `mapped` gives")
+    design.require_valid()
+    return Mesh(redistributed(geometry, design))

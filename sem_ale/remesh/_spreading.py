@@ -1,0 +1,112 @@
+"""Spreading nodes over a boundary as the user first did, without changing its shape."""
+
+import itertools
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from .._core import kernels
+from .._types import Array, Ints
+from ..mesh._blending import blender
+from ..mesh._faces import unit
+from ..mesh._geometry import Geometry
+from ..mesh._periodic import periods
+from ..mesh._reference import corner_points, reference
+from ..mesh._search import PatchIndex
+from ._curves import Curve, forwards
+from ._skin import Skin
+
+_SWEEPS = 12
+
+
+def spread(geometry: Geometry, design: Geometry) -> Array:
+    """A node vector whose boundary values are the new positions less the design's."""
+    skin = Skin(geometry, design)
+    offsets, on_curve = _along_curves(skin)
+    if geometry.dim == 2:
+        return skin.to_nodes(offsets, on_curve)[0]
+    nodes, patches = geometry.nodes, _Patches(skin, geometry)
+    corners = corner_points(2, nodes.order + 1)
+    offsets[..., corners] = _vertex_offsets(skin, patches, offsets[..., corners], on_curve[:, corners], corners)
+    on_vertex = on_curve.copy()
+    on_vertex[:, corners] = 1
+    curves = skin.to_nodes(offsets, on_curve)[1]
+    sparse_offsets, known = skin.to_nodes(offsets, on_vertex)
+    blended = blender(nodes, known, 3)(sparse_offsets)
+    guess = skin.faces.patches(design.moved(design.points + blended)).reshape(skin.points.shape)
+    landed = patches.nearest(guess, skin.patch[:, None] + np.zeros(guess.shape[1:], int))[0]
+    return np.where(curves, blended, skin.to_nodes(landed - skin.design, np.ones(guess.shape[1:]))[0])
+
+
+def _along_curves(skin: Skin) -> tuple[Array, Array]:
+    """Give each edge the share of its curve's length that it has in the design."""
+    offsets, given = np.zeros(skin.points.shape), np.zeros(skin.points.shape[1:])
+    points, design = skin.along_edges(skin.points), skin.along_edges(skin.design)
+    for edges, backwards, loop in skin.chains:
+        now, first = (Curve(forwards(x[:, edges], backwards)) for x in (points, design))
+        breaks = first.breaks * now.length / first.length
+        if loop:  # it has no corner to count from, so keep the nodes where they are on average
+            breaks += (now.breaks - breaks)[1:].mean()
+        at = forwards(skin.edges[edges], backwards)
+        offsets.reshape(len(offsets), -1)[:, at] = now.at(now.edge_arcs(breaks)) - first.points
+        given.ravel()[at] = 1
+    return offsets, given
+
+
+class _Patches:
+    """Projection on the smooth parts of a 3D boundary, and on their periodic images."""
+
+    def __init__(self, skin: Skin, geometry: Geometry) -> None:
+        lattice, self.line = periods(geometry), reference(2, geometry.nodes.order)
+        images = np.array(list(itertools.product((0, 1, -1), repeat=len(lattice)))) @ lattice
+        self.parts = []
+        for patch in range(skin.patch.max() + 1):
+            faces = skin.points[:, skin.patch == patch].reshape(3, -1, *self.line.shape)
+            faces = np.concatenate([faces + image[:, None, None, None] for image in images], axis=1)
+            normals = np.ascontiguousarray(np.cross(*self.line.slopes(faces), axis=0))
+            self.parts.append((PatchIndex(faces), normals))
+
+    def nearest(self, points: Array, patch: Ints) -> tuple[Array, Array]:
+        """The nearest point of its own patch to each of `points` (3, ...), and the normal there."""
+        landed, normals = points.copy(), np.empty_like(points)
+        for number, (index, field) in enumerate(self.parts):
+            face, r, miss, _ = index.find(points[:, patch == number].T, np.inf)
+            landed[:, patch == number] -= miss.T
+            normals[:, patch == number] = unit(kernels.interpolate(field, self.line.nodes, face, r))
+        return landed, normals
+
+
+def _vertex_offsets(skin: Skin, patches: _Patches, given: Array, on_curve: Array, at: Ints) -> Array:
+    """Slide the vertices of each patch towards a harmonic offset from the design."""
+    _, firsts, vertices = np.unique(skin.corners.ravel(), return_index=True, return_inverse=True)
+    vertices, count = vertices.reshape(-1, 4), firsts.size
+    corners = skin.design[..., at]
+    design, patch = corners.reshape(3, -1)[:, firsts], skin.patch[firsts // 4]
+    offsets = skin.points[..., at].reshape(3, -1)[:, firsts] - design
+    fixed = np.isin(np.arange(count), vertices[on_curve > 0])
+    wanted = offsets.copy()
+    wanted[:, vertices[on_curve > 0]] = given[:, on_curve > 0]
+
+    # Springs as stiff as the faces are wide over long reproduce a graded design exactly.
+    links = np.array([(0, 2), (1, 3), (0, 1), (2, 3)])
+    lengths = np.linalg.norm(corners[..., links[:, 0]] - corners[..., links[:, 1]], axis=0)
+    stiffness = (lengths.reshape(-1, 2, 2).mean(axis=2)[:, [1, 1, 0, 0]] / lengths).ravel()
+    pairs = vertices[:, links].reshape(-1, 2)
+    rows = np.repeat(np.arange(len(pairs)), 2)
+    stretch = sparse.csr_matrix((np.tile([1.0, -1.0], len(pairs)), (rows, pairs.ravel())))
+    springs = (stretch.T @ sparse.diags(stiffness) @ stretch).tocsr()
+    if free := np.flatnonzero(~fixed).tolist():
+        inner = springs[free][:, free] + sparse.identity(len(free)) * (0.5 / count)
+        solve, longest = splu(inner.tocsc()).solve, np.median(lengths) / 2
+        normals = patches.nearest((design + offsets)[:, free], patch[free])[1]
+        for _ in range(_SWEEPS):
+            wanted[:, free] = offsets[:, free]
+            pull = -(springs @ wanted.T)[free].T
+            step = solve((pull - normals * (pull * normals).sum(axis=0)).T).T
+            step -= normals * (step * normals).sum(axis=0)
+            step *= min(1.0, longest / (abs(step).max() + 1e-300))
+            landed, normals = patches.nearest((design + offsets)[:, free] + step, patch[free])
+            offsets[:, free] = landed - design[:, free]
+        wanted[:, free] = offsets[:, free]
+    return wanted[:, vertices]

@@ -1,0 +1,64 @@
+"""Fields from one mesh on another."""
+
+import itertools
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._types import Array
+from ..errors import InputError, MeshError
+from ..mesh import Mesh
+from ..mesh._location import Location, as_field
+from ..mesh._periodic import periods
+
+_REACH = 0.1  # of an element's size: two meshes of one curved boundary differ by less
+
+
+class Sampler:
+    """Points (dim, m) in a source mesh, or just outside it, or in one of its periodic images.
+
+    A point outside takes the nearest boundary value or, with `extend`, the continued polynomial.
+    """
+
+    def __init__(self, source: Mesh, points: Array, *, extend: bool = False) -> None:
+        nodes, index, geometry = source._nodes, source._index, source._geometry
+        sizes = nodes.comm.concatenate(index.sizes)
+        sizes[nodes.comm.concatenate(nodes.topology.elements)] = sizes.copy()
+        reach, wanted = _REACH * sizes.max(), points.T.copy()
+        if (lattice := periods(geometry)).size:
+            lost = np.flatnonzero(~Location(nodes, index, wanted).found)
+            images = np.array(list(itertools.product((0, 1, -1), repeat=len(lattice)))) @ lattice
+            tried = wanted[lost] + images[:, None]
+            distances = Location(nodes, index, tried.reshape(-1, nodes.dim), reach)._distance
+            wanted[lost] += images[distances.reshape(tried.shape[:2]).argmin(axis=0)]
+        location = Location(nodes, index, wanted, reach, extend)
+        far = ~(location._distance <= _REACH * sizes[location.element])
+        if nodes.comm.any(far.any()):
+            outside = nodes.comm.concatenate(wanted[far])
+            raise MeshError(
+                f"{len(outside)} points of the target mesh lie far outside the source, one at "
+                f"{_checks.place(outside[0])}. The two meshes must cover the same domain"
+            )
+        self.interpolate = location.interpolate
+
+
+def transfer(field: ArrayLike, source: Mesh, target: Mesh) -> Array:
+    """A GLL or a Gauss field of `source` on `target`, to the spectral accuracy of the source.
+
+    The meshes may differ in topology and order. A target point just outside the source takes the
+    nearest boundary value; one further out than a tenth of an element is an error. Stack fields on
+    a leading axis to locate the points only once.
+
+    >>> coarse, fine = (Mesh.box([(0, 1), (0, 1)], n, order=n + 2) for n in (1, 3))
+    >>> bool(np.allclose(transfer(coarse.coords[0] ** 3, coarse, fine), fine.coords[0] ** 3))
+    True
+    """
+    if _checks.instance("source", source, Mesh).dim != _checks.instance("target", target, Mesh).dim:
+        raise InputError(f"the source is {source.dim}D but the target is {target.dim}D")
+    values, gauss = as_field(source._nodes, field)
+    if gauss or target._geometry.shift is not None:
+        points = target.gauss_coords if gauss else target.coords
+        result = Sampler(source, points.reshape(target.dim, -1)).interpolate(values)
+        return result.reshape(*result.shape[:-1], *points.shape[1:])
+    return target._nodes.spread(Sampler(source, target._geometry.points).interpolate(values))

@@ -1,0 +1,46 @@
+"""A first guess for a solve, from the solutions of earlier steps.
+
+Plain extrapolation multiplies the error that each solve leaves by 2**order, and most iterations then
+go to removing that noise. A least-squares polynomial through more steps hardly amplifies it. Of
+several such fits, the one that would have predicted the last solution best is used.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .._core import kernels
+from .._types import Array
+from ..parallel import Communicator
+
+# How many steps each fit uses, and its degree.
+_FITS = ((1, 0), (5, 1), (8, 2), (11, 3), (11, 4), (11, 5), (7, 4), (4, 3), (2, 1))
+DEPTH = max(count for count, _ in _FITS) + 1
+_SAMPLES = 200
+
+
+@lru_cache(maxsize=64)
+def _fits(steps: tuple[float, ...]) -> Array:
+    """(fits, len(steps)): the weights of the past solutions in each fit's prediction."""
+    weights = np.zeros((len(_FITS), len(steps)))
+    past = np.cumsum(steps)
+    for row, (count, degree) in zip(weights, _FITS):
+        times = past[:count] / past[:count][-1]
+        powers = np.vander(times, min(degree + 1, times.size), increasing=True)
+        q, r = np.linalg.qr(powers)
+        row[:count] = np.linalg.solve(r, q.T)[0]
+    return weights
+
+
+def forecast(steps: tuple[float, ...], history: list[Array], judged: int, comm: Communicator) -> Array:
+    """`history` is newest first, and steps[k] leads on from history[k].
+
+    The fits are judged on a sample of the first `judged` entries.
+    """
+    best, steps = 0, steps[: len(history)]
+    if len(history) > 2:
+        stride = judged // _SAMPLES | 1
+        samples = np.array([solution[:judged:stride] for solution in history])
+        misses = _fits(steps[1:]) @ samples[1:] - samples[0]
+        best = int(comm.sum((misses * misses).sum(axis=1)).argmin())
+    return kernels.combine(_fits(steps)[best, : _FITS[best][0]].tolist(), history)

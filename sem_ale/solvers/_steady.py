@@ -1,0 +1,117 @@
+"""Steady problems in one call."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._types import Array
+from ..errors import ConvergenceError, InputError
+from ..mesh import Mesh
+from ..mesh._faces import faces_of, union
+from ..operators._constraints import CREASE, SlipDirections, merged
+from ..operators._linear import checked_geometry
+from ._poisson import PoissonSolver
+from ._stokes import Coefficients, StokesSolver
+
+
+@dataclass(frozen=True)
+class PoissonSolution:
+    """The `field` u, and the number of conjugate gradient `iterations`."""
+
+    field: Array
+    iterations: int
+
+
+@dataclass(frozen=True)
+class StokesSolution:
+    """The `velocity`, the `pressure` on the Gauss grid, and the `residuals` of Uzawa's iteration."""
+
+    velocity: Array
+    pressure: Array
+    residuals: Array
+
+
+def _scalar(name: str, given: Any, coords: Array) -> Array:
+    values = _checks.call(name, given, *coords) if callable(given) else given
+    return _checks.scalar_field(name, values, coords.shape[1:])
+
+
+def solve_poisson(
+    mesh: Mesh, source: Any, fixed: Any = 0.0, *, shift: float = 0.0, tolerance: float = 1e-12
+) -> PoissonSolution:
+    """Solve -laplace(u) + shift u = source.
+
+    `source` is a number, a field or ``fn(x, y[, z])``. `fixed` gives u on the whole boundary, as a
+    number or such a function, or is a dict of these by boundary name; the rest then has no flux.
+
+    >>> mesh = Mesh.box([(0, 1), (0, 1)], elements=2, order=4)
+    >>> u = solve_poisson(mesh, 2.0, {"left": 0, "right": 0}).field
+    >>> round(float(u.max()), 10)
+    0.25
+    """
+    geometry, shift = checked_geometry(mesh), _checks.non_negative("shift", shift)
+    u, held = np.zeros(geometry.nodes.count), np.zeros(geometry.nodes.count, bool)
+    for name, value in fixed.items() if isinstance(fixed, Mapping) else [(None, fixed)]:
+        at = faces_of(geometry.nodes, name).nodes
+        u[at], held[at] = _scalar("the boundary value", value, geometry.points[:, at]), True
+    if not shift and not geometry.comm.any(held.any()):
+        raise InputError("u is fixed nowhere, so any constant could be added: fix a boundary")
+    load = geometry.nodes.assemble(_scalar("source", source, mesh.coords) * geometry.weights())
+    solver = PoissonSolver(geometry, np.flatnonzero(held), shift)
+    count = solver.solve(load, u, _checks.positive("tolerance", tolerance))
+    return PoissonSolution(geometry.nodes.spread(u), count)
+
+
+def solve_stokes(
+    mesh: Mesh,
+    velocity: Mapping[str, Any],
+    *,
+    sliding: Sequence[str] = (),
+    force: Any = None,
+    viscosity: float = 1.0,
+    tolerance: float = 1e-11,
+) -> StokesSolution:
+    """Solve steady Stokes flow on P_N-P_{N-2} by Uzawa decoupling.
+
+    `velocity` gives a vector or ``fn(x, y[, z])`` for some boundaries; at a shared node the later one
+    wins. The fluid slips along those in `sliding`, and the rest bear no stress. In a closed domain a
+    net flux becomes a uniform divergence, and the pressure has zero mean.
+    """
+    geometry = checked_geometry(mesh, 2)
+    nodes, topology = geometry.nodes, geometry.topology
+    given, held = np.zeros_like(geometry.points), np.zeros(nodes.count, bool)
+    if not _checks.instance("velocity", velocity, Mapping):
+        raise InputError("velocity must be given on at least one boundary")
+    for name, value in velocity.items():
+        at = faces_of(nodes, name).nodes
+        given[:, at] = _checks.vector_field(f"the velocity on {name!r}", value, geometry.points[:, at])
+        held[at] = True
+    names = [sliding] if isinstance(sliding, str) else list(sliding)
+    walls = union(nodes, (faces_of(nodes, name).faces for name in names))
+    projectors = SlipDirections(walls, geometry, CREASE).projectors(geometry)
+    constraints = merged(nodes, walls.nodes, projectors, np.flatnonzero(held))
+    closed = np.concatenate([walls.faces, *(topology.boundaries[name] for name in velocity)])
+    solver = StokesSolver(
+        geometry, constraints, topology.side_mask(np.setdiff1d(topology.exterior, closed))
+    )
+    solution, load = np.zeros((2, solver.size))
+    solver.velocity(solution)[:] = given
+    if force is not None:
+        values = _checks.vector_field("force", force, mesh.coords)
+        solver.velocity(load)[:] = nodes.assemble(values * geometry.weights())
+    coefficients = Coefficients(_checks.positive("viscosity", viscosity))
+    tolerance = _checks.positive("tolerance", tolerance)
+    report = solver.solve(geometry, constraints, coefficients, load, solution, tolerance)
+    if not report.converged:
+        raise ConvergenceError(
+            f"Uzawa's iteration stopped at a residual of {report.residuals[-1]:.1e}. "
+            "Try a looser tolerance or a better mesh."
+        )
+    return StokesSolution(
+        nodes.spread(solver.velocity(solution)),
+        nodes.blocks.unpack(solver.pressure(solution), *nodes.reference.gauss_shape),
+        np.array(report.residuals),
+    )
