@@ -46,7 +46,15 @@ class SemAleWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `SemAleWarning` that points at the user's own line."""
+    from .parallel import rank  # which imports this module
+
+    if rank():
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("sem_ale"):
-        frame, level = frame.f_back, level + 1
+        from .parallel import rank  # which imports this module
+
+    if rank():
+        return
+    frame, level = frame.f_back, level + 1
     warnings.warn(message, SemAleWarning, stacklevel=level)

@@ -54,7 +54,7 @@ class StokesMotion:
     also keeps the Jacobian at each point, at several times the cost.
     """
 
-    order: int = 2
+    order: int = 3
 
     def __post_init__(self) -> None:
         _checks.integer("the order of the mesh motion", self.order, 2, _limits.MAX_ORDER)

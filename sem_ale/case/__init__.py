@@ -1,0 +1,1 @@
+"""Case files: TOML tables that mirror the Python arguments. Used by the command line alone."""

@@ -1,0 +1,132 @@
+"""Reading a case file, and saying where in it something is wrong."""
+
+import codecs
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from .. import _checks, _limits
+from ..errors import InputError, SemAleError
+from ._formula import Formula
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+
+class CaseError(InputError):
+    """An error that already names its place."""
+
+
+def _decode(data: bytes, path: Path) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16", "replace")
+    else:
+        text = data.decode("utf-8-sig", "replace")
+    lines = re.split(r"\r\n|\r|\n", text.rstrip("\x1a"))
+    for number, line in enumerate(lines, 1):  # in a comment, any code page will do
+        if "\ufffd" in re.sub(r"""("[^"]*"|'[^']*')|#.*""", r"\1", line):
+            raise CaseError(f"{path}, line {number}: this is not UTF-8. Save the file as UTF-8.")
+    return "\n".join(lines)
+
+
+def read_tables(path: Path) -> "Table":
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(_limits.MAX_CASE_BYTES + 1)
+    except OSError as error:
+        raise CaseError(f"Cannot read {str(path)!r}: {error.strerror}.") from None
+    if len(data) > _limits.MAX_CASE_BYTES:
+        raise CaseError(f"{path} is larger than a case file may be, {_limits.MAX_CASE_BYTES:,} bytes.")
+    text = _decode(data, path)
+    try:
+        return Table(tomllib.loads(text), (), path, text.split("\n"), {})
+    except (ValueError, RecursionError) as error:
+        hint = " In a path, write / for \\." if "\\" in text else ""
+        raise CaseError(f"{path} is not valid TOML: {error}.{hint}") from None
+
+
+class Table:
+    """One table. Its getters turn text into numbers and functions."""
+
+    def __init__(
+        self,
+        values: dict[str, Any],
+        keys: tuple[str, ...],
+        path: Path,
+        lines: list[str],
+        constants: dict[str, float],
+    ) -> None:
+        self.values, self.keys, self.path = values, keys, path
+        self.lines, self.constants = lines, constants
+
+    def place(self, key: str | None = None) -> str:
+        keys, line = (*self.keys, key) if key else self.keys, 0
+        for part in keys:  # each key is found at or after the one that holds it
+            pattern = re.compile(rf"""(^|[\[.{{,])\s*["']?{re.escape(part)}["']?\s*[=.\]]""")
+            hits = (n for n in range(line, len(self.lines)) if pattern.search(self.lines[n].split("#")[0]))
+            line = next(hits, line)
+        return f"{self.path}, line {line + 1}, {'.'.join(keys)}" if keys else str(self.path)
+
+    @contextmanager
+    def at(self, key: str | None = None) -> Iterator[None]:
+        """Give any error inside this place."""
+        try:
+            yield
+        except CaseError:
+            raise
+        except SemAleError as error:
+            words = re.findall(r"\w+", str(error))[:3]
+            key = key or next((word for word in words if word in self.values), None)
+            raise CaseError(f"{self.place(key)}: {error}") from None
+
+    def allow(self, known: Iterable[str], required: Iterable[str] = ()) -> None:
+        known = list(known)
+        for key in self.values:
+            if key not in known:
+                hint = _checks.suggest(key, known) or f" The keys here are: {', '.join(known)}."
+                raise CaseError(f"{self.place(key)}: unknown key.{hint}")
+        for key in required:
+            if key not in self.values:
+                raise CaseError(f"{self.place()}: {key!r} is missing.")
+
+    def table(self, key: str, values: Any = None) -> "Table":
+        values = self.values.get(key, {}) if values is None else values
+        if not isinstance(values, dict):
+            raise CaseError(f"{self.place(key)}: this must be a table, not {_checks.brief(values)}.")
+        return Table(values, (*self.keys, key), self.path, self.lines, self.constants)
+
+    def numbers(self, key: str) -> Any:
+        """A value, or nested lists, with each formula worked out."""
+
+        def worked_out(value: Any, depth: int) -> Any:
+            if isinstance(value, list) and depth < 3:
+                return [worked_out(item, depth + 1) for item in value]
+            return float(Formula(value, (), self.constants)()) if isinstance(value, str) else value
+
+        with self.at(key):
+            return worked_out(self.values[key], 0)
+
+    def function(self, key: str, variables: Sequence[str], *, vector: bool) -> Any:
+        """A function of `variables` that gives a number, or a list of them."""
+        value = self.values[key]
+        with self.at(key):
+            if isinstance(value, list) != vector:
+                wanted = "a list with a number or formula for each axis" if vector else "one formula"
+                raise InputError(f"this must be {wanted}, not {_checks.brief(value)}")
+            parts = [
+                Formula(p if isinstance(p, str) else repr(_checks.number(key, p)), variables, self.constants)
+                for p in (value if vector else [value])
+            ]
+        return (lambda *given: [part(*given) for part in parts]) if vector else parts[0]
+
+    def file(self, key: str) -> Path:
+        """A path, relative to the case file."""
+        name = self.values[key]
+        if not isinstance(name, str) or not name.strip() or re.search(r"[\x00-\x1f]", name):
+            raise CaseError(f"{self.place(key)}: {_checks.brief(name)} is not a file name; use / for \\.")
+        return self.path.parent / name.replace("\\", "/")

@@ -1,0 +1,131 @@
+"""The ``sem-ale`` command."""
+
+import argparse
+import logging
+import math
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+
+from . import __version__, _checks, parallel
+from .case._case import load
+from .errors import FileError, SemAleError, StepError
+from .io._files import write_atomically
+from .mesh import Mesh
+
+__all__ = ["main"]
+
+_EXAMPLES = resources.files("sem_ale") / "case" / "examples"
+
+
+def _example_names() -> list[str]:
+    return sorted(f.name.removesuffix(".toml") for f in _EXAMPLES.iterdir() if f.name.endswith(".toml"))
+
+
+def _run(options: argparse.Namespace) -> None:
+    case = load(options.case, overwrite=options.overwrite)
+    sim = case.sim
+    existing = parallel.world().on_first(lambda: [p for p in case.results if os.path.lexists(p)])
+    if options.resume:
+        sim.restore(case.checkpoint)
+        print(f"Resuming at t = {sim.flow.time:g} from {case.checkpoint}")
+    elif existing and not options.overwrite:
+        raise FileError(
+            f"{existing[0]} already exists. Use --resume to continue that run, or --overwrite."
+        )
+    try:
+        sim.run(max(case.until, sim.flow.time), progress=not options.quiet)
+    except (KeyboardInterrupt, SystemExit):
+        print(f"Stopped at t = {sim.flow.time:g}. Continue with --resume.")
+        raise
+    except StepError as error:
+        last = case.checkpoint.with_suffix(f".failed{case.checkpoint.suffix}")
+        sim.save(last)
+        raise StepError(f"{error} The last good state is in {last}.") from None
+    print(f"Reached t = {sim.flow.time:g} in {sim.steps:,} steps, with {sim.remesh_count} remeshes.")
+    print(*(f"  {path}" for path in case.results), sep="\n")
+
+
+def _describe(mesh: Mesh) -> None:
+    comm, flat = mesh._nodes.comm, mesh.coords.reshape(mesh.dim, -1)
+    low, high = _checks.place(comm.min(flat.min(axis=1))), _checks.place(comm.max(flat.max(axis=1)))
+    worst = [f"{k.replace('_', ' ')} {comm.min(v.min()):.3g}" for k, v in vars(mesh.quality).items()]
+    print(f"{mesh!r}\n  extent: {low} to {high}\n  volume: {mesh.volume:.12g}")
+    print(f"  worst quality (1 is best): {', '.join(worst)}")
+
+
+def _check(options: argparse.Namespace) -> None:
+    if options.file.suffix.lower() == ".toml":
+        case = load(options.file)
+        _describe(case.sim.flow.mesh)
+        print(*(f"  {name}: {c!r}" for name, c in case.sim.flow.boundaries.items()), sep="\n")
+        stable, dt = case.sim.stable_dt, case.sim.dt
+        if math.isfinite(stable):
+            print(f"Suggested step: {0.8 * stable:.2g} or less, and less again if the flow speeds up.")
+        else:
+            print("Suggested step: nothing limits it yet; dt = \"adaptive\" follows the flow.")
+        print(f"This case starts with dt = {dt:.3g}{', which is too long' * (dt > stable)}.")
+        return
+    mesh = Mesh.read(options.file, options.order)
+    _describe(mesh)
+    mesh._geometry.require_valid()
+    line, shortest = mesh._nodes.reference.nodes, mesh._nodes.comm.min(mesh._geometry.lengths().min())
+    gap = shortest * (line[1] - line[0]) / 2
+    print(f"Suggested step: {0.3 * gap:.2g} / (greatest speed) or less; a case file gives a better one.")
+
+
+def _example(options: argparse.Namespace) -> None:
+    name = _checks.choice("the example", options.name, _example_names())
+    target = options.folder / f"{name}.toml"
+    if os.path.lexists(target):
+        raise FileError(f"{target} already exists. Move it away, or give another folder.")
+    write_atomically(target, [(_EXAMPLES / f"{name}.toml").read_bytes()])
+    print(f"Wrote {target}. Run it with: sem-ale run {target}")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="sem-ale", description="Free-surface flow from a case file.")
+    parser.add_argument("--version", action="version", version=f"sem_ale {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="command")
+    run = commands.add_parser("run", help="run a case")
+    run.add_argument("case", type=Path, help="a TOML case file")
+    mode = run.add_mutually_exclusive_group()
+    mode.add_argument("--resume", action="store_true", help="continue from the case's checkpoint")
+    mode.add_argument("--overwrite", action="store_true", help="replace existing results")
+    run.add_argument("--quiet", action="store_true", help="show no progress")
+    run.set_defaults(command=_run)
+    check = commands.add_parser("check", help="describe a case or a mesh without running it")
+    check.add_argument("file", type=Path, help="a TOML case file, or a mesh file")
+    check.add_argument("--order", type=int, default=6, help="the order for a mesh file (default 6)")
+    check.set_defaults(command=_check)
+    example = commands.add_parser("example", help="write a ready case file")
+    example.add_argument("name", help=f"one of: {', '.join(_example_names())}")
+    example.add_argument("folder", type=Path, nargs="?", default=Path(), help="where to write it")
+    example.set_defaults(command=_example)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    options = _parser().parse_args(arguments)
+    log, handler = logging.getLogger("sem_ale"), logging.StreamHandler()
+    log.addHandler(handler)
+    log.setLevel(logging.WARNING if getattr(options, "quiet", False) else logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: log.warning("warning: %s", message)  # type: ignore[assignment]
+            options.command(options)
+    except KeyboardInterrupt:
+        return 130
+    except (SemAleError, OSError, MemoryError) as error:
+        message = f"error: {str(error) or 'out of memory'}"
+        if parallel.ranks() > 1:
+            parallel.abort(message)
+        print(message, file=sys.stderr)
+        return 1
+    finally:
+        log.removeHandler(handler)
+    return 0
