@@ -34,7 +34,7 @@ cdef class Divergence(_Mixed):
         cdef vec value
         for i in range(dim):
             self.grid.gather(self.source + i * self.grid.size, block, work)
-            self.metric.element.gradient(work, slope, pitch)
+            self.metric.element.gradient(work, slope, pitch, self.metric.part_of(block + 1, i))
             c = self.metric.cofactors_of(block) + i
             for p in range(points):
                 value = c[0] * slope[p] + c[dim] * slope[pitch + p]
@@ -71,7 +71,7 @@ cdef class Gradient(_Mixed):
                 if dim == 3:
                     flux[2 * pitch + p] = c[6] * value
                 c += dim * dim
-            self.metric.element.gradient_t(flux, work, pitch)
+            self.metric.element.gradient_t(flux, work, pitch, self.metric.part_of(block + 1, i))
             self.grid.scatter(work, block, self.target + i * self.grid.size)
 
 

@@ -9,6 +9,7 @@ cdef class Element:
     """The one-dimensional matrices of an order, and the quadrature weights of its points."""
 
     cdef readonly int dim, n
+    cdef Py_ssize_t points
     cdef Matrix derivative, derivative_t, from_gauss, to_gauss
     cdef const double* weights
     cdef object storage
@@ -16,7 +17,8 @@ cdef class Element:
     def __cinit__(self, int dim, derivative, weights, from_gauss=None):
         self.derivative, self.derivative_t = Matrix(derivative), Matrix(derivative.T)
         self.dim, self.n, self.storage = dim, self.derivative.rows, weights
-        self.weights = doubles(weights, power(self.n, dim))
+        self.points = power(self.n, dim)
+        self.weights = doubles(weights, self.points)
         if self.derivative.cols != self.n or not self.derivative.skew:
             raise ValueError("not a differentiation matrix")
         if from_gauss is not None:
@@ -24,15 +26,21 @@ cdef class Element:
             if from_gauss.shape != (self.n, self.n - 2):
                 raise ValueError("the Gauss grid has two points fewer than the GLL grid")
 
-    cdef inline void gradient(self, const vec* field, vec* out, Py_ssize_t pitch) noexcept nogil:
+    cdef inline void gradient(
+        self, const vec* field, vec* out, Py_ssize_t pitch, const vec* later
+    ) noexcept nogil:
         cdef int r
         for r in range(self.dim):
-            differentiate(self.derivative, field, out + r * pitch, self.dim, r, False)
+            differentiate(self.derivative, field, out + r * pitch, self.dim, r, False, later)
+            later += self.points if later else 0
 
-    cdef inline void gradient_t(self, const vec* flux, vec* out, Py_ssize_t pitch) noexcept nogil:
+    cdef inline void gradient_t(
+        self, const vec* flux, vec* out, Py_ssize_t pitch, const vec* later
+    ) noexcept nogil:
         cdef int r
         for r in range(self.dim):
-            differentiate(self.derivative_t, flux + r * pitch, out, self.dim, r, r > 0)
+            differentiate(self.derivative_t, flux + r * pitch, out, self.dim, r, r > 0, later)
+            later += self.points if later else 0
 
 
 @cython.final
@@ -96,7 +104,7 @@ cdef class Metric(Sweep):
             origin = line[points // 2]  # small elements far from the origin keep their digits
             for p in range(points):
                 line[p] -= origin
-            self.element.gradient(line, tangents + i * dim * pitch, pitch)
+            self.element.gradient(line, tangents + i * dim * pitch, pitch, NULL)
         if dim == 2:
             self._plane_cofactors(block, tangents)
             self._summarise(block, tangents, work, 2)
@@ -176,6 +184,10 @@ cdef class Metric(Sweep):
     cdef inline const vec* cofactors_of(self, Py_ssize_t block) noexcept nogil:
         return self.c + block * self.grid.points * self.grid.dim * self.grid.dim
 
+    cdef inline const vec* part_of(self, Py_ssize_t block, int part) noexcept nogil:
+        """One of `dim` equal parts of a block's cofactors, to be fetched during one gradient."""
+        return self.cofactors_of(block) + part * self.grid.dim * self.grid.points
+
     cdef void reference_gradients(
         self, const double* field, Py_ssize_t block, vec* spare, vec* out, Py_ssize_t pitch
     ) noexcept nogil:
@@ -183,7 +195,7 @@ cdef class Metric(Sweep):
         cdef int i, dim = self.grid.dim
         for i in range(dim):
             self.grid.gather(field + i * self.grid.size, block, spare)
-            self.element.gradient(spare, out + i * dim * pitch, pitch)
+            self.element.gradient(spare, out + i * dim * pitch, pitch, self.part_of(block, i))
 
     cdef int require_gauss(self) except -1:
         if self.element.from_gauss is None:

@@ -42,6 +42,7 @@ cdef class Grid:
     cdef readonly Py_ssize_t points, size
     cdef Py_ssize_t copy_count
     cdef const int* index
+    cdef const int* runs  # for each point: where its lanes start if they are consecutive, or -1
     cdef const int* copies
     cdef bint shared
     cdef object halo, storage
@@ -58,6 +59,10 @@ cdef class Grid:
         if index is not None:
             self.index = indices(index, self.size, size)
             self.size = size
+            lanes = index.reshape(-1, LANES)
+            runs = np.where((np.diff(lanes) == 1).all(axis=1), lanes[:, 0], -1).astype(np.int32)
+            self.runs = <int*>_memory(runs, runs.size, b"il", sizeof(int))
+            self.storage += (runs,)
         if copies is not None:
             self.copy_count = copies.size
             self.copies = indices(copies, self.copy_count, self.size)
@@ -65,31 +70,40 @@ cdef class Grid:
     cdef void gather(self, const double* source, Py_ssize_t block, vec* local) noexcept nogil:
         cdef Py_ssize_t p, points = self.points, start = block * points * LANES
         cdef const int* index = self.index + start
+        cdef const int* runs = self.runs + block * points
         if not self.index:
             memcpy(local, source + start, points * sizeof(vec))
             return
         for p in range(points):
-            local[p] = vload(source, index + p * LANES)
+            local[p] = at(source, runs[p]) if runs[p] >= 0 else vload(source, index + p * LANES)
 
     cdef void scatter(self, const vec* local, Py_ssize_t block, double* target) noexcept nogil:
         """Add a block to the vector."""
         cdef Py_ssize_t p, points = self.points, start = block * points * LANES
         cdef const int* index = self.index + start
+        cdef const int* runs = self.runs + block * points
         if not self.index:
             for p in range(points):
                 (<vec*>(target + start))[p] += local[p]
             return
         for p in range(points):
-            vadd(target, index + p * LANES, local[p])
+            if runs[p] >= 0:
+                (<vec*>(target + runs[p]))[0] += local[p]
+            else:
+                vadd(target, index + p * LANES, local[p])
 
     cdef void assign(self, const vec* local, Py_ssize_t block, double* target) noexcept nogil:
         cdef Py_ssize_t p, points = self.points, start = block * points * LANES
         cdef const int* index = self.index + start
+        cdef const int* runs = self.runs + block * points
         if not self.index:
             memcpy(target + start, local, points * sizeof(vec))
             return
         for p in range(points):
-            vstore(target, index + p * LANES, local[p])
+            if runs[p] >= 0:
+                (<vec*>(target + runs[p]))[0] = local[p]
+            else:
+                vstore(target, index + p * LANES, local[p])
 
     cdef void drop_copies(self, double* values, int rows) noexcept nogil:
         """Leave each shared value with its owner alone, so that a sum over ranks counts it once."""

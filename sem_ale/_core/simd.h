@@ -16,7 +16,7 @@ typedef double vec;
 #endif
 typedef double vec __attribute__((vector_size(8 * LANES), aligned(8)));
 #define LANE(v, i) (v)[i]
-#define prefetch(address) __builtin_prefetch(address)
+#define prefetch(address) __builtin_prefetch(address, 0, 2)
 #endif
 
 #define EACH_LANE(statement) for (int i = 0; i < LANES; i++) statement

@@ -41,7 +41,7 @@ cdef class Helmholtz(Operator):
         cdef const vec* g = self.factors + block * points * 3 * (self.grid.dim - 1)
         cdef vec a, b, c
         self.grid.gather(self.source, block, work)
-        self.element.gradient(work, r, self.pitch)
+        self.element.gradient(work, r, self.pitch, g + self.grid.dim * points)
         if self.grid.dim == 2:
             for p in range(points):
                 a, b = r[p], s[p]
@@ -54,7 +54,7 @@ cdef class Helmholtz(Operator):
                 s[p] = g[1] * a + g[3] * b + g[4] * c
                 t[p] = g[2] * a + g[4] * b + g[5] * c
                 g += 6
-        self.element.gradient_t(r, work, self.pitch)
+        self.element.gradient_t(r, work, self.pitch, g)  # by now, the next block's factors
         self.grid.scatter(work, block, self.target)
 
 
@@ -132,7 +132,7 @@ cdef class Stress(Operator):
         else:
             self._pointwise(block, flux, scalar, 3, False)
         for i in range(dim):
-            self.metric.element.gradient_t(flux + i * dim * pitch, work, pitch)
+            self.metric.element.gradient_t(flux + i * dim * pitch, work, pitch, NULL)
             self.grid.scatter(work, block, self.target + i * self.grid.size)
 
     cdef inline void _pointwise(

@@ -39,7 +39,7 @@ cdef class Matrix:
 
 cdef inline void _even_odd(
     const double* entries, const vec* source, vec* target, int rows, int cols,
-    Py_ssize_t outer, Py_ssize_t stride, bint skew, bint add,
+    Py_ssize_t outer, Py_ssize_t stride, bint skew, bint add, const vec* ahead,
 ) noexcept nogil:
     cdef vec even[MAX_HALF]
     cdef vec odd[MAX_HALF]
@@ -53,6 +53,10 @@ cdef inline void _even_odd(
         for offset in range(stride):
             line = source + slab * cols * stride + offset
             out = target + slab * rows * stride + offset
+            if skew:
+                for j in range(0, cols * LANES, 8):
+                    prefetch(<const double*>ahead + j)
+                ahead += cols
             for j in range(pairs):
                 a, b = line[j * stride], line[(cols - 1 - j) * stride]
                 even[j], odd[j] = a + b, a - b
@@ -76,46 +80,51 @@ cdef inline void _even_odd(
 
 cdef inline void _square(
     const double* entries, const vec* source, vec* target, int n,
-    Py_ssize_t outer, Py_ssize_t stride, bint add,
+    Py_ssize_t outer, Py_ssize_t stride, bint add, const vec* ahead,
 ) noexcept nogil:
     if add:
-        _even_odd(entries, source, target, n, n, outer, stride, True, True)
+        _even_odd(entries, source, target, n, n, outer, stride, True, True, ahead)
     else:
-        _even_odd(entries, source, target, n, n, outer, stride, True, False)
+        _even_odd(entries, source, target, n, n, outer, stride, True, False, ahead)
 
 
 cdef void differentiate(
-    Matrix matrix, const vec* source, vec* target, int dim, int axis, bint add
+    Matrix matrix, const vec* source, vec* target, int dim, int axis, bint add,
+    const vec* later=NULL,
 ) noexcept nogil:
-    """Apply a square antisymmetric matrix along one axis."""
+    """Apply a square antisymmetric matrix along one axis.
+
+    Meanwhile, as much as the source holds is fetched from `later`, so that memory never idles.
+    """
     cdef int n = matrix.cols
+    cdef const vec* ahead = later if later else source
     cdef Py_ssize_t outer = power(n, axis), stride = power(n, dim - 1 - axis)
     if n == 3:
-        _square(matrix.entries, source, target, 3, outer, stride, add)
+        _square(matrix.entries, source, target, 3, outer, stride, add, ahead)
     elif n == 4:
-        _square(matrix.entries, source, target, 4, outer, stride, add)
+        _square(matrix.entries, source, target, 4, outer, stride, add, ahead)
     elif n == 5:
-        _square(matrix.entries, source, target, 5, outer, stride, add)
+        _square(matrix.entries, source, target, 5, outer, stride, add, ahead)
     elif n == 6:
-        _square(matrix.entries, source, target, 6, outer, stride, add)
+        _square(matrix.entries, source, target, 6, outer, stride, add, ahead)
     elif n == 7:
-        _square(matrix.entries, source, target, 7, outer, stride, add)
+        _square(matrix.entries, source, target, 7, outer, stride, add, ahead)
     elif n == 8:
-        _square(matrix.entries, source, target, 8, outer, stride, add)
+        _square(matrix.entries, source, target, 8, outer, stride, add, ahead)
     elif n == 9:
-        _square(matrix.entries, source, target, 9, outer, stride, add)
+        _square(matrix.entries, source, target, 9, outer, stride, add, ahead)
     elif n == 10:
-        _square(matrix.entries, source, target, 10, outer, stride, add)
+        _square(matrix.entries, source, target, 10, outer, stride, add, ahead)
     elif n == 11:
-        _square(matrix.entries, source, target, 11, outer, stride, add)
+        _square(matrix.entries, source, target, 11, outer, stride, add, ahead)
     elif n == 12:
-        _square(matrix.entries, source, target, 12, outer, stride, add)
+        _square(matrix.entries, source, target, 12, outer, stride, add, ahead)
     elif n == 13:
-        _square(matrix.entries, source, target, 13, outer, stride, add)
+        _square(matrix.entries, source, target, 13, outer, stride, add, ahead)
     elif n == 14:
-        _square(matrix.entries, source, target, 14, outer, stride, add)
+        _square(matrix.entries, source, target, 14, outer, stride, add, ahead)
     else:
-        _square(matrix.entries, source, target, n, outer, stride, add)
+        _square(matrix.entries, source, target, n, outer, stride, add, ahead)
 
 
 cdef void _interpolate(
@@ -123,35 +132,35 @@ cdef void _interpolate(
     Py_ssize_t outer, Py_ssize_t stride,
 ) noexcept nogil:
     if n == 1:
-        _even_odd(entries, source, target, rows, 1, outer, stride, False, False)
+        _even_odd(entries, source, target, rows, 1, outer, stride, False, False, NULL)
     elif n == 2:
-        _even_odd(entries, source, target, rows, 2, outer, stride, False, False)
+        _even_odd(entries, source, target, rows, 2, outer, stride, False, False, NULL)
     elif n == 3:
-        _even_odd(entries, source, target, rows, 3, outer, stride, False, False)
+        _even_odd(entries, source, target, rows, 3, outer, stride, False, False, NULL)
     elif n == 4:
-        _even_odd(entries, source, target, rows, 4, outer, stride, False, False)
+        _even_odd(entries, source, target, rows, 4, outer, stride, False, False, NULL)
     elif n == 5:
-        _even_odd(entries, source, target, rows, 5, outer, stride, False, False)
+        _even_odd(entries, source, target, rows, 5, outer, stride, False, False, NULL)
     elif n == 6:
-        _even_odd(entries, source, target, rows, 6, outer, stride, False, False)
+        _even_odd(entries, source, target, rows, 6, outer, stride, False, False, NULL)
     elif n == 7:
-        _even_odd(entries, source, target, rows, 7, outer, stride, False, False)
+        _even_odd(entries, source, target, rows, 7, outer, stride, False, False, NULL)
     elif n == 8:
-        _even_odd(entries, source, target, rows, 8, outer, stride, False, False)
+        _even_odd(entries, source, target, rows, 8, outer, stride, False, False, NULL)
     elif n == 9:
-        _even_odd(entries, source, target, rows, 9, outer, stride, False, False)
+        _even_odd(entries, source, target, rows, 9, outer, stride, False, False, NULL)
     elif n == 10:
-        _even_odd(entries, source, target, rows, 10, outer, stride, False, False)
+        _even_odd(entries, source, target, rows, 10, outer, stride, False, False, NULL)
     elif n == 11:
-        _even_odd(entries, source, target, rows, 11, outer, stride, False, False)
+        _even_odd(entries, source, target, rows, 11, outer, stride, False, False, NULL)
     elif n == 12:
-        _even_odd(entries, source, target, rows, 12, outer, stride, False, False)
+        _even_odd(entries, source, target, rows, 12, outer, stride, False, False, NULL)
     elif n == 13:
-        _even_odd(entries, source, target, rows, 13, outer, stride, False, False)
+        _even_odd(entries, source, target, rows, 13, outer, stride, False, False, NULL)
     elif n == 14:
-        _even_odd(entries, source, target, rows, 14, outer, stride, False, False)
+        _even_odd(entries, source, target, rows, 14, outer, stride, False, False, NULL)
     else:
-        _even_odd(entries, source, target, rows, n, outer, stride, False, False)
+        _even_odd(entries, source, target, rows, n, outer, stride, False, False, NULL)
 
 
 cdef void transform(

@@ -31,12 +31,14 @@ class Nodes:
         numbers, first, index = np.unique(
             numbering.of(topology.elements).ravel(), return_index=True, return_inverse=True
         )
-        # Numbering nodes as elements first touch them keeps gathers close in memory.
+        # Numbering nodes as the blocks first touch them makes most gathers plain vector loads.
+        element, point = np.divmod(first, self.reference.weights.size)
+        sequence = np.lexsort((element, point, element // kernels.lanes))
         local = np.empty(numbers.size, np.int32)
-        local[np.argsort(first)] = np.arange(numbers.size)
+        local[sequence] = np.arange(numbers.size)
         self.count = numbers.size
         self.index = local[index].reshape(self.blocks.elements, -1)
-        self._first = np.sort(first).astype(np.int32)
+        self._first = first[sequence].astype(np.int32)
         self.halo = Halo(
             self.comm,
             {

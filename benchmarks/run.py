@@ -1,0 +1,167 @@
+"""Measure every speed figure in one run: python benchmarks/run.py [section ...]
+
+It needs libceed==0.12.0 for the unit Y. pyoomph, pySEMTools and the mpi extra are used if installed.
+All sections take about 15 minutes; "large" needs 3 GB.
+"""
+
+import os
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import numpy as np
+import peers
+import roofline
+import workloads
+from measuring import Unit, in_new_process, seconds
+
+import sem_ale as sa
+
+
+def show(name, value, unit, most=None, least=None):
+    verdict = ""
+    if most or least:
+        met = value <= most if most else value >= least
+        verdict = f"target {'<=' if most else '>='} {most or least:g}: {'met' if met else 'MISSED'}"
+    print(f"{name:<52}{value:10.3g} {unit:<8}{verdict}", flush=True)
+
+
+def operators(y):
+    for dim, target in ((2, 0.43), (3, 1.3)):
+        mesh = workloads.warped_box(dim, 1)
+        laplacian, u = sa.Laplacian(mesh), np.random.default_rng(0).random(mesh.n_nodes)
+        theirs = peers.libceed_poisson(mesh)
+        np.testing.assert_allclose(theirs(u), laplacian @ u, atol=1e-9)
+        ours = y.typical(lambda laplacian=laplacian, u=u: laplacian @ u)
+        show(f"poisson{dim}d", ours, "Y", target)
+        show("  libCEED wheel over ours", y.typical(theirs) / ours, "times", least=1.5)
+
+
+def locate(y):
+    for dim, count, target in ((2, 1_000_000, 770), (3, 200_000, 650)):
+        points = np.random.default_rng(0).random((count, dim))
+        meshes = [workloads.warped_box(dim, 2) for _ in range(5)]
+        ours = np.median([y.once(lambda m=m, p=points: m.locate(p)) for m in meshes])
+        show(f"locate{dim}d, index included", ours, "Y", target)
+    if find_spec("pysemtools"):
+        theirs = y.once(lambda: peers.pysemtools_locate(meshes[0], points[:20_000]))
+        show("  pySEMTools over ours, for each point", 10 * theirs / ours, "times")
+
+
+def steps(y):
+    for case, until, targets in (
+        (workloads.slosh2d, 10, (2.5, 1.25)),
+        (workloads.slosh2d_large, 0.2, (56, 28)),
+        (workloads.slosh3d, 4, (25, 13)),
+    ):
+        for motion, target in zip(("stokes", "stretch"), targets):
+            sim = sa.Simulation(*case(mesh_motion=motion))
+            show(f"{case.__name__} step, {motion}", y.run(sim, until) / sim.steps, "Y", target)
+    made = []
+    set_up = y.once(lambda: made.append(sa.Simulation(*workloads.slosh2d_graded())))
+    show("slosh2d_graded, whole run with set-up", set_up + y.run(made[0], 10), "Y", 1000)
+    if find_spec("pyoomph"):
+        step = peers.pyoomph_slosh2d()
+        show("  pyoomph slosh2d step, 32x32 Q2", np.median([y.once(step) for _ in range(9)]), "Y")
+
+
+def remesh(y):
+    flow, dt = workloads.slosh2d()
+    sim = sa.Simulation(flow, dt)
+    step = y.run(sim, 3) / sim.steps
+    target = workloads.lifted(workloads.unit_tank(2, 8, 8), flow.elevation)
+    costs = []
+    for _ in range(9):
+        sim.step()  # a mesh that has just moved has no index yet
+        fields = np.concatenate([flow.velocity, flow.mesh_velocity])
+        costs.append(y.once(lambda fields=fields: sa.transfer(fields, flow.mesh, target)))
+    show("transfer on slosh2d", np.median(costs) / step, "steps", 3)
+    costs = []
+    for _ in range(7):
+        costs.append(y.once(lambda: (sim.remesh(), sim.step())) - step)
+        sim.run(flow.time + 0.1)
+    show("whole remesh on slosh2d, with solver set-up", np.median(costs) / step, "steps", 30)
+
+
+def shapes(y):
+    def per_node(flow, dt):
+        sim = sa.Simulation(flow, dt)
+        sim.run(30 * dt)
+        return y.run(sim, 90 * dt, 6) / 60 / flow.mesh.n_nodes
+
+    for name, box, other in (
+        ("pipe_tank", workloads.slosh2d, workloads.pipe_tank),
+        ("round_tank", workloads.slosh3d, workloads.round_tank),
+    ):
+        standard = per_node(*box())
+        for order in range(4, 13):
+            ratio = per_node(*other(order=order)) / standard
+            show(f"{name}, N = {order}, for each node, over {box.__name__}", ratio, "times", 2)
+
+
+def threads(_):
+    for label, case, count, options, least in (
+        ("slosh2d_large", "slosh2d_large", 60, {}, 1.6),
+        ("slosh3d, 8x8x8", "slosh3d", 20, {"elements": 8}, 1.6),
+        ("slosh2d_graded", "slosh2d_graded", 900, {}, None),
+    ):
+        times = [
+            [in_new_process(case, count, threads=n, **options)["step"] for n in (1, 2)]
+            for _ in range(3)
+        ]
+        one, two = np.min(times, axis=0)
+        show(f"two threads on {label}", one / two, "times", least=least)
+
+
+def size(_):
+    for case, target in (("slosh2d", 40), ("slosh2d_large", 252), ("slosh3d", 116)):
+        show(f"peak memory of {case}", in_new_process(case, 40)["memory"], "MB", target)
+    for case, few, many in (("slosh2d", 16, 51), ("slosh3d", 6, 13)):
+        small, big = (in_new_process(case, 20, elements=n, dt=0.0005) for n in (few, many))
+        scale = 10 * (few / many) ** (2 if case == "slosh2d" else 3)
+        show(f"{case}: time for ten times the elements", scale * big["step"] / small["step"], "times", 13)
+        show("  memory", scale * big["memory"] / small["memory"], "times")
+    command = [sys.executable, "-c", "import sem_ale"]
+    show("import sem_ale", min(seconds(lambda: subprocess.check_call(command)) for _ in range(7)), "s", 0.5)
+
+
+def large(_):
+    result = in_new_process("slosh3d", 4, elements=18, dt=0.001)
+    show(f"step on {result['nodes']:,} nodes in 3D", result["step"], "s")
+    show("  peak memory", result["memory"], "MB")
+
+
+def ranks(_):
+    if not find_spec("mpi4py"):
+        return
+    runs = [[in_new_process("slosh3d", 20, ranks=n, elements=8) for n in (1, 2)] for _ in range(3)]
+    one, two = (min(column, key=lambda run: run["step"]) for column in zip(*runs))
+    show("two ranks on slosh3d, 8x8x8", one["step"] / two["step"], "times", least=1.7)
+    show("  memory of each, over serial", two["memory"] / one["memory"], "times", 0.6)
+    for name in ("exchanges", "sent_bytes", "reductions", "reduced_bytes"):
+        show(f"  {name} in a step", two[name], "")
+
+
+def kernels(_):
+    roofline.report()
+
+
+SECTIONS = [operators, locate, steps, remesh, shapes, threads, size, large, ranks, kernels]
+
+if __name__ == "__main__":
+    known = {section.__name__: section for section in SECTIONS}
+    if set(sys.argv[1:]) - set(known):
+        sys.exit(f"The sections are: {', '.join(known)}")
+    if not find_spec("libceed"):
+        sys.exit("The unit Y needs libCEED: pip install libceed==0.12.0")
+    unit = Unit()
+    print(f"sem_ale {sa.__version__}, {sa._core.INSTRUCTION_SET} kernels")
+    for name in sys.argv[1:] or known:
+        known[name](unit)
+    unit.now()
+    show("Y, median", 1e3 * np.median(unit.samples), "ms")
+    show("Y, least", 1e3 * min(unit.samples), "ms")

@@ -1,0 +1,89 @@
+"""The named cases, shared by the benchmarks and the tests. Each returns a flow and its time step."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.special import j1
+
+import sem_ale as sa
+
+MESHES = Path(__file__).parents[1] / "examples" / "meshes"
+ROWS = [-1, -0.4, -0.12, 0]
+
+
+def tank(mesh, surface="top", rule=None, **options):
+    """Slip walls under a free surface, by default with unit gravity and a viscosity of 1e-3."""
+    boundaries = dict.fromkeys(mesh.boundary_names, sa.Slip())
+    boundaries[surface] = sa.FreeSurface(options.pop("tension", 0.0), rule)
+    options = {"viscosity": 1e-3, "gravity": -np.eye(mesh.dim)[-1]} | options
+    return sa.Flow(mesh, boundaries=boundaries, **options)
+
+
+def lifted(mesh, height):
+    """A tank of depth 1 with its surface at height(x[, y])."""
+    return mesh.mapped(lambda *x: (*x[:-1], x[-1] + (1 + x[-1]) * height(*x[:-1])))
+
+
+def wave(mesh, amplitude):
+    return lifted(mesh, lambda *x: amplitude * np.prod(np.cos(np.pi * np.array(x)), axis=0))
+
+
+def unit_tank(dim, elements, order):
+    return sa.Mesh.box([(0, 1)] * (dim - 1) + [(-1, 0)], elements, order)
+
+
+def graded_tank(columns, order=8):
+    return sa.Mesh.from_breaks([np.linspace(0, 1, columns + 1), ROWS], order)
+
+
+def slosh2d(elements=8, order=8, **options):
+    return tank(wave(unit_tank(2, elements, order), 0.05), **options), 0.005
+
+
+def slosh2d_graded(**options):
+    return tank(wave(graded_tank(4), 0.05), **options), 0.01
+
+
+def slosh2d_large(**options):
+    return slosh2d(32, **options)[0], 0.001
+
+
+def slosh3d(elements=4, order=7, **options):
+    return tank(wave(unit_tank(3, elements, order), 0.05), **options), 0.005
+
+
+def steep(**options):
+    return tank(wave(graded_tank(6), 0.1), **options), 0.01
+
+
+def steeper(**options):
+    return tank(wave(graded_tank(6), 0.15), **options), 0.01
+
+
+def water(**options):
+    w = 2 * np.pi / 1.3
+    mesh = sa.Mesh.from_breaks([np.linspace(0, 1.73, 5), [-0.6, -0.2, 0]], 6)
+    options = {"gravity": lambda t: (0.032 * w**2 * np.cos(w * t), -9.81)} | options
+    return tank(mesh, viscosity=1e-6, **options), 0.005
+
+
+def pipe_tank(order=6, amplitude=0.001, **options):
+    mesh = sa.Mesh.read(MESHES / "tank_with_pipe.msh", order)
+    mesh = mesh.curved("surface", lambda x, y: (x, y + amplitude * np.cos(np.pi * x / 2)))
+    return tank(mesh, "surface", **options), 0.005
+
+
+def round_tank(order=6, amplitude=0.001, **options):
+    def height(x, y):
+        return amplitude * j1(1.841184 * np.hypot(x, y)) * np.cos(np.arctan2(y, x))
+
+    mesh = lifted(sa.Mesh.read(MESHES / "cylinder_tank.msh", order), height)
+    return tank(mesh, "surface", **options), 0.005
+
+
+def warped_box(dim, waves):
+    """The mesh of `poisson` (one half wave) and of `locate` (two)."""
+    mesh = sa.Mesh.box([(0, 1)] * dim, *((32, 8) if dim == 2 else (8, 7)))
+    return mesh.mapped(
+        lambda *x: np.array(x) + 0.05 * np.prod(np.sin(waves * np.pi * np.array(x)), axis=0)
+    )
