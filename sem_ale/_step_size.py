@@ -56,7 +56,7 @@ def adapted(rule: Adaptive, state: State, order: int, last: float | None, first:
             f"allowed, {smallest:.3g}; the worst shape is {state.geometry.worst_shape()}. The flow "
             "may be blowing up: refine the mesh there, or lower Adaptive(smallest=...)."
         )
-    viscosity, size = state.equations.physics.viscosity, state.volumes.sum() ** (1 / state.geometry.dim)
+    viscosity, size = state.equations.physics.viscosity, state.size
     limit = min(limit, rule.largest or max(1e-3 * size**2 / viscosity if viscosity else 1e3 * first, smallest))
     if last is None:
         return min(limit, max(first, smallest))

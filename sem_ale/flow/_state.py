@@ -54,5 +54,10 @@ class State:
         return replace(self, geometry=self.geometry.moved(self.geometry.points), levels=self.levels[:2])
 
     @property
+    def size(self) -> float:
+        """The side of a cube of the fluid's volume."""
+        return sum(self.volumes.tolist()) ** (1 / self.geometry.dim)
+
+    @property
     def velocity(self) -> Array:
         return self.equations.velocity(self.levels[0].solution)

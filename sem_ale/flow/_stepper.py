@@ -28,6 +28,7 @@ from ._state import Level, State
 _TOLERANCE = 5e-8
 # The residual of a high-order guess measures the time error, so this much below it is enough.
 _ENOUGH_GAIN = 2e-3
+_CREEPING = 1e-4  # of the viscous time in one step
 
 
 class _Weights(NamedTuple):
@@ -47,8 +48,7 @@ def _weights(steps: tuple[float, ...], order: int) -> _Weights:
 
 class Stepper:
     def __init__(self, order: int, coupled: bool, tolerance: float | None) -> None:
-        self.order, self.coupled, self.tolerance = order, coupled, tolerance or _TOLERANCE
-        self.automatic = tolerance is None
+        self.order, self.coupled, self.tolerance = order, coupled, tolerance
         self.timings = Timings()
         self.iterations: Counter[str] = Counter()
 
@@ -90,11 +90,7 @@ class Stepper:
         equations.essential.impose(time, scale, geometry, velocity)
         equations.essential.require_balance(time, geometry, velocity, solver.closed_bodies)
         constraints = equations.essential.constraints(geometry)
-        tolerance, gain = self.tolerance, 0.0
-        if self.automatic and len(levels) == DEPTH and not split:
-            gain = _ENOUGH_GAIN
-        elif self.automatic:  # what a short step leaves is magnified in the longer ones after it
-            tolerance *= min(1.0, step / scale) / 10
+        tolerance, gain = self._accuracy(state, step, scale)
         report = solver.solve(
             geometry, constraints, coefficients, load, solution, tolerance, enough_gain=gain, single_pass=split
         )
@@ -158,6 +154,18 @@ class Stepper:
         equations.loads.add_forces(time, geometry, equations.physics.split_gravity(time)[0], force)
         return load
 
+    def _accuracy(self, state: State, step: float, scale: float) -> tuple[float, float]:
+        """The relative residual for a solve to reach, and the gain that would also do."""
+        if self.tolerance is not None:
+            return self.tolerance, 0.0
+        # A creeping flow settles in few steps, and its steady state is wanted to many digits.
+        diffusion = scale * state.equations.physics.viscosity / state.size**2
+        care = max(1 / (1 + (diffusion / _CREEPING) ** 2), 1e-4)
+        if self.coupled and len(state.levels) == DEPTH:
+            return care * _TOLERANCE, care * _ENOUGH_GAIN
+        # What a short step leaves is magnified in the longer ones after it.
+        return care * _TOLERANCE * min(1.0, step / scale) / 10, 0.0
+
     def _count(self, report: Report) -> None:
         self.iterations["passes"] += report.passes
         self.iterations["velocity"] += report.velocity_iterations
@@ -191,6 +199,6 @@ class Stepper:
             )
         raise ConvergenceError(
             f"The Stokes solve of the step to t = {time:.6g} did not converge: its residual is "
-            f"{report.residuals[-1]:.1e}, for a tolerance of {self.tolerance:.1e}. The worst shape "
+            f"{report.residuals[-1]:.1e}. The worst shape "
             f"is {geometry.worst_shape()}. Try a smaller dt, a better mesh or a looser tolerance."
         )

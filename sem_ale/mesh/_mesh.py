@@ -11,6 +11,7 @@ from .. import _checks, basis
 from .._types import Array, FilePath, Function, Ints
 from ..errors import InputError, MeshError
 from . import _boxes, _periodic
+from ._ball import ball
 from ._blending import blend_interiors, blender
 from ._faces import faces_of
 from ._geometry import VOLUME, Geometry
@@ -28,7 +29,7 @@ from ._topology import Topology
 class Mesh:
     """Curved, conforming quadrilaterals or hexahedra of one polynomial order.
 
-    Make one with `box`, `from_breaks`, `from_cells` or `read`. A mesh is a value: its methods return
+    Make one with `box`, `from_breaks`, `ball`, `from_cells` or `read`. A mesh is a value: its methods return
     new meshes. A field on it is a NumPy array shaped like ``coords[0]``, with any leading axes.
 
     >>> mesh = Mesh.box([(0, 2), (0, 1)], elements=(4, 2), order=5)
@@ -63,6 +64,14 @@ class Mesh:
     ) -> "Mesh":
         """A graded box, from the list of element edges along each axis."""
         return cls(_boxes.box(breaks, order, periodic))
+
+    @classmethod
+    def ball(cls, dim: int, radius: float, elements: int, order: int) -> "Mesh":
+        """A disc or a ball about the origin, bounded by ``surface``.
+
+        It has `elements` along each quarter of its equator.
+        """
+        return cls(ball(dim, radius, elements, order))
 
     @classmethod
     def from_cells(cls, vertices: ArrayLike, cells: ArrayLike, order: int) -> "Mesh":

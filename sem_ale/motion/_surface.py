@@ -94,14 +94,12 @@ class Surface:
         vectors[:, self.pinned] = 0
         return vectors
 
-    def _rule_direction(self, geometry: Geometry) -> Array:
-        return np.where(self.vertical, self._rise, unit(self.normals(geometry)))
-
     def direction(self, geometry: Geometry) -> Array:
         """The line along which each node moves to satisfy the kinematic condition."""
         if self._steady_direction is not None:
             return self._steady_direction
-        return self._slide(geometry, self._rule_direction(geometry))
+        by_rule = np.where(self.vertical, self._rise, unit(self.normals(geometry)))
+        return self._slide(geometry, by_rule)
 
     def _follow(self, base: Array, direction: Array, normals: Array, fluid: Array) -> Array:
         reach = (direction * normals).sum(axis=0)
@@ -116,13 +114,10 @@ class Surface:
         if self._spread is None:
             return result
         # A node on a wall or a corner departs from the rule. Left alone it would run into its
-        # neighbour, so the nodes of its element share the departure.
-        by_rule = self._follow(fluid * 0, self._rule_direction(geometry), normals, fluid)
-        departure = np.zeros_like(geometry.points)
-        departure[:, self.faces.nodes] = result - by_rule
-        if not self.walls.moving:
-            departure[:, self.faces.nodes[self.pinned]] = 0
-        shared = self._spread(departure)[:, self.faces.nodes]
+        # neighbour, so the nodes of its element are carried along with it.
+        on_rim = np.zeros_like(geometry.points)
+        on_rim[:, self.faces.nodes] = result
+        shared = self._spread(on_rim)[:, self.faces.nodes]
         base = np.where(self._rim | self.lagrangian, base, shared)
         return self._follow(base, direction, normals, fluid)
 

@@ -1,0 +1,28 @@
+"""Sloshing in a Gmsh tank with a submerged pipe. Potential flow gives 1.1603. About 20 seconds."""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from signals import frequency
+
+import sem_ale as sa
+
+
+def run(order=5, until=16.0, dt=0.02):
+    tank = sa.Mesh.read(Path(__file__).parent / "meshes" / "tank_with_pipe.msh", order)
+    tank = tank.curved("surface", lambda x, y: (x, y + 0.001 * np.cos(np.pi * x / 2)))
+    boundaries = {"surface": sa.FreeSurface(), "walls": sa.Slip(), "pipe": sa.Slip()}
+    sim = sa.Simulation(sa.Flow(tank, 1e-3, boundaries, gravity=(0, -1)), dt)
+    gauges = sim.add(sa.Gauges({"left": 0, "right": 2}))
+    sim.run(until)
+    return sim.flow, gauges, frequency(gauges.time, gauges["left"] - gauges["right"], 1.2)
+
+
+if __name__ == "__main__":
+    flow, gauges, omega = run()
+    print(f"Angular frequency {omega:.4f}, {omega / 1.1603 - 1:+.2%} from potential flow")
+    figure, (left, right) = plt.subplots(1, 2, figsize=(12, 3.4), layout="constrained")
+    sa.plot.mesh(flow, sa.plot.field(flow, "speed", left), linewidth=0.3)
+    sa.plot.gauges(gauges, right)
+    figure.savefig("pipe_tank.png")
