@@ -112,7 +112,7 @@ def vector_field(name: str, fn: Any, points: Array, *leading: float) -> Array:
     """Evaluate `fn(*leading, *points)`, or a constant vector, to an array shaped like `points`."""
     parts = call(name, fn, *leading, *points) if callable(fn) else fn
     dim = len(points)
-    if not isinstance(parts, tuple | list | np.ndarray) or np.isscalar(parts) or len(parts) != dim:
+    if not isinstance(parts, tuple | list | np.ndarray) or not np.iterable(parts) or len(parts) != dim:
         raise InputError(f"{name} must give {dim} components in {dim}D, not {brief(parts)}")
     result = np.empty(points.shape)
     for i, part in enumerate(parts):

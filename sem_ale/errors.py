@@ -52,9 +52,5 @@ def warn(message: str) -> None:
         return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("sem_ale"):
-        from .parallel import rank  # which imports this module
-
-    if rank():
-        return
-    frame, level = frame.f_back, level + 1
+        frame, level = frame.f_back, level + 1
     warnings.warn(message, SemAleWarning, stacklevel=level)

@@ -1,0 +1,142 @@
+"""Each compiled kernel against its NumPy twin, at fixed and general sizes."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import sparse
+from support import bent, scrambled_box
+from twins import Twin, power
+
+import sem_ale as sa
+from sem_ale import _core, operators
+from sem_ale._core import kernels
+from sem_ale.operators._constraints import fixing
+from sem_ale.operators._convection import convection_kernel
+from sem_ale.solvers._coarse import CoarseSpace
+
+
+def assert_close(found, expected, tolerance=1e-11):
+    assert abs(np.ravel(found) - np.ravel(expected)).max() <= tolerance * abs(expected).max()
+
+
+@pytest.fixture(scope="module", params=[(2, n) for n in [*range(2, 15), 24]] + [(3, n) for n in (2, 3, 4, 7)], ids=str)
+def pair(request):
+    dim, order = request.param
+    counts = (3, 3) if dim == 2 else (3, 1, 2)  # neither fills its last block
+    mesh = scrambled_box(np.random.default_rng(order), counts, order).mapped(bent)
+    return mesh, Twin(mesh)
+
+
+def test_mass_and_laplacian(pair, rng):
+    (mesh, twin), u = pair, rng.normal(size=pair[0].n_nodes)
+    assert_close(operators.Mass(mesh).diagonal, twin.mass())
+    assert_close(sa.Laplacian(mesh) @ u, twin.laplacian(u))
+
+
+def test_stress_divergence_and_gradient(pair, rng):
+    mesh, twin = pair
+    u, p = rng.normal(size=(mesh.dim, mesh.n_nodes)), rng.normal(size=mesh.gauss_coords[0].shape)
+    flat, nodes = p.reshape(mesh.n_elements, -1), mesh._nodes
+    assert_close(operators.Stress(mesh) @ u.ravel(), twin.stress(u))
+    assert_close(operators.Divergence(mesh) @ u.ravel(), twin.divergence(u))
+    assert_close(operators.Divergence(mesh).T @ p.ravel(), twin.pressure_force(flat))
+
+    held, diagonal = rng.choice(mesh.n_nodes, 5, replace=False), rng.random(mesh.n_nodes)
+    whole = kernels.Stress(mesh._geometry.metric, fixing(nodes, held, mesh.dim), 0.3, diagonal)
+    both = np.append(u, nodes.blocks.pack(p))
+    result = whole.with_pressure(both, np.empty_like(both))
+    momentum = diagonal * u + 0.3 * twin.stress(u) - twin.pressure_force(flat)
+    momentum[:, held] = 0
+    assert_close(result[: u.size], momentum)
+    assert_close(nodes.blocks.unpack(result[u.size :], flat.shape[1]), twin.divergence(u))
+
+
+def test_convection_relaxation_and_eddy_viscosity(pair, rng):
+    mesh, twin = pair
+    (u, c), metric = rng.normal(size=(2, mesh.dim, mesh.n_nodes)), mesh._geometry.metric
+    assert_close(operators.convection(mesh, mesh.to_field(u), mesh.to_field(c)), twin.convection(u, c))
+    force = np.zeros_like(u)
+    convection_kernel(mesh._nodes, 2, 1.5, 0.01)(metric, u, 0 * c, force)
+    assert_close(-force, twin.relaxation(u, 2, 1.5, 0.01))
+    values = kernels.EddyViscosity(metric, u, 0.07).values
+    assert_close(mesh._nodes.blocks.unpack(values, twin.index.shape[1]), twin.vreman(u, 0.07), 1e-8)
+
+
+def test_resampling_and_fast_diagonalisation(pair, rng):
+    mesh, twin = pair
+    nodes, dim, n, u = mesh._nodes, mesh.dim, twin.n, rng.normal(size=mesh.n_nodes)
+    finer = nodes.at_order(mesh.order + 2)
+    matrix = sa.basis.interpolation_matrix(twin.nodes, finer.reference.nodes)
+    found = kernels.Resample(nodes.grid, finer.grid, matrix, assigns=True)(u)
+    assert_close(finer.spread(found), u[twin.index] @ power(matrix, dim).T)
+
+    modes, values = rng.normal(size=(len(twin.index), dim, n, n)), rng.random((len(twin.index), dim, n))
+    packed = [nodes.blocks.pack(a, repeat=True) for a in (modes, values)]
+    solver = kernels.FastDiagonal(nodes.grid, *packed, nodes.blocks.filled, 1)
+    solver.shift, expected = 0.5, []
+    for s, lines, local in zip(modes, values, u[twin.index]):
+        product = np.kron(s[0], s[1] if dim == 2 else np.kron(s[1], s[2]))
+        sums = sum(np.meshgrid(*lines, indexing="ij")).ravel()
+        expected.append(product @ (product.T @ local / (0.5 + sums)))
+    assert_close(solver(u), twin.scatter(np.array(expected)))
+
+
+def test_a_constant_pressure_pushes_only_on_the_boundary(pair):
+    mesh, divergence = pair[0], operators.Divergence(pair[0])
+    force = (divergence.T @ np.ones(divergence.shape[0])).reshape(mesh.dim, -1)
+    assert abs(np.delete(force, mesh.boundary_nodes(), axis=1)).max() < 1e-14
+    assert (force * mesh.to_nodes(mesh.coords)).sum() == pytest.approx(mesh.dim * mesh.volume, 1e-13)
+
+
+def test_coarse_solve(rng):
+    geometry = scrambled_box(rng, (4, 5), 3).mapped(bent)._geometry
+    space = CoarseSpace(geometry, geometry.stiffness_factors())
+    fixed, load = rng.random((2, 30)) < 0.2, rng.normal(size=(2, 30))
+    matrix = (space.stiffness + 2 * sparse.diags(space.mass)).toarray()
+    for found, held, b in zip(space.solver(fixed, 2.0)(load), fixed, load):
+        assert_close(found[~held], np.linalg.solve(matrix[~held][:, ~held], b[~held]), 1e-7)
+        assert not found[held].any()
+
+
+@pytest.mark.parametrize("size", [1, 7, 33, 1001, 70_001])
+def test_vector_operations(size, rng):
+    a, b, c = rng.random((3, size)) + 0.1
+    assert_close(kernels.combine([2, -3, 0.5], [a, b, c]), 2 * a - 3 * b + c / 2)
+    assert kernels.dot(a, b, c) == pytest.approx((a * b * c).sum(), 1e-13)
+    assert_close(kernels.multiply(np.array([a, b]), c, 2), 2 * np.array([a, b]) * c)
+    assert_close(kernels.reciprocal(np.array([a, b]), c), 1 / (np.array([a, b]) + c))
+
+
+def test_kernels_refuse_arrays_that_do_not_fit():
+    mesh = sa.Mesh.box([(0, 1), (0, 1)], 2, 3)
+    divergence = kernels.Divergence(mesh._geometry.metric)
+    for bad in (np.zeros(5), np.zeros((2, 49), np.float32), np.zeros((49, 2)).T, None):
+        with pytest.raises((ValueError, TypeError)):
+            divergence(bad)
+    with pytest.raises(ValueError, match="outside"):
+        kernels.Constraints(np.array([49], np.int32), np.zeros((1, 2, 2)), 49)
+
+
+@pytest.mark.parametrize("threads", [2, 3, 5])
+def test_threads_give_the_same_product(threads, rng):
+    before, products = sa.parallel.get_threads(), []
+    try:
+        for count in (1, threads):
+            sa.parallel.set_threads(count)
+            mesh = scrambled_box(np.random.default_rng(1), (6, 5, 5), 7)
+            laplacian, u = sa.Laplacian(mesh), mesh.to_nodes(np.sin(5 * mesh.coords.sum(axis=0)))
+            products += [laplacian @ u for _ in range(3)]
+    finally:
+        sa.parallel.set_threads(before)
+    assert_close(products[3], products[0], 1e-13)
+    assert (products[3] == products[4]).all() and (products[3] == products[5]).all()
+
+
+@pytest.mark.parametrize("name", [n for n in _core.AVAILABLE if n != _core.INSTRUCTION_SET])
+def test_the_other_instruction_sets(name):
+    command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "not other_instruction"]
+    result = subprocess.run(command, env=os.environ | {"SEM_ALE_SIMD": name}, capture_output=True)
+    assert result.returncode == 0, result.stdout.decode()

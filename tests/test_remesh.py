@@ -1,0 +1,157 @@
+import logging
+
+import collapsing_column
+import numpy as np
+import pytest
+import workloads
+from support import everywhere, gmsh_or_skip, reference_error, scrambled_box
+
+import sem_ale as sa
+from sem_ale.remesh import smoothed
+
+
+@pytest.mark.parametrize(
+    ("case", "name", "when", "until", "elements", "order"),
+    [
+        (workloads.slosh2d, "slosh2d", 3, 4, (6, 7), 9),
+        (workloads.slosh3d, "slosh3d", 0.3, 0.5, (3, 3, 4), 8),
+        pytest.param(workloads.slosh2d, "slosh2d", 3, 10, (6, 7), 9, marks=pytest.mark.slow),
+        pytest.param(workloads.slosh3d, "slosh3d", 2, 4, (3, 3, 5), 8, marks=pytest.mark.slow),
+    ],
+)
+def test_a_run_goes_on_across_a_new_topology_and_order(case, name, when, until, elements, order):
+    sim = sa.Simulation(*case())
+    sim.run(when)
+    flow, volume, pressure = sim.flow, sim.flow.mesh.volume, sim.flow.probe([[0.3, *[0.6] * (len(elements) - 2), -0.2]])[1]
+    sim.remesh(workloads.lifted(workloads.unit_tank(len(elements), elements, order), flow.elevation))
+    assert (sim.remesh_count, flow.mesh.order, flow.time) == (1, order, when)
+    assert abs(flow.mesh.volume / volume - 1) < 1e-12
+    assert abs(sa.operators.Divergence(flow.mesh) @ flow.mesh.to_nodes(flow.velocity).ravel()).max() < 1e-13
+    assert flow.probe([[0.3, *[0.6] * (len(elements) - 2), -0.2]])[1] == pytest.approx(pressure, abs=1e-6)
+    assert reference_error(sim, name, when, until)[0] < 1e-5
+
+
+def test_the_normal_rule_outlives_its_mesh(caplog):
+    sim = sa.Simulation(*workloads.steeper(rule="normal"))
+    with caplog.at_level(logging.INFO, "sem_ale"):
+        error, drift = reference_error(sim, "steeper")
+    assert error < 2e-3 and drift < 1e-12
+    assert sim.remesh_count == sum(m.startswith("Remesh ") for m in caplog.messages) > 0
+
+
+def test_a_column_spreads_to_four_widths():
+    sim, history, _ = collapsing_column.run()
+    assert sim.remesh_count > 0 and abs(history["volume"] / 2 - 1).max() < 1e-8
+    time, front = np.transpose(collapsing_column.MEASURED)
+    assert np.interp(time, history.time * 2**0.5, history["front"]) == pytest.approx(front, 0.1)
+
+
+def test_a_step_that_would_tangle_is_retried(caplog):
+    mesh = sa.Mesh.box([(0, 1), (0, 1)], 2, 4)
+    motion = sa.PrescribedMotion(lambda t, x, y: (np.sin(np.pi * x) ** 8 * np.sin(np.pi * y) ** 2, 0))
+    flow = sa.Flow(mesh, 0.1, everywhere(mesh, sa.Velocity((1, 2))), velocity=(1, 2), mesh_motion=motion)
+    with caplog.at_level(logging.INFO, "sem_ale"):
+        sa.Simulation(flow, 0.005, remesh=sa.Remesh(threshold=1e-9)).run(1)
+    assert "would have tangled" in caplog.text and np.allclose(flow.velocity.T, (1, 2), 0, 1e-9)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("periodic", [(), (0,)])
+def test_smoothing_restores_the_grading(dim, periodic):
+    design = sa.Mesh.from_breaks([[0, 0.2, 0.5, 1]] * dim, 6, periodic)
+
+    def slide(*x):  # nodes move along every side, but no side changes its shape
+        return [c + 0.3 * c * (1 - c) * np.cos(2 * np.pi * x[i - 1]) if i else c for i, c in enumerate(x)]
+
+    moved = design.mapped(slide).mapped(lambda *x: (2 * x[0], *x[1:]))
+    expected = design.mapped(lambda *x: (2 * x[0], *x[1:]))
+    assert abs(moved.coords - expected.coords).max() > 0.05
+    assert np.allclose(smoothed(moved, design).coords, expected.coords, 0, 2e-3)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_smoothing_keeps_a_curved_shape_and_untangles(dim):
+    design = sa.Mesh.ball(dim, 1, 2, 6)
+
+    def twist(x, y, *z):
+        turned = (x + 1j * y) * np.exp(0.25j * y * x + 3j * (1 - x * x - y * y - sum(c * c for c in z)))
+        return turned.real, turned.imag, *z
+
+    result = smoothed(design.mapped(twist), design)
+    assert design.mapped(twist).quality.scaled_jacobian.min() < 0.2
+    assert result.quality.scaled_jacobian.min() > 0.7 * design.quality.scaled_jacobian.min()
+    outer = result.to_nodes(result.coords)[:, result.boundary_nodes()]
+    assert np.allclose(np.linalg.norm(outer, axis=0), 1, 0, 2e-5)
+
+
+def test_a_shape_whose_harmonic_mesh_folds_is_untangled(rng):
+    design = scrambled_box(rng, (3, 6), 5)
+    horseshoe = design.mapped(lambda x, y: ((0.3 + x) * np.cos(4.5 * y), (0.3 + x) * np.sin(4.5 * y)))
+    result = smoothed(horseshoe, design)
+    assert result.quality.scaled_jacobian.min() > 0.3
+    assert result.volume == pytest.approx(horseshoe.volume, 1e-6)
+
+
+def test_built_in_remeshing_in_3d_hardly_changes_the_wave():
+    heights = []
+    for remesh in (False, True):
+        flow, _ = workloads.round_tank(order=5, amplitude=0.1, viscosity=0.01, rule="normal")
+        sim, volume = sa.Simulation(flow, 0.02), flow.mesh.volume
+        sim.run(0.6)
+        if remesh:
+            sim.remesh()
+        sim.run(0.9)
+        heights.append(flow.elevation([-0.9, 0.2, 0.7], [0, 0.5, 0.7]))
+        assert flow.mesh.volume == pytest.approx(volume, 1e-12)
+    assert np.allclose(*heights, 0, 5e-5)
+
+
+def test_a_users_function_makes_the_new_mesh():
+    flow, dt = workloads.steeper(rule="normal")
+
+    def make(mesh):
+        return workloads.lifted(workloads.graded_tank(7), flow.elevation)
+
+    sim = sa.Simulation(flow, dt, remesh=sa.Remesh(0.8, make))
+    assert reference_error(sim, "steeper", until=3)[0] < 1e-3
+    assert sim.remesh_count > 0 and flow.mesh.n_elements == 21
+
+
+def test_gmsh_makes_a_new_topology():
+    gmsh_or_skip()
+    sim = sa.Simulation(*workloads.steep())
+    sim.run(1.5)
+    sim.dt = 0.005
+    sim.remesh(sa.GmshMesher(size=0.12))
+    assert sim.flow.mesh.n_elements > 30
+    error, drift = reference_error(sim, "steep", 1.5, 2.5)
+    assert error < 2e-5 and drift < 1e-12
+
+
+def test_gmsh_keeps_holes_and_names():
+    gmsh_or_skip()
+    tank = workloads.pipe_tank(amplitude=0.03)[0].mesh
+    mesh = sa.GmshMesher(size=0.15)(tank)
+    assert mesh.volume == pytest.approx(tank.volume, 1e-7)
+    assert set(mesh.boundary_names) == set(tank.boundary_names)
+    x, y = mesh.to_nodes(mesh.coords)[:, mesh.boundary_nodes("pipe")]
+    assert np.allclose(np.hypot(x - 0.8, y + 0.5), 0.15, 0, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("mesh", "message"),
+    [
+        (lambda: sa.Mesh.box([(0, 1), (-0.5, 0)], 2, 4), "volume"),
+        (lambda: sa.Mesh.box([(0.5, 1.5), (-1, 0)], 2, 4), "outside"),
+        (lambda: workloads.unit_tank(3, 1, 3), "3D"),
+        (lambda: sa.Mesh.ball(2, 1, 1, 4), "boundary"),
+        (lambda: "fine", "Mesh"),
+    ],
+)
+def test_a_mesh_of_another_shape_is_refused(mesh, message):
+    sim = sa.Simulation(*workloads.slosh2d_graded())
+    sim.step()
+    before = sim.flow.mesh
+    with pytest.raises(sa.InputError, match=message):
+        sim.remesh(mesh())
+    assert sim.flow.mesh is before and sim.remesh_count == 0
