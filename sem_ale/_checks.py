@@ -35,6 +35,12 @@ def non_negative(name: str, value: Any) -> float:
     return float(value)
 
 
+def tolerance(value: Any) -> float:
+    if not 1e-14 <= number("tolerance", value) < 1:
+        raise InputError(f"tolerance must lie between 1e-14 and 1, not {value}")
+    return float(value)
+
+
 def integer(name: str, value: Any, least: int, most: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise InputError(f"{name} must be a whole number, not {brief(value)}")

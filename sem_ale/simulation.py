@@ -80,12 +80,10 @@ class Simulation:
         self.steps = self.remesh_count = 0
         self._last_step: float | None = None
         self.dt = dt  # type: ignore[assignment]
-        if tolerance is not None and not 1e-14 <= _checks.number("tolerance", tolerance) < 1:
-            raise InputError(f"tolerance must lie between 1e-14 and 1, not {tolerance}")
         self._stepper = Stepper(
             _checks.integer("time_order", time_order, 2, 3),
             _checks.choice("pressure", pressure, ("coupled", "correction")) == "coupled",
-            tolerance,
+            None if tolerance is None else _checks.tolerance(tolerance),
         )
         if callable(remesh) and not isinstance(remesh, type):
             remesh = Remesh(make=remesh)
@@ -214,8 +212,11 @@ class Simulation:
                 _log.info("Remesh %d at t = %.6g: %s", self.remesh_count, before.time, cause)
 
     def _maintained(self, state: State, scale: float, events: list[_Event]) -> State:
-        """The state with a new mesh or new preconditioners, if it is time for them."""
-        if state.equations.mover is None or self.steps % _CHECK_EVERY or not self.steps:
+        """The state with a new tolerance, mesh or preconditioners, if it is time for them."""
+        if self.steps % _CHECK_EVERY:
+            return state
+        state = replace(state, roughness=state.equations.roughness(state.velocity))
+        if state.equations.mover is None or not self.steps:
             return state
         if self.steps % (4 * _CHECK_EVERY) == 0:
             _control.require_no_overlap(state)

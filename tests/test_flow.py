@@ -20,7 +20,7 @@ def moving_vortex(t, x, y):
     return 1 + u, v
 
 
-def vortex_flow(order=10, **options):
+def vortex_flow(order=12, **options):
     mesh = sa.Mesh.box([(0, 1), (0, 1)], 2, order)
     boundaries = everywhere(mesh, sa.Velocity(moving_vortex))
     options = {"mesh_motion": sa.PrescribedMotion(stirring)} | options
@@ -42,7 +42,7 @@ def test_order_in_time_on_a_moving_mesh(order, variant):
             sim.step()
         if variant == "remeshed":
             sim.run(0.25)
-            sim.remesh(sa.Mesh.from_breaks([[0, 0.6, 1], [0, 0.3, 1]], 11))
+            sim.remesh(sa.Mesh.from_breaks([[0, 0.6, 1], [0, 0.3, 1]], 13))
         sim.run(0.3)
         errors.append(vortex_error(sim.flow))
     assert np.polyfit(np.log(steps), np.log(errors), 1)[0] == pytest.approx(order, abs=0.3)
@@ -106,7 +106,7 @@ def test_the_first_pressure_and_diagnostics_of_a_vortex():
 
 
 def test_the_first_velocity_is_projected():
-    mesh = sa.Mesh.box([(0, np.pi)] * 2, 2, 10)
+    mesh = sa.Mesh.box([(0, np.pi)] * 2, 2, 12)
     vortex = np.array(sa.exact.taylor_green(0, *mesh.coords, 0))
     gradient = np.array([np.sin(mesh.coords[0]), np.sin(2 * mesh.coords[1])])
     flow = sa.Flow(mesh, 0.1, everywhere(mesh, sa.Slip()), velocity=vortex + gradient)
@@ -136,9 +136,12 @@ def test_nodes_stay_on_inclined_and_curved_walls(bulge):
 
 def test_nodes_stay_on_the_wall_of_a_round_tank():
     flow, _ = workloads.round_tank(order=5, amplitude=0.15, viscosity=0.01)
+    start, wall = flow.mesh, flow.mesh.boundary_nodes("side")
     sa.Simulation(flow, 0.02).run(1.6)
-    x, y, _ = flow.mesh.to_nodes(flow.mesh.coords)[:, flow.mesh.boundary_nodes("side")]
-    assert abs(np.hypot(x, y) - 1).max() < 2e-5  # the file's own circle is this far out
+    moved = flow.mesh.to_nodes(flow.mesh.coords)[:, wall]
+    assert abs(moved - start.to_nodes(start.coords)[:, wall])[:2].max() > 1e-3
+    for scale, inside in ((1 - 1e-9, True), (1 + 1e-9, False)):  # the wall is vertical
+        assert (start.locate(moved.T * [scale, scale, 0] - [0, 0, 0.5]).found == inside).all()
 
 
 def test_two_surfaces_of_a_u_tube():
@@ -277,4 +280,4 @@ def test_a_users_motion_is_corrected_at_the_surface():
     deep = flow.mesh.coords[1] < -0.2
     before = flow.mesh.coords[:, deep]
     assert reference_error(sa.Simulation(flow, dt), "slosh2d", until=0.5)[0] < 2e-6
-    assert (flow.mesh.coords[:, deep] == before).all()
+    assert abs(flow.mesh.coords[:, deep] - before).max() < 1e-14

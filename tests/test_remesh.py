@@ -63,8 +63,8 @@ def test_smoothing_restores_the_grading(dim, periodic):
     def slide(*x):  # nodes move along every side, but no side changes its shape
         return [c + 0.3 * c * (1 - c) * np.cos(2 * np.pi * x[i - 1]) if i else c for i, c in enumerate(x)]
 
-    moved = design.mapped(slide).mapped(lambda *x: (2 * x[0], *x[1:]))
-    expected = design.mapped(lambda *x: (2 * x[0], *x[1:]))
+    moved = design.mapped(slide).mapped(lambda *x: (*x[:-1], 2 * x[-1]))
+    expected = design.mapped(lambda *x: (*x[:-1], 2 * x[-1]))
     assert abs(moved.coords - expected.coords).max() > 0.05
     assert np.allclose(smoothed(moved, design).coords, expected.coords, 0, 2e-3)
 

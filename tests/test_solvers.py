@@ -45,9 +45,10 @@ def test_stokes_against_a_manufactured_solution(rng):
     assert found.residuals[-1] < 1e-11 < found.residuals[0]
 
 
-def test_a_solve_that_cannot_converge_says_so():
+def test_a_solve_that_cannot_converge_says_so(monkeypatch):
+    monkeypatch.setattr("sem_ale.solvers._poisson._MAX_ITERATIONS", 2)
     with pytest.raises(sa.ConvergenceError):
-        solve_poisson(sa.Mesh.box([(0, 1), (0, 1)], 2, 4), 1.0, tolerance=1e-300)
+        solve_poisson(sa.Mesh.box([(0, 1), (0, 1)], 2, 4), 1.0)
 
 
 def test_steady_iteration_counts_stay_flat():

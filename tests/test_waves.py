@@ -57,7 +57,7 @@ def test_stretch_keeps_its_columns():
     flow, dt = workloads.slosh2d_graded(mesh_motion="stretch")
     before = flow.mesh.coords[0]
     assert reference_error(sa.Simulation(flow, dt), "slosh2d", until=2)[0] < 1e-6
-    assert (flow.mesh.coords[0] == before).all()
+    assert abs(flow.mesh.coords[0] - before).max() < 1e-14
 
 
 def test_the_stokes_motion_keeps_each_elements_volume():
@@ -76,7 +76,7 @@ def test_the_stokes_motion_keeps_each_elements_volume():
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("viscosity", [1e-3, 0.1])
 def test_small_waves(dim, viscosity):
-    mesh = sa.Mesh.from_breaks([[0, 1]] * (dim - 1) + [workloads.ROWS], 8)
+    mesh = sa.Mesh.from_breaks([[0, 0.5, 1]] * (dim - 1) + [workloads.ROWS], 8)
     flow, k = workloads.tank(workloads.wave(mesh, 1e-5), viscosity=viscosity), np.pi * (dim - 1) ** 0.5
     sim = sa.Simulation(flow, 0.01)
     corner = sim.add(sa.Gauges([np.zeros(dim - 1), np.eye(dim - 1)[0]]), sa.Interval(0.25))

@@ -216,18 +216,20 @@ cdef class Patches:
         cdef double normal[9]
         cdef double pull[3]
         cdef bint held[3]
+        cdef bint blocked = False
         cdef bint regular = self.k == self.d and _solve_small(tangents, fit.miss, step, self.k)
         cdef int a, b, i
         for a in range(self.k):
-            if regular and fabs(fit.reference[a]) >= bound and fit.reference[a] * step[a] > 0:
-                regular = False
-        if regular:
+            held[a] = regular and fabs(fit.reference[a]) >= bound and fit.reference[a] * step[a] > 0
+            blocked |= held[a]
+        if regular and not blocked:
             return True
         for a in range(self.k):
             pull[a] = 0
             for i in range(self.d):
                 pull[a] += tangents[3 * a + i] * fit.miss[i]
-            held[a] = fabs(fit.reference[a]) >= bound and fit.reference[a] * pull[a] >= 0
+            if not (held[a] and fabs(step[a]) < 1e-5):  # so near, the pull's sign is rounding
+                held[a] = fabs(fit.reference[a]) >= bound and fit.reference[a] * pull[a] >= 0
         for a in range(self.k):
             for b in range(self.k):
                 normal[3 * a + b] = 0
@@ -266,7 +268,10 @@ cdef class Patches:
                 break
             for a in range(self.k):
                 trial.reference[a] = min(max(fit.reference[a] + step[a], -bound), bound)
-                longest = max(longest, fabs(trial.reference[a] - fit.reference[a]))
+                change = fabs(trial.reference[a] - fit.reference[a])
+                if change and fabs(trial.reference[a]) == bound:  # the other axes must adjust
+                    change = max(change, enough)
+                longest = max(longest, change)
             if longest < enough:  # what is left after this step is its square: rounding
                 for a in range(self.k):
                     change = trial.reference[a] - fit.reference[a]

@@ -4,10 +4,11 @@ import numpy as np
 
 from .. import _checks
 from .._core import kernels
-from .._types import Array
+from .._types import Array, Ints
 from ..errors import InputError
 from ..mesh._faces import Faces
 from ..mesh._geometry import Geometry
+from ..mesh._periodic import images, periods
 from ..mesh._search import PatchIndex
 
 _SQUASH = 1e-8  # flattens the surface, but leaves the highest of several layers the nearest
@@ -15,9 +16,9 @@ _REACH = 1e-3  # of a face's size: a curved wall is where it is only to the mesh
 
 
 class Elevation:
-    def __init__(self, faces: Faces) -> None:
-        self.faces = faces
-        self._last: tuple[Array, Array, Array, Array] | None = None
+    def __init__(self, faces: Faces, start: Geometry) -> None:
+        self.faces, self._periods, self._images = faces, periods(start)[:, :-1], images(start)[:, :-1]
+        self._last: tuple[Array, Array, Ints, Array] | None = None
 
     def __call__(self, geometry: Geometry, positions: Array, *, strict: bool = True) -> Array:
         """Heights at positions (m, dim - 1); off the surface, an error or else NaN."""
@@ -35,11 +36,14 @@ class Elevation:
             )
         return heights
 
-    def _locate(self, patches: Array, positions: Array) -> tuple[Array, Array]:
+    def _locate(self, patches: Array, positions: Array) -> tuple[Ints, Array]:
         flat = np.concatenate([patches[:-1], _SQUASH * (patches[-1:] - patches[-1].max())])
         index = PatchIndex(flat)
-        points = np.column_stack([positions, np.zeros(len(positions))])
-        patch, reference, miss, _ = index.find(points, index.sizes.max())
-        off = ~(np.linalg.norm(miss[:, :-1], axis=1) <= _REACH * index.sizes[patch])
-        patch[off] = -1
-        return patch, reference  # type: ignore[return-value]
+        if self._periods.size:  # a periodic surface may have drifted off the positions
+            offset = positions - (index.low + index.high)[:-1] / 2
+            positions = positions - np.rint(offset @ np.linalg.pinv(self._periods)) @ self._periods
+        tried = np.pad(positions + self._images[:, None], [(0, 0), (0, 0), (0, 1)])
+        patch, reference, miss, distance = index.find(tried.reshape(-1, len(flat)), index.sizes.max())
+        patch[~(np.linalg.norm(miss[:, :-1], axis=1) <= _REACH * index.sizes[patch])] = -1
+        best = distance.reshape(tried.shape[:2]).argmin(axis=0) * len(positions) + np.arange(len(positions))
+        return patch[best], reference[best]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, basis
 from .._core import kernels
 from .._types import Array
 from ..errors import ConvergenceError
@@ -56,6 +56,8 @@ class Equations:
                 model.strength,
                 model.strength * model.onset * physics.viscosity,
             )
+        grid, low_pass = self.nodes.grid, basis.low_pass_matrix(self.nodes.reference.nodes)
+        self._low_pass = kernels.Resample(grid, grid, low_pass, start.dim, assigns=True)
         self._split = start.points.size
         self.size = self._split + self.nodes.blocks.count * kernels.lanes * math.prod(
             self.nodes.reference.gauss_shape
@@ -91,6 +93,12 @@ class Equations:
     def is_out_of_tune(self, geometry: Geometry) -> bool:
         ratios = geometry.lengths() / self._tuned_lengths
         return geometry.comm.any(ratios.max() > 1.25 or ratios.min() < 0.8)
+
+    def roughness(self, velocity: Array) -> float:
+        """The root mean square of the highest modes, over that of the velocity."""
+        rough = kernels.combine([1, -1], [velocity, self._low_pass(velocity)])
+        top, whole = self.nodes.comm.sum([kernels.dot(v, v) for v in (rough, velocity)])
+        return math.sqrt(top / whole) if whole else 1.0
 
     def viscosity_field(self, geometry: Geometry, velocity: Array) -> Array | None:
         """The molecular plus the eddy viscosity, in block layout, if there is a model."""

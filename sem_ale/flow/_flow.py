@@ -11,6 +11,7 @@ from .._types import Array
 from ..errors import InputError
 from ..mesh import Mesh
 from ..mesh._faces import faces_of
+from ..mesh._location import as_points, wrapped
 from ..operators._convection import node_vectors
 from ..operators._linear import checked_geometry
 from ._conditions import Condition
@@ -231,7 +232,7 @@ class Flow:
         if equations.mover is None or equations.mover.surface is None:
             raise InputError("this flow has no FreeSurface, so it has no elevation")
         if equations.elevation is None:
-            equations.elevation = Elevation(equations.mover.surface.faces)
+            equations.elevation = Elevation(equations.mover.surface.faces, equations.start)
         return equations.elevation(self._state.geometry, positions, strict=strict)
 
     def elevation(self, x: ArrayLike, y: ArrayLike | None = None) -> Any:
@@ -248,7 +249,8 @@ class Flow:
 
     def probe(self, points: ArrayLike) -> tuple[Array, Array]:
         """The velocity (dim, n) and pressure (n,) at points (n, dim); NaN outside the fluid."""
-        location = self.mesh.locate(points)
+        mesh = self.mesh  # a periodic one may have drifted off the points
+        location = mesh.locate(wrapped(mesh._geometry, mesh._index, as_points(points, mesh.dim)))
         return location.interpolate(self.velocity), location.interpolate(self._lobatto_pressure())
 
     def __repr__(self) -> str:

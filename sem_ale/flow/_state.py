@@ -36,6 +36,7 @@ class State:
     baseline        the position against which a loss of quality is measured
     courant_rate    the last step's Courant number, per unit time
     doubtful_steps  how many steps in a row have looked unstable
+    roughness       the share of the velocity that was in the highest modes when last measured
     """
 
     equations: "Equations"
@@ -48,6 +49,7 @@ class State:
     baseline: Array
     courant_rate: float = 0.0
     doubtful_steps: int = 0
+    roughness: float = 1.0
 
     def light(self) -> "State":
         """A copy to look at but not to go on from, without most of the history."""

@@ -26,6 +26,7 @@ from ..solvers._stokes import Coefficients, Report
 from ._state import Level, State
 
 _TOLERANCE = 5e-8
+_SPATIAL_SHARE = 0.03  # of the spatial error, which the size of the highest modes measures
 # The residual of a high-order guess measures the time error, so this much below it is enough.
 _ENOUGH_GAIN = 2e-3
 _CREEPING = 1e-4  # of the viscous time in one step
@@ -161,10 +162,11 @@ class Stepper:
         # A creeping flow settles in few steps, and its steady state is wanted to many digits.
         diffusion = scale * state.equations.physics.viscosity / state.size**2
         care = max(1 / (1 + (diffusion / _CREEPING) ** 2), 1e-4)
+        tolerance = max(min(care * _TOLERANCE, _SPATIAL_SHARE * state.roughness), 1e-12)
         if self.coupled and len(state.levels) == DEPTH:
-            return care * _TOLERANCE, care * _ENOUGH_GAIN
+            return tolerance, care * _ENOUGH_GAIN
         # What a short step leaves is magnified in the longer ones after it.
-        return care * _TOLERANCE * min(1.0, step / scale) / 10, 0.0
+        return tolerance * min(1.0, step / scale) / 10, 0.0
 
     def _count(self, report: Report) -> None:
         self.iterations["passes"] += report.passes
@@ -187,7 +189,7 @@ class Stepper:
             # An instability changes sign or size from step to step, so extrapolation misses it.
             miss, size = geometry.comm.sum([((velocity - expected) ** 2).sum(), (velocity**2).sum()])
             if miss > 0.1 * size:
-                doubtful = state.doubtful_steps + (1 if courant < 1e3 else 4)
+                doubtful = state.doubtful_steps + (1 + (miss > size / 2) if courant < 1e3 else 4)
         if report.converged and finite and doubtful < 4:
             return doubtful
         speeds = abs(geometry.nodes.spread(np.nan_to_num(expected))).max(axis=0)

@@ -68,6 +68,7 @@ def save(path: FilePath, state: State, counters: dict[str, Any], outputs: dict[s
             "physics": _summary(equations.physics),
             "volumes": state.volumes.tolist(),
             "courant_rate": state.courant_rate,
+            "roughness": state.roughness,
             "doubtful_steps": state.doubtful_steps,
             "step_sizes": [level.step for level in state.levels],
             "counters": counters,
@@ -196,6 +197,7 @@ class _Loader:
             np.array(header["volumes"], float),
             *(self.vector(f"mesh/{name}") for name in _POSITIONS),
             courant_rate=float(header["courant_rate"]),
+            roughness=float(header["roughness"]),
             doubtful_steps=int(header["doubtful_steps"]),
         )
         outputs = {

@@ -7,7 +7,9 @@ from .. import _checks
 from .._core import kernels
 from .._types import Array, Ints, Mask
 from ..errors import InputError
+from ._geometry import Geometry
 from ._nodes import Nodes
+from ._periodic import images, periods
 from ._search import PatchIndex
 
 
@@ -21,6 +23,15 @@ def as_field(nodes: Nodes, field: ArrayLike, *, finite: bool = False) -> tuple[A
             f"{nodes.gauss_shape} (Gauss), but has shape {values.shape}"
         )
     return values, shape != nodes.field_shape
+
+
+def as_points(points: ArrayLike, dim: int) -> Array:
+    values = _checks.array("points", points, finite=False)
+    if values.shape in ((0,), (dim,)):
+        values = values.reshape(-1, dim)
+    if values.shape[1:] != (dim,):
+        raise InputError(f"points must have shape (n, {dim}), not {values.shape}")
+    return values
 
 
 class Location:
@@ -86,3 +97,18 @@ class Location:
 
     def __repr__(self) -> str:
         return f"Location({self.found.sum()} of {self.found.size} points found)"
+
+
+def wrapped(geometry: Geometry, index: PatchIndex, points: Array, reach: float = 0) -> Array:
+    """Points (m, dim), with those outside a periodic mesh moved to their image in it."""
+    if geometry.shift is None:
+        return points
+    nodes, lattice, shifts = geometry.nodes, periods(geometry), images(geometry)
+    lost = ~Location(nodes, index, points).found & (abs(points) < 1e100).all(axis=1)
+    middle = (nodes.comm.min(index.low) + nodes.comm.max(index.high)) / 2
+    near = points[lost] - np.rint((points[lost] - middle) @ np.linalg.pinv(lattice)) @ lattice
+    tried = near + shifts[:, None]
+    distances = Location(nodes, index, tried.reshape(-1, nodes.dim), reach)._distance
+    result = points.copy()
+    result[lost] = near + shifts[distances.reshape(tried.shape[:2]).argmin(axis=0)]
+    return result

@@ -15,7 +15,7 @@ from ._ball import ball
 from ._blending import blend_interiors, blender
 from ._faces import faces_of
 from ._geometry import VOLUME, Geometry
-from ._location import Location, as_field
+from ._location import Location, as_field, as_points
 from ._nodes import Nodes
 from ._quality import Quality, measure
 from ._reading import read_cells
@@ -274,12 +274,7 @@ class Mesh:
 
     def locate(self, points: ArrayLike) -> Location:
         """Find the element and reference coordinates of each of the points (n, dim)."""
-        values = _checks.array("points", points, finite=False)
-        if values.shape in ((0,), (self.dim,)):
-            values = values.reshape(-1, self.dim)
-        if values.shape[1:] != (self.dim,):
-            raise InputError(f"points must have shape (n, {self.dim}), not {values.shape}")
-        return Location(self._nodes, self._index, values)
+        return Location(self._nodes, self._index, as_points(points, self.dim))
 
     def __repr__(self) -> str:
         names = ", ".join(self.boundary_names) or "none"

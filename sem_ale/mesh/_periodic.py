@@ -1,5 +1,7 @@
 """Matching the faces of a periodic boundary with their images."""
 
+import itertools
+
 import numpy as np
 
 from .. import _checks
@@ -50,6 +52,12 @@ def periods(geometry: Geometry) -> Array:
             found = np.vstack([found, steps[(abs(rest).max(axis=1) > tolerance).argmax()]])
             rest = steps - steps @ np.linalg.pinv(found) @ found
     return found
+
+
+def images(geometry: Geometry) -> Array:
+    """(count, dim): no translation, then those to each neighbouring periodic image."""
+    lattice = periods(geometry)
+    return np.array(list(itertools.product((0, 1, -1), repeat=len(lattice)))) @ lattice
 
 
 def require_translation(geometry: Geometry) -> None:

@@ -50,8 +50,8 @@ class PrescribedMotion:
 class StokesMotion:
     """The divergence-free mesh velocity of Bouffanais and Deville, solved at a chosen order.
 
-    ``mesh_motion="stokes"`` is order 2, which keeps the volume of each element. The flow's own order
-    also keeps the Jacobian at each point, at several times the cost.
+    ``mesh_motion="stokes"`` is order 3, which keeps the volume of each element. The flow's own order
+    keeps the Jacobian at each point too, at several times the cost.
     """
 
     order: int = 3
@@ -127,6 +127,8 @@ class EllipticInterior(_Conforming):
         nodes, dim = geometry.nodes, geometry.dim
         order = min(order, nodes.order)
         self.start, self.low_start = geometry.points, geometry.at_order(order)
+        while order < nodes.order and not self.low_start.is_valid():  # too curved for that order
+            self.low_start = geometry.at_order(order := order + 1)
         self.low = low = self.low_start.nodes
         self.isochoric, self.judged = isochoric, dim * low.count
         self._down, self._up = (
@@ -157,11 +159,12 @@ class EllipticInterior(_Conforming):
 
     def tune(self, geometry: Geometry) -> None:
         self._solver, self._tuned = None, self._lowered(geometry)
+        if not self._tuned.is_valid():
+            self._tuned = self.low_start
 
     @property
     def solver(self) -> StokesSolver:
         if self._solver is None:
-            self._tuned.require_valid()
             closed = np.zeros((self.low.blocks.elements, 2 * self.low.dim), bool)
             self._solver = StokesSolver(self._tuned, self.directions.at(self._tuned)[1], closed)
         return self._solver

@@ -58,7 +58,7 @@ class Mover:
         if by_user:
             self.interior = UserInterior(geometry, self.walls, motion)
         elif motion == "elastic":
-            self.interior = EllipticInterior(geometry, self.walls, 2, isochoric=False)
+            self.interior = EllipticInterior(geometry, self.walls, StokesMotion.order, isochoric=False)
         elif motion != "stretch":
             self.interior = EllipticInterior(geometry, self.walls, motion.order, isochoric=True)
         elif self.surface is not None:

@@ -62,7 +62,8 @@ def carried(state: State, target: Geometry, design: Array, scale: float) -> Stat
         levels.append(Level(level.step, solution(level, earlier), memory, past.points, motion_then))
         age += level.step
     x = geometry.points
-    return State(equations, time, geometry, tuple(levels), volumes, x, design, x, state.courant_rate)
+    fresh = State(equations, time, geometry, tuple(levels), volumes, x, design, x)
+    return replace(fresh, courant_rate=state.courant_rate, roughness=equations.roughness(velocity))
 
 
 def _with_same_volumes(state: State, equations: Equations, target: Geometry) -> tuple[Geometry, Array]:

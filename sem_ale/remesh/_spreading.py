@@ -1,7 +1,5 @@
 """Spreading nodes over a boundary as the user first did, without changing its shape."""
 
-import itertools
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -11,7 +9,7 @@ from .._types import Array, Ints
 from ..mesh._blending import blender
 from ..mesh._faces import unit
 from ..mesh._geometry import Geometry
-from ..mesh._periodic import periods
+from ..mesh._periodic import images
 from ..mesh._reference import corner_points, reference
 from ..mesh._search import PatchIndex
 from ._curves import Curve, forwards
@@ -58,12 +56,11 @@ class _Patches:
     """Projection on the smooth parts of a 3D boundary, and on their periodic images."""
 
     def __init__(self, skin: Skin, geometry: Geometry) -> None:
-        lattice, self.line = periods(geometry), reference(2, geometry.nodes.order)
-        images = np.array(list(itertools.product((0, 1, -1), repeat=len(lattice)))) @ lattice
+        shifts, self.line = images(geometry), reference(2, geometry.nodes.order)
         self.parts = []
         for patch in range(skin.patch.max() + 1):
             faces = skin.points[:, skin.patch == patch].reshape(3, -1, *self.line.shape)
-            faces = np.concatenate([faces + image[:, None, None, None] for image in images], axis=1)
+            faces = np.concatenate([faces + image[:, None, None, None] for image in shifts], axis=1)
             normals = np.ascontiguousarray(np.cross(*self.line.slopes(faces), axis=0))
             self.parts.append((PatchIndex(faces), normals))
 

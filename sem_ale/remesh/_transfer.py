@@ -1,7 +1,5 @@
 """Fields from one mesh on another."""
 
-import itertools
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,8 +7,7 @@ from .. import _checks
 from .._types import Array
 from ..errors import InputError, MeshError
 from ..mesh import Mesh
-from ..mesh._location import Location, as_field
-from ..mesh._periodic import periods
+from ..mesh._location import Location, as_field, wrapped
 
 _REACH = 0.1  # of an element's size: two meshes of one curved boundary differ by less
 
@@ -25,13 +22,8 @@ class Sampler:
         nodes, index, geometry = source._nodes, source._index, source._geometry
         sizes = nodes.comm.concatenate(index.sizes)
         sizes[nodes.comm.concatenate(nodes.topology.elements)] = sizes.copy()
-        reach, wanted = _REACH * sizes.max(), points.T.copy()
-        if (lattice := periods(geometry)).size:
-            lost = np.flatnonzero(~Location(nodes, index, wanted).found)
-            images = np.array(list(itertools.product((0, 1, -1), repeat=len(lattice)))) @ lattice
-            tried = wanted[lost] + images[:, None]
-            distances = Location(nodes, index, tried.reshape(-1, nodes.dim), reach)._distance
-            wanted[lost] += images[distances.reshape(tried.shape[:2]).argmin(axis=0)]
+        reach = _REACH * sizes.max()
+        wanted = wrapped(geometry, index, points.T, reach)
         location = Location(nodes, index, wanted, reach, extend)
         far = ~(location._distance <= _REACH * sizes[location.element])
         if nodes.comm.any(far.any()):

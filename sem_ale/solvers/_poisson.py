@@ -12,6 +12,8 @@ from ..operators._constraints import fixing
 from ..operators._linear import packed_stiffness
 from ._schwarz import HelmholtzSchwarz, Schwarz
 
+_MAX_ITERATIONS = 2000
+
 
 class PoissonSolver:
     """Solves (K + shift M) u = load, with u given at the `fixed` nodes."""
@@ -31,7 +33,7 @@ class PoissonSolver:
         residual, change = self.constraints(load - self.operator(u)[0]), np.empty_like(u)
         first = math.sqrt(self.comm.sum(kernels.dot(residual, residual, self.weights)))
         count = self.cg.solve(
-            self.operator, self.preconditioner, residual, self.weights, change, 0, tolerance, 2000
+            self.operator, self.preconditioner, residual, self.weights, change, 0, tolerance, _MAX_ITERATIONS
         )
         if not self.cg.residual <= tolerance * first:
             raise ConvergenceError(

@@ -144,7 +144,9 @@ class HelmholtzSchwarz:
         held[:, constraints.nodes] = np.einsum("nii->in", constraints.projectors) < 0.75
         corners = held[:, nodes.index[:, corner_points(dim, reference.n)]]
         self.fixed = np.array([schwarz.coarse.marked(schwarz.coarse.cells[c]) for c in corners])
-        walls = held.all(axis=0)[nodes.index[:, side_points(dim, reference.n)]].all(axis=2)
+        stuck = np.zeros(nodes.count, bool)
+        stuck[constraints.nodes] = ~constraints.projectors.any(axis=(1, 2))
+        walls = stuck[nodes.index[:, side_points(dim, reference.n)]].all(axis=2)
 
         halves, beyond = schwarz.halves[..., None, None], schwarz.beyond
         line = reference.derivative.T * reference.line_weights @ reference.derivative

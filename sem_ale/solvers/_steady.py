@@ -61,7 +61,7 @@ def solve_poisson(
         raise InputError("u is fixed nowhere, so any constant could be added: fix a boundary")
     load = geometry.nodes.assemble(_scalar("source", source, mesh.coords) * geometry.weights())
     solver = PoissonSolver(geometry, np.flatnonzero(held), shift)
-    count = solver.solve(load, u, _checks.positive("tolerance", tolerance))
+    count = solver.solve(load, u, _checks.tolerance(tolerance))
     return PoissonSolution(geometry.nodes.spread(u), count)
 
 
@@ -103,7 +103,7 @@ def solve_stokes(
         values = _checks.vector_field("force", force, mesh.coords)
         solver.velocity(load)[:] = nodes.assemble(values * geometry.weights())
     coefficients = Coefficients(_checks.positive("viscosity", viscosity))
-    tolerance = _checks.positive("tolerance", tolerance)
+    tolerance = _checks.tolerance(tolerance)
     report = solver.solve(geometry, constraints, coefficients, load, solution, tolerance)
     if not report.converged:
         raise ConvergenceError(
