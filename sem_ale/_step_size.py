@@ -43,7 +43,7 @@ def stable_step(state: State, order: int) -> tuple[float, str]:
     """The longest stable step, and what limits it."""
     # Second order has no stable part of the imaginary axis, and relies on viscosity.
     convective = convective_limit(state) * (1 if order == 3 else 0.6)
-    return min((convective, "convection"), (wave_limit(state), "the shortest surface waves"))
+    return min((float(convective), "convection"), (float(wave_limit(state)), "the shortest surface waves"))
 
 
 def adapted(rule: Adaptive, state: State, order: int, last: float | None, first: float) -> float:

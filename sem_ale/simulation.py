@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from . import _checks
 from ._progress import Progress
@@ -13,16 +13,14 @@ from ._signals import deferred_signals, stop_for
 from ._step_size import Adaptive, adapted, landing, stable_step, warn_if_unstable
 from ._timing import Timings
 from ._types import FilePath
-from .errors import InputError, RemeshError, TangledMeshError
+from .errors import InputError, TangledMeshError
 from .flow import Flow
 from .flow._state import State
 from .flow._stepper import Stepper
 from .io import _checkpoint
 from .io._output import Checkpoints, Output
 from .mesh import Mesh
-from .remesh import _control
-from .remesh._carrying import carried
-from .remesh._control import Remesh
+from .remesh._control import Event, Keeper, Remesh, remeshed, require_no_overlap
 from .schedules import Schedule, Steps, WallTime
 
 __all__ = ["Adaptive", "Simulation"]
@@ -39,14 +37,6 @@ class _Task:
     callback: Callable[..., Any]
     schedule: Schedule
     fresh: bool
-
-
-class _Event(NamedTuple):
-    """A change of mesh."""
-
-    cause: str
-    before: State
-    after: State
 
 
 class Simulation:
@@ -87,8 +77,7 @@ class Simulation:
         )
         if callable(remesh) and not isinstance(remesh, type):
             remesh = Remesh(make=remesh)
-        self._remesh = None if remesh is None else _checks.instance("remesh", remesh, Remesh)
-        self._watch = _control.Watch()
+        self._keeper = None if remesh is None else Keeper(_checks.instance("remesh", remesh, Remesh))
         self._tasks: list[_Task] = []
         self._restored_from: Path | None = None
         self._stored_outputs: dict[str, Any] = {}
@@ -192,7 +181,7 @@ class Simulation:
         stop = stop if stop < until - nominal / 2 else until
         size, arrives = landing(nominal, state.levels[0].step, stop - state.time)
         end = stop if arrives else float(f"{state.time + size:.14g}")
-        events: list[_Event] = []
+        events: list[Event] = []
         after = self._advance(self._maintained(state, nominal, events), size, end, nominal, events)
         self._commit(after, events)
         self.steps, self._last_step = self.steps + 1, nominal
@@ -202,7 +191,7 @@ class Simulation:
                 task.callback(self)
         self.timings.lap("callbacks")
 
-    def _commit(self, state: State, events: list[_Event]) -> None:
+    def _commit(self, state: State, events: list[Event]) -> None:
         self.flow._set(state)
         for cause, before, after in events:
             self.remesh_count += 1
@@ -211,7 +200,7 @@ class Simulation:
             if state.geometry.comm.rank == 0:
                 _log.info("Remesh %d at t = %.6g: %s", self.remesh_count, before.time, cause)
 
-    def _maintained(self, state: State, scale: float, events: list[_Event]) -> State:
+    def _maintained(self, state: State, scale: float, events: list[Event]) -> State:
         """The state with a new tolerance, mesh or preconditioners, if it is time for them."""
         if self.steps % _CHECK_EVERY:
             return state
@@ -219,24 +208,16 @@ class Simulation:
         if state.equations.mover is None or not self.steps:
             return state
         if self.steps % (4 * _CHECK_EVERY) == 0:
-            _control.require_no_overlap(state)
-        if self._remesh and (kept := self._watch.share_kept(state)) < self._remesh.threshold:
-            try:
-                geometry, design = _control.new_geometry(state, self._remesh.make)
-                if self._remesh.make or _control.is_better(geometry, state):
-                    after = carried(state, geometry, design, scale)
-                    events.append(_Event(f"quality fell to {kept:.0%}", state, after))
-                    state = after
-            except RemeshError as error:  # the old mesh is still valid, so it may as well go on
-                _log.info("No remesh at t = %.6g: %s", state.time, error)
-            state = replace(state, baseline=state.geometry.points)
+            require_no_overlap(state)
+        if self._keeper is not None:
+            state = self._keeper.checked(state, scale, events)
         state.equations.solver(state.tuned)
         if state.equations.is_out_of_tune(state.geometry):
             state = replace(state, tuned=state.geometry.points)
         self.timings.lap("remeshing")
         return state
 
-    def _advance(self, state: State, size: float, end: float, scale: float, events: list[_Event]) -> State:
+    def _advance(self, state: State, size: float, end: float, scale: float, events: list[Event]) -> State:
         """Cover one step, in doubling substeps where the history is short or its steps are."""
         done = 0.0
         while done < 1:
@@ -248,21 +229,11 @@ class Simulation:
             try:
                 state, done = self._stepper.advance(state, share * size, time, scale), done + share
             except TangledMeshError as tangle:
-                state = self._untangled(state, scale, tangle, events)
+                if self._keeper is None:
+                    raise
+                state = self._keeper.rescued(state, scale, tangle, events)
+                self.timings.lap("remeshing")
         return state
-
-    def _untangled(self, state: State, scale: float, tangle: TangledMeshError, events: list[_Event]) -> State:
-        if self._remesh is None:
-            raise tangle
-        if events and events[-1].after.time == state.time:
-            raise RemeshError(f"A new mesh did not help. {tangle}") from None
-        try:
-            after = carried(state, *_control.new_geometry(state, self._remesh.make), scale)
-        except RemeshError as error:
-            raise RemeshError(f"Remeshing failed: {error}. {tangle}") from None
-        events.append(_Event("the step would have tangled the mesh", state, after))
-        self.timings.lap("remeshing")
-        return after
 
     def remesh(self, mesh: Mesh | Callable[[Mesh], Mesh] | None = None) -> None:
         """Move the flow and its history to a new mesh of the same shape, now.
@@ -272,9 +243,9 @@ class Simulation:
         """
         self.timings.start()
         state = self.flow._state
-        given = self._remesh.make if mesh is None and self._remesh else mesh
-        after = carried(state, *_control.new_geometry(state, given), self.dt)
-        self._commit(after, [_Event("asked for", state, after)])
+        given = self._keeper.policy.make if mesh is None and self._keeper else mesh
+        after = remeshed(state, given, self.dt)
+        self._commit(after, [Event("asked for", state, after)])
         self.timings.lap("remeshing")
 
     def save(self, path: FilePath) -> None:

@@ -72,3 +72,38 @@ def mutations(rng, data, count):
             words = [b"-", b"9", b"99999999999", b" 0 ", b"nan", b"\n", b"1e400", b'"', b"\xff\xff"]
             changed[at:at] = words[int(rng.integers(len(words)))]
         yield bytes(changed)
+
+
+def probe_vtk(path, points, name):
+    """(components, points): what VTK itself finds in a file."""
+    pytest.importorskip("vtkmodules")
+    from vtkmodules import vtkIOXML
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+    from vtkmodules.vtkCommonCore import reference
+
+    parallel = path.suffix == ".pvtu"
+    reader = getattr(vtkIOXML, f"vtkXML{'P' * parallel}UnstructuredGridReader")()
+    reader.SetFileName(str(path))
+    reader.Update()
+    grid, found = reader.GetOutput(), []
+    data = vtk_to_numpy(grid.GetPointData().GetArray(name)).reshape(grid.GetNumberOfPoints(), -1)
+    for point in points:
+        # VTK's own search stops at linear sub-cells, so finish it on the cell's true shape functions.
+        best = (np.inf, None)
+        for number in range(grid.GetNumberOfCells()):
+            cell = grid.GetCell(number)
+            ids = [cell.GetPointId(i) for i in range(cell.GetNumberOfPoints())]
+            dim, r, weights, x = len(point), np.array([0.5, 0.5, 0.5]), [0.0] * len(ids), [0.0] * 3
+
+            def at(r, cell=cell, x=x, weights=weights, dim=dim):
+                cell.EvaluateLocation(reference(0), list(r), x, weights)
+                return np.array(x[:dim])
+
+            for _ in range(6):
+                slopes = np.array([at(r + 1e-6 * e) - at(r) for e in np.eye(3)[:dim]]).T * 1e6
+                r[:dim] = np.clip(r[:dim] + np.linalg.solve(slopes, point - at(r)), 0, 1)
+            if (miss := abs(at(r) - point).max()) < best[0]:
+                best = miss, weights @ data[ids]
+        assert best[0] < 1e-9
+        found.append(best[1])
+    return np.transpose(found)

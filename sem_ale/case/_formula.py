@@ -49,7 +49,7 @@ class Formula:
         try:
             pending: list[Any] = [ast.parse(" ".join(text.split()), mode="eval").body]
         except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise self._refusal("cannot be read") from None
+            raise self._refusal("cannot be read" + "; write decimals with a point" * ("," in text)) from None
         self._program: list[tuple[Any, int]] = []  # in Polish order, to be run backwards
         while pending:
             operation, operands = self._translate(pending.pop())

@@ -56,8 +56,13 @@ class Equations:
                 model.strength,
                 model.strength * model.onset * physics.viscosity,
             )
-        grid, low_pass = self.nodes.grid, basis.low_pass_matrix(self.nodes.reference.nodes)
-        self._low_pass = kernels.Resample(grid, grid, low_pass, start.dim, assigns=True)
+        nodes, line = self.nodes, self.nodes.reference.nodes
+        local = kernels.Grid(nodes.blocks.schedule, start.dim, line.size)
+        filled = nodes.blocks.pack(np.ones(nodes.field_shape))
+        self._copy, self._low_pass = (
+            kernels.Resample(nodes.grid, local, matrix, start.dim, after=filled, assigns=True)
+            for matrix in (np.eye(line.size), basis.low_pass_matrix(line))
+        )
         self._split = start.points.size
         self.size = self._split + self.nodes.blocks.count * kernels.lanes * math.prod(
             self.nodes.reference.gauss_shape
@@ -96,8 +101,9 @@ class Equations:
 
     def roughness(self, velocity: Array) -> float:
         """The root mean square of the highest modes, over that of the velocity."""
-        rough = kernels.combine([1, -1], [velocity, self._low_pass(velocity)])
-        top, whole = self.nodes.comm.sum([kernels.dot(v, v) for v in (rough, velocity)])
+        values, rough = self._copy(velocity), self._low_pass(velocity)
+        kernels.combine([1, -1], [values, rough], rough)
+        top, whole = self.nodes.comm.sum([kernels.dot(v, v) for v in (rough, values)])
         return math.sqrt(top / whole) if whole else 1.0
 
     def viscosity_field(self, geometry: Geometry, velocity: Array) -> Array | None:

@@ -20,7 +20,8 @@ def natural_step(physics: Physics, geometry: Geometry) -> float:
     tension = max((getattr(c, "tension", 0) for c in physics.conditions.values()), default=0)
     acceleration = abs(physics.gravity(0.0)).max() + tension / physics.density / gap**2
     rate = math.sqrt(acceleration / gap) + physics.viscosity / gap**2
-    return min(0.1 / rate, 0.01) if not acceleration and rate else 0.1 / rate if rate else 0.01
+    step = float(0.1 / rate) if rate else math.inf
+    return step if acceleration else min(step, 0.01)  # a driven flow has no scale of its own yet
 
 
 def convective_limit(state: State) -> float:

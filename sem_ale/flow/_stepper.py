@@ -83,7 +83,7 @@ class Stepper:
         )
         lap("explicit terms")
 
-        solution = forecast(steps, [level.solution for level in levels], solver.split, solver.comm)
+        solution = forecast(steps, [level.solution for level in levels], equations.nodes)
         split = not self.coupled and len(levels) > 1  # the first step has no pressure to correct
         if split:
             solver.pressure(solution)[:] = solver.pressure(levels[0].solution)
@@ -102,7 +102,7 @@ class Stepper:
         motion = memory = None
         if mover is not None:
             memories = [level.memory for level in levels if level.memory is not None]
-            guess = forecast(steps, memories, mover.interior.judged, solver.comm) if memories else None
+            guess = forecast(steps, memories, mover.interior.low) if memories else None
             motion, memory = mover.motion(time, scale, geometry, velocity, guess)
             self.iterations["mesh"] += mover.interior.iterations
             lap("mesh motion")

@@ -12,6 +12,8 @@ from ._numbering import Numbering
 from ._reference import reference
 from ._topology import Topology
 
+_SAMPLES = 100
+
 
 class Nodes:
     """A node vector is (..., count). A field is (..., elements, n, ..., n)."""
@@ -46,6 +48,10 @@ class Nodes:
                 for rank, theirs in _bordering_elements(topology).items()
             },
         )
+        # A few nodes, the same ones on any number of ranks, that stand for a whole vector.
+        chosen = (numbers * 0.6180339887498949) % 1 < _SAMPLES / self.total
+        picked = np.setdiff1d(local[chosen], self.halo.copies)
+        self.sample = (picked + self.count * np.arange(self.dim)[:, None]).ravel()
         self.grid = kernels.Grid(
             self.blocks.schedule,
             self.dim,

@@ -12,6 +12,7 @@ from ..errors import ConvergenceError, InputError
 from ..mesh import Mesh
 from ..mesh._blending import blender
 from ..mesh._geometry import Geometry
+from ..mesh._nodes import Nodes
 from ..mesh._reference import lobatto_interpolation
 from ..operators._convection import node_vectors
 from ..solvers._stokes import Coefficients, StokesSolver
@@ -66,7 +67,7 @@ class Interior:
     """
 
     iterations = 0
-    judged = 0  # how many leading entries of the memory are velocities
+    low: Nodes  # those of the velocity with which the memory begins
 
     def extend(
         self, time: float, geometry: Geometry, boundary: Array, guess: Array | None
@@ -130,7 +131,7 @@ class EllipticInterior(_Conforming):
         while order < nodes.order and not self.low_start.is_valid():  # too curved for that order
             self.low_start = geometry.at_order(order := order + 1)
         self.low = low = self.low_start.nodes
-        self.isochoric, self.judged = isochoric, dim * low.count
+        self.isochoric, self._split = isochoric, dim * low.count
         self._down, self._up = (
             kernels.Resample(a.grid, b.grid, lobatto_interpolation(a.order, b.order), dim, assigns=True)
             for a, b in ((nodes, low), (low, nodes))
@@ -199,8 +200,8 @@ class EllipticInterior(_Conforming):
 
     def memory_to_table(self, memory: Array) -> Array:
         solution, load = memory.reshape(2, -1)
-        velocity = self.low.spread(solution[: self.judged].reshape(self.low.dim, -1))
-        pressures = [self.low.blocks.unpack(v[self.judged :], self._shares.size) for v in (solution, load)]
+        velocity = self.low.spread(solution[: self._split].reshape(self.low.dim, -1))
+        pressures = [self.low.blocks.unpack(v[self._split :], self._shares.size) for v in (solution, load)]
         return np.hstack([velocity.swapaxes(0, 1).reshape(len(pressures[0]), -1), *pressures])
 
     def memory_from_table(self, table: Array) -> Array | None:

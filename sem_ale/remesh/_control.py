@@ -1,19 +1,22 @@
 """When to remesh, and with what."""
 
+import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _checks
 from .._types import Array
-from ..errors import InputError, RemeshError
+from ..errors import InputError, RemeshError, StepError
 from ..flow._state import State
 from ..mesh import Mesh
 from ..mesh._faces import unit
 from ..mesh._geometry import Geometry
 from ..operators._linear import checked_geometry
 from ._builtin import measures, redistributed, share_kept
+from ._carrying import carried
 
 
 @dataclass(frozen=True)
@@ -37,34 +40,78 @@ class Remesh:
             _checks.function("make", self.make)
 
 
-class Watch:
-    """Measures the loss of quality since a state's baseline."""
+class Event(NamedTuple):
+    """A change of mesh."""
 
-    def __init__(self) -> None:
+    cause: str
+    before: State
+    after: State
+
+
+def remeshed(state: State, given: object, scale: float) -> State:
+    """The state on the mesh that is given, made by a given function, or else built in."""
+    geometry, design = state.geometry, state.design
+    if given is not None:
+        name = "the remeshing function"
+        mesh = _checks.call(name, given, Mesh(geometry)) if callable(given) else given
+        target = checked_geometry(_checks.instance("the new mesh", mesh, Mesh), 2)
+        return carried(state, target, design if target.is_like(geometry) else target.points, scale)
+    return _carried_to_own(state, _built_in(state), scale)
+
+
+def _built_in(state: State) -> Geometry:
+    if state.equations.physics.mesh_motion == "stretch":  # its columns are already as designed
+        return state.geometry
+    return redistributed(state.geometry, state.geometry.moved(state.design))
+
+
+def _carried_to_own(state: State, target: Geometry, scale: float) -> State:
+    try:
+        return carried(state, target, state.design, scale)
+    except InputError as error:  # no input is to blame for a mesh that we made
+        raise RemeshError(str(error)) from None
+
+
+class Keeper:
+    """Applies a `Remesh` policy. Each method adds what it did to `events`."""
+
+    def __init__(self, policy: Remesh) -> None:
+        self.policy = policy
         self._baseline: Array | None = None
 
-    def share_kept(self, state: State) -> float:
+    def checked(self, state: State, scale: float, events: list[Event]) -> State:
+        """The state, on a new mesh if its own has lost too much quality."""
         if self._baseline is not state.baseline:
             self._baseline = state.baseline
             self._standard = measures(state.geometry.moved(state.baseline))
-        return share_kept(state.geometry, self._standard)
+        if (kept := share_kept(state.geometry, self._standard)) >= self.policy.threshold:
+            return state
+        try:
+            if (after := self._improved(state, scale)) is not None:
+                events.append(Event(f"quality fell to {kept:.0%}", state, after))
+                return after
+        except RemeshError as error:  # the old mesh is still valid, so it may as well go on
+            logging.getLogger("sem_ale").debug("No remesh at t = %.6g: %s", state.time, error)
+        return replace(state, baseline=state.geometry.points)
 
+    def _improved(self, state: State, scale: float) -> State | None:
+        if self.policy.make is not None:
+            return remeshed(state, self.policy.make, scale)
+        target, standard = _built_in(state), measures(state.geometry.moved(state.design))
+        if share_kept(target, standard) < 1.1 * share_kept(state.geometry, standard):
+            return None  # the shape is to blame, not the mesh
+        return _carried_to_own(state, target, scale)
 
-def new_geometry(state: State, given: object) -> tuple[Geometry, Array]:
-    """The mesh that is given, made by a given function, or built in; and its design."""
-    geometry = state.geometry
-    if given is not None:
-        mesh = _checks.call("the remeshing function", given, Mesh(geometry)) if callable(given) else given
-        result = checked_geometry(_checks.instance("the new mesh", mesh, Mesh), 2)
-        return result, state.design if result.is_like(geometry) else result.points
-    if state.equations.physics.mesh_motion == "stretch":  # its columns are already as designed
-        return geometry, state.design
-    return redistributed(geometry, geometry.moved(state.design)), state.design
-
-
-def is_better(candidate: Geometry, state: State) -> bool:
-    standard = measures(state.geometry.moved(state.design))
-    return share_kept(candidate, standard) > 1.1 * share_kept(state.geometry, standard)
+    def rescued(self, state: State, scale: float, tangle: StepError, events: list[Event]) -> State:
+        """The state on a new mesh, from which a step that tangled can be tried again."""
+        if events and events[-1].after.time == state.time:
+            raise RemeshError(f"A new mesh did not help. {tangle}") from None
+        try:
+            after = remeshed(state, self.policy.make, scale)
+        except RemeshError as error:
+            raise RemeshError(f"Remeshing failed: {error}. {tangle}") from None
+        events.append(Event("the step would have tangled the mesh", state, after))
+        return after
 
 
 def require_no_overlap(state: State) -> None:

@@ -11,12 +11,11 @@ import numpy as np
 
 from .._core import kernels
 from .._types import Array
-from ..parallel import Communicator
+from ..mesh._nodes import Nodes
 
 # How many steps each fit uses, and its degree.
 _FITS = ((1, 0), (5, 1), (8, 2), (11, 3), (11, 4), (11, 5), (7, 4), (4, 3), (2, 1))
 DEPTH = max(count for count, _ in _FITS) + 1
-_SAMPLES = 200
 
 
 @lru_cache(maxsize=64)
@@ -32,15 +31,14 @@ def _fits(steps: tuple[float, ...]) -> Array:
     return weights
 
 
-def forecast(steps: tuple[float, ...], history: list[Array], judged: int, comm: Communicator) -> Array:
+def forecast(steps: tuple[float, ...], history: list[Array], nodes: Nodes) -> Array:
     """`history` is newest first, and steps[k] leads on from history[k].
 
-    The fits are judged on a sample of the first `judged` entries.
+    Each solution begins with a velocity on `nodes`, on which the fits are judged.
     """
     best, steps = 0, steps[: len(history)]
     if len(history) > 2:
-        stride = judged // _SAMPLES | 1
-        samples = np.array([solution[:judged:stride] for solution in history])
+        samples = np.array([solution.take(nodes.sample) for solution in history])
         misses = _fits(steps[1:]) @ samples[1:] - samples[0]
-        best = int(comm.sum((misses * misses).sum(axis=1)).argmin())
+        best = int(nodes.comm.sum((misses * misses).sum(axis=1)).argmin())
     return kernels.combine(_fits(steps)[best, : _FITS[best][0]].tolist(), history)

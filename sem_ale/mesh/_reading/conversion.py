@@ -132,7 +132,7 @@ def _plane_or_space(file: CellFile, solid: list[Cells]) -> Array:
 
 
 def _vertex_numbers(pieces: list[_Pieces], dim: int) -> tuple[list[Ints], Ints]:
-    """The corners of each of the pieces, and the file's point at each vertex, or -1."""
+    """The corners of each of the pieces, and for each vertex the file's points whose mean it is."""
     keys = [piece.vertex_keys() for piece in pieces]
     rows = np.concatenate([key.reshape(-1, 4) for key in keys])
     firsts, labels = _unique_rows(rows)
@@ -140,8 +140,7 @@ def _vertex_numbers(pieces: list[_Pieces], dim: int) -> tuple[list[Ints], Ints]:
     used = firsts < solid
     numbers = np.where(used, np.cumsum(used) - 1, -1)[labels]
     parts = np.split(numbers, np.cumsum([key[..., 0].size for key in keys])[:-1])
-    originals = np.where(rows[firsts[used], 1] < 0, rows[firsts[used], 0], -1)
-    return [part.reshape(key.shape[:2]) for part, key in zip(parts, keys)], originals
+    return [part.reshape(key.shape[:2]) for part, key in zip(parts, keys)], rows[firsts[used]]
 
 
 def _periodic_pairs(
@@ -159,7 +158,7 @@ def _periodic_pairs(
     pairs, free = [topology.periodic], topology.exterior
     for step, members in images:
         corners = originals[topology.corners_of(free)]
-        listed = free[(np.isin(corners, members) | (corners < 0)).all(axis=1)]
+        listed = free[(np.isin(corners, members) | (corners < 0)).all(axis=(1, 2))]
         if listed.size and abs(step).max() > tolerance:
             pairs.append(pair_faces(topology, vertices, listed, free, step))
             free = np.setdiff1d(free, topology.faces_with(pairs[-1]))
@@ -187,7 +186,7 @@ def convert(file: CellFile, order: int, *, split: bool = False) -> Geometry:
     corners, originals = _vertex_numbers(elements + sides, dim)
 
     cells = np.concatenate(corners[: len(elements)])
-    vertices = np.empty((originals.size, dim))
+    vertices = np.empty((len(originals), dim))
     for pieces, numbers in zip(elements, corners):
         vertices[numbers.ravel()] = pieces.sample(points, np.eye(2)).reshape(dim, -1).T
     sequence = bisection_order(vertices[cells].mean(axis=1))[0]  # neighbours stay close in memory

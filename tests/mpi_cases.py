@@ -1,0 +1,99 @@
+"""Run by test_mpi.py on any number of ranks: mpi_cases.py folder case."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import workloads
+from support import everywhere
+
+import sem_ale as sa
+
+TIGHT = 1e-12  # so that what is compared is the discretisation, not where each solve stopped
+FOLDER = Path(sys.argv[1])
+
+
+def measured(sim, steps):
+    for _ in range(steps):
+        sim.step()
+    flow, mesh = sim.flow, sim.flow.mesh
+    point = mesh.integrate(mesh.coords) / mesh.volume + 0.013
+    values = [flow.time, sim.remesh_count, mesh.volume, flow.kinetic_energy, flow.dissipation]
+    values += [*flow.force_on(mesh.boundary_names[0]), *np.vstack(flow.probe([point])).ravel()]
+    if any(isinstance(c, sa.FreeSurface) for c in flow.boundaries.values()):
+        values += [flow.elevation(*point[:-1]), flow.surface_energy]
+    return values
+
+
+def tight(flow, dt, **options):
+    return sa.Simulation(flow, dt, tolerance=TIGHT, **options)
+
+
+def flume():
+    mesh = sa.Mesh.box([(0, 3), (-1, 0)], (4, 2), 5)
+    boundaries = {"top": sa.FreeSurface(0.01), "right": sa.Outflow(), "bottom": sa.Slip(length=0.3)}
+    boundaries["left"] = sa.MovingWall(lambda t, x, y: (0.05 * np.sin(t) ** 2, 0), slip=True)
+    return sa.Flow(mesh, 0.05, boundaries, (0, -1))
+
+
+def column():
+    """So tall that some rank owns no surface."""
+    mesh = workloads.wave(sa.Mesh.box([(0, 2), (-1, 0)], (2, 10), 4, periodic=[0]), 0.05)
+    return workloads.tank(mesh, mesh_motion="stretch", velocity=(0.2, 0), eddy_viscosity=sa.Vreman())
+
+
+def agreement():
+    results = {"graded": measured(tight(*workloads.slosh2d_graded()), 20)}
+    results["slosh3d"] = measured(tight(*workloads.slosh3d(order=4)), 3)
+    sim = tight(*workloads.round_tank(order=4, amplitude=0.05))
+    results["round"] = measured(sim, 3)
+    sim.remesh()
+    results["round, remeshed"] = measured(sim, 1)
+    sim = tight(workloads.steeper(rule="normal")[0], 0.02, remesh=sa.Remesh(0.9))
+    results["remeshing"] = measured(sim, 41)
+    sim.remesh(workloads.lifted(workloads.unit_tank(2, (5, 3), 7), sim.flow.elevation))
+    results["new topology"] = measured(sim, 2)
+    results["flume"] = measured(tight(flume(), "adaptive"), 6)
+    flow = column()
+    results["column"] = measured(tight(flow, 0.02), 5)
+    box = sa.Mesh.box([(0, 1)] * 3, 2, 4)
+    walls = everywhere(box, sa.NoSlip(), top=sa.Velocity((1, 0.5, 0)))
+    results["cavity"] = measured(tight(sa.Flow(box, 0.1, walls), 0.01), 2)
+    walls = everywhere(box, sa.Slip(contact_angle=1.2), top=sa.FreeSurface(0.1), left=sa.Slip(pinned=True))
+    results["meniscus"] = measured(tight(sa.Flow(box, 0.1, walls), 0.005), 3)
+
+    counted = sa.Simulation(*workloads.slosh2d())
+    counted.run(0.1)
+    dry = sa.parallel.world().any(flow.mesh.coords[1].max() < -0.08)
+    print(json.dumps({"values": results, "iterations": counted.iterations, "dry rank": dry}))
+
+
+def restart():
+    """Each call takes five more steps from the last call's checkpoint."""
+    sim = tight(*workloads.steep())
+    sim.add(sa.Gauges([0, 1], FOLDER / "gauges.csv"))
+    sim.add(sa.VTKWriter(FOLDER / "flow.pvd"), sa.Steps(5))
+    mean = sim.add(sa.Average("speed"))
+    if (FOLDER / "state.h5").exists():
+        sim.restore(FOLDER / "state.h5")
+    values = measured(sim, int(sys.argv[3]))
+    sim.save(FOLDER / "state.h5")
+    print(json.dumps([*values, sim.flow.mesh.integrate(mean.mean)]))
+
+
+def failing():
+    def callback(sim):
+        if sim.steps == 2 and str(sa.parallel.rank()) in sys.argv[3]:
+            raise ZeroDivisionError("from a callback")
+
+    sim = sa.Simulation(*workloads.slosh2d_graded())
+    sim.add(callback)
+    sim.run(1)
+
+
+def crowded():
+    sa.Mesh.box([(0, 1), (0, 1)], (2, 1), 3)
+
+
+globals()[sys.argv[2]]()

@@ -1,0 +1,190 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import h5py
+import numpy as np
+import pytest
+import workloads
+from support import DATA, everywhere, mutations
+
+import sem_ale as sa
+
+
+def stored_case():
+    mesh = workloads.wave(sa.Mesh.box([(0, 2), (-1, 0)], (2, 1), 4, periodic=[0]), 0.05)
+    sim = sa.Simulation(workloads.tank(mesh, viscosity=0.02), 0.02)
+    return sim, sim.add(sa.Gauges([0.0]))
+
+
+def piston():
+    mesh = sa.Mesh.box([(0, 2), (-1, 0)], (3, 2), 5)
+    left = sa.MovingWall(lambda t, x, y: (0.05 * np.sin(t) ** 2, 0), slip=True)
+    return sa.Flow(mesh, 0.5, everywhere(mesh, sa.Slip(), top=sa.FreeSurface(0.01), left=left), (0, -1))
+
+
+def cavity():
+    mesh = sa.Mesh.box([(0, 1), (0, 1)], 3, 5)
+    walls = everywhere(mesh, sa.NoSlip(), top=sa.Velocity((1, 0)))
+    return sa.Flow(mesh, 1e-3, walls, eddy_viscosity=sa.Vreman())
+
+
+CASES = {
+    "fixed": lambda: sa.Simulation(*workloads.steep()),
+    "adaptive": lambda: sa.Simulation(workloads.steep()[0], "adaptive"),
+    "paper": lambda: sa.Simulation(*workloads.steep(rule="normal"), 2, "correction"),
+    "automatic remeshing": lambda: sa.Simulation(*workloads.steep(rule="normal"), remesh=sa.Remesh(0.999)),
+    "stretch": lambda: sa.Simulation(*workloads.steep(mesh_motion="stretch")),
+    "periodic": lambda: stored_case()[0],
+    "round": lambda: sa.Simulation(*workloads.round_tank(order=4, amplitude=0.05)),
+    "piston": lambda: sa.Simulation(piston(), 0.02),
+    "fixed mesh": lambda: sa.Simulation(cavity(), "adaptive"),
+}
+
+
+def take(sim, steps):
+    for _ in range(steps):
+        sim.step()
+    return sim
+
+
+def assert_identical(one, other):
+    assert (one.flow.time, one.steps, one.remesh_count) == (other.flow.time, other.steps, other.remesh_count)
+    assert np.array_equal(one.flow.mesh.coords, other.flow.mesh.coords)
+    for name in ("velocity", "pressure", "mesh_velocity"):
+        assert np.array_equal(getattr(one.flow, name), getattr(other.flow, name))
+
+
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("before", [0, 5, 21])
+def test_a_restart_is_the_unbroken_run_bit_for_bit(tmp_path, name, before):
+    take(CASES[name](), before).save(tmp_path / "state.h5")
+    resumed = CASES[name]()
+    resumed.restore(tmp_path / "state.h5")
+    assert_identical(take(resumed, 5), take(CASES[name](), before + 5))
+
+
+@pytest.mark.parametrize("new_topology", [False, True])
+@pytest.mark.parametrize("after", [0, 3])
+def test_a_restart_after_a_remesh(tmp_path, new_topology, after):
+    whole, resumed = take(CASES["adaptive"](), 5), CASES["adaptive"]()
+    mesh = workloads.lifted(workloads.unit_tank(2, (5, 3), 7), whole.flow.elevation)
+    whole.remesh(mesh if new_topology else None)
+    take(whole, after).save(tmp_path / "state.h5")
+    resumed.restore(tmp_path / "state.h5")
+    for sim in (whole, resumed):
+        take(sim, 5).remesh()
+    assert_identical(take(resumed, 2), take(whole, 2))
+
+
+def test_stopping_at_a_time_changes_nothing():
+    whole, parts = CASES["fixed"](), CASES["fixed"]()
+    whole.run(0.3)
+    for until in (0.07, 0.1, 0.3):
+        parts.run(until)
+    assert_identical(parts, whole)
+
+
+def test_format_version_1_still_opens():
+    (old, gauges), (fresh, expected) = stored_case(), stored_case()
+    old.restore(DATA / "checkpoint_v1.h5")
+    assert (old.steps, old.flow.time, len(gauges)) == (14, 0.28, 15)
+    for sim in (old, fresh):
+        sim.run(0.5)
+    assert np.allclose(gauges.values, expected.values, 0, 1e-7)
+
+
+@pytest.mark.parametrize("added_first", [True, False])
+def test_outputs_continue_with_no_gap_and_no_repeat(tmp_path, added_first):
+    def add(sim, folder):
+        sim.add(sa.Gauges([0.0], folder / "gauges.csv"), sa.Steps(2))
+        sim.add(sa.VTKWriter(folder / "flow.pvd"), sa.Interval(0.05))
+        return sim.add(sa.Average("speed"))
+
+    whole, killed, resumed = (CASES["fixed"]() for _ in range(3))
+    expected = add(whole, tmp_path / "whole")
+    whole.run(0.16)
+    add(killed, tmp_path / "parts")
+    killed.run(0.1)
+    killed.save(tmp_path / "state.h5")
+    killed.run(0.3)
+    mean = add(resumed, tmp_path / "parts") if added_first else None
+    resumed.restore(tmp_path / "state.h5")
+    mean = mean or add(resumed, tmp_path / "parts")
+    resumed.run(0.16)
+    files = [{f.name: f.read_bytes() for f in (tmp_path / run).iterdir()} for run in ("whole", "parts")]
+    assert files[0] == files[1] and np.array_equal(mean.mean, expected.mean)
+
+
+def test_a_full_disk_leaves_the_previous_checkpoint(tmp_path):
+    resource = pytest.importorskip("resource")
+    sim, path = take(CASES["fixed"](), 2), tmp_path / "state.h5"
+    sim.save(path)
+    before, limits = path.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
+    try:
+        with pytest.raises(sa.FileError, match=r"state\.h5"):
+            take(sim, 1).save(path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert path.read_bytes() == before and os.listdir(tmp_path) == ["state.h5"]
+
+
+def test_wrong_files_are_refused_by_name(tmp_path):
+    sim, good = take(CASES["fixed"](), 1), tmp_path / "good.h5"
+    sim.save(good)
+    (tmp_path / "cut.h5").write_bytes(good.read_bytes()[:-100])
+    (tmp_path / "text.h5").write_text("hello")
+    (tmp_path / "newer.h5").write_bytes(good.read_bytes())
+    with h5py.File(tmp_path / "newer.h5", "r+") as newer, h5py.File(tmp_path / "foreign.h5", "w") as foreign:
+        newer.attrs["format_version"], foreign["x"] = 2, [1, 2]
+    CASES["fixed mesh"]().save(tmp_path / "other.h5")
+    CASES["round"]().save(tmp_path / "solid.h5")
+    reasons = {"cut": "truncated", "text": "not an HDF5", "newer": "newer", "foreign": "not a sem_ale"}
+    for name, reason in (reasons | {"none": "no such", "other": "another case", "solid": "3D"}).items():
+        with pytest.raises(sa.FileError, match=f"{name}.h5.*{reason}"):
+            sim.restore(tmp_path / f"{name}.h5")
+    assert_identical(sim, take(CASES["fixed"](), 1))
+
+
+def test_corrupt_checkpoints_are_refused_or_harmless(tmp_path, rng):
+    expected, (sim, _) = stored_case()[0], stored_case()
+    expected.restore(DATA / "checkpoint_v1.h5")
+    refused = 0
+    for data in mutations(rng, (DATA / "checkpoint_v1.h5").read_bytes(), 200):
+        (tmp_path / "bad.h5").write_bytes(data)
+        try:
+            sim.restore(tmp_path / "bad.h5")
+        except sa.SemAleError:
+            refused += 1
+        else:
+            assert_identical(sim, expected)
+    assert refused > 150
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
+def test_a_stopped_run_resumes(tmp_path, name, status):
+    from sem_ale.cli import main
+
+    main(["example", "water", str(tmp_path)])
+    case, series = tmp_path / "water.toml", tmp_path / "water" / "gauges.csv"
+    text = case.read_text() + ("steps = 1\n" if name == "SIGKILL" else "")
+    case.write_text(text.replace("until = 10", "until = 1000"))
+    with subprocess.Popen(
+        [sys.executable, "-m", "sem_ale", "run", case],
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as process:
+        while process.poll() is None and not (series.exists() and series.read_text().count("\n") > 8):
+            time.sleep(0.01)
+        process.send_signal(getattr(signal, name))
+        assert b"Traceback" not in process.communicate(timeout=60)[1] and process.returncode == status
+    end = round(float(series.read_text().splitlines()[-2].split(",")[0]) + 0.1, 2)
+    case.write_text(text.replace("until = 10", f"until = {end}"))
+    assert main(["run", str(case), "--resume"]) == 0
+    resumed = series.read_bytes()
+    assert main(["run", str(case), "--overwrite"]) == 0
+    assert resumed == series.read_bytes()

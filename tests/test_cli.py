@@ -1,0 +1,184 @@
+import numpy as np
+import pytest
+import workloads
+from support import mutations
+
+import sem_ale as sa
+from sem_ale.case._case import load
+from sem_ale.case._formula import Formula
+from sem_ale.cli import _example_names, main
+
+CASE = """# Côté: a small tank
+[constants]
+a = "1 / 20"
+
+[mesh]
+bounds = [[0, 1], [-1, 0]]
+elements = [2, 2]
+order = 4
+mapped = ["x", "y + (1 + y) * a * cos(pi * x)"]
+
+[flow]
+viscosity = 1e-3
+gravity = [0, -1]
+
+[flow.boundaries]
+top = { type = "FreeSurface", motion = "vertical" }
+left = "Slip"
+right = "Slip"
+bottom = "Slip"
+
+[simulation]
+dt = 0.02
+
+[run]
+until = 0.1
+
+[output.gauges]
+path = "out/gauges.csv"
+positions = { "côté" = 0 }
+"""
+
+
+def run(folder, text, *options):
+    (folder / "case.toml").write_bytes(text if isinstance(text, bytes) else text.encode())
+    return main(["run", str(folder / "case.toml"), *options])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_a_case_is_the_same_as_its_script(tmp_path, encoding, newline):
+    assert run(tmp_path, CASE.replace("\n", newline).encode(encoding)) == 0
+    flow = workloads.slosh2d(2, 4)[0]
+    sa.Simulation(flow, 0.02).run(0.1)
+    header, *rows = (tmp_path / "out" / "gauges.csv").read_text("utf-8").splitlines()
+    assert header == "time,côté" and len(rows) == 6
+    assert np.array(rows[-1].split(","), float) == pytest.approx([0.1, flow.elevation(0)], 1e-9)
+
+
+def test_a_code_page_is_fine_only_in_comments(tmp_path, capsys):
+    assert run(tmp_path, CASE.encode("cp1252")) == 1
+    assert "line 29: this is not UTF-8" in capsys.readouterr().err
+    assert run(tmp_path, CASE.replace('"côté"', "wall").encode("cp1252")) == 0
+
+
+def test_results_are_kept_unless_asked(tmp_path, capsys):
+    assert run(tmp_path, CASE, "--resume") == 1
+    assert run(tmp_path, CASE) == 0
+    first, longer = (tmp_path / "out" / "gauges.csv").read_bytes(), CASE.replace("until = 0.1", "until = 0.2")
+    assert run(tmp_path, longer) == 1 and "--resume" in capsys.readouterr().err
+    assert (tmp_path / "out" / "gauges.csv").read_bytes() == first
+    assert run(tmp_path, longer, "--resume") == 0
+    second = (tmp_path / "out" / "gauges.csv").read_bytes()
+    assert second.startswith(first) and second.count(b"\n") == 12
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("viscosity", "viscocity", "line 12, flow.viscocity: unknown key. Did you mean 'viscosity'?"),
+        ("[simulation]", "[simulaton]", "line 21, simulaton: unknown key. Did you mean 'simulation'?"),
+        ("motion =", "motoin =", "line 16, flow.boundaries.top.motoin: unknown key. Did you mean"),
+        ('left = "Slip"', 'left = "slip"', "Did you mean 'Slip'?"),
+        ('left = "Slip"', 'lfet = "Slip"', "line 17, flow.boundaries.lfet"),
+        ('left = "Slip"', "", "no condition is given for the boundary 'left'"),
+        ("1e-3", "-1", "line 12, flow.viscosity: viscosity must not be negative"),
+        ("1e-3", '"0,001"', "decimals with a point"),
+        ("[0, -1]", "-1", "line 13, flow.gravity"),
+        ("cos(pi", "cosine(pi", "line 9, mesh.mapped: the formula"),
+        ("dt = 0.02", "", "'dt' is missing"),
+        ("dt = 0.02", "dt = ", "not valid TOML"),
+        ("[2, 2]", "[100000, 100000]", "limit"),
+        ("[2, 2]", "[4000, 4000]", "memory"),
+        ("out/gauges", "out\\table", "use / for"),
+        ("out/gauges.csv", "case.toml", "already used"),
+        ("= 0 }", "= 7 }", "no free surface above"),
+    ],
+)
+def test_mistakes_get_their_place(tmp_path, capsys, old, new, message):
+    assert run(tmp_path, CASE.replace(old, new)) == 1
+    error = capsys.readouterr().err
+    assert message in error and "case.toml" in error and "Traceback" not in error
+    assert [file.name for file in tmp_path.iterdir()] == ["case.toml"]
+
+
+@pytest.mark.filterwarnings("ignore::sem_ale.SemAleWarning")
+def test_a_failed_run_keeps_its_last_good_state(tmp_path, capsys):
+    assert run(tmp_path, CASE.replace("[0, -1]", "[3, 1]").replace("until = 0.1", "until = 9")) == 1
+    assert "case.failed.h5" in capsys.readouterr().err
+    sim = load(tmp_path / "case.toml").sim
+    sim.restore(tmp_path / "case.failed.h5")
+    assert sim.flow.time > 0.1
+
+
+@pytest.mark.parametrize("name", _example_names())
+def test_every_example_is_ready(tmp_path, capsys, name):
+    assert main(["example", name, str(tmp_path)]) == 0
+    assert main(["example", name, str(tmp_path)]) == 1
+    assert main(["check", str(tmp_path / f"{name}.toml")]) == 0
+    report = capsys.readouterr().out
+    assert "Suggested step" in report and "too long" not in report and len(list(tmp_path.iterdir())) == 1
+    sim = load(tmp_path / f"{name}.toml").sim
+    sim.step()
+    assert sim.flow.kinetic_energy > 0
+
+
+def test_checking_a_mesh(capsys):
+    assert main(["check", str(workloads.MESHES / "tank_with_pipe.msh")]) == 0
+    report = capsys.readouterr().out
+    assert all(part in report for part in ("352 elements", "pipe", "1.92931416396", "scaled jacobian"))
+
+
+def test_a_mesh_file_with_names_and_periodic_sides(tmp_path):
+    (tmp_path / "m").mkdir()
+    (tmp_path / "m" / "tank.msh").write_bytes((workloads.MESHES / "tank_with_pipe.msh").read_bytes())
+    (tmp_path / "case.toml").write_text("""
+        flow = { viscosity = 1, boundaries = { surface = "Slip", pipe = "NoSlip", walls = "NoSlip" } }
+        simulation = { dt = { largest = 0.1 }, remesh = false }
+        run.until = 1
+        [mesh]
+        file = 'm\\tank.msh'
+        order = 2
+        names = { west = "x < 1e-6", east = "x > 1.999 and y < 0" }
+        periodic = [["west", "east"]]
+    """)
+    assert set(load(tmp_path / "case.toml").sim.flow.mesh.boundary_names) == {"surface", "pipe", "walls"}
+
+
+def test_formulas_are_arithmetic():
+    x = np.linspace(-2, 2, 9)
+    formula = Formula("-2**2 + where(x > 0 and t < 2, atan2(x, t), abs(x) % 1.5) / c - (1 - x)", "tx", {"c": 4})
+    assert np.allclose(formula(1.5, x), -4 + np.where(x > 0, np.arctan2(x, 1.5), abs(x) % 1.5) / 4 - 1 + x)
+    assert Formula("+".join("1" * 400), (), {})() == 400
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("__import__('os').getcwd()", "x.real", "[1][0]", "lambda: 1", "'a'", "sin(x, x)", "sin(x=1)"),
+        *("9**9**9**9", "1/0", "2^3", "1j", "(y := 1)", "f'{x}'", "", "\0", "(" * 900, "1+" * 2000 + "1"),
+    ],
+    ids=lambda text: repr(text[:20]),
+)
+def test_formulas_are_nothing_else(text):
+    with pytest.raises(sa.InputError):
+        Formula(text, "x", {})(1.0)
+
+
+@pytest.mark.filterwarnings("ignore::sem_ale.SemAleWarning")
+def test_corrupt_cases_give_only_our_errors(tmp_path, rng):
+    lines, values = CASE.splitlines(), ["[]", "{}", "true", '"x"', "[[1]]", "nan", "1979-05-27", "[{a = 1}]", "0"]
+    retyped = [
+        "\n".join([*lines[:k], f"{line.split('=')[0]}= {value}", *lines[k + 1 :]]).encode()
+        for k, line in enumerate(lines)
+        for value in values
+        if "=" in line
+    ]
+    refused = 0
+    for data in [*retyped, *mutations(rng, CASE.encode(), 300)]:
+        (tmp_path / "case.toml").write_bytes(data)
+        try:
+            load(tmp_path / "case.toml")
+        except sa.SemAleError:
+            refused += 1
+    assert refused > 300

@@ -1,0 +1,77 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT, probe_vtk
+from test_cli import CASE
+
+MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+pytestmark = [
+    pytest.mark.mpi,
+    pytest.mark.skipif(not (MPIEXEC and find_spec("mpi4py")), reason="needs the mpi extra"),
+]
+
+
+def launch(ranks, *arguments):
+    paths = os.pathsep.join(str(ROOT / folder) for folder in ("benchmarks", "tests"))
+    command = [MPIEXEC, "-n", str(ranks), sys.executable, *map(str, arguments)]
+    environment = os.environ | {"PYTHONPATH": paths, "OMP_NUM_THREADS": "1"}
+    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=400)
+
+
+def script(ranks, *arguments):
+    return launch(ranks, ROOT / "tests" / "mpi_cases.py", *arguments)
+
+
+@cache
+def result_of(ranks, *arguments):
+    done = script(ranks, *arguments)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)  # fails if more than one rank prints
+
+
+@pytest.mark.parametrize("ranks", [2, 3, 4])
+def test_ranks_agree(ranks):
+    serial, parallel = result_of(1, ".", "agreement"), result_of(ranks, ".", "agreement")
+    for name, expected in serial["values"].items():
+        assert parallel["values"][name] == pytest.approx(expected, abs=1e-9), name
+    assert serial["values"]["remeshing"][1] > 0 and parallel["dry rank"]
+    assert parallel["iterations"] == pytest.approx(serial["iterations"], rel=0.1)
+
+
+def test_a_checkpoint_moves_between_numbers_of_ranks(tmp_path):
+    expected = result_of(1, tmp_path / "whole", "restart", 20)
+    for ranks in (3, 1, 4, 2):
+        found = result_of(ranks, tmp_path / "parts", "restart", 5)
+    assert found == pytest.approx(expected, abs=1e-9)
+    tables = [np.loadtxt(tmp_path / run / "gauges.csv", delimiter=",", skiprows=1) for run in ("whole", "parts")]
+    assert np.allclose(*tables, 0, 1e-9)
+    points = np.array([(0.1, -0.1), (0.9, -0.8), (0.5, -0.3)])
+    frames = tmp_path / "whole" / "flow_00004.vtu", tmp_path / "parts" / "flow_00004.pvtu"
+    assert np.allclose(*(probe_vtk(frame, points, "velocity") for frame in frames), 0, 1e-8)
+
+
+@pytest.mark.parametrize("failing", ["0", "2", "12", "012"])
+def test_an_error_on_any_rank_ends_all_with_one_message(failing):
+    done = script(3, ".", "failing", failing)
+    assert done.returncode != 0 and done.stderr.count("ZeroDivisionError: from a callback") == 1
+
+
+def test_more_ranks_than_elements():
+    done = script(3, ".", "crowded")
+    assert done.returncode != 0 and done.stderr.count("more than the mesh's 2 elements") == 1
+
+
+def test_the_command_line(tmp_path):
+    (tmp_path / "case.toml").write_text(CASE, "utf-8")
+    first, again = (launch(2, "-m", "sem_ale", "run", tmp_path / "case.toml") for _ in range(2))
+    assert first.returncode == 0 and first.stdout.count("Reached t = 0.1") == 1
+    assert again.returncode != 0 and again.stderr.count("already exists") == 1
+    assert "Traceback" not in again.stderr
