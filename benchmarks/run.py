@@ -11,6 +11,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import subprocess
 import sys
+import tempfile
 from importlib.util import find_spec
 
 import numpy as np
@@ -48,6 +49,7 @@ def locate(y):
         ours = np.median([y.once(lambda m=m, p=points: m.locate(p)) for m in meshes])
         show(f"locate{dim}d, index included", ours, "Y", target)
     if find_spec("pysemtools"):
+        assert peers.pysemtools_locate(meshes[0], points[:2_000]).all()
         theirs = y.once(lambda: peers.pysemtools_locate(meshes[0], points[:20_000]))
         show("  pySEMTools over ours, for each point", 10 * theirs / ours, "times")
 
@@ -64,9 +66,16 @@ def steps(y):
     made = []
     set_up = y.once(lambda: made.append(sa.Simulation(*workloads.slosh2d_graded())))
     show("slosh2d_graded, whole run with set-up", set_up + y.run(made[0], 10), "Y", 1000)
-    if find_spec("pyoomph"):
-        step = peers.pyoomph_slosh2d()
-        show("  pyoomph slosh2d step, 32x32 Q2", np.median([y.once(step) for _ in range(9)]), "Y")
+
+
+def pyoomph(y):
+    if not find_spec("pyoomph"):
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        step, ours = peers.pyoomph_slosh2d(folder), sa.Simulation(*workloads.slosh2d())
+        ours.run(0.05)
+        np.testing.assert_allclose([step() for _ in range(10)][-1], ours.flow.elevation(0), 1e-3)
+        show("pyoomph slosh2d step, 32x32 Q2", np.median([y.once(step) for _ in range(5)]), "Y")
 
 
 def remesh(y):
@@ -150,7 +159,7 @@ def kernels(_):
     roofline.report()
 
 
-SECTIONS = [operators, locate, steps, remesh, shapes, threads, size, large, ranks, kernels]
+SECTIONS = [operators, locate, steps, pyoomph, remesh, shapes, threads, size, large, ranks, kernels]
 
 if __name__ == "__main__":
     known = {section.__name__: section for section in SECTIONS}

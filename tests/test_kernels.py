@@ -107,7 +107,7 @@ def test_vector_operations(size, rng):
     assert_close(kernels.combine([2, -3, 0.5], [a, b, c]), 2 * a - 3 * b + c / 2)
     assert kernels.dot(a, b, c) == pytest.approx((a * b * c).sum(), 1e-13)
     assert_close(kernels.multiply(np.array([a, b]), c, 2), 2 * np.array([a, b]) * c)
-    assert_close(kernels.reciprocal(np.array([a, b]), c), 1 / (np.array([a, b]) + c))
+    assert_close(kernels.reciprocal(a), 1 / a)
 
 
 def test_kernels_refuse_arrays_that_do_not_fit():
@@ -140,3 +140,10 @@ def test_the_other_instruction_sets(name):
     command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "not other_instruction"]
     result = subprocess.run(command, env=os.environ | {"SEM_ALE_SIMD": name}, capture_output=True)
     assert result.returncode == 0, result.stdout.decode()
+
+
+def test_prediction_errors(rng):
+    history, weights = rng.normal(size=(5, 40)), rng.normal(size=(3, 4))
+    sample = np.array([3, 9, 39], np.int32)
+    expected = ((weights @ history[1:] - history[0])[:, sample] ** 2).sum(axis=1)
+    assert_close(kernels.prediction_errors(weights, list(history), sample), expected)

@@ -2,6 +2,7 @@
 
 cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
+from libc.string cimport strchr
 
 import numpy as np
 
@@ -26,17 +27,20 @@ lanes = LANES
 has_openmp = bool(HAS_OPENMP)
 
 
-cdef void* _memory(array, Py_ssize_t size, bytes code, Py_ssize_t itemsize) except? NULL:
+cdef void* _memory(
+    array, Py_ssize_t size, const char* codes, Py_ssize_t itemsize
+) except? NULL:
     """Address of a contiguous array of this size and type. The caller keeps the array alive."""
     cdef Py_buffer view
     PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
     cdef void* address = view.buf
     cdef bint fits = (
-        view.itemsize == itemsize and view.len == size * itemsize and view.format[0] in code
+        view.itemsize == itemsize and view.len == size * itemsize
+        and strchr(codes, view.format[0]) != NULL
     )
     PyBuffer_Release(&view)
     if not fits:
-        raise ValueError(f"expected {size} values of type {code}, got {array!r}")
+        raise ValueError(f"expected {size} values of type {codes.decode()}, got {array!r}")
     return address
 
 

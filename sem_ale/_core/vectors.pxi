@@ -103,7 +103,7 @@ cdef double _multiply(const Operands* o, Py_ssize_t start, Py_ssize_t stop) noex
 cdef double _invert(const Operands* o, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(start, stop):
-        o.out[i] = 1 / (o.a[i] + o.b[i]) if o.b else 1 / o.a[i]
+        o.out[i] = 1 / o.a[i]
     return 0
 
 
@@ -219,18 +219,39 @@ def multiply(a, row, double factor=1, out=None):
     return out
 
 
-def reciprocal(a, row=None, out=None):
-    """1 / (a + row), with `row` repeated along the leading axis of `a`."""
-    cdef Py_ssize_t length = a.size if row is None else row.size
-    cdef int c, rows = a.size // max(length, 1)
-    if out is None:
-        out = np.empty(a.shape)
-    cdef double* target = doubles(out, rows * length)
-    cdef double* source = doubles(a, rows * length)
+def reciprocal(a):
+    """1 / a."""
+    cdef Py_ssize_t size = a.size
     cdef Operands o
-    o.b = optional_doubles(row, length)
+    out = np.empty(a.shape)
+    o.out, o.a = doubles(out, size), doubles(a, size)
     with nogil:
-        for c in range(rows):
-            o.out, o.a = target + c * length, source + c * length
-            stream(_invert, &o, length)
+        stream(_invert, &o, size)
     return out
+
+
+def prediction_errors(weights, history, sample):
+    """For each row of `weights`: the squared error, over the entries in `sample`, with which its
+    combination of history[1:] predicts history[0]."""
+    cdef int f, k, fits = weights.shape[0], count = len(history)
+    cdef Py_ssize_t i, size = history[0].size, samples = sample.size
+    cdef const double* past[MAX_TERMS]
+    cdef double values[MAX_TERMS]
+    cdef double miss
+    if count > MAX_TERMS:
+        raise ValueError("the history is too long")
+    for k in range(count):
+        past[k] = doubles(history[k], size)
+    errors = np.zeros(fits)
+    cdef double* squares = doubles(errors, fits)
+    cdef const double* rows = doubles(weights, fits * (count - 1))
+    cdef const int* chosen = indices(sample, samples, size)
+    for i in range(samples):
+        for k in range(count):
+            values[k] = past[k][chosen[i]]
+        for f in range(fits):
+            miss = values[0]
+            for k in range(1, count):
+                miss -= rows[f * (count - 1) + k - 1] * values[k]
+            squares[f] += miss * miss
+    return errors

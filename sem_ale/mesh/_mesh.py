@@ -15,6 +15,7 @@ from ._ball import ball
 from ._blending import blend_interiors, blender
 from ._faces import faces_of
 from ._geometry import VOLUME, Geometry
+from ._inversion import newton_iterates
 from ._location import Location, as_field, as_points
 from ._nodes import Nodes
 from ._quality import Quality, measure
@@ -275,6 +276,15 @@ class Mesh:
     def locate(self, points: ArrayLike) -> Location:
         """Find the element and reference coordinates of each of the points (n, dim)."""
         return Location(self._nodes, self._index, as_points(points, self.dim))
+
+    def newton_history(self, element: int, point: ArrayLike, steps: int = 8) -> Array:
+        """The plain Newton iterates (steps + 1, dim) for a point's coordinates in one element.
+
+        They start at its centre. `locate` does the same in compiled code, with safeguards.
+        """
+        element = _checks.integer("element", element, 0, self.coords.shape[1] - 1)
+        target = _checks.vector("point", point, self.dim)
+        return newton_iterates(self.coords[:, element], target, _checks.integer("steps", steps, 0, 1000))
 
     def __repr__(self) -> str:
         names = ", ".join(self.boundary_names) or "none"

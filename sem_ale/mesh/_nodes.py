@@ -12,7 +12,7 @@ from ._numbering import Numbering
 from ._reference import reference
 from ._topology import Topology
 
-_SAMPLES = 100
+_SAMPLES = 50
 
 
 class Nodes:
@@ -51,7 +51,7 @@ class Nodes:
         # A few nodes, the same ones on any number of ranks, that stand for a whole vector.
         chosen = (numbers * 0.6180339887498949) % 1 < _SAMPLES / self.total
         picked = np.setdiff1d(local[chosen], self.halo.copies)
-        self.sample = (picked + self.count * np.arange(self.dim)[:, None]).ravel()
+        self.sample = (picked + self.count * np.arange(self.dim)[:, None]).ravel().astype(np.int32)
         self.grid = kernels.Grid(
             self.blocks.schedule,
             self.dim,

@@ -38,7 +38,6 @@ def forecast(steps: tuple[float, ...], history: list[Array], nodes: Nodes) -> Ar
     """
     best, steps = 0, steps[: len(history)]
     if len(history) > 2:
-        samples = np.array([solution.take(nodes.sample) for solution in history])
-        misses = _fits(steps[1:]) @ samples[1:] - samples[0]
-        best = int(nodes.comm.sum((misses * misses).sum(axis=1)).argmin())
+        errors = kernels.prediction_errors(_fits(steps[1:]), history, nodes.sample)
+        best = int(nodes.comm.sum(errors).argmin())
     return kernels.combine(_fits(steps)[best, : _FITS[best][0]].tolist(), history)

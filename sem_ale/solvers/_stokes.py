@@ -159,10 +159,10 @@ class StokesSolver:
         left = kernels.combine([1], [self.velocity(residual)], self.velocity(work))
         report.velocity_iterations += self._solve_velocity(left, u, target, gain)
         kernels.combine([1, -1], [self.pressure(residual), self._divergence(u, source)], source)
-        self._remove_net_source(source)
         kernels.multiply(source, self._inverse_pressure_mass, 0 if plain else 2 * given.viscosity, p)
         if not given.inertia:
             return False
+        self._remove_net_source(source)
         change, weights = self._pressure_change, self.pressure(self._weights)
         report.pressure_iterations += self._pressure_cg.solve(
             self._projection, self._poisson[0], source, weights, change, target, gain, _MAX_INNER
@@ -244,7 +244,6 @@ class StokesSolver:
                 report.converged = solved
                 return
             self._stress.with_pressure(direction, image)
-            self._remove_net_source(self.pressure(image))
             if norms:
                 directions, images = zip(*self._pool[: len(norms)])
                 overlaps = self.comm.sum([self._dot(image, earlier) for earlier in images])

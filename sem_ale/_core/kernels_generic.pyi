@@ -1,0 +1,183 @@
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .._types import Array, Ints
+
+lanes: int
+has_openmp: bool
+
+def limit_threads(count: int) -> None: ...
+def aligned(*shape: int) -> Array: ...
+def combine(
+    coefficients: Sequence[float], terms: Sequence[Any], out: Array | None = None
+) -> Array: ...
+def dot(a: Array, b: Array, weight: Array | None = None) -> float: ...
+def multiply(a: Array, row: Array, factor: float = 1, out: Array | None = None) -> Array: ...
+def reciprocal(a: Array) -> Array: ...
+def prediction_errors(weights: Array, history: Sequence[Array], sample: Ints) -> Array: ...
+def interpolate(fields: Array, nodes: Array, patch: Ints, reference: Array) -> Array: ...
+
+class Schedule:
+    blocks: int
+    threads: int
+    def __init__(self, order: Ints, bounds: Ints, threads: int, rim_phases: int) -> None: ...
+
+class Grid:
+    schedule: Schedule
+    dim: int
+    n: int
+    points: int
+    size: int
+    def __init__(
+        self,
+        schedule: Schedule,
+        dim: int,
+        n: int,
+        index: Ints | None = None,
+        size: int = 0,
+        halo: Any = None,
+        copies: Ints | None = None,
+    ) -> None: ...
+
+class Constraints:
+    nodes: Ints
+    projectors: Array
+    def __init__(self, nodes: Ints, projectors: Array, size: int) -> None: ...
+    def __call__(self, field: Array) -> Array: ...
+
+class Element:
+    def __init__(
+        self, dim: int, derivative: Array, weights: Array, from_gauss: Array | None = None
+    ) -> None: ...
+
+class Metric:
+    cofactors: Array
+    inverse_mass: Array
+    mass: Array
+    summary: Array
+    def __init__(
+        self, grid: Grid, element: Element, points: Array, shift: Array | None, filled: Array
+    ) -> None: ...
+
+class Operator:
+    grid: Grid
+    def __call__(self, source: Array, out: Array | None = None) -> Array: ...
+
+class Resample(Operator):
+    def __init__(
+        self,
+        origin: Grid,
+        grid: Grid,
+        matrix: Array,
+        rows: int = 1,
+        before: Array | None = None,
+        after: Array | None = None,
+        assigns: bool = False,
+    ) -> None: ...
+
+class Blend(Operator):
+    def __init__(self, grid: Grid, split: Array, join: Array, known: Array, rows: int) -> None: ...
+
+class Helmholtz(Operator):
+    def __init__(
+        self,
+        metric: Metric,
+        factors: Array,
+        diagonal: Array | None = None,
+        constraints: Constraints | None = None,
+    ) -> None: ...
+
+class Stress(Operator):
+    def __init__(
+        self,
+        metric: Metric,
+        constraints: Constraints,
+        viscosity: float,
+        diagonal: Array | None = None,
+        field: Array | None = None,
+    ) -> None: ...
+    def with_pressure(self, source: Array, out: Array) -> Array: ...
+
+class Divergence(Operator):
+    def __init__(self, metric: Metric) -> None: ...
+
+class Gradient(Operator):
+    def __init__(self, metric: Metric) -> None: ...
+
+class PressureOperator(Operator):
+    def __init__(
+        self, metric: Metric, constraints: Constraints, inverse: Array, work: Array
+    ) -> None: ...
+    def push(self, pressure: Array) -> Array: ...
+
+class Convection:
+    def __init__(
+        self,
+        grid: Grid,
+        refine: Array,
+        fine_derivative: Array,
+        fine_weights: Array,
+        closeness: Array,
+        low_pass: Array,
+        strength: float,
+        threshold: float,
+    ) -> None: ...
+    def __call__(self, metric: Metric, velocity: Array, carrier: Array, force: Array) -> Array: ...
+
+class EddyViscosity:
+    values: Array
+    def __init__(self, metric: Metric, velocity: Array, constant: float) -> None: ...
+
+class ConjugateGradient:
+    residual: float
+    def __init__(
+        self, grid: Grid, rows: int, add_up: Callable[[float], float] | None = None
+    ) -> None: ...
+    def solve(
+        self,
+        operator: Operator,
+        preconditioner: Operator,
+        residual: Array,
+        weight: Array,
+        solution: Array,
+        target: float,
+        reduction: float,
+        limit: int,
+    ) -> int: ...
+
+class Diagonal(Operator):
+    def __init__(self, grid: Grid, values: Array) -> None: ...
+
+class FastDiagonal(Operator):
+    shift: float
+    def __init__(
+        self, grid: Grid, modes: Array, eigenvalues: Array, scale: Array, rows: int
+    ) -> None: ...
+
+class CoarseSolve(Operator):
+    def __init__(
+        self,
+        grid: Grid,
+        rows: int,
+        order: Ints,
+        starts: Ints,
+        below: Ints,
+        entries: Array,
+        inverse_pivots: Array,
+    ) -> None: ...
+
+class Additive(Operator):
+    def __init__(
+        self, chains: Sequence[Sequence[Operator]], constraints: Constraints | None = None
+    ) -> None: ...
+
+class Patches:
+    def __init__(self, modes: Array, origins: Array, frames: Array, kinds: Ints) -> None: ...
+
+class Search:
+    def __init__(
+        self, patches: Patches, boxes: Array, leaf_patches: Ints, tolerances: Array
+    ) -> None: ...
+    def find(
+        self, points: Array, reach: float = 0, extend: bool = False
+    ) -> tuple[Ints, Array, Array, Array]: ...
