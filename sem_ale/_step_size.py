@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from . import _checks
 from .errors import InputError, StepError, warn
-from .flow._stability import convective_limit, wave_limit
+from .flow._stability import convective_limit, viscous_allowance, wave_limit
 from .flow._state import State
 
 
@@ -69,10 +69,7 @@ def adapted(rule: Adaptive, state: State, order: int, last: float | None, first:
 def warn_if_unstable(state: State, order: int, dt: float) -> bool:
     """Warn, and say so, if a fixed step is far beyond what can be stable."""
     waves, convective = wave_limit(state), convective_limit(state)
-    speed = state.geometry.comm.max(abs(state.velocity).max())
-    # Viscosity alone keeps convection stable while dt is below about viscosity / speed^2.
-    damped = dt * speed**2 < 2 * state.equations.physics.viscosity
-    if dt < 2 * waves and (dt < 4 * convective or damped):
+    if dt < 2 * waves and dt < max(4 * convective, 10 * viscous_allowance(state)):
         return False
     limit, cause = stable_step(state, order)
     warn(

@@ -157,7 +157,7 @@ def field(
 
 def surface(flow: Flow, ax: Any = None, *, colorbar: bool = True, **style: Any) -> Any:
     """The free surface: a line in 2D, and in 3D a sheet coloured by its height."""
-    found = getattr(_checks.instance("flow", flow, Flow)._state.equations.mover, "surface", None)
+    found = _checks.instance("flow", flow, Flow)._state.equations.surface
     if found is None:
         raise InputError("this flow has no FreeSurface to draw")
     grid = flow.mesh

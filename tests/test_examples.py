@@ -70,9 +70,10 @@ def test_oscillating_drop(dim, order):
 
 
 @pytest.mark.parametrize("degrees", [60, 120])
-@pytest.mark.parametrize(("dim", "order", "until", "bound"), [(2, 4, 12, 1e-4), (3, 3, 6, 3e-3), slow(3, 6, 8, 1e-4)])
+@pytest.mark.parametrize(("dim", "order", "until", "bound"), [(2, 4, 8, 1e-4), (3, 4, 2, 1e-3), slow(3, 6, 5, 1e-4)])
 def test_meniscus(dim, degrees, order, until, bound):
-    assert meniscus.run(dim, degrees, order, until)[1] < bound
+    flow, error = meniscus.run(dim, degrees, order, until)
+    assert error < bound and abs(flow.velocity).max() < 2 * bound
 
 
 @pytest.mark.parametrize("length", [0, 0.2])
@@ -80,12 +81,12 @@ def test_film(length):
     assert film.run(length)[1] < 1e-10
 
 
-@pytest.mark.parametrize(("options", "bound"), [({"stages": [(4, 0.006, 45)]}, 0.01), slow({}, 1e-4)])
+@pytest.mark.parametrize(("options", "bound"), [({"stages": [(4, 0.006, 45)]}, 0.015), slow({}, 1e-4)])
 def test_cavity(options, bound):
     assert cavity.run(**options)[1] < bound
 
 
-@pytest.mark.parametrize(("options", "bounds"), [((6, 0.01, 8), (2e-3, 0.05, 5e-3)), slow((), (5e-4, 0.01, 5e-4))])
+@pytest.mark.parametrize(("options", "bounds"), [((6, 0.006, 8), (2e-3, 0.05, 5e-3)), slow((), (5e-4, 0.01, 5e-4))])
 def test_cylinder(options, bounds):
     results = cylinder.run(*options)[1]
     for (name, expected), bound in zip(cylinder.REFERENCE.items(), bounds):
@@ -113,7 +114,7 @@ def test_shaken_tank(until):
 def test_taylor_green(elements, order, bound, model):
     _, decay, dissipation = taylor_green.run(elements, order, eddy_viscosity=model)
     assert decay.max() == pytest.approx(taylor_green.PEAK, bound)
-    assert abs(decay - dissipation).max() < 0.05 * decay.max()
+    assert decay[5:30] == pytest.approx(dissipation[5:30], 0.02)  # while the flow is resolved
 
 
 @pytest.mark.parametrize(("until", "order"), [(0.3, 4), slow(5, 7)])

@@ -147,3 +147,12 @@ def test_prediction_errors(rng):
     sample = np.array([3, 9, 39], np.int32)
     expected = ((weights @ history[1:] - history[0])[:, sample] ** 2).sum(axis=1)
     assert_close(kernels.prediction_errors(weights, list(history), sample), expected)
+
+
+def test_slip_projectors(rng):
+    edge = rng.normal(size=(2, 3))
+    normals, counts = np.array([edge[0], edge.sum(axis=0), edge[1]]).T.copy(), np.int32([1, 2, 3])
+    face, along, corner = kernels.slip_projectors(normals, counts, edge.T @ edge)
+    assert_close(face, np.eye(3) - np.linalg.pinv(edge[:1]) @ edge[:1])
+    assert_close(along, np.eye(3) - np.linalg.pinv(edge) @ edge)
+    assert not corner.any()

@@ -1,5 +1,6 @@
 """Every lesson runs, draws, and finds what its text says."""
 
+import re
 import runpy
 
 import matplotlib.pyplot as plt
@@ -26,4 +27,4 @@ def test_lesson(path, monkeypatch):
     values = runpy.run_path(str(path))
     plt.close("all")
     assert CHECKS[int(path.name[0])](values) and len(shown) == 1
-    assert "._" not in path.read_text(), "lessons use only the public interface"
+    assert not re.search(r"\._[a-z]", path.read_text()), "lessons use only the public interface"

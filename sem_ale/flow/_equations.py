@@ -43,11 +43,12 @@ class Equations:
         named = physics.faces(start.topology, start)
         self.faces = {name: Faces(self.nodes, faces) for name, faces in named.items()}
         self.essential = EssentialConditions(physics, start, self.faces)
-        self.loads = BoundaryLoads(physics, self.faces)
         self.roles = [_role(name, self.faces[name], c) for name, c in physics.conditions.items()]
         self.mover = None
         if moves(self.roles, physics.mesh_motion):
             self.mover = Mover(start, self.roles, physics.shapes, physics.mesh_motion)
+        self.surface = None if self.mover is None else self.mover.surface
+        self.loads = BoundaryLoads(physics, self.faces, self.surface)
         self.convection = convection_kernel(self.nodes)
         if (model := physics.relaxation) is not None:
             self.convection = convection_kernel(

@@ -3,12 +3,11 @@
 import numpy as np
 
 from .. import _checks
-from .._core import kernels
 from .._types import Array
 from ..errors import InputError
 from ..mesh._faces import Faces, union
 from ..mesh._geometry import Geometry
-from ..operators._constraints import CREASE, SlipDirections, merged
+from ..operators._constraints import CREASE, SlipDirections, WallConstraints
 from ._conditions import FreeSurface, MovingWall, NoSlip, Outflow, Slip, Velocity
 from ._physics import Physics
 
@@ -34,42 +33,34 @@ class EssentialConditions:
         pushing = named(MovingWall, slip=True)
         self.sliding = union(nodes, (faces[name].faces for name in named(Slip) + pushing))
         self.pushing = {name: self.sliding.among(faces[name].faces) for name in pushing}
-        self.slip = SlipDirections(self.sliding, geometry, CREASE)
         pinned = np.intersect1d(nodes_of(named(Slip, pinned=True)), nodes_of(named(FreeSurface)))
         self.at_rest = np.union1d(nodes_of(named(NoSlip)), pinned)
-        self.fixed = np.union1d(self.at_rest, nodes_of(self.inflows + self.dragging))
+        fixed = np.union1d(self.at_rest, nodes_of(self.inflows + self.dragging))
         opened = union(nodes, (faces[name].faces for name in named(FreeSurface) + named(Outflow)))
         self.open_sides = geometry.topology.side_mask(opened.faces)
         self.driven = union(nodes, (faces[n].faces for n in self.inflows + self.dragging + pushing))
-        self._steady = self.sliding.is_flat(geometry) and not pushing
-        self._last: tuple[Array, Array, kernels.Constraints] | None = None
-        self.constraints(geometry)
-
-    def constraints(self, geometry: Geometry) -> kernels.Constraints:
-        if self._last is None or not (self._steady or self._last[0] is geometry.points):
-            projectors = self.slip.projectors(geometry)
-            constraints = merged(geometry.nodes, self.sliding.nodes, projectors, self.fixed)
-            self._last = geometry.points, projectors, constraints
-        return self._last[2]
+        slip, steady = SlipDirections(self.sliding, geometry, CREASE), self.sliding.is_flat(geometry)
+        self.walls = WallConstraints(slip, fixed, geometry, steady and not pushing)
+        self.constraints = self.walls.at
 
     def impose(self, time: float, step: float, geometry: Geometry, velocity: Array) -> None:
         """Write the boundary values into a node vector."""
         self.constraints(geometry)(velocity)
         if not self.driven.faces.size:
             return
-        assert self._last is not None
+        projectors = self.walls.sliding_projectors(geometry)
         values, shapes, sliding = np.zeros_like(velocity), self.physics.shapes, self.sliding
         for name in self.inflows:
             at, fn = self.faces[name].nodes, self.physics.conditions[name].fn  # type: ignore[attr-defined]
             label = f"the velocity on {name!r}"
             values[:, at] = _checks.vector_field(label, fn, geometry.points[:, at], time)
-        values[:, sliding.nodes] = np.einsum("nij,jn->in", self._last[1], values[:, sliding.nodes])
+        values[:, sliding.nodes] = np.einsum("nij,jn->in", projectors, values[:, sliding.nodes])
         if self.pushing:
             coords = sliding.coords(geometry)
             own = np.zeros_like(coords)
             for name, part in self.pushing.items():
                 own[:, part] = shapes[name].velocity(time, coords[:, part], step)
-            values[:, sliding.nodes] += self.slip.matching(geometry, self._last[1], own)
+            values[:, sliding.nodes] += self.walls.slip.matching(geometry, projectors, own)
         values[:, self.at_rest] = 0
         for name in self.dragging:
             at = self.faces[name].nodes

@@ -190,9 +190,7 @@ class Flow:
     @property
     def surface_energy(self) -> float:
         """Tension times surface area, less tension cos(contact angle) times wetted area."""
-        geometry, loads = self._state.geometry, self._state.equations.loads
-        parts = [(loads.faces[name], surface.tension) for name, surface in loads.surfaces.items()]
-        parts += [(faces, -pull) for faces, _, pull in loads.wetting]
+        geometry, parts = self._state.geometry, self._state.equations.loads.energies
         return float(geometry.comm.sum(sum(c * faces.areas(geometry).sum() for faces, c in parts)))
 
     def _strain_and_viscosity(self) -> tuple[Array, Array | float]:
@@ -229,10 +227,10 @@ class Flow:
 
     def _elevation(self, positions: Array, *, strict: bool) -> Array:
         equations = self._state.equations
-        if equations.mover is None or equations.mover.surface is None:
+        if equations.surface is None:
             raise InputError("this flow has no FreeSurface, so it has no elevation")
         if equations.elevation is None:
-            equations.elevation = Elevation(equations.mover.surface.faces, equations.start)
+            equations.elevation = Elevation(equations.surface.faces, equations.start)
         return equations.elevation(self._state.geometry, positions, strict=strict)
 
     def elevation(self, x: ArrayLike, y: ArrayLike | None = None) -> Any:

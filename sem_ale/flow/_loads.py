@@ -10,29 +10,42 @@ import numpy as np
 
 from .. import _checks
 from .._types import Array
-from ..mesh._faces import Faces, unit
+from ..errors import InputError
+from ..mesh._faces import Faces
 from ..mesh._geometry import Geometry
+from ..motion._surface import Surface
 from ._conditions import FreeSurface, Outflow, Slip
 from ._physics import Physics
 
 
 class BoundaryLoads:
-    def __init__(self, physics: Physics, faces: dict[str, Faces]) -> None:
-        self.physics, self.faces = physics, faces
+    def __init__(self, physics: Physics, faces: dict[str, Faces], surface: Surface | None) -> None:
+        self.physics, self.faces, self._surface = physics, faces, surface
         items = physics.conditions.items()
         self.surfaces = {name: c for name, c in items if isinstance(c, FreeSurface)}
         self.outflows = {name: c for name, c in items if isinstance(c, Outflow)}
         walls = {name: c for name, c in items if isinstance(c, Slip)}
         self.rough = {name: c.length for name, c in walls.items() if c.length < math.inf}
-        self.wetting: list[tuple[Faces, Array, float]] = []
+        # Each set of faces with its energy for each unit of area.
+        self.energies = [(faces[name], c.tension) for name, c in self.surfaces.items() if c.tension]
         for name, wall in walls.items():
             if wall.contact_angle is not None:
-                tension = np.zeros(faces[name].nodes.size)
-                for other, surface in self.surfaces.items():
-                    tension[np.isin(faces[name].nodes, faces[other].nodes)] = surface.tension
-                cosine = math.cos(wall.contact_angle)
-                greatest = faces[name].space.comm.max(tension.max(initial=0))
-                self.wetting.append((faces[name], cosine * tension, cosine * greatest))
+                tension = self._tension_at(name)
+                self.energies.append((faces[name], -tension * math.cos(wall.contact_angle)))
+
+    def _tension_at(self, wall: str) -> float:
+        nodes, comm = self.faces[wall].nodes, self.faces[wall].space.comm
+        tensions = {
+            surface.tension
+            for name, surface in self.surfaces.items()
+            if comm.any(np.isin(nodes, self.faces[name].nodes).any())
+        }
+        if len(tensions) > 1:
+            raise InputError(
+                f"the wall {wall!r} has a contact_angle but meets surfaces of different tension. "
+                "Split it into one boundary for each"
+            )
+        return tensions.pop() if tensions else 0.0
 
     def _outside(self, name: str, pressure: object, time: float, coords: Array) -> Array | float:
         if callable(pressure):
@@ -50,15 +63,9 @@ class BoundaryLoads:
             head = np.einsum("i,i...", gravity, coords) - level
             if surface.pressure != 0:
                 head -= self._outside(name, surface.pressure, time, coords)
-            load = faces.normals(geometry) * head
-            if surface.tension:
-                load -= surface.tension / physics.density * faces.area_gradient(geometry)
-            load = faces.assemble(load)
-            if surface.tension:
-                self._continue_past_outflows(geometry, faces, surface.tension, load)
-            force[:, faces.nodes] += load
-        for faces, pull, _ in self.wetting:  # Young's law: the energy of wetting is -tension cos(angle)
-            force[:, faces.nodes] += pull / physics.density * faces.assemble(faces.area_gradient(geometry))
+            force[:, faces.nodes] += faces.assemble(faces.normals(geometry) * head)
+        if self._surface is not None and any(s.tension for s in self.surfaces.values()):
+            force[:, self._surface.faces.nodes] += self._capillary_force(geometry, self._surface)
         for name, outflow in self.outflows.items():
             faces = self.faces[name]
             coords = faces.coords(geometry)
@@ -66,16 +73,13 @@ class BoundaryLoads:
             head -= level + self._outside(name, outflow.pressure, time, coords)
             force[:, faces.nodes] += faces.assemble(faces.normals(geometry) * head)
 
-    def _continue_past_outflows(
-        self, geometry: Geometry, faces: Faces, tension: float, load: Array
-    ) -> None:
-        """The surface beyond an outflow pulls as hard as the one inside."""
-        for name in self.outflows:
-            opening = self.faces[name]
-            _, ours, theirs = np.intersect1d(faces.nodes, opening.nodes, return_indices=True)
-            normals = unit(opening.assemble(opening.normals(geometry))[:, theirs])
-            pull = faces.assemble(faces.area_gradient(geometry))[:, ours]
-            load[:, ours] += tension / self.physics.density * normals * (pull * normals).sum(axis=0)
+    def _capillary_force(self, geometry: Geometry, surface: Surface) -> Array:
+        """Minus the gradient of the surface energy, in which wetting counts by Young's law."""
+        pull = np.zeros((geometry.dim, surface.faces.nodes.size))
+        for faces, energy in self.energies:
+            _, ours, theirs = np.intersect1d(surface.faces.nodes, faces.nodes, True, True)
+            pull[:, ours] -= energy * faces.assemble(faces.area_gradient(geometry))[:, theirs]
+        return surface.as_pressure(geometry, pull / self.physics.density)
 
     def friction(self, geometry: Geometry) -> Array:
         """Navier slip's addition to the diagonal of the momentum operator."""

@@ -11,7 +11,8 @@ from ._state import State
 # Third-order extrapolation with BDF3 is stable on the imaginary axis to 0.63, and the largest
 # eigenvalue of convection is at most about 1.2 times the Courant rate.
 COURANT_LIMIT = 0.6
-_WAVE_LIMIT = 0.7  # of frequency times step, for AB3 on the surface with BDF3 on the fluid
+# Of the frequency that `wave_limit` estimates, times the step. Runs fail at 1.2 to 2.5 times this.
+_WAVE_LIMIT = 1.15
 
 
 def natural_step(physics: Physics, geometry: Geometry) -> float:
@@ -30,7 +31,16 @@ def convective_limit(state: State) -> float:
         u = state.velocity
         rates = state.equations.convection(geometry.metric, u, u, np.zeros_like(u))
         rate = geometry.comm.max(rates[:, 0].max())
-    return COURANT_LIMIT / rate if rate else math.inf
+    limit = COURANT_LIMIT / rate if rate else math.inf
+    if state.equations.mover is None and limit < math.inf:  # nothing damps the kinematic condition
+        limit = max(limit, viscous_allowance(state))
+    return limit
+
+
+def viscous_allowance(state: State) -> float:
+    """A step at which viscosity keeps convection stable on any mesh."""
+    fastest = state.geometry.comm.max(np.einsum("in,in->n", state.velocity, state.velocity).max())
+    return 0.25 * state.equations.physics.viscosity / fastest if fastest else math.inf
 
 
 def wave_limit(state: State) -> float:
@@ -42,10 +52,12 @@ def wave_limit(state: State) -> float:
         faces = loads.faces[name]
         stretch = (faces.slopes(faces.coords(geometry)) ** 2).sum(axis=1)
         square = ((2.3 / (line[1] - line[0])) ** 2 / stretch).sum(axis=0)  # of the wavenumber
-        areas = faces.assemble(faces.areas(geometry))
+        weighted = faces.areas(geometry)
+        square *= stretch.prod(axis=0) * (faces.reference.weights.ravel() / weighted) ** 2  # skew
+        areas = faces.assemble(weighted)
         depth = np.maximum((geometry.metric.mass[faces.nodes] / areas)[faces.slots], square**-0.5)
         frequency = np.sqrt((gravity + surface.tension / physics.density * square) / depth)
-        damping = physics.viscosity * square / 4
+        damping = physics.viscosity * square / 3
         fastest = max(fastest, (frequency**2 / (np.hypot(frequency, damping) + 1e-300)).max(initial=0))
     fastest = geometry.comm.max(fastest)
     return _WAVE_LIMIT / fastest if fastest else math.inf

@@ -169,7 +169,7 @@ class Gauges(Series):
         super()._attach(sim)
         if self._positions.shape[1] != sim.flow.mesh.dim - 1:
             raise InputError("a gauge is at x in 2D, and at (x, y) in 3D")
-        surface = getattr(sim.flow._state.equations.mover, "surface", None)
+        surface = sim.flow._state.equations.surface
         sim.flow._elevation(self._positions, strict=surface is None or surface.columnar)
 
     def _measure(self, flow: Flow) -> Sequence[Any]:

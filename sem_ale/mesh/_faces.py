@@ -1,5 +1,6 @@
 """A set of element faces: their nodes, normals and areas."""
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -26,7 +27,7 @@ class Faces:
         self.local = side_points(self.dim, space.order + 1)[self.side]
         self.index = space.index[self.element[:, None], self.local]
         self.nodes = np.flatnonzero(space.marked(self.index))
-        self.slots = np.searchsorted(self.nodes, self.index)
+        self.slots = np.searchsorted(self.nodes, self.index).astype(np.int32)
         self.halo = space.halo.restricted(self.nodes)
         self.reference = reference(self.dim - 1, space.order)
         self.patch_shape = (self.element.size, *self.reference.shape)
@@ -88,14 +89,10 @@ class Faces:
 
     def assemble(self, field: Array) -> Array:
         """The sum over faces at each of `nodes`."""
-        lead, slots = field.shape[:-2], self.slots.ravel()
-        sums = np.empty((*lead, self.nodes.size))
-        if not self.nodes.size:
-            return sums
-        rows = sums.reshape(-1, self.nodes.size)
-        for row, values in zip(rows, field.reshape(len(rows), slots.size)):
-            row[:] = np.bincount(slots, values, self.nodes.size)
-        return self.halo.sum(sums)
+        lead = field.shape[:-2]
+        rows = np.ascontiguousarray(field, float).reshape(math.prod(lead), self.slots.size)
+        sums = self.halo.sum(kernels.sum_into(rows, self.slots, self.nodes.size))
+        return sums.reshape(*lead, self.nodes.size)
 
     def area_gradient(self, geometry: Geometry) -> Array:
         """How each face's area changes with the position of its points, as a face field.

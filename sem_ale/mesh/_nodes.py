@@ -78,8 +78,8 @@ class Nodes:
 
     def assemble(self, field: Array) -> Array:
         """The sum, at each node, over the elements that share it."""
-        rows = field.reshape(-1, self.index.size)
-        sums = np.array([np.bincount(self.index.ravel(), row, self.count) for row in rows])
+        rows = np.ascontiguousarray(field, float).reshape(-1, self.index.size)
+        sums = kernels.sum_into(rows, self.index, self.count)
         return self.halo.sum(sums).reshape(*field.shape[: -self.dim - 1], self.count)
 
     def average(self, field: Array) -> Array:

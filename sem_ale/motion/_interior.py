@@ -14,10 +14,11 @@ from ..mesh._blending import blender
 from ..mesh._geometry import Geometry
 from ..mesh._nodes import Nodes
 from ..mesh._reference import lobatto_interpolation
+from ..operators._constraints import WallConstraints
 from ..operators._convection import node_vectors
 from ..solvers._stokes import Coefficients, StokesSolver
 from ._surface import Surface
-from ._walls import WallDirections, Walls
+from ._walls import Walls, sliding_directions
 
 _TOLERANCE = 1e-5
 
@@ -92,12 +93,12 @@ class _Conforming(Interior):
     def __init__(self, geometry: Geometry, walls: Walls) -> None:
         self.walls = walls
         known = np.zeros(geometry.nodes.count, bool)
-        known[walls.directions.at(geometry)[1].nodes] = True
+        known[walls.constraints.at(geometry).nodes] = True
         self._blend = blender(geometry.nodes, known, geometry.dim)
 
     def conform(self, geometry: Geometry, velocity: Array, boundary: Array) -> Array:
         lack = kernels.combine([1, -1], [boundary, velocity])
-        allowed = self.walls.directions.at(geometry)[1](kernels.combine([1], [lack]))
+        allowed = self.walls.constraints.at(geometry)(kernels.combine([1], [lack]))
         lack = self._blend(kernels.combine([1, -1], [lack, allowed], lack), allowed)
         return kernels.combine([1, 1], [velocity, lack], velocity)
 
@@ -141,13 +142,10 @@ class EllipticInterior(_Conforming):
         line = np.array([0, *[nodes.order // 2] * (order - 1), nodes.order])
         twins = nodes.index.reshape(nodes.field_shape)[(slice(None), *np.ix_(*[line] * dim))]
         twin[low.index] = twins.reshape(low.index.shape)
-        high = walls.directions
-        held = np.flatnonzero(np.isin(twin, high.held))
-        self.directions = WallDirections(self.low_start, walls.sliding, held)
-        sliding = np.searchsorted(high.faces.nodes, twin[self.directions.faces.nodes])
-        self.directions.slip.counts = high.slip.counts[sliding]
-        self.directions.steady = high.steady
-        self.directions.at(self.low_start)
+        high, slip = walls.constraints, sliding_directions(self.low_start, walls.sliding)
+        slip.set_counts(high.slip.counts[np.searchsorted(high.slip.faces.nodes, twin[slip.faces.nodes])])
+        held = np.flatnonzero(np.isin(twin, high.fixed))
+        self.constraints = WallConstraints(slip, held, self.low_start, high.steady)
         shares = basis.tensor_weights(basis.gauss_legendre(order - 1)[1] / 2, dim)
         self._shares = shares.reshape(-1, 1)
         self._solver: StokesSolver | None = None
@@ -167,7 +165,7 @@ class EllipticInterior(_Conforming):
     def solver(self) -> StokesSolver:
         if self._solver is None:
             closed = np.zeros((self.low.blocks.elements, 2 * self.low.dim), bool)
-            self._solver = StokesSolver(self._tuned, self.directions.at(self._tuned)[1], closed)
+            self._solver = StokesSolver(self._tuned, self.constraints.at(self._tuned), closed)
         return self._solver
 
     def extend(
@@ -176,7 +174,7 @@ class EllipticInterior(_Conforming):
         solver, low = self.solver, self._lowered(geometry)
         if not low.is_valid():  # too curved for the low order: its last good shape will do
             low = self._tuned
-        constraints, values = self.directions.at(low)[1], self._down(boundary)
+        constraints, values = self.constraints.at(low), self._down(boundary)
         memory = np.zeros(2 * solver.size) if guess is None else guess
         solution, load = memory.reshape(2, -1)
         w, self.iterations = solver.velocity(solution), 0
@@ -243,8 +241,7 @@ class StretchInterior(Interior):
         fraction = (coords[-1] - floors[column]) / (heights - floors)[column]
         self.fraction = nodes.pick(fraction.reshape(nodes.field_shape))
         self.column = nodes.pick(column.reshape(nodes.field_shape))
-        walls = surface.walls.directions
-        self.fraction[np.setdiff1d(walls.held, surface.faces.nodes)] = 0
+        self.fraction[surface.walls.fixed] = 0
         self.fraction[surface.faces.nodes] = 1
         self.tops = surface.faces.index.ravel()
         self.top_columns = column.reshape(len(nodes.index), -1)[

@@ -31,11 +31,11 @@ class Surface:
         self.bodies, self.n_bodies = bodies[faces.nodes], topology.n_bodies
         self.has_surface = np.isin(range(self.n_bodies), topology.bodies[faces.faces // (2 * nodes.dim)])
 
-        sliding = walls.directions.faces.nodes
+        sliding = walls.slip.faces.nodes
         self.pinned = np.isin(faces.nodes, walls.fixed)
         self.contact = np.flatnonzero(np.isin(faces.nodes, sliding))
         self._on_wall = np.searchsorted(sliding, faces.nodes[self.contact])
-        creased = SlipDirections(faces, geometry, CREASE).counts > 1
+        self._creased = creased = SlipDirections(faces, geometry, CREASE).counts > 1
         self.rules = self._choose_rules(geometry, roles)
         self.vertical, self.lagrangian = (self._ruled(roles, r) for r in ("vertical", "lagrangian"))
         self.lagrangian |= creased & ~self.vertical  # a corner must follow both of its sides
@@ -49,7 +49,7 @@ class Surface:
             walls.moving or self.comm.any(upright.max(initial=0) > 1e-6)
         )
         self._steady_direction = None
-        if self.columnar and walls.directions.steady:
+        if self.columnar and walls.constraints.steady:
             self._steady_direction = self._slide(geometry, self._rise.copy())
         self._spread: kernels.Blend | None = None
         if not self.columnar and self.comm.any((self._rim & ~self.pinned).any() or walls.moving):
@@ -89,7 +89,7 @@ class Surface:
 
     def _slide(self, geometry: Geometry, vectors: Array) -> Array:
         """Keep, in place, only what the walls allow."""
-        projectors = self.walls.directions.at(geometry)[0][self._on_wall]
+        projectors = self.walls.constraints.sliding_projectors(geometry)[self._on_wall]
         vectors[:, self.contact] = np.einsum("nij,jn->in", projectors, vectors[:, self.contact])
         vectors[:, self.pinned] = 0
         return vectors
@@ -120,6 +120,17 @@ class Surface:
         shared = self._spread(on_rim)[:, self.faces.nodes]
         base = np.where(self._rim | self.lagrangian, base, shared)
         return self._follow(base, direction, normals, fluid)
+
+    def as_pressure(self, geometry: Geometry, force: Array) -> Array:
+        """The normal force that does the same work as `force` when the surface moves.
+
+        The rest is quadrature error along the surface. No change of shape could balance it, so it
+        would stir the fluid for ever.
+        """
+        normals = self.normals(geometry)
+        direction = self._slide(geometry, unit(normals))
+        along = self._follow(0 * force, normals, direction, force)
+        return np.where(self._creased, force, along)
 
     def flux(self, geometry: Geometry, vectors: Array) -> Array:
         """The flux of `vectors` through the surfaces of each body of fluid."""

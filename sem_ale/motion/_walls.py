@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from .._core import kernels
-from .._types import Array, Ints
+from .._types import Array
 from ..mesh._faces import Faces, union, unit
 from ..mesh._geometry import Geometry
 from ..mesh._reference import side_points
-from ..operators._constraints import SlipDirections, merged
+from ..operators._constraints import SlipDirections, WallConstraints
 from ._roles import Role
 from ._shapes import WallShape
 
@@ -33,27 +32,13 @@ def seam_constraints(faces: Faces, geometry: Geometry, roles: list[Role]) -> Arr
     return faces.assemble(held).T
 
 
-class WallDirections:
-    """The constraints on the mesh velocity at one order. `held` nodes have all of it prescribed."""
-
-    def __init__(self, geometry: Geometry, sliding: list[Role], held: Ints) -> None:
-        self.faces, self.held = union(geometry.nodes, (role.faces for role in sliding)), held
-        seams = seam_constraints(self.faces, geometry, sliding)
-        self.slip = SlipDirections(self.faces, geometry, KINK)
-        # A seam matters only where the faces meet without a kink, as a kink holds the node anyway.
-        smooth_seams = seams * (self.slip.counts == 1)[:, None, None]
-        if geometry.comm.any(smooth_seams.any()):
-            self.slip = SlipDirections(self.faces, geometry, KINK, smooth_seams)
-        self.steady = self.faces.is_flat(geometry) and not any(r.displacement for r in sliding)
-        self._last: tuple[Geometry, Array, kernels.Constraints] | None = None
-
-    def at(self, geometry: Geometry) -> tuple[Array, kernels.Constraints]:
-        """The projectors of the sliding faces alone, and all the constraints."""
-        if self._last is None or not (self.steady or self._last[0] is geometry):
-            projectors = self.slip.projectors(geometry)
-            constraints = merged(geometry.nodes, self.faces.nodes, projectors, self.held)
-            self._last = geometry, projectors, constraints
-        return self._last[1:]
+def sliding_directions(geometry: Geometry, sliding: list[Role]) -> SlipDirections:
+    """Where nodes can go without changing the shape or the extent of any wall."""
+    faces = union(geometry.nodes, (role.faces for role in sliding))
+    slip = SlipDirections(faces, geometry, KINK)
+    # A seam matters only where the faces meet without a kink, as a kink holds the node anyway.
+    seams = seam_constraints(faces, geometry, sliding) * (slip.counts == 1)[:, None, None]
+    return SlipDirections(faces, geometry, KINK, seams) if geometry.comm.any(seams.any()) else slip
 
 
 class Walls:
@@ -87,24 +72,26 @@ class Walls:
             if role.displacement or (slides and not shape.flat):
                 self._tracked.append((shape, faces, slides))
         self.fixed = np.unique(np.concatenate(fixed))
-        self.directions = WallDirections(geometry, self.sliding, np.union1d(self.fixed, surface.nodes))
-        self.directions.at(geometry)
+        self.slip = sliding_directions(geometry, self.sliding)
+        steady = self.slip.faces.is_flat(geometry) and not any(r.displacement for r in self.sliding)
+        held = np.union1d(self.fixed, surface.nodes)
+        self.constraints = WallConstraints(self.slip, held, geometry, steady)
         self.moving = [entry for entry in self._tracked if entry[0].displacement]
-        self._sliding_parts = {r.name: self.directions.faces.among(r.faces) for r in self.sliding}
+        self._sliding_parts = {r.name: self.slip.faces.among(r.faces) for r in self.sliding}
 
     def velocity(self, time: float, step: float, geometry: Geometry) -> Array:
         """A node vector with the part of the mesh velocity that the walls' own motion sets."""
         result = np.zeros_like(geometry.points)
         if any(slides for _, _, slides in self.moving):
-            faces = self.directions.faces
+            faces = self.slip.faces
             coords = faces.coords(geometry)
             own = np.zeros_like(coords)
             for shape, _, slides in self.moving:
                 if slides:
                     part = self._sliding_parts[shape.name]
                     own[:, part] = shape.velocity(time, coords[:, part], step)
-            projectors = self.directions.at(geometry)[0]
-            result[:, faces.nodes] = self.directions.slip.matching(geometry, projectors, own)
+            projectors = self.constraints.sliding_projectors(geometry)
+            result[:, faces.nodes] = self.slip.matching(geometry, projectors, own)
         for shape, faces, slides in self.moving:
             if not slides:
                 result[:, faces.nodes] = shape.velocity(time, geometry.points[:, faces.nodes], step)

@@ -30,24 +30,30 @@ class SlipDirections:
         self, faces: Faces, geometry: Geometry, angle: float, seams: Array | float = 0.0
     ) -> None:
         self.faces, self.dim, self._seams = faces, faces.dim, seams
-        spread = np.linalg.eigvalsh(self._spread(unit(faces.normals(geometry))))
-        self.counts: Ints = (spread > np.tan(angle / 2) ** 2 * spread[:, -1:]).sum(axis=1)
+        normals = unit(faces.normals(geometry))
+        spread = np.linalg.eigvalsh(faces.assemble(normals[:, None] * normals).T + seams)
+        self.set_counts((spread > np.tan(angle / 2) ** 2 * spread[:, -1:]).sum(axis=1))
 
-    def _spread(self, normals: Array) -> Array:
-        return self.faces.assemble(normals[:, None] * normals).T + self._seams
+    def set_counts(self, counts: Ints) -> None:
+        """Say how many directions each node is held in."""
+        self.counts = counts.astype(np.int32)
+        on_edge = (counts == 2) & (self.dim == 3)
+        self._edge = np.flatnonzero(on_edge)
+        self._edge_points = np.flatnonzero(on_edge[self.faces.slots])
+        slots = self.faces.slots.ravel()[self._edge_points]
+        self._edge_slots = np.searchsorted(self._edge, slots).astype(np.int32)
+        self._edge_halo = self.faces.halo.restricted(self._edge)
 
     def projectors(self, geometry: Geometry) -> Array:
         """(nodes, dim, dim): the projection on the free directions."""
-        normals = self.faces.normals(geometry)
-        mean = unit(self.faces.assemble(normals)).T
-        result = np.eye(self.dim) - mean[:, :, None] * mean[:, None]
-        result[self.counts > 1] = 0
-        on_edge = self.counts == 2
-        if self.dim == 3 and geometry.comm.any(on_edge.any()):
-            along = np.linalg.eigh(self._spread(unit(normals))[on_edge])[1][..., 0]
-            along = unit((along - (along * mean[on_edge]).sum(1, keepdims=True) * mean[on_edge]).T).T
-            result[on_edge] = along[:, :, None] * along[:, None]
-        return result
+        normals, spreads = self.faces.normals(geometry), np.zeros(0)
+        if self._edge.size:
+            n = unit(normals.reshape(3, -1).take(self._edge_points, axis=1))
+            sums = kernels.sum_into((n[:, None] * n).reshape(9, -1), self._edge_slots, self._edge.size)
+            spreads = self._edge_halo.sum(sums).T.copy().reshape(-1, 3, 3)
+            if isinstance(self._seams, np.ndarray):
+                spreads += self._seams[self._edge]
+        return kernels.slip_projectors(self.faces.assemble(normals), self.counts, spreads)
 
     def matching(self, geometry: Geometry, projectors: Array, velocity: Array) -> Array:
         """(dim, nodes): the constrained part of a velocity that follows the faces' own."""
@@ -61,10 +67,31 @@ class SlipDirections:
         return np.linalg.solve(system, held @ wanted[..., None])[..., 0].T
 
 
-def merged(nodes: Nodes, sliding: Ints, projectors: Array, fixed: Ints) -> kernels.Constraints:
-    """Constraints in which a node that is both sliding and fixed is fixed."""
-    union = np.union1d(sliding, fixed)
-    result = np.zeros((union.size, nodes.dim, nodes.dim))
-    result[np.searchsorted(union, sliding)] = projectors
-    result[np.searchsorted(union, fixed)] = 0
-    return kernels.Constraints(union.astype(np.int32), result, nodes.count)
+class WallConstraints:
+    """The constraints of sliding and of `fixed` nodes, at any position. Fixed wins over sliding.
+
+    On `steady` walls, flat and at rest, they are found only once.
+    """
+
+    def __init__(self, slip: SlipDirections, fixed: Ints, geometry: Geometry, steady: bool) -> None:
+        self.slip, self.fixed, self.steady = slip, fixed, steady
+        sliding = slip.faces.nodes
+        self._loose = np.flatnonzero(~np.isin(sliding, fixed))
+        self._nodes = np.concatenate([sliding[self._loose], fixed]).astype(np.int32)
+        self._update(geometry)
+
+    def _update(self, geometry: Geometry) -> None:
+        self._points, self._sliding = geometry.points, self.slip.projectors(geometry)
+        projectors = np.zeros((self._nodes.size, geometry.dim, geometry.dim))
+        self._sliding.take(self._loose, 0, projectors[: self._loose.size], "clip")
+        self._constraints = kernels.Constraints(self._nodes, projectors, geometry.nodes.count)
+
+    def at(self, geometry: Geometry) -> kernels.Constraints:
+        if not self.steady and self._points is not geometry.points:
+            self._update(geometry)
+        return self._constraints
+
+    def sliding_projectors(self, geometry: Geometry) -> Array:
+        """Those of all nodes of the sliding faces, as if none were fixed."""
+        self.at(geometry)
+        return self._sliding

@@ -116,10 +116,10 @@ class Keeper:
 
 def require_no_overlap(state: State) -> None:
     """Stop when a surface runs into the fluid, which need not invert any element."""
-    mover, geometry = state.equations.mover, state.geometry
-    if mover is None or mover.surface is None or (mover.surface.columnar and len(mover.surface.rules) == 1):
+    surface, geometry = state.equations.surface, state.geometry
+    if surface is None or (surface.columnar and len(surface.rules) == 1):
         return
-    faces = mover.surface.faces
+    faces = surface.faces
     normals, inner = faces.normals(geometry), faces.reference.weights.argmax()
     sizes = np.linalg.norm(normals, axis=0).sum(axis=1) ** (1 / (geometry.dim - 1))
     outside = (faces.coords(geometry) + 1e-4 * sizes[:, None] * unit(normals))[..., inner].T

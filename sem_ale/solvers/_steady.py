@@ -11,7 +11,7 @@ from .._types import Array
 from ..errors import ConvergenceError, InputError
 from ..mesh import Mesh
 from ..mesh._faces import faces_of, union
-from ..operators._constraints import CREASE, SlipDirections, merged
+from ..operators._constraints import CREASE, SlipDirections, WallConstraints
 from ..operators._linear import checked_geometry
 from ._poisson import PoissonSolver
 from ._stokes import Coefficients, StokesSolver
@@ -91,8 +91,8 @@ def solve_stokes(
         held[at] = True
     names = [sliding] if isinstance(sliding, str) else list(sliding)
     walls = union(nodes, (faces_of(nodes, name).faces for name in names))
-    projectors = SlipDirections(walls, geometry, CREASE).projectors(geometry)
-    constraints = merged(nodes, walls.nodes, projectors, np.flatnonzero(held))
+    slip = SlipDirections(walls, geometry, CREASE)
+    constraints = WallConstraints(slip, np.flatnonzero(held), geometry, steady=True).at(geometry)
     closed = np.concatenate([walls.faces, *(topology.boundaries[name] for name in velocity)])
     solver = StokesSolver(
         geometry, constraints, topology.side_mask(np.setdiff1d(topology.exterior, closed))
