@@ -57,7 +57,7 @@ def peak_megabytes():
 
 
 def in_new_process(case, steps, *, threads=1, ranks=1, warm=14, **options):
-    """Seconds per step, the peak megabytes beyond the import, and more, from a fresh interpreter."""
+    """Seconds per step, the peak megabytes beyond the import, and more, from a new process."""
     command = [sys.executable, __file__, json.dumps([case, warm, steps, options])]
     if ranks > 1:
         command = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks), *command]

@@ -41,8 +41,18 @@ def cases(d):
     mixed = d * d * (slope + 2 * p) + tensor(n - 2, n, d)
     fine = 3 * d * tensor(m, n, d) + d * d * (line(m, m) * m ** (d - 1) + 2 * m**d)
     return [
-        ("Laplacian", lambda: laplacian(u[0], out[0]), 2 * d * (slope + d * p), 24 * (d - 1) * p + 2 * nodes),
-        ("stress", lambda: stress(u, out), 2 * d * d * (slope + 2 * d * p), vector + 8 * p + d * nodes),
+        (
+            "Laplacian",
+            lambda: laplacian(u[0], out[0]),
+            2 * d * (slope + d * p),
+            24 * (d - 1) * p + 2 * nodes,
+        ),
+        (
+            "stress",
+            lambda: stress(u, out),
+            2 * d * d * (slope + 2 * d * p),
+            vector + 8 * p + d * nodes,
+        ),
         ("divergence", lambda: divergence(u, q), mixed, vector + 8 * (n - 2) ** d),
         ("gradient", lambda: gradient(q, out), mixed, vector + 8 * (n - 2) ** d),
         ("convection", lambda: convection(metric, u, u, out), fine, vector + 8 * p + 2 * d * nodes),

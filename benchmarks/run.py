@@ -1,7 +1,7 @@
 """Measure every speed figure in one run: python benchmarks/run.py [section ...]
 
-It needs libceed==0.12.0 for the unit Y. pyoomph, pySEMTools and the mpi extra are used if installed.
-All sections take about 15 minutes; "large" needs 3 GB.
+It needs libceed==0.12.0 for the unit Y. pyoomph, pySEMTools and the mpi extra are used if
+installed. All sections take about 15 minutes; "large" needs 3 GB.
 """
 
 import os
@@ -132,10 +132,20 @@ def size(_):
     for case, few, many in (("slosh2d", 16, 51), ("slosh3d", 6, 13)):
         small, big = (in_new_process(case, 20, elements=n, dt=0.0005) for n in (few, many))
         scale = 10 * (few / many) ** (2 if case == "slosh2d" else 3)
-        show(f"{case}: time for ten times the elements", scale * big["step"] / small["step"], "times", 13)
+        show(
+            f"{case}: time for ten times the elements",
+            scale * big["step"] / small["step"],
+            "times",
+            13,
+        )
         show("  memory", scale * big["memory"] / small["memory"], "times")
     command = [sys.executable, "-c", "import sem_ale"]
-    show("import sem_ale", min(seconds(lambda: subprocess.check_call(command)) for _ in range(7)), "s", 0.5)
+    show(
+        "import sem_ale",
+        min(seconds(lambda: subprocess.check_call(command)) for _ in range(7)),
+        "s",
+        0.5,
+    )
 
 
 def large(_):

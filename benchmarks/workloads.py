@@ -1,4 +1,4 @@
-"""The named cases, shared by the benchmarks and the tests. Each returns a flow and its time step."""
+"""The named cases, shared by the benchmarks and the tests. Each returns a flow and its step."""
 
 from pathlib import Path
 

@@ -49,7 +49,9 @@ if __name__ == "__main__":
     sa.plot.field(flow, "vorticity", left, vmin=-5, vmax=5, cmap="RdBu_r")
     line = np.linspace(0, 1, 300)
     right.plot(line, np.transpose(centre_lines(flow, line, line)), label=["u(0.5, s)", "v(s, 0.5)"])
-    right.plot(*zip(*U_ON_VERTICAL.items(), *V_ON_HORIZONTAL.items()), "k.", label="Botella and Peyret")
+    right.plot(
+        *zip(*U_ON_VERTICAL.items(), *V_ON_HORIZONTAL.items()), "k.", label="Botella and Peyret"
+    )
     right.set(xlabel="s")
     right.legend()
     figure.savefig("cavity.png")

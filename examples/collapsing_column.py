@@ -1,7 +1,7 @@
 """A viscous column, twice as high as wide, collapses on a slip floor through automatic remeshing.
 
-Its front is drawn beside Martin and Moyce's, whose water was far less viscous and was held back by a
-gate and by friction. About 20 seconds.
+Its front is drawn beside Martin and Moyce's, whose water was far less viscous and was held back by
+a gate and by friction. About 20 seconds.
 """
 
 import logging
@@ -11,7 +11,8 @@ import numpy as np
 
 import sem_ale as sa
 
-# t sqrt(2 g / a) and front / a. Martin and Moyce (1952), a = 2.25 in, as PySPH read them off a plot.
+# t sqrt(2 g / a) and front / a. Martin and Moyce (1952), a = 2.25 in, as PySPH read them off a
+# plot.
 MEASURED = [(0.832, 1.217), (1.219, 1.474), (1.997, 2.292), (2.547, 2.995), (3.345, 4.134)]
 
 
@@ -35,7 +36,7 @@ if __name__ == "__main__":
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     sim, history, frames = run()
     drift = abs(history["volume"] / 2 - 1).max()
-    print(f"Four widths at t = {sim.flow.time:.3f}, {sim.remesh_count} remeshes, volume to {drift:.0e}")
+    print(f"Done at t = {sim.flow.time:.3f}, {sim.remesh_count} remeshes, volume to {drift:.0e}")
     figure, (left, right) = plt.subplots(1, 2, figsize=(11, 3.4), layout="constrained")
     sa.plot.mesh(sim.flow, left)
     for frame in frames:

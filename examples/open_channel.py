@@ -21,7 +21,9 @@ def log_law(wall_distance):
 def disturbed_profile(x, y, z):
     """Reichardt's mean profile, with long eddies strong enough to start turbulence."""
     plus, rng = REYNOLDS * z, np.random.default_rng(1)
-    mean = np.log1p(0.41 * plus) / 0.41 + 7.8 * (1 - np.exp(-plus / 11) - plus / 11 * np.exp(-plus / 3))
+    mean = np.log1p(0.41 * plus) / 0.41 + 7.8 * (
+        1 - np.exp(-plus / 11) - plus / 11 * np.exp(-plus / 3)
+    )
     velocity = np.array([mean, 0 * x, 0 * x])
     for kx, ky in [(0, 4), (0, 8), (2, 0), (2, 4), (2, -4), (4, 8), (4, -4), (6, 12)]:
         for component in velocity:
@@ -54,7 +56,9 @@ def surface_rms(flow):
 def profile(mesh, field, heights):
     """The mean of a field over horizontal planes."""
     x, y = np.mgrid[0.01 : np.pi : np.pi / 24, 0.01 : np.pi / 2 : np.pi / 48].reshape(2, -1)
-    return np.array([mesh.locate(np.c_[x, y, z + 0 * x]).interpolate(field).mean() for z in heights])
+    return np.array(
+        [mesh.locate(np.c_[x, y, z + 0 * x]).interpolate(field).mean() for z in heights]
+    )
 
 
 def run(until=60.0, settled=10.0, order=7, checkpoint=None):

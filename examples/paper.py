@@ -76,7 +76,10 @@ if __name__ == "__main__":
     print("\nTable 2: against the position of the vertex, ours (theirs) at N = 8, 10 and 12")
     for alpha in np.arange(-9, 10) / 10:
         pairs = zip((8, 10, 12), THEIR_SECOND_TABLE[abs(alpha)])
-        print(f"{alpha:4}", *(f"{transfer_error(n, alpha):10.3e} ({theirs:.3e})" for n, theirs in pairs))
+        print(
+            f"{alpha:4}",
+            *(f"{transfer_error(n, alpha):10.3e} ({theirs:.3e})" for n, theirs in pairs),
+        )
 
     figure, ax = plt.subplots(figsize=(5, 3.6), layout="constrained")
     ax.semilogy(range(5, 13), norms, "o-", label=["whole square", "interior elements"])

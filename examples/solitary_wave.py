@@ -1,7 +1,6 @@
 """A solitary wave, a fifth of the depth high, climbs a wall. About 10 seconds."""
 
 import matplotlib.pyplot as plt
-import numpy as np
 
 import sem_ale as sa
 

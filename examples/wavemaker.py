@@ -26,7 +26,9 @@ def run(order=7, steps_per_period=150):
     flume = sa.Mesh.from_breaks([[0, 0.4, 1, *np.linspace(2, LENGTH, 20)], [-1, -0.35, 0]], order)
     boundaries = {"top": sa.FreeSurface(), "right": sa.Slip(), "bottom": sa.Slip()}
     boundaries["left"] = sa.MovingWall(lambda t, x, y: (piston(t), 0), slip=True)
-    sim = sa.Simulation(sa.Flow(flume, 1e-5, boundaries, gravity=(0, -1)), PERIOD / steps_per_period)
+    sim = sa.Simulation(
+        sa.Flow(flume, 1e-5, boundaries, gravity=(0, -1)), PERIOD / steps_per_period
+    )
     gauge, volume = sim.add(sa.Gauges({"x = 5": 5})), sim.add(sa.Series({"error": volume_error}))
     sim.run(9 * PERIOD)
     last = slice(-2 * steps_per_period, None)
@@ -36,8 +38,12 @@ def run(order=7, steps_per_period=150):
 
 if __name__ == "__main__":
     gauge, ratio, error = run()
-    print(f"Wave height {ratio - 1:+.2%} from linear theory; volume follows the piston to {error:.0e}")
+    print(
+        f"Wave height {ratio - 1:+.2%} from linear theory; volume follows the piston to {error:.0e}"
+    )
     figure, ax = plt.subplots(figsize=(7, 3), layout="constrained")
-    ax.axhline(sa.exact.piston_wave_height(STROKE, K, 1) / 2, color="k", linestyle=":", label="theory")
+    ax.axhline(
+        sa.exact.piston_wave_height(STROKE, K, 1) / 2, color="k", linestyle=":", label="theory"
+    )
     sa.plot.gauges(gauge, ax)
     figure.savefig("wavemaker.png")

@@ -21,8 +21,8 @@ for rule in (basis.gauss_legendre, basis.gauss_lobatto):
     print(f"{rule.__name__}: errors for x^2, x^4, x^6 and x^8 are", np.round(errors, 4))
 
 # %% [markdown]
-# Both crowd towards the ends. That is what keeps interpolation stable: through evenly spaced points,
-# the polynomial swings further from Runge's function the more points it has.
+# Both crowd towards the ends. That is what keeps interpolation stable: through evenly spaced
+# points, the polynomial swings further from Runge's function the more points it has.
 
 
 # %%
@@ -52,5 +52,6 @@ plt.show()
 #
 # 1. Plot the worst error against the number of GLL points, for `runge` and for `abs`. Which falls
 #    exponentially, and why?
-# 2. Show that the gap between the first two GLL points shrinks as 1 / N^2. What does that mean for an
+# 2. Show that the gap between the first two GLL points shrinks as 1 / N^2. What does that mean for
+# an
 #    explicit time step?

@@ -26,7 +26,8 @@ def solve(order, source):
 
 
 # %% [markdown]
-# Each problem is a solution with its source. The second solution has a jump in its third derivative.
+# Each problem is a solution with its source. The second solution has a jump in its third
+# derivative.
 
 # %%
 problems = {
@@ -58,5 +59,6 @@ plt.show()
 #
 # 1. Use two elements that meet at x = 0, adding their matrices at the shared node. What happens to
 #    the rough problem?
-# 2. Second-order finite differences have an error of about h^2 max|u''''| / 12. How many points would
+# 2. Second-order finite differences have an error of about h^2 max|u''''| / 12. How many points
+# would
 #    they need to match order 20 on the smooth problem?

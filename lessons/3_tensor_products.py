@@ -28,9 +28,10 @@ for n in sizes:
 print(f"The two ways differ by {difference:.0e}")
 
 # %% [markdown]
-# So a spectral element code never stores its matrices. It gathers the nodes of each element, applies
-# 1D matrices, and adds the results back. For a small mesh we can still assemble one and look. In 2D,
-# each node of a rectangle couples only to its own row and column; a skewed element is dense.
+# So a spectral element code never stores its matrices. It gathers the nodes of each element,
+# applies 1D matrices, and adds the results back. For a small mesh we can still assemble one and
+# look. In 2D, each node of a rectangle couples only to its own row and column; a skewed element is
+# dense.
 
 # %%
 square = sa.Mesh.box([(0, 1), (0, 1)], elements=(2, 1), order=4)

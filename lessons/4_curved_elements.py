@@ -1,8 +1,9 @@
 # %% [markdown]
 # # 4. Curved elements and Newton inversion
 #
-# An element's shape is a polynomial too: x(r) maps the square [-1, 1]^2 to it. Integrals pick up the
-# Jacobian J = det(dx/dr), which must stay positive. Here one element is bent into a quarter ring.
+# An element's shape is a polynomial too: x(r) maps the square [-1, 1]^2 to it. Integrals pick up
+# the Jacobian J = det(dx/dr), which must stay positive. Here one element is bent into a quarter
+# ring.
 
 # %%
 import matplotlib.pyplot as plt
@@ -17,7 +18,9 @@ def quarter_ring(order):
 
 
 for order in (1, 2, 4, 8):
-    print(f"order {order}: the area is off by {abs(quarter_ring(order).volume - 3 * np.pi / 4):.1e}")
+    print(
+        f"order {order}: the area is off by {abs(quarter_ring(order).volume - 3 * np.pi / 4):.1e}"
+    )
 
 # %% [markdown]
 # To evaluate a field at a point we need the inverse map, which has no formula. Newton's method

@@ -31,8 +31,9 @@ unseen = {degree: unseen_pressures(degree) for degree in (N, N - 1, N - 2)}
 print("Pressures that exert no force, by degree:", unseen)
 
 # %% [markdown]
-# Only degree N - 2 leaves just the constant: hence P_N-P_{N-2}. With it, S is much like the pressure's
-# mass matrix: their eigenvalues stay within a small factor of each other, however fine the mesh.
+# Only degree N - 2 leaves just the constant: hence P_N-P_{N-2}. With it, S is much like the
+# pressure's mass matrix: their eigenvalues stay within a small factor of each other, however fine
+# the mesh.
 
 # %%
 mesh = sa.Mesh.box([(0, 1), (0, 1)], elements=2, order=6)
@@ -41,7 +42,9 @@ stress = sa.operators.Stress(mesh).matrix().toarray()[free][:, free]
 divergence = sa.operators.Divergence(mesh).matrix().toarray()[:, free]
 mass = np.diag(np.tile(basis.tensor_weights(basis.gauss_legendre(5)[1] / 4, 2).ravel(), 4))
 spectrum = eigh(divergence @ np.linalg.solve(stress, divergence.T), mass, eigvals_only=True)
-print(f"After the constant's zero, the eigenvalues run from {spectrum[1]:.3f} to {spectrum[-1]:.3f}")
+print(
+    f"After the constant's zero, the eigenvalues run from {spectrum[1]:.3f} to {spectrum[-1]:.3f}"
+)
 
 # %% [markdown]
 # That is why Uzawa's iteration works: solve for u with the present p, then lower p wherever u
@@ -52,7 +55,9 @@ figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constraine
 for elements in (2, 4, 8):
     mesh = sa.Mesh.box([(0, 1), (0, 1)], elements, order=6)
     walls = dict.fromkeys(mesh.boundary_names, (0, 0))
-    cavity = sa.solvers.solve_stokes(mesh, walls | {"top": lambda x, y: (np.sin(np.pi * x) ** 2, 0)})
+    cavity = sa.solvers.solve_stokes(
+        mesh, walls | {"top": lambda x, y: (np.sin(np.pi * x) ** 2, 0)}
+    )
     right.semilogy(cavity.residuals, label=f"{elements} x {elements} elements")
 sa.plot.field(mesh, cavity.pressure, left).set_title("Pressure under a sliding lid")
 right.set(xlabel="Uzawa iteration", ylabel="residual")

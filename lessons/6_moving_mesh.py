@@ -1,8 +1,9 @@
 # %% [markdown]
 # # 6. ALE, the geometric conservation law and the isochoric mesh
 #
-# In the arbitrary Lagrangian-Eulerian (ALE) view, nodes move with a velocity w of our choosing. A node
-# then sees u change because it moves, which the convective term makes up for: (u - w) . grad u.
+# In the arbitrary Lagrangian-Eulerian (ALE) view, nodes move with a velocity w of our choosing. A
+# node then sees u change because it moves, which the convective term makes up for: (u - w) . grad
+# u.
 #
 # The mesh must obey its own conservation law, dJ/dt = J div w. Let us check that.
 
@@ -30,8 +31,8 @@ law_error = abs(rate / square.jacobian - np.einsum("ii...", square.gradient(w)))
 print(f"dJ/dt / J differs from div w by {law_error:.0e}")
 
 # %% [markdown]
-# Bouffanais and Deville choose w to be a steady Stokes flow. Then div w = 0, every element keeps its
-# volume, and the law holds by itself. We move the top by a cosine in both ways.
+# Bouffanais and Deville choose w to be a steady Stokes flow. Then div w = 0, every element keeps
+# its volume, and the law holds by itself. We move the top by a cosine in both ways.
 
 
 # %%
@@ -58,5 +59,6 @@ plt.show()
 #
 # 1. Give a `Flow` a uniform velocity, `Velocity` on all sides, and any `PrescribedMotion`. Does the
 #    flow stay uniform? Why is that the least that an ALE scheme must do?
-# 2. Take away `sliding`, so that the walls hold their nodes as in the paper. What happens in the top
+# 2. Take away `sliding`, so that the walls hold their nodes as in the paper. What happens in the
+# top
 #    corners, and what does that mean for a wave in a tank?

@@ -18,8 +18,8 @@ print("AB3 ", time_schemes.adams_bashforth([1, 1, 1]) * 12, "/ 12")
 # %% [markdown]
 # That leaves a Stokes problem in each step. The cheap way is one pressure correction: solve for the
 # velocity with the old pressure, then project it to be divergence-free. But the projection knows
-# nothing of viscosity, and at a free surface pressure and viscous stress must balance. We measure the
-# harm on a small, viscous wave, whose exact solution is known.
+# nothing of viscosity, and at a free surface pressure and viscous stress must balance. We measure
+# the harm on a small, viscous wave, whose exact solution is known.
 
 
 # %%
@@ -42,8 +42,8 @@ for scheme, values in errors.items():
     print(scheme, f"has the observed order {np.polyfit(np.log(steps), np.log(values), 1)[0]:.1f}")
 
 # %% [markdown]
-# Repeating the correction until both equations hold ("coupled") removes the splitting error, and only
-# then is third order worth having. That is why both are the defaults.
+# Repeating the correction until both equations hold ("coupled") removes the splitting error, and
+# only then is third order worth having. That is why both are the defaults.
 
 # %%
 figure, ax = plt.subplots(figsize=(5.5, 3.8), layout="constrained")
@@ -57,4 +57,5 @@ plt.show()
 # ## Exercises
 #
 # 1. Repeat with a viscosity of 0.001. How does the splitting error depend on viscosity?
-# 2. Compare `sim.iterations` for the three schemes. Which reaches an error of 1e-5 for the least work?
+# 2. Compare `sim.iterations` for the three schemes. Which reaches an error of 1e-5 for the least
+# work?

@@ -1,8 +1,8 @@
 # %% [markdown]
 # # 8. Transfer and remeshing
 #
-# A moving mesh wears out. To go on, each field is transferred to a new one: locate every new node in
-# the old mesh (lesson 4) and evaluate the old polynomial there. That keeps spectral accuracy.
+# A moving mesh wears out. To go on, each field is transferred to a new one: locate every new node
+# in the old mesh (lesson 4) and evaluate the old polynomial there. That keeps spectral accuracy.
 
 # %%
 import matplotlib.pyplot as plt
@@ -21,8 +21,9 @@ errors = {order: transfer_error(order) for order in (4, 8, 12, 16)}
 print(*(f"order {order}: {error:.0e};" for order, error in errors.items()))
 
 # %% [markdown]
-# When is a mesh worn out? `mesh.quality` has three measures. Under the paper's rule, surface nodes move
-# along the normal, so they crowd together in the troughs of a steep wave. With remeshing off, we watch.
+# When is a mesh worn out? `mesh.quality` has three measures. Under the paper's rule, surface nodes
+# move along the normal, so they crowd together in the troughs of a steep wave. With remeshing off,
+# we watch.
 
 # %%
 tank = sa.Mesh.from_breaks([np.linspace(0, 1, 7), [-1, -0.4, -0.12, 0]], order=8)
@@ -34,9 +35,9 @@ sim.run(4)
 worn, energy = flow.mesh, flow.kinetic_energy
 
 # %% [markdown]
-# A remesh spreads the nodes along the boundary as they first were, smooths the interior, and transfers
-# the last three time levels. It then restores what interpolation does not keep: a divergence of zero,
-# and the volume.
+# A remesh spreads the nodes along the boundary as they first were, smooths the interior, and
+# transfers the last three time levels. It then restores what interpolation does not keep: a
+# divergence of zero, and the volume.
 
 # %%
 sim.remesh()

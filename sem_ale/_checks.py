@@ -16,7 +16,8 @@ def number(name: str, value: Any) -> float:
     """A finite real number."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300:  # type: ignore[operator]
+    real: bool = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if real and -math.inf < value < math.inf and (not isinstance(value, int) or abs(value) < 1e300):
         return float(value)
     raise InputError(f"{name} must be a finite number, not {brief(value)}")
 
@@ -118,7 +119,11 @@ def vector_field(name: str, fn: Any, points: Array, *leading: float) -> Array:
     """Evaluate `fn(*leading, *points)`, or a constant vector, to an array shaped like `points`."""
     parts = call(name, fn, *leading, *points) if callable(fn) else fn
     dim = len(points)
-    if not isinstance(parts, tuple | list | np.ndarray) or not np.iterable(parts) or len(parts) != dim:
+    if (
+        not isinstance(parts, tuple | list | np.ndarray)
+        or not np.iterable(parts)
+        or len(parts) != dim
+    ):
         raise InputError(f"{name} must give {dim} components in {dim}D, not {brief(parts)}")
     result = np.empty(points.shape)
     for i, part in enumerate(parts):

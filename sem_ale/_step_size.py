@@ -13,7 +13,8 @@ from .flow._state import State
 class Adaptive:
     """Steps that follow the convective, gravity-wave and capillary limits of stability.
 
-    These limits know nothing of how fast a force or a boundary changes: resolve that with `largest`.
+    These limits know nothing of how fast a force or a boundary changes: resolve that with
+    `largest`.
 
     Args:
         safety: The share of the stable step to take.
@@ -43,7 +44,9 @@ def stable_step(state: State, order: int) -> tuple[float, str]:
     """The longest stable step, and what limits it."""
     # Second order has no stable part of the imaginary axis, and relies on viscosity.
     convective = convective_limit(state) * (1 if order == 3 else 0.6)
-    return min((float(convective), "convection"), (float(wave_limit(state)), "the shortest surface waves"))
+    return min(
+        (float(convective), "convection"), (float(wave_limit(state)), "the shortest surface waves")
+    )
 
 
 def adapted(rule: Adaptive, state: State, order: int, last: float | None, first: float) -> float:
@@ -57,7 +60,10 @@ def adapted(rule: Adaptive, state: State, order: int, last: float | None, first:
             "may be blowing up: refine the mesh there, or lower Adaptive(smallest=...)."
         )
     viscosity, size = state.equations.physics.viscosity, state.size
-    limit = min(limit, rule.largest or max(1e-3 * size**2 / viscosity if viscosity else 1e3 * first, smallest))
+    limit = min(
+        limit,
+        rule.largest or max(1e-3 * size**2 / viscosity if viscosity else 1e3 * first, smallest),
+    )
     if last is None:
         return min(limit, max(first, smallest))
     # A step that seldom changes lets the solvers keep their coefficients.
@@ -86,4 +92,6 @@ def landing(step: float, last: float, left: float) -> tuple[float, bool]:
     count = max(1, math.ceil(left / step - 1e-7))
     even = left / count
     # Rounding in the time must not make every step differ in its last digits.
-    return next((same for same in (step, last) if abs(even - same) < 1e-7 * same / count), even), count == 1
+    return next(
+        (same for same in (step, last) if abs(even - same) < 1e-7 * same / count), even
+    ), count == 1

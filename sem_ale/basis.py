@@ -103,7 +103,7 @@ def modal_matrix(nodes: ArrayLike) -> Array:
 
 
 def low_pass_matrix(nodes: ArrayLike, modes: int = 1) -> Array:
-    """A filter that removes the top Legendre mode and ramps, quadratically, over `modes` of them."""
+    """A filter that removes the top Legendre mode, and ramps quadratically over `modes`."""
     to_modes = modal_matrix(nodes)
     modes = _checks.integer("modes", modes, 1, len(to_modes))
     kept = np.ones(len(to_modes))

@@ -22,7 +22,9 @@ _EXAMPLES = resources.files("sem_ale") / "case" / "examples"
 
 
 def _example_names() -> list[str]:
-    return sorted(f.name.removesuffix(".toml") for f in _EXAMPLES.iterdir() if f.name.endswith(".toml"))
+    return sorted(
+        f.name.removesuffix(".toml") for f in _EXAMPLES.iterdir() if f.name.endswith(".toml")
+    )
 
 
 def _run(options: argparse.Namespace) -> None:
@@ -45,14 +47,18 @@ def _run(options: argparse.Namespace) -> None:
         last = case.checkpoint.with_suffix(f".failed{case.checkpoint.suffix}")
         sim.save(last)
         raise StepError(f"{error} The last good state is in {last}.") from None
-    print(f"Reached t = {sim.flow.time:g} in {sim.steps:,} steps, with {sim.remesh_count} remeshes.")
+    print(
+        f"Reached t = {sim.flow.time:g} in {sim.steps:,} steps, with {sim.remesh_count} remeshes."
+    )
     print(*(f"  {path}" for path in case.results), sep="\n")
 
 
 def _describe(mesh: Mesh) -> None:
     comm, flat = mesh._nodes.comm, mesh.coords.reshape(mesh.dim, -1)
     low, high = _checks.place(comm.min(flat.min(axis=1))), _checks.place(comm.max(flat.max(axis=1)))
-    worst = [f"{k.replace('_', ' ')} {comm.min(v.min()):.3g}" for k, v in vars(mesh.quality).items()]
+    worst = [
+        f"{k.replace('_', ' ')} {comm.min(v.min()):.3g}" for k, v in vars(mesh.quality).items()
+    ]
     print(f"{mesh!r}\n  extent: {low} to {high}\n  volume: {mesh.volume:.12g}")
     print(f"  worst quality (1 is best): {', '.join(worst)}")
 
@@ -64,17 +70,22 @@ def _check(options: argparse.Namespace) -> None:
         print(*(f"  {name}: {c!r}" for name, c in case.sim.flow.boundaries.items()), sep="\n")
         stable, dt = case.sim.stable_dt, case.sim.dt
         if math.isfinite(stable):
-            print(f"Suggested step: {0.8 * stable:.2g} or less, and less again if the flow speeds up.")
+            print(
+                f"Suggested step: {0.8 * stable:.2g} or less, and less again if the flow speeds up."
+            )
         else:
-            print("Suggested step: nothing limits it yet; dt = \"adaptive\" follows the flow.")
+            print('Suggested step: nothing limits it yet; dt = "adaptive" follows the flow.')
         print(f"This case starts with dt = {dt:.3g}{', which is too long' * (dt > stable)}.")
         return
     mesh = Mesh.read(options.file, options.order)
     _describe(mesh)
     mesh._geometry.require_valid()
-    line, shortest = mesh._nodes.reference.nodes, mesh._nodes.comm.min(mesh._geometry.lengths().min())
+    line, shortest = (
+        mesh._nodes.reference.nodes,
+        mesh._nodes.comm.min(mesh._geometry.lengths().min()),
+    )
     gap = shortest * (line[1] - line[0]) / 2
-    print(f"Suggested step: {0.3 * gap:.2g} / (greatest speed) or less; a case file gives a better one.")
+    print(f"Suggested step: {0.3 * gap:.2g} / (greatest speed) or less; a case gives a better one.")
 
 
 def _example(options: argparse.Namespace) -> None:
@@ -87,7 +98,9 @@ def _example(options: argparse.Namespace) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="sem-ale", description="Free-surface flow from a case file.")
+    parser = argparse.ArgumentParser(
+        prog="sem-ale", description="Free-surface flow from a case file."
+    )
     parser.add_argument("--version", action="version", version=f"sem_ale {__version__}")
     commands = parser.add_subparsers(required=True, metavar="command")
     run = commands.add_parser("run", help="run a case")
@@ -116,7 +129,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log.setLevel(logging.WARNING if getattr(options, "quiet", False) else logging.INFO)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: log.warning("warning: %s", message)  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *_: log.warning("warning: %s", message)
             options.command(options)
     except KeyboardInterrupt:
         return 130

@@ -30,10 +30,12 @@ __all__ = [
 def wave_frequency(
     k: float, depth: float, gravity: float = 1.0, tension: float = 0.0, density: float = 1.0
 ) -> float:
-    """The angular frequency of a small inviscid wave: sqrt((g k + tension k^3 / density) tanh(k h))."""
+    """A small inviscid wave's angular frequency, sqrt((g k + tension k^3 / density) tanh(k h))."""
     k, depth = _checks.positive("k", k), _checks.positive("depth", depth)
     capillary = _checks.non_negative("tension", tension) / _checks.positive("density", density)
-    return math.sqrt((_checks.non_negative("gravity", gravity) + capillary * k**2) * k * math.tanh(k * depth))
+    return math.sqrt(
+        (_checks.non_negative("gravity", gravity) + capillary * k**2) * k * math.tanh(k * depth)
+    )
 
 
 def standing_wave(
@@ -77,7 +79,9 @@ def standing_wave(
     angles = (np.arange(24) + 0.5) * np.pi / 24
     s = 9.6 / late * angles * (1 / np.tan(angles) + 1j)
     ds = 9.6 / late * (1 / np.tan(angles) - angles / np.sin(angles) ** 2 + 1j)
-    rest = (1 - w * w / delta(s)) / s - residue / (s - pole) - np.conj(residue) / (s - np.conj(pole))
+    rest = (
+        (1 - w * w / delta(s)) / s - residue / (s - pole) - np.conj(residue) / (s - np.conj(pole))
+    )
     waves = 2 * (residue * np.exp(pole * times)).real if oscillates else 0.0
     return np.where(times > 0, waves + (np.exp(s * late) * rest * ds).imag.mean(axis=-1), 1.0)
 
@@ -105,7 +109,9 @@ def shaken_tank(
     fast, slow = -damping - root, -damping + root
     share = (fast * steady.imag - frequency * steady.real) / (slow - fast)
     free = share * np.exp(slow * times) - (steady.imag + share) * np.exp(fast * times)
-    return (((steady * np.exp(1j * frequency * times)).imag + free.real) * np.cos(k * x)).sum(axis=-1)
+    return (((steady * np.exp(1j * frequency * times)).imag + free.real) * np.cos(k * x)).sum(
+        axis=-1
+    )
 
 
 def piston_wave_height(stroke: float, k: float, depth: float) -> float:
@@ -178,7 +184,11 @@ def nusselt_film(
 ) -> Array:
     """The speed at a height y above the wall in a film driven by `acceleration` along it."""
     y = _checks.array("y", y)
-    return acceleration / _checks.positive("viscosity", viscosity) * (depth * (y + slip_length) - y * y / 2)
+    return (
+        acceleration
+        / _checks.positive("viscosity", viscosity)
+        * (depth * (y + slip_length) - y * y / 2)
+    )
 
 
 def kovasznay(x: ArrayLike, y: ArrayLike, viscosity: float) -> tuple[Array, Array]:
@@ -205,7 +215,10 @@ def ethier_steinman(
     d: float = math.pi / 2,
 ) -> tuple[Array, ...]:
     """The velocity of Ethier and Steinman's decaying 3D flow, in which no term vanishes."""
-    p, size = [_checks.array("a position", c) for c in (x, y, z)], -a * math.exp(-viscosity * d * d * t)
+    p, size = (
+        [_checks.array("a position", c) for c in (x, y, z)],
+        -a * math.exp(-viscosity * d * d * t),
+    )
     turns = [(p[i], p[i - 2], p[i - 1]) for i in range(3)]
     return tuple(
         size * (np.exp(a * q) * np.sin(a * r + d * s) + np.exp(a * s) * np.cos(a * q + d * r))

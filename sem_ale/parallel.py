@@ -173,7 +173,6 @@ def world() -> Communicator:
 def abort(message: str) -> None:
     """End all ranks with one message, whichever of them have failed."""
 
-
     comm = world()
     # A rank that hears of a lower one's failure within its waiting time stays silent.
     tag, notices = 911, []

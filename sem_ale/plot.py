@@ -1,7 +1,7 @@
 """Pictures, drawn smoothly inside the curved elements.
 
-Each function takes Matplotlib axes as `ax`, or makes them, and returns them. Under MPI, call these on
-every rank: each gets the whole picture.
+Each function takes Matplotlib axes as `ax`, or makes them, and returns them. Under MPI, call these
+on every rank: each gets the whole picture.
 """
 
 from collections.abc import Callable, Sequence
@@ -52,7 +52,7 @@ def _sheets(grid: Mesh, values: Array, faces: Faces | None = None) -> Array:
     return basis.tensor_apply(basis.interpolation_matrix(nodes.reference.nodes, samples), values, 2)
 
 
-def _quads(sheets: Array) -> Array:
+def _quads(sheets: Any) -> Any:
     """(..., quads, 4): the corners of each small cell, going round it."""
     corners = sheets[..., :-1, :-1], sheets[..., 1:, :-1], sheets[..., 1:, 1:], sheets[..., :-1, 1:]
     return np.stack(corners, axis=-1).reshape(*sheets.shape[:-3], -1, 4)
@@ -89,7 +89,9 @@ def _paint(ax: Any, points: Array, values: Array, label: str | None, style: dict
         from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
         limits = style.pop("vmin", None), style.pop("vmax", None)
-        art = Poly3DCollection(_quads(points).transpose(1, 2, 0), antialiased=False, linewidth=0, **style)
+        art = Poly3DCollection(
+            _quads(points).transpose(1, 2, 0), antialiased=False, linewidth=0, **style
+        )
         art.set_array(_quads(values).mean(axis=1))
         art.set_clim(*limits)
         ax.add_collection3d(art)
@@ -111,8 +113,8 @@ def mesh(source: Flow | Mesh, ax: Any = None, *, nodes: bool = False, **style: A
     grid = _mesh_of(source)
     ax, points = _axes(ax, grid.dim), _sheets(grid, grid.coords)
     sides = np.concatenate([points[:, :, [0, -1]], points.swapaxes(2, 3)[:, :, [0, -1]]], axis=1)
-    lines = sides.reshape(grid.dim, -1, points.shape[-1]).transpose(1, 2, 0)
-    style = {"color": "0.15", "linewidth": 0.6} | style
+    lines = list(sides.reshape(grid.dim, -1, points.shape[-1]).transpose(1, 2, 0))
+    style = {"color": "0.15", "linewidth": 0.6, **style}
     if grid.dim == 2:
         ax.add_collection(LineCollection(lines, **style))
     else:
@@ -129,7 +131,11 @@ def _scalar(source: Flow | Mesh, values: Any) -> Array:
     if isinstance(values, str) or callable(values):
         values = field_getter(values)(_checks.instance("the source of a named field", source, Flow))
     values = grid._lobatto_field(_checks.array("the field", values))
-    return np.linalg.norm(values.reshape(-1, *values.shape[-grid.dim - 1 :]), axis=0) if values.ndim > grid.dim + 1 else values
+    return (
+        np.linalg.norm(values.reshape(-1, *values.shape[-grid.dim - 1 :]), axis=0)
+        if values.ndim > grid.dim + 1
+        else values
+    )
 
 
 def field(
@@ -169,20 +175,26 @@ def surface(flow: Flow, ax: Any = None, *, colorbar: bool = True, **style: Any) 
     else:
         fine = basis.interpolation_matrix(found.faces.reference.nodes, np.linspace(-1, 1, 30))
         lines = found.faces.patches(grid._geometry) @ fine.T
-        ax.plot(*np.pad(lines, [(0, 0), (0, 0), (0, 1)], constant_values=np.nan).reshape(2, -1), **style)
+        ax.plot(
+            *np.pad(lines, [(0, 0), (0, 0), (0, 1)], constant_values=np.nan).reshape(2, -1), **style
+        )
         ax.set(xlabel="x", ylabel="y")
     ax.set_title(f"t = {flow.time:.4g}")
     return ax
 
 
-def gauges(series: Series, ax: Any = None, *, names: Sequence[str] | None = None, **style: Any) -> Any:
+def gauges(
+    series: Series, ax: Any = None, *, names: Sequence[str] | None = None, **style: Any
+) -> Any:
     """The histories in `Gauges`, or in any other `Series`."""
     _checks.instance("series", series, Series)
     ax = _axes(ax, 2)
     for name in series.names if names is None else [names] if isinstance(names, str) else names:
         values, text = series[name], name.replace("$", r"\$")
         for i, column in enumerate(values.T if values.ndim > 1 else [values]):
-            ax.plot(series.time, column, **{"label": f"{text} {i}" if values.ndim > 1 else text} | style)
+            ax.plot(
+                series.time, column, **{"label": f"{text} {i}" if values.ndim > 1 else text} | style
+            )
     ax.set(xlabel="time", ylabel="elevation" if isinstance(series, Gauges) else "")
     ax.legend()
     return ax
@@ -197,7 +209,7 @@ def animation(
     fps: float = 15,
     **style: Any,
 ) -> Any:
-    """A film of a field through `Snapshots`, on one colour scale. It returns Matplotlib's animation.
+    """A film of a field through `Snapshots`, on one colour scale. Returns a `FuncAnimation`.
 
     With `path` it is also saved: .gif and .html need nothing more, other formats need ffmpeg.
     """
@@ -207,7 +219,10 @@ def animation(
         raise InputError("there are no frames: add Snapshots() to the simulation before it runs")
     grids = [_checks.instance("each frame", flow, Flow).mesh for flow in frames]
     sheets = [(_sheets(g, g.coords), _sheets(g, _scalar(f, values))) for g, f in zip(grids, frames)]
-    style = {"vmin": min(v.min() for _, v in sheets), "vmax": max(v.max() for _, v in sheets)} | style
+    style = {
+        "vmin": min(v.min() for _, v in sheets),
+        "vmax": max(v.max() for _, v in sheets),
+    } | style
     style = {"cmap": "RdBu_r" if style["vmin"] < -0.2 * style["vmax"] else "viridis"} | style
     ax = _axes(ax, grids[0].dim)
     _paint(ax, *sheets[0], values if isinstance(values, str) else "", dict(style))

@@ -40,8 +40,8 @@ class Steps(Schedule):
 class Interval(Schedule):
     """At each multiple of `time`, in simulated time.
 
-    The steps before it shrink evenly to land there, but never below half their size: a time too near
-    another one is served by the first step that passes it.
+    The steps before it shrink evenly to land there, but never below half their size: a time too
+    near another one is served by the first step that passes it.
     """
 
     time: float

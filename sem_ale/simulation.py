@@ -69,7 +69,7 @@ class Simulation:
         self.flow: Flow = _checks.instance("flow", flow, Flow)
         self.steps = self.remesh_count = 0
         self._last_step: float | None = None
-        self.dt = dt  # type: ignore[assignment]
+        self.dt = dt
         self._stepper = Stepper(
             _checks.integer("time_order", time_order, 2, 3),
             _checks.choice("pressure", pressure, ("coupled", "correction")) == "coupled",
@@ -77,7 +77,9 @@ class Simulation:
         )
         if callable(remesh) and not isinstance(remesh, type):
             remesh = Remesh(make=remesh)
-        self._keeper = None if remesh is None else Keeper(_checks.instance("remesh", remesh, Remesh))
+        self._keeper = (
+            None if remesh is None else Keeper(_checks.instance("remesh", remesh, Remesh))
+        )
         self._tasks: list[_Task] = []
         self._restored_from: Path | None = None
         self._stored_outputs: dict[str, Any] = {}
@@ -134,7 +136,8 @@ class Simulation:
         return callback
 
     def _outputs(self) -> dict[str, Output]:
-        return {t.callback._key: t.callback for t in self._tasks if isinstance(t.callback, Output)}
+        callbacks: list[object] = [task.callback for task in self._tasks]
+        return {output._key: output for output in callbacks if isinstance(output, Output)}
 
     def step(self) -> None:
         """Take one step. If it fails, the flow stays as it was."""
@@ -149,7 +152,9 @@ class Simulation:
         until, comm = _checks.number("until", until), self.flow._state.geometry.comm
         slack = max(1e-7 * self.dt, 1e-13 * abs(until))
         if until < self.flow.time - slack:
-            raise InputError(f"until = {until:g} is in the past: the flow is at t = {self.flow.time:g}")
+            raise InputError(
+                f"until = {until:g} is in the past: the flow is at t = {self.flow.time:g}"
+            )
         savers = [task.callback for task in self._tasks if isinstance(task.callback, Checkpoints)]
         bar = Progress(self.flow.time, until, progress if comm.rank == 0 else False)
         self._start_tasks()
@@ -217,13 +222,18 @@ class Simulation:
         self.timings.lap("remeshing")
         return state
 
-    def _advance(self, state: State, size: float, end: float, scale: float, events: list[Event]) -> State:
+    def _advance(
+        self, state: State, size: float, end: float, scale: float, events: list[Event]
+    ) -> State:
         """Cover one step, in doubling substeps where the history is short or its steps are."""
         done = 0.0
         while done < 1:
             last = state.levels[0].step if len(state.levels) > 1 else 0.0
             share = 1.0
-            while share * size > max(2.001 * last, 0 if last else _FIRST_SUBSTEP * scale) or done % share:
+            while (
+                share * size > max(2.001 * last, 0 if last else _FIRST_SUBSTEP * scale)
+                or done % share
+            ):
                 share /= 2
             time = end if done + share == 1 else state.time + share * size
             try:
@@ -250,7 +260,11 @@ class Simulation:
 
     def save(self, path: FilePath) -> None:
         """Write a checkpoint. An earlier one at `path` stays whole until the new one is."""
-        counters = {"steps": self.steps, "remesh_count": self.remesh_count, "last_step": self._last_step}
+        counters = {
+            "steps": self.steps,
+            "remesh_count": self.remesh_count,
+            "last_step": self._last_step,
+        }
         outputs = {key: output._stored() for key, output in self._outputs().items()}
         _checkpoint.save(path, self.flow._state, counters, self._stored_outputs | outputs)
 

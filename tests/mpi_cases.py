@@ -40,7 +40,9 @@ def flume():
 def column():
     """So tall that some rank owns no surface."""
     mesh = workloads.wave(sa.Mesh.box([(0, 2), (-1, 0)], (2, 10), 4, periodic=[0]), 0.05)
-    return workloads.tank(mesh, mesh_motion="stretch", velocity=(0.2, 0), eddy_viscosity=sa.Vreman())
+    return workloads.tank(
+        mesh, mesh_motion="stretch", velocity=(0.2, 0), eddy_viscosity=sa.Vreman()
+    )
 
 
 def agreement():
@@ -60,7 +62,9 @@ def agreement():
     box = sa.Mesh.box([(0, 1)] * 3, 2, 4)
     walls = everywhere(box, sa.NoSlip(), top=sa.Velocity((1, 0.5, 0)))
     results["cavity"] = measured(tight(sa.Flow(box, 0.1, walls), 0.01), 2)
-    walls = everywhere(box, sa.Slip(contact_angle=1.2), top=sa.FreeSurface(0.1), left=sa.Slip(pinned=True))
+    walls = everywhere(
+        box, sa.Slip(contact_angle=1.2), top=sa.FreeSurface(0.1), left=sa.Slip(pinned=True)
+    )
     results["meniscus"] = measured(tight(sa.Flow(box, 0.1, walls), 0.005), 3)
 
     counted = sa.Simulation(*workloads.slosh2d())

@@ -88,7 +88,8 @@ def probe_vtk(path, points, name):
     grid, found = reader.GetOutput(), []
     data = vtk_to_numpy(grid.GetPointData().GetArray(name)).reshape(grid.GetNumberOfPoints(), -1)
     for point in points:
-        # VTK's own search stops at linear sub-cells, so finish it on the cell's true shape functions.
+        # VTK's own search stops at linear sub-cells, so finish it on the cell's true shape
+        # functions.
         best = (np.inf, None)
         for number in range(grid.GetNumberOfCells()):
             cell = grid.GetCell(number)

@@ -49,4 +49,6 @@ def test_time_schemes_keep_their_order_on_uneven_steps(order, rng):
     times, slope = np.append(0, -np.cumsum(steps)), p.deriv()
     assert time_schemes.backward_difference(steps) @ p(times) == pytest.approx(slope(0))
     assert time_schemes.extrapolation(steps) @ slope(times[1:]) == pytest.approx(slope(0))
-    assert time_schemes.adams_bashforth(steps) @ slope(times[1:]) == pytest.approx(p(0) - p(times[1]))
+    assert time_schemes.adams_bashforth(steps) @ slope(times[1:]) == pytest.approx(
+        p(0) - p(times[1])
+    )

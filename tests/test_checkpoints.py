@@ -22,7 +22,9 @@ def stored_case():
 def piston():
     mesh = sa.Mesh.box([(0, 2), (-1, 0)], (3, 2), 5)
     left = sa.MovingWall(lambda t, x, y: (0.05 * np.sin(t) ** 2, 0), slip=True)
-    return sa.Flow(mesh, 0.5, everywhere(mesh, sa.Slip(), top=sa.FreeSurface(0.01), left=left), (0, -1))
+    return sa.Flow(
+        mesh, 0.5, everywhere(mesh, sa.Slip(), top=sa.FreeSurface(0.01), left=left), (0, -1)
+    )
 
 
 def cavity():
@@ -35,7 +37,9 @@ CASES = {
     "fixed": lambda: sa.Simulation(*workloads.steep()),
     "adaptive": lambda: sa.Simulation(workloads.steep()[0], "adaptive"),
     "paper": lambda: sa.Simulation(*workloads.steep(rule="normal"), 2, "correction"),
-    "automatic remeshing": lambda: sa.Simulation(*workloads.steep(rule="normal"), remesh=sa.Remesh(0.999)),
+    "automatic remeshing": lambda: sa.Simulation(
+        *workloads.steep(rule="normal"), remesh=sa.Remesh(0.999)
+    ),
     "stretch": lambda: sa.Simulation(*workloads.steep(mesh_motion="stretch")),
     "periodic": lambda: stored_case()[0],
     "round": lambda: sa.Simulation(*workloads.round_tank(order=4, amplitude=0.05)),
@@ -51,7 +55,11 @@ def take(sim, steps):
 
 
 def assert_identical(one, other):
-    assert (one.flow.time, one.steps, one.remesh_count) == (other.flow.time, other.steps, other.remesh_count)
+    assert (one.flow.time, one.steps, one.remesh_count) == (
+        other.flow.time,
+        other.steps,
+        other.remesh_count,
+    )
     assert np.array_equal(one.flow.mesh.coords, other.flow.mesh.coords)
     for name in ("velocity", "pressure", "mesh_velocity"):
         assert np.array_equal(getattr(one.flow, name), getattr(other.flow, name))
@@ -114,7 +122,9 @@ def test_outputs_continue_with_no_gap_and_no_repeat(tmp_path, added_first):
     resumed.restore(tmp_path / "state.h5")
     mean = mean or add(resumed, tmp_path / "parts")
     resumed.run(0.16)
-    files = [{f.name: f.read_bytes() for f in (tmp_path / run).iterdir()} for run in ("whole", "parts")]
+    files = [
+        {f.name: f.read_bytes() for f in (tmp_path / run).iterdir()} for run in ("whole", "parts")
+    ]
     assert files[0] == files[1] and np.array_equal(mean.mean, expected.mean)
 
 
@@ -138,12 +148,22 @@ def test_wrong_files_are_refused_by_name(tmp_path):
     (tmp_path / "cut.h5").write_bytes(good.read_bytes()[:-100])
     (tmp_path / "text.h5").write_text("hello")
     (tmp_path / "newer.h5").write_bytes(good.read_bytes())
-    with h5py.File(tmp_path / "newer.h5", "r+") as newer, h5py.File(tmp_path / "foreign.h5", "w") as foreign:
+    with (
+        h5py.File(tmp_path / "newer.h5", "r+") as newer,
+        h5py.File(tmp_path / "foreign.h5", "w") as foreign,
+    ):
         newer.attrs["format_version"], foreign["x"] = 2, [1, 2]
     CASES["fixed mesh"]().save(tmp_path / "other.h5")
     CASES["round"]().save(tmp_path / "solid.h5")
-    reasons = {"cut": "truncated", "text": "not an HDF5", "newer": "newer", "foreign": "not a sem_ale"}
-    for name, reason in (reasons | {"none": "no such", "other": "another case", "solid": "3D"}).items():
+    reasons = {
+        "cut": "truncated",
+        "text": "not an HDF5",
+        "newer": "newer",
+        "foreign": "not a sem_ale",
+    }
+    for name, reason in (
+        reasons | {"none": "no such", "other": "another case", "solid": "3D"}
+    ).items():
         with pytest.raises(sa.FileError, match=f"{name}.h5.*{reason}"):
             sim.restore(tmp_path / f"{name}.h5")
     assert_identical(sim, take(CASES["fixed"](), 1))
@@ -178,10 +198,14 @@ def test_a_stopped_run_resumes(tmp_path, name, status):
         stderr=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as process:
-        while process.poll() is None and not (series.exists() and series.read_text().count("\n") > 8):
+        while process.poll() is None and not (
+            series.exists() and series.read_text().count("\n") > 8
+        ):
             time.sleep(0.01)
         process.send_signal(getattr(signal, name))
-        assert b"Traceback" not in process.communicate(timeout=60)[1] and process.returncode == status
+        assert (
+            b"Traceback" not in process.communicate(timeout=60)[1] and process.returncode == status
+        )
     end = round(float(series.read_text().splitlines()[-2].split(",")[0]) + 0.1, 2)
     case.write_text(text.replace("until = 10", f"until = {end}"))
     assert main(["run", str(case), "--resume"]) == 0

@@ -65,7 +65,10 @@ def test_a_code_page_is_fine_only_in_comments(tmp_path, capsys):
 def test_results_are_kept_unless_asked(tmp_path, capsys):
     assert run(tmp_path, CASE, "--resume") == 1
     assert run(tmp_path, CASE) == 0
-    first, longer = (tmp_path / "out" / "gauges.csv").read_bytes(), CASE.replace("until = 0.1", "until = 0.2")
+    first, longer = (
+        (tmp_path / "out" / "gauges.csv").read_bytes(),
+        CASE.replace("until = 0.1", "until = 0.2"),
+    )
     assert run(tmp_path, longer) == 1 and "--resume" in capsys.readouterr().err
     assert (tmp_path / "out" / "gauges.csv").read_bytes() == first
     assert run(tmp_path, longer, "--resume") == 0
@@ -76,8 +79,16 @@ def test_results_are_kept_unless_asked(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("viscosity", "viscocity", "line 12, flow.viscocity: unknown key. Did you mean 'viscosity'?"),
-        ("[simulation]", "[simulaton]", "line 21, simulaton: unknown key. Did you mean 'simulation'?"),
+        (
+            "viscosity",
+            "viscocity",
+            "line 12, flow.viscocity: unknown key. Did you mean 'viscosity'?",
+        ),
+        (
+            "[simulation]",
+            "[simulaton]",
+            "line 21, simulaton: unknown key. Did you mean 'simulation'?",
+        ),
         ("motion =", "motoin =", "line 16, flow.boundaries.top.motoin: unknown key. Did you mean"),
         ('left = "Slip"', 'left = "slip"', "Did you mean 'Slip'?"),
         ('left = "Slip"', 'lfet = "Slip"', "line 17, flow.boundaries.lfet"),
@@ -117,7 +128,11 @@ def test_every_example_is_ready(tmp_path, capsys, name):
     assert main(["example", name, str(tmp_path)]) == 1
     assert main(["check", str(tmp_path / f"{name}.toml")]) == 0
     report = capsys.readouterr().out
-    assert "Suggested step" in report and "too long" not in report and len(list(tmp_path.iterdir())) == 1
+    assert (
+        "Suggested step" in report
+        and "too long" not in report
+        and len(list(tmp_path.iterdir())) == 1
+    )
     sim = load(tmp_path / f"{name}.toml").sim
     sim.step()
     assert sim.flow.kinetic_energy > 0
@@ -126,37 +141,64 @@ def test_every_example_is_ready(tmp_path, capsys, name):
 def test_checking_a_mesh(capsys):
     assert main(["check", str(workloads.MESHES / "tank_with_pipe.msh")]) == 0
     report = capsys.readouterr().out
-    assert all(part in report for part in ("352 elements", "pipe", "1.92931416396", "scaled jacobian"))
+    assert all(
+        part in report for part in ("352 elements", "pipe", "1.92931416396", "scaled jacobian")
+    )
 
 
 def test_a_mesh_file_with_names_and_periodic_sides(tmp_path):
     (tmp_path / "m").mkdir()
-    (tmp_path / "m" / "tank.msh").write_bytes((workloads.MESHES / "tank_with_pipe.msh").read_bytes())
+    (tmp_path / "m" / "tank.msh").write_bytes(
+        (workloads.MESHES / "tank_with_pipe.msh").read_bytes()
+    )
     (tmp_path / "case.toml").write_text("""
-        flow = { viscosity = 1, boundaries = { surface = "Slip", pipe = "NoSlip", walls = "NoSlip" } }
-        simulation = { dt = { largest = 0.1 }, remesh = false }
-        run.until = 1
-        [mesh]
-        file = 'm\\tank.msh'
-        order = 2
-        names = { west = "x < 1e-6", east = "x > 1.999 and y < 0" }
-        periodic = [["west", "east"]]
+        flow = { viscosity = 1, boundaries = { surface = "Slip", pipe = "NoSlip", walls = "NoSlip" }
+        } simulation = { dt = { largest = 0.1 }, remesh = false } run.until = 1 [mesh] file =
+        'm\\tank.msh' order = 2 names = { west = "x < 1e-6", east = "x > 1.999 and y < 0" } periodic
+        = [["west", "east"]]
     """)
-    assert set(load(tmp_path / "case.toml").sim.flow.mesh.boundary_names) == {"surface", "pipe", "walls"}
+    assert set(load(tmp_path / "case.toml").sim.flow.mesh.boundary_names) == {
+        "surface",
+        "pipe",
+        "walls",
+    }
 
 
 def test_formulas_are_arithmetic():
     x = np.linspace(-2, 2, 9)
-    formula = Formula("-2**2 + where(x > 0 and t < 2, atan2(x, t), abs(x) % 1.5) / c - (1 - x)", "tx", {"c": 4})
-    assert np.allclose(formula(1.5, x), -4 + np.where(x > 0, np.arctan2(x, 1.5), abs(x) % 1.5) / 4 - 1 + x)
+    formula = Formula(
+        "-2**2 + where(x > 0 and t < 2, atan2(x, t), abs(x) % 1.5) / c - (1 - x)", "tx", {"c": 4}
+    )
+    assert np.allclose(
+        formula(1.5, x), -4 + np.where(x > 0, np.arctan2(x, 1.5), abs(x) % 1.5) / 4 - 1 + x
+    )
     assert Formula("+".join("1" * 400), (), {})() == 400
 
 
 @pytest.mark.parametrize(
     "text",
     [
-        *("__import__('os').getcwd()", "x.real", "[1][0]", "lambda: 1", "'a'", "sin(x, x)", "sin(x=1)"),
-        *("9**9**9**9", "1/0", "2^3", "1j", "(y := 1)", "f'{x}'", "", "\0", "(" * 900, "1+" * 2000 + "1"),
+        *(
+            "__import__('os').getcwd()",
+            "x.real",
+            "[1][0]",
+            "lambda: 1",
+            "'a'",
+            "sin(x, x)",
+            "sin(x=1)",
+        ),
+        *(
+            "9**9**9**9",
+            "1/0",
+            "2^3",
+            "1j",
+            "(y := 1)",
+            "f'{x}'",
+            "",
+            "\0",
+            "(" * 900,
+            "1+" * 2000 + "1",
+        ),
     ],
     ids=lambda text: repr(text[:20]),
 )
@@ -167,7 +209,10 @@ def test_formulas_are_nothing_else(text):
 
 @pytest.mark.filterwarnings("ignore::sem_ale.SemAleWarning")
 def test_corrupt_cases_give_only_our_errors(tmp_path, rng):
-    lines, values = CASE.splitlines(), ["[]", "{}", "true", '"x"', "[[1]]", "nan", "1979-05-27", "[{a = 1}]", "0"]
+    lines, values = (
+        CASE.splitlines(),
+        ["[]", "{}", "true", '"x"', "[[1]]", "nan", "1979-05-27", "[{a = 1}]", "0"],
+    )
     retyped = [
         "\n".join([*lines[:k], f"{line.split('=')[0]}= {value}", *lines[k + 1 :]]).encode()
         for k, line in enumerate(lines)

@@ -23,7 +23,12 @@ def flow(mesh=MESH, viscosity=0.1, boundaries=TANK, **options):
         (lambda: flow(boundaries={"top": sa.Slip()}), "no condition.*'left', 'right', 'bottom'"),
         (lambda: flow(boundaries=TANK | {"left": sa.Slip}), r"write Slip\(\)"),
         (lambda: flow(boundaries=[sa.Slip()]), "dict"),
-        (lambda: flow(sa.Mesh.from_cells([(0, 0), (1, 0), (1, 1), (0, 1)], [range(4)], 3), 1, {}), "unnamed"),
+        (
+            lambda: flow(
+                sa.Mesh.from_cells([(0, 0), (1, 0), (1, 1), (0, 1)], [range(4)], 3), 1, {}
+            ),
+            "unnamed",
+        ),
         (lambda: flow(MESH.with_order(1)), "order 2"),
         (lambda: flow(MESH.mapped(lambda x, y: (x + 0.2 * np.sin(2 * np.pi * x), y))), "inverted"),
         (lambda: flow("mesh.msh"), "Mesh"),
@@ -40,7 +45,10 @@ def flow(mesh=MESH, viscosity=0.1, boundaries=TANK, **options):
         (lambda: flow(mesh_motion="stoke"), "Did you mean 'stokes'"),
         (lambda: flow(mesh_motion=3), "mesh_motion"),
         (lambda: flow(MESH.mapped(lambda x, y: (x + y / 5, y)), mesh_motion="stretch"), "columns"),
-        (lambda: flow(boundaries=TANK | {"left": sa.FreeSurface(motion="vertical")}), "not a graph"),
+        (
+            lambda: flow(boundaries=TANK | {"left": sa.FreeSurface(motion="vertical")}),
+            "not a graph",
+        ),
         (lambda: flow(boundaries=TANK | {"left": sa.Slip(contact_angle=1)}), "tension"),
         (lambda: flow(boundaries=WALLS | {"left": sa.Velocity((1, 0))}), "closed domain"),
         (lambda: flow(boundaries=TANK | {"left": sa.Velocity((1, 0, 0))}), "2 components"),
@@ -78,16 +86,22 @@ def fail_and_check(sim, error, message):
 
 
 def test_a_tangle_names_the_time_the_place_and_a_remedy():
-    motion = sa.PrescribedMotion(lambda t, x, y: (np.sin(np.pi * x) ** 8 * np.sin(np.pi * y) ** 2, 0))
+    motion = sa.PrescribedMotion(
+        lambda t, x, y: (np.sin(np.pi * x) ** 8 * np.sin(np.pi * y) ** 2, 0)
+    )
     sim = sa.Simulation(flow(boundaries=WALLS, mesh_motion=motion), 0.01, remesh=None)
-    fail_and_check(sim, sa.TangledMeshError, r"t = 0\.\d+ would tangle element \d near \(.*\)\. Try")
+    fail_and_check(
+        sim, sa.TangledMeshError, r"t = 0\.\d+ would tangle element \d near \(.*\)\. Try"
+    )
 
 
 def test_an_unstable_step_warns_and_then_stops():
     mesh = sa.Mesh.box([(0, 1), (0, 1)], 3, 7, periodic=(0, 1))
     wavy = flow(mesh, 1e-5, {}, velocity=lambda x, y: (1, 0.1 * np.sin(2 * np.pi * x)))
     with pytest.warns(sa.SemAleWarning, match=r"too long for convection.*Try dt = 0\.0"):
-        fail_and_check(sa.Simulation(wavy, 0.2), sa.DivergenceError, "diverged.*element.*smaller dt")
+        fail_and_check(
+            sa.Simulation(wavy, 0.2), sa.DivergenceError, "diverged.*element.*smaller dt"
+        )
     assert abs(wavy.velocity).max() < 100
 
 

@@ -70,7 +70,9 @@ def test_oscillating_drop(dim, order):
 
 
 @pytest.mark.parametrize("degrees", [60, 120])
-@pytest.mark.parametrize(("dim", "order", "until", "bound"), [(2, 4, 8, 1e-4), (3, 4, 2, 1e-3), slow(3, 6, 5, 1e-4)])
+@pytest.mark.parametrize(
+    ("dim", "order", "until", "bound"), [(2, 4, 8, 1e-4), (3, 4, 2, 1e-3), slow(3, 6, 5, 1e-4)]
+)
 def test_meniscus(dim, degrees, order, until, bound):
     flow, error = meniscus.run(dim, degrees, order, until)
     assert error < bound and abs(flow.velocity).max() < 2 * bound
@@ -81,12 +83,16 @@ def test_film(length):
     assert film.run(length)[1] < 1e-10
 
 
-@pytest.mark.parametrize(("options", "bound"), [({"stages": [(4, 0.006, 45)]}, 0.015), slow({}, 1e-4)])
+@pytest.mark.parametrize(
+    ("options", "bound"), [({"stages": [(4, 0.006, 45)]}, 0.015), slow({}, 1e-4)]
+)
 def test_cavity(options, bound):
     assert cavity.run(**options)[1] < bound
 
 
-@pytest.mark.parametrize(("options", "bounds"), [((6, 0.006, 8), (2e-3, 0.05, 5e-3)), slow((), (5e-4, 0.01, 5e-4))])
+@pytest.mark.parametrize(
+    ("options", "bounds"), [((6, 0.006, 8), (2e-3, 0.05, 5e-3)), slow((), (5e-4, 0.01, 5e-4))]
+)
 def test_cylinder(options, bounds):
     results = cylinder.run(*options)[1]
     for (name, expected), bound in zip(cylinder.REFERENCE.items(), bounds):

@@ -12,7 +12,12 @@ import sem_ale as sa
 
 def stirring(t, x, y):
     """A mesh velocity that vanishes on the sides of the unit square."""
-    return np.cos(2 * t) * np.sin(np.pi * x) * np.sin(np.pi * y) * np.array([0.2, -0.15])[:, None, None, None]
+    return (
+        np.cos(2 * t)
+        * np.sin(np.pi * x)
+        * np.sin(np.pi * y)
+        * np.array([0.2, -0.15])[:, None, None, None]
+    )
 
 
 def moving_vortex(t, x, y):
@@ -52,7 +57,9 @@ def test_order_in_time_of_a_free_surface():
     heights = []
     for dt in (0.08, 0.04, 0.02, 0.005):
         flow = workloads.tank(
-            workloads.unit_tank(2, 2, 6), viscosity=0.02, gravity=lambda t: (0.1 * np.sin(t) ** 4, -1)
+            workloads.unit_tank(2, 2, 6),
+            viscosity=0.02,
+            gravity=lambda t: (0.1 * np.sin(t) ** 4, -1),
         )
         sa.Simulation(flow, dt).run(2.4)
         heights.append(flow.elevation(np.linspace(0, 1, 5)))
@@ -89,7 +96,9 @@ def test_archimedes():
 def test_uniform_flow_through_a_moving_mesh(dim):
     mesh, wind = sa.Mesh.box([(0, 1)] * dim, 2, 5).mapped(bent), np.array([1, 0.5, -0.3][:dim])
     motion = sa.PrescribedMotion(lambda t, *x: 0.2 * np.cos(3 * t) * np.sin(3 * np.roll(x, 1, 0)))
-    flow = sa.Flow(mesh, 0.01, everywhere(mesh, sa.Velocity(wind)), velocity=wind, mesh_motion=motion)
+    flow = sa.Flow(
+        mesh, 0.01, everywhere(mesh, sa.Velocity(wind)), velocity=wind, mesh_motion=motion
+    )
     sa.Simulation(flow, 0.005).run(0.5)
     assert abs(flow.mesh.coords - mesh.coords).max() > 0.05
     assert abs(flow.velocity.T - wind).max() < 1e-11
@@ -98,7 +107,11 @@ def test_uniform_flow_through_a_moving_mesh(dim):
 def test_the_first_pressure_and_diagnostics_of_a_vortex():
     mesh = sa.Mesh.box([(0, np.pi)] * 2, 2, 12)
     flow = sa.Flow(
-        mesh, 0.1, everywhere(mesh, sa.Slip()), density=2, velocity=lambda x, y: sa.exact.taylor_green(0, x, y, 0)
+        mesh,
+        0.1,
+        everywhere(mesh, sa.Slip()),
+        density=2,
+        velocity=lambda x, y: sa.exact.taylor_green(0, x, y, 0),
     )
     assert np.allclose(flow.pressure, np.cos(2 * mesh.gauss_coords).sum(axis=0) / 2, 0, 1e-5)
     assert np.allclose(flow.vorticity, 2 * np.sin(mesh.coords).prod(axis=0), 0, 1e-8)
@@ -126,7 +139,9 @@ def test_nodes_stay_on_inclined_and_curved_walls(bulge):
         return 1 + 0.5 * y - bulge * y * y
 
     mesh = sa.Mesh.box([(-1, 1), (-1, 0)], (4, 2), 7)
-    flow = workloads.tank(mesh.mapped(lambda x, y: (x * half_width(y), y)), viscosity=0.01, gravity=(0.1, -1))
+    flow = workloads.tank(
+        mesh.mapped(lambda x, y: (x * half_width(y), y)), viscosity=0.01, gravity=(0.1, -1)
+    )
     volume = flow.mesh.volume
     sa.Simulation(flow, 0.01).run(3)
     x, y = flow.mesh.to_nodes(flow.mesh.coords)[:, flow.mesh.boundary_nodes("right")]
@@ -163,9 +178,13 @@ def test_separate_bodies_keep_their_own_volumes():
     vertices = [(x + s, y) for s in (0, 2, 4) for x, y in [(0, -1), (1, -1), (1, 0), (0, 0)]]
     names = {"top": lambda x, y: (y > -0.01) & (x < 3.5), "walls": lambda x, y: True}
     three = sa.Mesh.from_cells(vertices, np.arange(12).reshape(3, 4), 8).with_names(names)
-    flow = workloads.tank(workloads.lifted(three, lambda x: 1e-5 * np.cos(np.pi * x) * (x < 1.5)), viscosity=0.1)
+    flow = workloads.tank(
+        workloads.lifted(three, lambda x: 1e-5 * np.cos(np.pi * x) * (x < 1.5)), viscosity=0.1
+    )
     sa.Simulation(flow, 0.01).run(1)
-    assert flow.elevation(0) / 1e-5 == pytest.approx(sa.exact.standing_wave(1, np.pi, 1, 0.1), abs=1e-3)
+    assert flow.elevation(0) / 1e-5 == pytest.approx(
+        sa.exact.standing_wave(1, np.pi, 1, 0.1), abs=1e-3
+    )
     assert abs(flow.elevation([2, 2.5, 3])).max() < 1e-11
 
 
@@ -175,7 +194,9 @@ def channel(**options):
 
 
 def test_poiseuille_flow_from_inflow_to_outflow():
-    mesh, boundaries = channel(left=sa.Velocity(lambda t, x, y: (y * (1 - y), 0)), right=sa.Outflow())
+    mesh, boundaries = channel(
+        left=sa.Velocity(lambda t, x, y: (y * (1 - y), 0)), right=sa.Outflow()
+    )
     flow = sa.Flow(mesh, 0.5, boundaries, gravity=(0, -3))
     sa.Simulation(flow, 0.02).run(2)
     velocity, pressure = flow.probe([(1, 0.3), (2, 0.3), (1, 0.8)])
@@ -187,7 +208,9 @@ def test_poiseuille_flow_from_inflow_to_outflow():
 def test_backflow_is_stable():
     def run(inflow):
         mesh = sa.Mesh.box([(0, 1), (0, 1)], 3, 7)
-        flow = sa.Flow(mesh, 1e-4, everywhere(mesh, sa.Slip(), left=sa.Velocity(inflow), right=sa.Outflow()))
+        flow = sa.Flow(
+            mesh, 1e-4, everywhere(mesh, sa.Slip(), left=sa.Velocity(inflow), right=sa.Outflow())
+        )
         sim = sa.Simulation(flow, sa.Adaptive(largest=0.01))
         energy = sim.add(sa.Series({"energy": lambda flow: flow.kinetic_energy}))
         sim.run(4)
@@ -199,7 +222,9 @@ def test_backflow_is_stable():
 def test_a_tank_fills_through_its_floor():
     mesh = workloads.unit_tank(2, 2, 5)
     inflow = sa.Velocity(lambda t, x, y: (0, 0.3 * t))
-    flow = sa.Flow(mesh, 0.01, everywhere(mesh, sa.Slip(), top=sa.FreeSurface(), bottom=inflow), (0, -1))
+    flow = sa.Flow(
+        mesh, 0.01, everywhere(mesh, sa.Slip(), top=sa.FreeSurface(), bottom=inflow), (0, -1)
+    )
     sa.Simulation(flow, 0.02).run(2)
     assert flow.elevation([0, 0.4, 1]) == pytest.approx(0.6, abs=1e-7)
     assert np.allclose(flow.mesh.jacobian / mesh.jacobian, 1.6, 0, 1e-4)  # a uniform divergence
@@ -214,7 +239,10 @@ def test_an_open_channel_passes_a_uniform_stream():
 
 
 def test_an_applied_pressure_dents_the_surface():
-    mesh, top = workloads.unit_tank(2, 2, 7), sa.FreeSurface(pressure=lambda t, x, y: 0.1 * np.cos(np.pi * x))
+    mesh, top = (
+        workloads.unit_tank(2, 2, 7),
+        sa.FreeSurface(pressure=lambda t, x, y: 0.1 * np.cos(np.pi * x)),
+    )
     flow = sa.Flow(mesh, 0.15, everywhere(mesh, sa.Slip(), top=top), (0, -1), density=2)
     sa.Simulation(flow, 0.05).run(16)
     x = np.linspace(0, 1, 7)
@@ -231,8 +259,12 @@ def test_a_pinned_contact_line_stays():
 
 @pytest.mark.parametrize("slip", [True, False])
 def test_added_mass_of_a_body_in_prescribed_motion(slip):
-    annulus = sa.Mesh.box([(1, 2), (0, 2 * np.pi)], (2, 6), 8).mapped(lambda r, a: (r * np.cos(a), r * np.sin(a)))
-    vertices, cells = np.unique(annulus.coords[:, :, ::8, ::8].round(12).reshape(2, -1).T + 0.0, axis=0, return_inverse=True)
+    annulus = sa.Mesh.box([(1, 2), (0, 2 * np.pi)], (2, 6), 8).mapped(
+        lambda r, a: (r * np.cos(a), r * np.sin(a))
+    )
+    vertices, cells = np.unique(
+        annulus.coords[:, :, ::8, ::8].round(12).reshape(2, -1).T + 0.0, axis=0, return_inverse=True
+    )
     mesh = sa.Mesh.from_cells(vertices, cells.reshape(-1, 4)[:, [0, 2, 3, 1]], 8)
     mesh = mesh.with_names({"body": lambda x, y: np.hypot(x, y) < 1.1, "wall": lambda x, y: True})
     for name, radius in (("body", 1), ("wall", 2)):
@@ -241,7 +273,9 @@ def test_added_mass_of_a_body_in_prescribed_motion(slip):
     flow = sa.Flow(mesh, 1e-8, {"body": body, "wall": sa.Slip()})
     sa.Simulation(flow, 0.02).run(0.5)
     # Without slip, the nodes of the wall drag their own small share of the fluid along.
-    assert flow.force_on("body")[0] == pytest.approx(-5 / 3 * np.pi * 0.01 * np.cos(0.5), 1e-3 if slip else 0.05)
+    assert flow.force_on("body")[0] == pytest.approx(
+        -5 / 3 * np.pi * 0.01 * np.cos(0.5), 1e-3 if slip else 0.05
+    )
     x, y = flow.mesh.to_nodes(flow.mesh.coords)[:, mesh.boundary_nodes("body")]
     assert np.allclose(np.hypot(x - 0.01 * (1 - np.cos(0.5)), y), 1, 0, 1e-5)
 
@@ -252,7 +286,9 @@ def test_a_flap_stays_straight_and_keeps_the_volume():
         return (turn * (x + 1j * (y + 1))).real, (turn * (x + 1j * (y + 1))).imag
 
     mesh = sa.Mesh.box([(0, 3), (-1, 0)], (4, 2), 6)
-    boundaries = everywhere(mesh, sa.Slip(), top=sa.FreeSurface(), left=sa.MovingWall(flap, slip=True))
+    boundaries = everywhere(
+        mesh, sa.Slip(), top=sa.FreeSurface(), left=sa.MovingWall(flap, slip=True)
+    )
     flow = sa.Flow(mesh, 0.005, boundaries, (0, -1))
     sa.Simulation(flow, 0.02).run(1.5)
     x, y = flow.mesh.to_nodes(flow.mesh.coords)[:, mesh.boundary_nodes("left")]

@@ -22,7 +22,11 @@ def assert_close(found, expected, tolerance=1e-11):
     assert abs(np.ravel(found) - np.ravel(expected)).max() <= tolerance * abs(expected).max()
 
 
-@pytest.fixture(scope="module", params=[(2, n) for n in [*range(2, 15), 24]] + [(3, n) for n in (2, 3, 4, 7)], ids=str)
+@pytest.fixture(
+    scope="module",
+    params=[(2, n) for n in [*range(2, 15), 24]] + [(3, n) for n in (2, 3, 4, 7)],
+    ids=str,
+)
 def pair(request):
     dim, order = request.param
     counts = (3, 3) if dim == 2 else (3, 1, 2)  # neither fills its last block
@@ -57,7 +61,9 @@ def test_stress_divergence_and_gradient(pair, rng):
 def test_convection_relaxation_and_eddy_viscosity(pair, rng):
     mesh, twin = pair
     (u, c), metric = rng.normal(size=(2, mesh.dim, mesh.n_nodes)), mesh._geometry.metric
-    assert_close(operators.convection(mesh, mesh.to_field(u), mesh.to_field(c)), twin.convection(u, c))
+    assert_close(
+        operators.convection(mesh, mesh.to_field(u), mesh.to_field(c)), twin.convection(u, c)
+    )
     force = np.zeros_like(u)
     convection_kernel(mesh._nodes, 2, 1.5, 0.01)(metric, u, 0 * c, force)
     assert_close(-force, twin.relaxation(u, 2, 1.5, 0.01))
@@ -73,7 +79,10 @@ def test_resampling_and_fast_diagonalisation(pair, rng):
     found = kernels.Resample(nodes.grid, finer.grid, matrix, assigns=True)(u)
     assert_close(finer.spread(found), u[twin.index] @ power(matrix, dim).T)
 
-    modes, values = rng.normal(size=(len(twin.index), dim, n, n)), rng.random((len(twin.index), dim, n))
+    modes, values = (
+        rng.normal(size=(len(twin.index), dim, n, n)),
+        rng.random((len(twin.index), dim, n)),
+    )
     packed = [nodes.blocks.pack(a, repeat=True) for a in (modes, values)]
     solver = kernels.FastDiagonal(nodes.grid, *packed, nodes.blocks.filled, 1)
     solver.shift, expected = 0.5, []
@@ -88,7 +97,9 @@ def test_a_constant_pressure_pushes_only_on_the_boundary(pair):
     mesh, divergence = pair[0], operators.Divergence(pair[0])
     force = (divergence.T @ np.ones(divergence.shape[0])).reshape(mesh.dim, -1)
     assert abs(np.delete(force, mesh.boundary_nodes(), axis=1)).max() < 1e-14
-    assert (force * mesh.to_nodes(mesh.coords)).sum() == pytest.approx(mesh.dim * mesh.volume, 1e-13)
+    assert (force * mesh.to_nodes(mesh.coords)).sum() == pytest.approx(
+        mesh.dim * mesh.volume, 1e-13
+    )
 
 
 def test_coarse_solve(rng):

@@ -13,14 +13,24 @@ CHECKS = {
     2: lambda v: v["errors"]["smooth"][-1] < 1e-13 and v["errors"]["rough"][-1] > 1e-4,
     3: lambda v: v["difference"] < 1e-13 and v["patterns"][0].sum() == 2 * 25 * 9 - 25,
     4: lambda v: v["errors"][-1] < 1e-13 and v["errors"][4] < 10 * v["errors"][3] ** 2,
-    5: lambda v: list(v["unseen"].values()) == [8, 2, 1] and 0.05 < v["spectrum"][1] < v["spectrum"][-1] < 0.51,
-    6: lambda v: v["law_error"] < 1e-9 and v["change"]["isochoric"] < 1e-3 < 0.1 < v["change"]["stretching"],
+    5: lambda v: (
+        list(v["unseen"].values()) == [8, 2, 1]
+        and 0.05 < v["spectrum"][1] < v["spectrum"][-1] < 0.51
+    ),
+    6: lambda v: (
+        v["law_error"] < 1e-9 and v["change"]["isochoric"] < 1e-3 < 0.1 < v["change"]["stretching"]
+    ),
     7: lambda v: (np.diff(np.log10([e[-1] for e in v["errors"].values()])) < -1).all(),
-    8: lambda v: v["errors"][16] < 1e-13 and v["flow"].mesh.quality.spacing.min() > 0.99 > v["worn"].quality.spacing.min(),
+    8: lambda v: (
+        v["errors"][16] < 1e-13
+        and v["flow"].mesh.quality.spacing.min() > 0.99 > v["worn"].quality.spacing.min()
+    ),
 }
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "lessons").glob("*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "lessons").glob("*.py")), ids=lambda path: path.stem
+)
 def test_lesson(path, monkeypatch):
     shown = []
     monkeypatch.setattr(plt, "show", lambda: shown.append(plt.gcf().canvas.draw()))

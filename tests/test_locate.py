@@ -23,9 +23,13 @@ MESHES = {
     "curved": lambda: scrambled_box(np.random.default_rng(0), (3, 2, 2), 6).mapped(bent),
     "C-shaped": lambda: unit(2, 1, 14).mapped(c_shape),
     "C-shaped 3D": lambda: unit(3, 1, 10).mapped(c_shape),
-    "tiny and far": lambda: unit(2, 2, 5).mapped(bent).mapped(lambda x, y: (1000 + 1e-6 * x, 1e-6 * y)),
+    "tiny and far": lambda: (
+        unit(2, 2, 5).mapped(bent).mapped(lambda x, y: (1000 + 1e-6 * x, 1e-6 * y))
+    ),
     "thin": lambda: unit(2, 2, 5).mapped(bent).mapped(lambda x, y: (x, 1e-6 * y)),
-    "thin and turned": lambda: unit(2, 2, 4).mapped(bent).mapped(lambda x, y: (x - 1e-6 * y, x + 1e-6 * y)),
+    "thin and turned": lambda: (
+        unit(2, 2, 4).mapped(bent).mapped(lambda x, y: (x - 1e-6 * y, x + 1e-6 * y))
+    ),
     "slivers": lambda: sa.Mesh.from_breaks([[*np.arange(30) * 1e-5, 100], [0, 1e-4, 50]], 3),
     "high order": lambda: unit(2, 2, 24).mapped(bent),
 }
@@ -41,14 +45,22 @@ def position(mesh, elements, reference):
 @pytest.mark.parametrize("name", MESHES)
 def test_round_trip(name, rng):
     mesh = MESHES[name]()
-    elements, reference = rng.integers(mesh.n_elements, size=600), rng.uniform(-1, 1, (600, mesh.dim))
-    reference[:300] = np.where(rng.random((300, mesh.dim)) < 0.6, np.sign(reference[:300]), reference[:300])
+    elements, reference = (
+        rng.integers(mesh.n_elements, size=600),
+        rng.uniform(-1, 1, (600, mesh.dim)),
+    )
+    reference[:300] = np.where(
+        rng.random((300, mesh.dim)) < 0.6, np.sign(reference[:300]), reference[:300]
+    )
     points = position(mesh, elements, reference)
     location = mesh.locate(points)
     assert location.found.all() and abs(location.reference).max() <= 1
     sizes = np.ptp(mesh.coords.reshape(mesh.dim, mesh.n_elements, -1), axis=2).max(axis=0)
     allowed = 1e-12 * sizes[location.element] + 2e-15 * abs(points).max(axis=1)
-    for back in position(mesh, location.element, location.reference), location.interpolate(mesh.coords).T:
+    for back in (
+        position(mesh, location.element, location.reference),
+        location.interpolate(mesh.coords).T,
+    ):
         assert (abs(back - points).max(axis=1) <= allowed).all()
 
 
@@ -60,7 +72,9 @@ def test_a_bulge_beyond_all_nodes_is_inside():
 
 def test_each_point_has_its_own_status():
     mesh = MESHES["C-shaped"]()
-    location = mesh.locate([(0, 0), (-1.2, 0), (np.nan, 0), (np.inf, 1), (1e300, -1e300), (1.1, 0.4)])
+    location = mesh.locate(
+        [(0, 0), (-1.2, 0), (np.nan, 0), (np.inf, 1), (1e300, -1e300), (1.1, 0.4)]
+    )
     assert location.found.tolist() == [False, True, False, False, False, False]
     assert (np.isnan(location.interpolate(mesh.coords[0])) == ~location.found).all()
     assert mesh.locate(np.zeros((0, 2))).interpolate(mesh.coords).shape == (2, 0)

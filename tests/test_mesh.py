@@ -75,7 +75,9 @@ def test_curving_one_boundary(rng):
 def test_gradient_on_curved_elements(rng):
     mesh = scrambled_box(rng, (2, 2, 2), 9).mapped(bent)
     x, y, z = mesh.coords
-    assert np.allclose(mesh.gradient(x * np.sin(y) + z), [np.sin(y), x * np.cos(y), 1 + 0 * z], 0, 1e-7)
+    assert np.allclose(
+        mesh.gradient(x * np.sin(y) + z), [np.sin(y), x * np.cos(y), 1 + 0 * z], 0, 1e-7
+    )
 
 
 def test_quality_measures():

@@ -12,7 +12,9 @@ import pytest
 from support import ROOT, probe_vtk
 from test_cli import CASE
 
-MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+MPIEXEC = shutil.which(
+    "mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+)
 pytestmark = [
     pytest.mark.mpi,
     pytest.mark.skipif(not (MPIEXEC and find_spec("mpi4py")), reason="needs the mpi extra"),
@@ -51,7 +53,10 @@ def test_a_checkpoint_moves_between_numbers_of_ranks(tmp_path):
     for ranks in (3, 1, 4, 2):
         found = result_of(ranks, tmp_path / "parts", "restart", 5)
     assert found == pytest.approx(expected, abs=1e-9)
-    tables = [np.loadtxt(tmp_path / run / "gauges.csv", delimiter=",", skiprows=1) for run in ("whole", "parts")]
+    tables = [
+        np.loadtxt(tmp_path / run / "gauges.csv", delimiter=",", skiprows=1)
+        for run in ("whole", "parts")
+    ]
     assert np.allclose(*tables, 0, 1e-9)
     points = np.array([(0.1, -0.1), (0.9, -0.8), (0.5, -0.3)])
     frames = tmp_path / "whole" / "flow_00004.vtu", tmp_path / "parts" / "flow_00004.pvtu"

@@ -12,7 +12,9 @@ import sem_ale as sa
 
 
 def small(dim=2, dt=0.02, **options):
-    return sa.Simulation(workloads.tank(workloads.wave(workloads.unit_tank(dim, 2, 5), 0.05), **options), dt)
+    return sa.Simulation(
+        workloads.tank(workloads.wave(workloads.unit_tank(dim, 2, 5), 0.05), **options), dt
+    )
 
 
 def accelerating(dt):
@@ -50,7 +52,9 @@ def test_a_vtk_series_across_a_remesh(tmp_path, dim):
     assert [float(frame.get("timestep")) for frame in frames] == [0, 0.1, 0.2]
     for frame, row in zip(frames, probes.values):
         path = tmp_path / "out" / frame.get("file")
-        found = np.append(probe_vtk(path, point, "velocity")[:dim], probe_vtk(path, point, "pressure"))
+        found = np.append(
+            probe_vtk(path, point, "velocity")[:dim], probe_vtk(path, point, "pressure")
+        )
         assert np.allclose(found, row, 0, 1e-5)
 
 
@@ -66,7 +70,10 @@ def test_series_are_arrays_and_csv(tmp_path):
     assert gauges["=SUM(1)"][[0, -1]] == pytest.approx([-0.05, sim.flow.elevation(1)])
     assert totals["force_bottom"].shape == (11, 2)
     assert totals["force_bottom"][-1] == pytest.approx([0, -1], abs=0.01)
-    assert np.ptp(totals["kinetic_energy"] + totals["potential_energy"]) < 0.01 * totals["kinetic_energy"][-1]
+    assert (
+        np.ptp(totals["kinetic_energy"] + totals["potential_energy"])
+        < 0.01 * totals["kinetic_energy"][-1]
+    )
 
 
 @pytest.mark.parametrize("writer", [sa.Diagnostics, sa.VTKWriter, sa.Checkpoints])
@@ -83,7 +90,9 @@ def test_nothing_is_overwritten_unasked(tmp_path, writer):
     assert path.read_bytes() != b"precious"
 
 
-@pytest.mark.parametrize("intervals", [(0.1,), (0.1, 0.1001), (0.031,), (0.09999999,), (1 / 3, 0.25)])
+@pytest.mark.parametrize(
+    "intervals", [(0.1,), (0.1, 0.1001), (0.031,), (0.09999999,), (1 / 3, 0.25)]
+)
 def test_output_times_never_make_a_tiny_step(intervals):
     sim = accelerating(0.03)
     every, *series = (sim.add(sa.Series({}), when) for when in [None, *map(sa.Interval, intervals)])
@@ -112,7 +121,9 @@ def test_wall_time_schedule():
 
 def test_adaptive_steps_grow_boundedly_and_follow_the_speed():
     mesh = sa.Mesh.box([(0, 1), (0, 1)], 2, 8, periodic=(0, 1))
-    flow = sa.Flow(mesh, 1e-4, {}, force=(2, 0), velocity=lambda x, y: (0, 0.01 * np.sin(2 * np.pi * x)))
+    flow = sa.Flow(
+        mesh, 1e-4, {}, force=(2, 0), velocity=lambda x, y: (0, 0.01 * np.sin(2 * np.pi * x))
+    )
     sim = sa.Simulation(flow, sa.Adaptive(largest=0.02, growth=1.2))
     times = sim.add(sa.Series({}))
     sim.run(2)
@@ -138,7 +149,9 @@ def test_progress_in_a_log_and_summaries(capsys):
     sim.run(0.5, progress=True)
     log = capsys.readouterr().err
     assert "\r" not in log and len(log.splitlines()) == 10 and "100%" in log
-    assert all(part in repr(sim) for part in ("25 steps", "t = 0.5", "4 elements of order 5", "top: Free"))
+    assert all(
+        part in repr(sim) for part in ("25 steps", "t = 0.5", "4 elements of order 5", "top: Free")
+    )
     assert "stokes solve" in repr(sim.timings) and min(sim.timings.values()) >= 0
 
 
@@ -151,9 +164,16 @@ def test_progress_on_a_terminal(capsys, monkeypatch):
 @pytest.mark.parametrize("dim", [2, 3])
 def test_plots_take_and_return_axes(dim, tmp_path):
     sim = small(dim)
-    gauges, frames = sim.add(sa.Gauges({"$x": [0.5] * (dim - 1)})), sim.add(sa.Snapshots(), sa.Steps(2))
+    gauges, frames = (
+        sim.add(sa.Gauges({"$x": [0.5] * (dim - 1)})),
+        sim.add(sa.Snapshots(), sa.Steps(2)),
+    )
     sim.run(0.08)
-    for draw in (sa.plot.mesh, sa.plot.surface, lambda flow, ax: sa.plot.field(flow, "vorticity", ax)):
+    for draw in (
+        sa.plot.mesh,
+        sa.plot.surface,
+        lambda flow, ax: sa.plot.field(flow, "vorticity", ax),
+    ):
         ax = plt.figure().add_subplot(projection="3d" if dim == 3 else None)
         assert draw(sim.flow, ax=ax) is ax and ax.has_data()
         ax.figure.canvas.draw()

@@ -55,7 +55,10 @@ def read(tmp_path, data, order=3, name="mesh.msh"):
 
 
 def test_the_two_tanks():
-    for name, elements, volume in [("tank_with_pipe", 352, 1.92931416396), ("cylinder_tank", 36, 3.14161976671)]:
+    for name, elements, volume in [
+        ("tank_with_pipe", 352, 1.92931416396),
+        ("cylinder_tank", 36, 3.14161976671),
+    ]:
         mesh = sa.Mesh.read(MESHES / f"{name}.msh", 7)
         assert (mesh.n_elements, mesh.volume) == (elements, pytest.approx(volume, 1e-11))
         assert "surface" in mesh.boundary_names
@@ -184,7 +187,12 @@ def mesh_a_cylinder(gmsh, dim, order, simplices=False, serendipity=False):
     occ.synchronize()
     model.addPhysicalGroup(dim, [1], name="fluid")
     model.addPhysicalGroup(dim - 1, [tag for _, tag in model.getEntities(dim - 1)], name="wall")
-    options = {"MeshSizeMin": 0.7, "MeshSizeMax": 0.7, "ElementOrder": order, "SecondOrderIncomplete": serendipity}
+    options = {
+        "MeshSizeMin": 0.7,
+        "MeshSizeMax": 0.7,
+        "ElementOrder": order,
+        "SecondOrderIncomplete": serendipity,
+    }
     for key, value in (options | {"SubdivisionAlgorithm": 0 if simplices else dim - 1}).items():
         gmsh.option.setNumber(f"Mesh.{key}", value)
     model.mesh.generate(dim)
@@ -194,7 +202,10 @@ def mesh_a_cylinder(gmsh, dim, order, simplices=False, serendipity=False):
 
 
 @pytest.mark.parametrize("simplices", [False, True])
-@pytest.mark.parametrize(("dim", "order", "serendipity"), [(2, 1, 0), (2, 5, 0), (2, 4, 1), (3, 1, 0), (3, 3, 0), (3, 3, 1)])
+@pytest.mark.parametrize(
+    ("dim", "order", "serendipity"),
+    [(2, 1, 0), (2, 5, 0), (2, 4, 1), (3, 1, 0), (3, 3, 0), (3, 3, 1)],
+)
 def test_every_kind_of_cell_in_every_format(gmsh, tmp_path, dim, order, serendipity, simplices):
     volume = mesh_a_cylinder(gmsh, dim, order, simplices, serendipity)
     for version, binary in [(2.2, 0), (2.2, 1), (4.1, 0), (4.1, 1)]:
@@ -238,7 +249,9 @@ def test_a_model_with_no_physical_volume(gmsh, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:The mesh has")
-@pytest.mark.parametrize(("dim", "simplices", "serendipity"), [(2, 0, 0), (3, 0, 0), (3, 0, 1), (3, 1, 0)])
+@pytest.mark.parametrize(
+    ("dim", "simplices", "serendipity"), [(2, 0, 0), (3, 0, 0), (3, 0, 1), (3, 1, 0)]
+)
 def test_other_formats_come_through_meshio(gmsh, tmp_path, dim, simplices, serendipity):
     volume = mesh_a_cylinder(gmsh, dim, 2, simplices, serendipity)
     gmsh.write(str(tmp_path / "made.msh"))

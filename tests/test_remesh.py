@@ -22,12 +22,23 @@ from sem_ale.remesh import smoothed
 def test_a_run_goes_on_across_a_new_topology_and_order(case, name, when, until, elements, order):
     sim = sa.Simulation(*case())
     sim.run(when)
-    flow, volume, pressure = sim.flow, sim.flow.mesh.volume, sim.flow.probe([[0.3, *[0.6] * (len(elements) - 2), -0.2]])[1]
-    sim.remesh(workloads.lifted(workloads.unit_tank(len(elements), elements, order), flow.elevation))
+    flow, volume, pressure = (
+        sim.flow,
+        sim.flow.mesh.volume,
+        sim.flow.probe([[0.3, *[0.6] * (len(elements) - 2), -0.2]])[1],
+    )
+    sim.remesh(
+        workloads.lifted(workloads.unit_tank(len(elements), elements, order), flow.elevation)
+    )
     assert (sim.remesh_count, flow.mesh.order, flow.time) == (1, order, when)
     assert abs(flow.mesh.volume / volume - 1) < 1e-12
-    assert abs(sa.operators.Divergence(flow.mesh) @ flow.mesh.to_nodes(flow.velocity).ravel()).max() < 1e-13
-    assert flow.probe([[0.3, *[0.6] * (len(elements) - 2), -0.2]])[1] == pytest.approx(pressure, abs=1e-6)
+    assert (
+        abs(sa.operators.Divergence(flow.mesh) @ flow.mesh.to_nodes(flow.velocity).ravel()).max()
+        < 1e-13
+    )
+    assert flow.probe([[0.3, *[0.6] * (len(elements) - 2), -0.2]])[1] == pytest.approx(
+        pressure, abs=1e-6
+    )
     assert reference_error(sim, name, when, until)[0] < 1e-5
 
 
@@ -48,8 +59,12 @@ def test_a_column_spreads_to_four_widths():
 
 def test_a_step_that_would_tangle_is_retried(caplog):
     mesh = sa.Mesh.box([(0, 1), (0, 1)], 2, 4)
-    motion = sa.PrescribedMotion(lambda t, x, y: (np.sin(np.pi * x) ** 8 * np.sin(np.pi * y) ** 2, 0))
-    flow = sa.Flow(mesh, 0.1, everywhere(mesh, sa.Velocity((1, 2))), velocity=(1, 2), mesh_motion=motion)
+    motion = sa.PrescribedMotion(
+        lambda t, x, y: (np.sin(np.pi * x) ** 8 * np.sin(np.pi * y) ** 2, 0)
+    )
+    flow = sa.Flow(
+        mesh, 0.1, everywhere(mesh, sa.Velocity((1, 2))), velocity=(1, 2), mesh_motion=motion
+    )
     with caplog.at_level(logging.INFO, "sem_ale"):
         sa.Simulation(flow, 0.005, remesh=sa.Remesh(threshold=1e-9)).run(1)
     assert "would have tangled" in caplog.text and np.allclose(flow.velocity.T, (1, 2), 0, 1e-9)
@@ -61,7 +76,10 @@ def test_smoothing_restores_the_grading(dim, periodic):
     design = sa.Mesh.from_breaks([[0, 0.2, 0.5, 1]] * dim, 6, periodic)
 
     def slide(*x):  # nodes move along every side, but no side changes its shape
-        return [c + 0.3 * c * (1 - c) * np.cos(2 * np.pi * x[i - 1]) if i else c for i, c in enumerate(x)]
+        return [
+            c + 0.3 * c * (1 - c) * np.cos(2 * np.pi * x[i - 1]) if i else c
+            for i, c in enumerate(x)
+        ]
 
     moved = design.mapped(slide).mapped(lambda *x: (*x[:-1], 2 * x[-1]))
     expected = design.mapped(lambda *x: (*x[:-1], 2 * x[-1]))
@@ -74,7 +92,9 @@ def test_smoothing_keeps_a_curved_shape_and_untangles(dim):
     design = sa.Mesh.ball(dim, 1, 2, 6)
 
     def twist(x, y, *z):
-        turned = (x + 1j * y) * np.exp(0.25j * y * x + 3j * (1 - x * x - y * y - sum(c * c for c in z)))
+        turned = (x + 1j * y) * np.exp(
+            0.25j * y * x + 3j * (1 - x * x - y * y - sum(c * c for c in z))
+        )
         return turned.real, turned.imag, *z
 
     result = smoothed(design.mapped(twist), design)
@@ -86,7 +106,9 @@ def test_smoothing_keeps_a_curved_shape_and_untangles(dim):
 
 def test_a_shape_whose_harmonic_mesh_folds_is_untangled(rng):
     design = scrambled_box(rng, (3, 6), 5)
-    horseshoe = design.mapped(lambda x, y: ((0.3 + x) * np.cos(4.5 * y), (0.3 + x) * np.sin(4.5 * y)))
+    horseshoe = design.mapped(
+        lambda x, y: ((0.3 + x) * np.cos(4.5 * y), (0.3 + x) * np.sin(4.5 * y))
+    )
     result = smoothed(horseshoe, design)
     assert result.quality.scaled_jacobian.min() > 0.3
     assert result.volume == pytest.approx(horseshoe.volume, 1e-6)

@@ -39,7 +39,9 @@ def test_stokes_against_a_manufactured_solution(rng):
     def force(x, y):
         return exact(x, y) + np.array([y, x])
 
-    found = solve_stokes(mesh, dict.fromkeys(mesh.boundary_names, exact), force=force, viscosity=0.5)
+    found = solve_stokes(
+        mesh, dict.fromkeys(mesh.boundary_names, exact), force=force, viscosity=0.5
+    )
     assert np.allclose(found.velocity, exact(*mesh.coords), 0, 1e-9)
     assert np.ptp(found.pressure - mesh.gauss_coords.prod(axis=0)) < 1e-7
     assert found.residuals[-1] < 1e-11 < found.residuals[0]

@@ -77,7 +77,10 @@ def test_the_stokes_motion_keeps_each_elements_volume():
 @pytest.mark.parametrize("viscosity", [1e-3, 0.1])
 def test_small_waves(dim, viscosity):
     mesh = sa.Mesh.from_breaks([[0, 0.5, 1]] * (dim - 1) + [workloads.ROWS], 8)
-    flow, k = workloads.tank(workloads.wave(mesh, 1e-5), viscosity=viscosity), np.pi * (dim - 1) ** 0.5
+    flow, k = (
+        workloads.tank(workloads.wave(mesh, 1e-5), viscosity=viscosity),
+        np.pi * (dim - 1) ** 0.5,
+    )
     sim = sa.Simulation(flow, 0.01)
     corner = sim.add(sa.Gauges([np.zeros(dim - 1), np.eye(dim - 1)[0]]), sa.Interval(0.25))
     sim.run(3)

@@ -33,8 +33,8 @@ cdef class Schedule:
 cdef class Grid:
     """Where the n**dim points of each element lie in a vector of `size` values.
 
-    `index` is (blocks, points, lanes). Without it, the vector itself has that layout. `halo` adds up
-    the nodes that ranks share, and `copies` lists those that another rank owns.
+    `index` is (blocks, points, lanes). Without it, the vector itself has that layout. `halo` adds
+    up the nodes that ranks share, and `copies` lists those that another rank owns.
     """
 
     cdef readonly Schedule schedule

@@ -151,7 +151,9 @@ cdef class Patches:
         else:
             self._evaluate(patch, r, x, tangents, 3, 3, n)
 
-    cdef void evaluate(self, int patch, const double* r, double* x, double* tangents) noexcept nogil:
+    cdef void evaluate(
+        self, int patch, const double* r, double* x, double* tangents
+    ) noexcept nogil:
         """x - origin, and tangents[3 a + i] = d(x_i)/d(r_a)."""
         if self.k < self.d:
             self._evaluate(patch, r, x, tangents, self.k, self.d, self.n)

@@ -82,7 +82,9 @@ cdef class CoarseSolve(Operator):
     cdef Py_ssize_t count
     cdef object storage
 
-    def __cinit__(self, Grid grid not None, int rows, order, starts, below, entries, inverse_pivots):
+    def __cinit__(
+        self, Grid grid not None, int rows, order, starts, below, entries, inverse_pivots
+    ):
         self.grid, self.rows, self.count = grid, rows, order.size
         self.in_size = self.out_size = rows * grid.size
         self.storage = order, starts, below, entries, inverse_pivots, np.empty(self.count)

@@ -110,8 +110,9 @@ cdef class Search:
             return
         self.patches.guess(trial.patch, point, trial.reference)
         self.patches.invert(&trial, point)
-        if self.patches.kinds[trial.patch] == WILD and trial.distance > self.tolerances[trial.patch]:
-            self.patches.restart(&trial, point, self.tolerances[trial.patch])
+        cdef double tolerance = self.tolerances[trial.patch]
+        if self.patches.kinds[trial.patch] == WILD and trial.distance > tolerance:
+            self.patches.restart(&trial, point, tolerance)
         if trial.distance < best.distance:
             best[0] = trial
 

@@ -51,7 +51,8 @@ cdef void _weakest_direction(const double* spread, double* v) noexcept nogil:
 def slip_projectors(normals, counts, spreads):
     """(nodes, dim, dim): the projection on the free directions of nodes with `counts` constraints.
 
-    `normals` is (dim, nodes). `spreads` has the sum of n n^T for each node on an edge in 3D, in turn.
+    `normals` is (dim, nodes). `spreads` has the sum of n n^T for each node on an edge in 3D, in
+    turn.
     """
     cdef Py_ssize_t k, count = counts.size
     cdef int i, j, dim = normals.shape[0]

@@ -7,7 +7,17 @@ from typing import Any
 
 from .. import _checks
 from ..errors import InputError
-from ..flow import Flow, FreeSurface, MovingWall, NoSlip, Outflow, Relaxation, Slip, Velocity, Vreman
+from ..flow import (
+    Flow,
+    FreeSurface,
+    MovingWall,
+    NoSlip,
+    Outflow,
+    Relaxation,
+    Slip,
+    Velocity,
+    Vreman,
+)
 from ..io import Checkpoints, Diagnostics, Gauges, Probes, VTKWriter
 from ..mesh import Mesh
 from ..remesh import GmshMesher, Remesh
@@ -61,7 +71,9 @@ def _define_constants(table: Table) -> None:
 
 def _mesh(table: Table) -> Mesh:
     given = table.values
-    table.allow(["file", "bounds", "elements", "breaks", "order", "periodic", "names", "mapped"], ["order"])
+    table.allow(
+        ["file", "bounds", "elements", "breaks", "order", "periodic", "names", "mapped"], ["order"]
+    )
     with table.at():
         sources = {"file", "bounds", "elements", "breaks"} & set(given)
         if sources not in ({"file"}, {"bounds", "elements"}, {"breaks"}):
@@ -86,13 +98,17 @@ def _mesh(table: Table) -> Mesh:
                 raise InputError('each entry must be two boundary names, as in [["left", "right"]]')
             mesh = mesh.with_periodic(*pair)
     with table.at("mapped"):
-        return mesh.mapped(table.function("mapped", space, vector=True)) if "mapped" in given else mesh
+        return (
+            mesh.mapped(table.function("mapped", space, vector=True)) if "mapped" in given else mesh
+        )
 
 
 def _build(table: Table, kind: Any, space: str = "") -> Any:
     """One of the package's dataclasses, from a table with its fields as keys."""
     fields = dataclasses.fields(kind)
-    table.allow([f.name for f in fields], [f.name for f in fields if f.default is dataclasses.MISSING])
+    table.allow(
+        [f.name for f in fields], [f.name for f in fields if f.default is dataclasses.MISSING]
+    )
     arguments = {}
     for key, value in table.values.items():
         if key in ("fn", "displacement") or (key == "pressure" and isinstance(value, str)):
@@ -108,7 +124,9 @@ def _build(table: Table, kind: Any, space: str = "") -> Any:
 def _switch(table: Table, key: str, kind: Any) -> Any:
     """False for none, true for the default, or a table."""
     value = table.values[key]
-    return None if value is False else _build(table.table(key, {} if value is True else value), kind)
+    return (
+        None if value is False else _build(table.table(key, {} if value is True else value), kind)
+    )
 
 
 def _condition(boundaries: Table, name: str, space: str) -> Any:
@@ -124,7 +142,9 @@ def _flow(table: Table, mesh: Mesh) -> Flow:
     space, boundaries = "xyz"[: mesh.dim], table.table("boundaries")
     functions = {"gravity": "t", "velocity": space, "force": "t" + space}
     models = {"relaxation": Relaxation, "eddy_viscosity": Vreman}
-    table.allow(["viscosity", "density", "mesh_motion", "boundaries", *functions, *models], ["viscosity"])
+    table.allow(
+        ["viscosity", "density", "mesh_motion", "boundaries", *functions, *models], ["viscosity"]
+    )
     boundaries.allow(mesh.boundary_names)
     arguments: dict[str, Any] = {}
     for key, value in table.values.items():
@@ -146,7 +166,9 @@ def _simulation(table: Table, flow: Flow) -> Simulation:
         if key == "remesh" or isinstance(value, dict):
             arguments[key] = _switch(table, key, Remesh if key == "remesh" else Adaptive)
         else:
-            arguments[key] = value if key == "pressure" or value == "adaptive" else table.numbers(key)
+            arguments[key] = (
+                value if key == "pressure" or value == "adaptive" else table.numbers(key)
+            )
     with table.at():
         return Simulation(flow, **arguments)
 
@@ -162,13 +184,19 @@ def _writers(output: Table, sim: Simulation, overwrite: bool) -> dict[str, Any]:
         arguments = {extra: table.values[extra]} if extra in table.values else {}
         if extra in needed:
             named = table.table(extra) if isinstance(arguments[extra], dict) else None
-            arguments[extra] = {k: named.numbers(k) for k in named.values} if named else table.numbers(extra)
+            arguments[extra] = (
+                {k: named.numbers(k) for k in named.values} if named else table.numbers(extra)
+            )
         with table.at():
-            schedules = [_SCHEDULES[key](table.numbers(key)) for key in _SCHEDULES if key in table.values]
+            schedules = [
+                _SCHEDULES[key](table.numbers(key)) for key in _SCHEDULES if key in table.values
+            ]
             if len(schedules) > 1:
                 raise InputError(f"give only one of {', '.join(_SCHEDULES)}")
             writer = kind(path=table.file("path"), overwrite=overwrite, **arguments)
-            if writer.path.resolve() in [p.resolve() for p in (output.path, *(w.path for w in writers.values()))]:
+            if writer.path.resolve() in [
+                p.resolve() for p in (output.path, *(w.path for w in writers.values()))
+            ]:
                 raise InputError("path is already used by the case file or by another output")
             writers[name] = sim.add(writer, *schedules)
     return writers

@@ -49,7 +49,9 @@ class Formula:
         try:
             pending: list[Any] = [ast.parse(" ".join(text.split()), mode="eval").body]
         except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise self._refusal("cannot be read" + "; write decimals with a point" * ("," in text)) from None
+            raise self._refusal(
+                "cannot be read" + "; write decimals with a point" * ("," in text)
+            ) from None
         self._program: list[tuple[Any, int]] = []  # in Polish order, to be run backwards
         while pending:
             operation, operands = self._translate(pending.pop())
@@ -70,10 +72,14 @@ class Formula:
             case ast.Name(name):
                 known = [*self.variables, *self._constants]
                 hint = _checks.suggest(name, known)
-                raise self._refusal(f"uses {name!r}, but only {', '.join(known)} are known here.{hint}")
+                raise self._refusal(
+                    f"uses {name!r}, but only {', '.join(known)} are known here.{hint}"
+                )
             case ast.BinOp(_, ast.BitXor(), _):
                 raise self._refusal("uses ^; write a power as **")
-            case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in _OPERATORS:
+            case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if (
+                type(op) in _OPERATORS
+            ):
                 return _OPERATORS[type(op)], [left, right]
             case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
                 return _OPERATORS[type(op)], [operand]
@@ -87,11 +93,14 @@ class Formula:
                     raise self._refusal(f"must give {name} {FUNCTIONS[name][1]} arguments")
                 return FUNCTIONS[name][0], arguments
             case ast.Tuple():
-                raise self._refusal("has a comma; write decimals with a point, and vectors as lists")
+                raise self._refusal(
+                    "has a comma; write decimals with a point, and vectors as lists"
+                )
         raise self._refusal("may hold only numbers, names, + - * / ** %, comparisons and functions")
 
     def __call__(self, *values: Any) -> Any:
-        named, stack = dict(zip(self.variables, values)), []
+        named = dict(zip(self.variables, values))
+        stack: list[Any] = []
         with np.errstate(all="ignore"):
             for operation, count in reversed(self._program):
                 if count:

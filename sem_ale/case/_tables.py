@@ -41,7 +41,9 @@ def read_tables(path: Path) -> "Table":
     except OSError as error:
         raise CaseError(f"Cannot read {str(path)!r}: {error.strerror}.") from None
     if len(data) > _limits.MAX_CASE_BYTES:
-        raise CaseError(f"{path} is larger than a case file may be, {_limits.MAX_CASE_BYTES:,} bytes.")
+        raise CaseError(
+            f"{path} is larger than a case file may be, {_limits.MAX_CASE_BYTES:,} bytes."
+        )
     text = _decode(data, path)
     try:
         return Table(tomllib.loads(text), (), path, text.split("\n"), {})
@@ -68,7 +70,11 @@ class Table:
         keys, line = (*self.keys, key) if key else self.keys, 0
         for part in keys:  # each key is found at or after the one that holds it
             pattern = re.compile(rf"""(^|[\[.{{,])\s*["']?{re.escape(part)}["']?\s*[=.\]]""")
-            hits = (n for n in range(line, len(self.lines)) if pattern.search(self.lines[n].split("#")[0]))
+            hits = (
+                n
+                for n in range(line, len(self.lines))
+                if pattern.search(self.lines[n].split("#")[0])
+            )
             line = next(hits, line)
         return f"{self.path}, line {line + 1}, {'.'.join(keys)}" if keys else str(self.path)
 
@@ -97,7 +103,9 @@ class Table:
     def table(self, key: str, values: Any = None) -> "Table":
         values = self.values.get(key, {}) if values is None else values
         if not isinstance(values, dict):
-            raise CaseError(f"{self.place(key)}: this must be a table, not {_checks.brief(values)}.")
+            raise CaseError(
+                f"{self.place(key)}: this must be a table, not {_checks.brief(values)}."
+            )
         return Table(values, (*self.keys, key), self.path, self.lines, self.constants)
 
     def numbers(self, key: str) -> Any:
@@ -116,10 +124,16 @@ class Table:
         value = self.values[key]
         with self.at(key):
             if isinstance(value, list) != vector:
-                wanted = "a list with a number or formula for each axis" if vector else "one formula"
+                wanted = (
+                    "a list with a number or formula for each axis" if vector else "one formula"
+                )
                 raise InputError(f"this must be {wanted}, not {_checks.brief(value)}")
             parts = [
-                Formula(p if isinstance(p, str) else repr(_checks.number(key, p)), variables, self.constants)
+                Formula(
+                    p if isinstance(p, str) else repr(_checks.number(key, p)),
+                    variables,
+                    self.constants,
+                )
                 for p in (value if vector else [value])
             ]
         return (lambda *given: [part(*given) for part in parts]) if vector else parts[0]
@@ -128,5 +142,7 @@ class Table:
         """A path, relative to the case file."""
         name = self.values[key]
         if not isinstance(name, str) or not name.strip() or re.search(r"[\x00-\x1f]", name):
-            raise CaseError(f"{self.place(key)}: {_checks.brief(name)} is not a file name; use / for \\.")
+            raise CaseError(
+                f"{self.place(key)}: {_checks.brief(name)} is not a file name; use / for \\."
+            )
         return self.path.parent / name.replace("\\", "/")

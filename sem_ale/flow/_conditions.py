@@ -77,7 +77,9 @@ class Slip(Condition):
                 f"contact_angle is in radians, between 0 and pi, not {self.contact_angle}"
             )
         if self.pinned:
-            raise InputError("a pinned contact line finds its own angle: drop contact_angle or pinned")
+            raise InputError(
+                "a pinned contact line finds its own angle: drop contact_angle or pinned"
+            )
 
 
 @dataclass(frozen=True)

@@ -17,14 +17,20 @@ _REACH = 1e-3  # of a face's size: a curved wall is where it is only to the mesh
 
 class Elevation:
     def __init__(self, faces: Faces, start: Geometry) -> None:
-        self.faces, self._periods, self._images = faces, periods(start)[:, :-1], images(start)[:, :-1]
+        self.faces, self._periods, self._images = (
+            faces,
+            periods(start)[:, :-1],
+            images(start)[:, :-1],
+        )
         self._last: tuple[Array, Array, Ints, Array] | None = None
 
     def __call__(self, geometry: Geometry, positions: Array, *, strict: bool = True) -> Array:
         """Heights at positions (m, dim - 1); off the surface, an error or else NaN."""
         patches = self.faces.patches(geometry)
         last = self._last
-        if not (last and np.array_equal(last[0], patches[:-1]) and np.array_equal(last[1], positions)):
+        if not (
+            last and np.array_equal(last[0], patches[:-1]) and np.array_equal(last[1], positions)
+        ):
             self._last = last = (patches[:-1], positions.copy(), *self._locate(patches, positions))
         heights = kernels.interpolate(patches[-1:], self.faces.reference.nodes, *last[2:])[0]
         if strict and np.isnan(heights).any():
@@ -43,7 +49,11 @@ class Elevation:
             offset = positions - (index.low + index.high)[:-1] / 2
             positions = positions - np.rint(offset @ np.linalg.pinv(self._periods)) @ self._periods
         tried = np.pad(positions + self._images[:, None], [(0, 0), (0, 0), (0, 1)])
-        patch, reference, miss, distance = index.find(tried.reshape(-1, len(flat)), index.sizes.max())
+        patch, reference, miss, distance = index.find(
+            tried.reshape(-1, len(flat)), index.sizes.max()
+        )
         patch[~(np.linalg.norm(miss[:, :-1], axis=1) <= _REACH * index.sizes[patch])] = -1
-        best = distance.reshape(tried.shape[:2]).argmin(axis=0) * len(positions) + np.arange(len(positions))
+        best = distance.reshape(tried.shape[:2]).argmin(axis=0) * len(positions) + np.arange(
+            len(positions)
+        )
         return patch[best], reference[best]

@@ -30,7 +30,9 @@ def _role(name: str, faces: Faces, condition: Condition) -> Role:
         case NoSlip():
             return Role(name, faces.faces, "fixed")
         case MovingWall(displacement=displacement, slip=slip):
-            return Role(name, faces.faces, "sliding" if slip else "fixed", displacement=displacement)
+            return Role(
+                name, faces.faces, "sliding" if slip else "fixed", displacement=displacement
+            )
     return Role(name, faces.faces, "open")
 
 

@@ -29,17 +29,23 @@ class EssentialConditions:
         def nodes_of(names: list[str]) -> np.ndarray:
             return np.unique(np.concatenate([np.zeros(0, int), *(faces[n].nodes for n in names)]))
 
-        self.inflows, self.dragging = named(Velocity), named(MovingWall, slip=False)
+        self.inflows = {name: c.fn for name, c in conditions.items() if isinstance(c, Velocity)}
+        self.dragging = named(MovingWall, slip=False)
         pushing = named(MovingWall, slip=True)
         self.sliding = union(nodes, (faces[name].faces for name in named(Slip) + pushing))
         self.pushing = {name: self.sliding.among(faces[name].faces) for name in pushing}
         pinned = np.intersect1d(nodes_of(named(Slip, pinned=True)), nodes_of(named(FreeSurface)))
         self.at_rest = np.union1d(nodes_of(named(NoSlip)), pinned)
-        fixed = np.union1d(self.at_rest, nodes_of(self.inflows + self.dragging))
+        fixed = np.union1d(self.at_rest, nodes_of(named(Velocity) + self.dragging))
         opened = union(nodes, (faces[name].faces for name in named(FreeSurface) + named(Outflow)))
         self.open_sides = geometry.topology.side_mask(opened.faces)
-        self.driven = union(nodes, (faces[n].faces for n in self.inflows + self.dragging + pushing))
-        slip, steady = SlipDirections(self.sliding, geometry, CREASE), self.sliding.is_flat(geometry)
+        self.driven = union(
+            nodes, (faces[n].faces for n in named(Velocity) + self.dragging + pushing)
+        )
+        slip, steady = (
+            SlipDirections(self.sliding, geometry, CREASE),
+            self.sliding.is_flat(geometry),
+        )
         self.walls = WallConstraints(slip, fixed, geometry, steady and not pushing)
         self.constraints = self.walls.at
 
@@ -50,8 +56,8 @@ class EssentialConditions:
             return
         projectors = self.walls.sliding_projectors(geometry)
         values, shapes, sliding = np.zeros_like(velocity), self.physics.shapes, self.sliding
-        for name in self.inflows:
-            at, fn = self.faces[name].nodes, self.physics.conditions[name].fn  # type: ignore[attr-defined]
+        for name, fn in self.inflows.items():
+            at = self.faces[name].nodes
             label = f"the velocity on {name!r}"
             values[:, at] = _checks.vector_field(label, fn, geometry.points[:, at], time)
         values[:, sliding.nodes] = np.einsum("nij,jn->in", projectors, values[:, sliding.nodes])
@@ -79,6 +85,6 @@ class EssentialConditions:
         if abs(net).max() > 0.01 * gross:
             raise InputError(
                 f"At t = {time:.6g} the boundary conditions push a net flux of "
-                f"{-net[abs(net).argmax()]:.3g} into a closed domain, which an incompressible fluid "
-                "cannot take. Balance them, or add an Outflow or a FreeSurface."
+                f"{-net[abs(net).argmax()]:.3g} into a closed domain, which an incompressible "
+                "fluid cannot take. Balance them, or add an Outflow or a FreeSurface."
             )

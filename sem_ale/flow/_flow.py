@@ -60,7 +60,9 @@ class Flow:
     ) -> None:
         _checks.instance("mesh", mesh, Mesh)
         ranks = mesh._nodes.comm.size
-        _limits.require_room(mesh.n_elements, mesh.order, mesh.dim, ranks, _limits.RUN_BYTES_PER_POINT)
+        _limits.require_room(
+            mesh.n_elements, mesh.order, mesh.dim, ranks, _limits.RUN_BYTES_PER_POINT
+        )
         checked_geometry(mesh := Mesh(mesh._geometry.moved(mesh._geometry.points)), 2)
         geometry = mesh._geometry
         self._physics = Physics(
@@ -126,7 +128,9 @@ class Flow:
         if mover is None:
             return np.zeros(self.mesh.coords.shape)
         if motion is None:
-            motion = mover.motion(state.time, self._time_scale, state.geometry, state.velocity, None)[0]
+            motion = mover.motion(
+                state.time, self._time_scale, state.geometry, state.velocity, None
+            )[0]
         return state.geometry.nodes.spread(motion.velocity)
 
     def _pressure_at(self, coords: Array, solved: Array) -> Array:
@@ -242,7 +246,9 @@ class Flow:
             grid = np.stack(np.broadcast_arrays(*given), axis=-1)
         except ValueError:
             raise InputError("x and y must have the same shape") from None
-        heights = self._elevation(grid.reshape(-1, len(given)), strict=True).reshape(grid.shape[:-1])
+        heights = self._elevation(grid.reshape(-1, len(given)), strict=True).reshape(
+            grid.shape[:-1]
+        )
         return heights if heights.ndim else float(heights)
 
     def probe(self, points: ArrayLike) -> tuple[Array, Array]:
@@ -252,7 +258,9 @@ class Flow:
         return location.interpolate(self.velocity), location.interpolate(self._lobatto_pressure())
 
     def __repr__(self) -> str:
-        lines = [f"Flow at t = {self.time:g}: viscosity {self.viscosity:g}, density {self.density:g}"]
+        lines = [
+            f"Flow at t = {self.time:g}: viscosity {self.viscosity:g}, density {self.density:g}"
+        ]
         lines.append("  " + repr(self.mesh).splitlines()[0])
         lines += [f"  {name}: {condition!r}" for name, condition in self.boundaries.items()]
         return "\n".join(lines)

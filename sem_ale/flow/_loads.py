@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .. import _checks
-from .._types import Array
+from .._types import Array, Function
 from ..errors import InputError
 from ..mesh._faces import Faces
 from ..mesh._geometry import Geometry
@@ -47,12 +47,14 @@ class BoundaryLoads:
             )
         return tensions.pop() if tensions else 0.0
 
-    def _outside(self, name: str, pressure: object, time: float, coords: Array) -> Array | float:
+    def _outside(
+        self, name: str, pressure: float | Function, time: float, coords: Array
+    ) -> Array | float:
         if callable(pressure):
             label = f"the pressure on {name!r}"
             given = _checks.call(label, pressure, time, *coords)
             return _checks.scalar_field(label, given, coords.shape[1:]) / self.physics.density
-        return pressure / self.physics.density  # type: ignore[operator]
+        return pressure / self.physics.density
 
     def add_forces(self, time: float, geometry: Geometry, gravity: Array, force: Array) -> None:
         physics = self.physics
@@ -86,7 +88,9 @@ class BoundaryLoads:
         drag = np.zeros(geometry.nodes.count)
         for name, length in self.rough.items():
             faces = self.faces[name]
-            drag[faces.nodes] += self.physics.viscosity / length * faces.assemble(faces.areas(geometry))
+            drag[faces.nodes] += (
+                self.physics.viscosity / length * faces.assemble(faces.areas(geometry))
+            )
         return drag
 
     def drag(self, geometry: Geometry, carrier: Array) -> Array | None:

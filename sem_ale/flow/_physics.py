@@ -37,7 +37,9 @@ class Physics:
         self.conditions = _checked_conditions(boundaries)
         self.mesh_motion = checked_motion(mesh_motion)
         self.relaxation = relaxation and _checks.instance("relaxation", relaxation, Relaxation)
-        self.eddy_viscosity = eddy_viscosity and _checks.instance("eddy_viscosity", eddy_viscosity, Vreman)
+        self.eddy_viscosity = eddy_viscosity and _checks.instance(
+            "eddy_viscosity", eddy_viscosity, Vreman
+        )
         self.force: Function | Array | None = force
         if force is not None:
             _checks.vector_field("force", force, start.points, 0.0)
@@ -93,7 +95,9 @@ class Physics:
                     )
             result[name] = faces[holder[faces] < 0]
             holder[result[name]] = number
-        if bare := [name for name, faces in topology.boundaries.items() if (holder[faces] < 0).any()]:
+        if bare := [
+            name for name, faces in topology.boundaries.items() if (holder[faces] < 0).any()
+        ]:
             raise InputError(
                 f"no condition is given for the boundary {', '.join(map(repr, bare))}. "
                 "Add each to `boundaries`, for instance with Slip() or NoSlip()"
@@ -102,9 +106,9 @@ class Physics:
             patch = Faces(geometry.nodes, topology.unnamed[:1]).patches(geometry)
             raise InputError(
                 f"{topology.unnamed.size} boundary faces are unnamed, one near "
-                f"{_checks.place(patch.reshape(self.dim, -1).mean(axis=1))}. Put them in a physical "
-                "group, or name them with mesh.with_names(...). Inside the domain, such faces mean "
-                "that elements do not share their nodes"
+                f"{_checks.place(patch.reshape(self.dim, -1).mean(axis=1))}. Put them in a "
+                "physical group, or name them with mesh.with_names(...). Inside the domain, such "
+                "faces mean that elements do not share their nodes"
             )
         return result
 

@@ -58,6 +58,8 @@ def wave_limit(state: State) -> float:
         depth = np.maximum((geometry.metric.mass[faces.nodes] / areas)[faces.slots], square**-0.5)
         frequency = np.sqrt((gravity + surface.tension / physics.density * square) / depth)
         damping = physics.viscosity * square / 3
-        fastest = max(fastest, (frequency**2 / (np.hypot(frequency, damping) + 1e-300)).max(initial=0))
+        fastest = max(
+            fastest, (frequency**2 / (np.hypot(frequency, damping) + 1e-300)).max(initial=0)
+        )
     fastest = geometry.comm.max(fastest)
     return _WAVE_LIMIT / fastest if fastest else math.inf

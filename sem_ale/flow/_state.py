@@ -53,7 +53,9 @@ class State:
 
     def light(self) -> "State":
         """A copy to look at but not to go on from, without most of the history."""
-        return replace(self, geometry=self.geometry.moved(self.geometry.points), levels=self.levels[:2])
+        return replace(
+            self, geometry=self.geometry.moved(self.geometry.points), levels=self.levels[:2]
+        )
 
     @property
     def size(self) -> float:

@@ -59,8 +59,8 @@ class Stepper:
         solver, mover = equations.solver(state.tuned), equations.mover
         lap("set-up")
         if mover is not None and levels[0].motion is None:
-            motion, memory = mover.motion(state.time, scale, state.geometry, state.velocity, None)
-            levels = (replace(levels[0], motion=motion, memory=memory),)
+            first = mover.motion(state.time, scale, state.geometry, state.velocity, None)
+            levels = (replace(levels[0], motion=first[0], memory=first[1]),)
         steps = (step, *[level.step for level in levels[:-1]])
         weights = _weights(steps[:3], self.order)
         geometry, volumes = self._move(state, levels, weights, time)
@@ -70,7 +70,9 @@ class Stepper:
         carrier = expected = kernels.combine(weights.extrapolation, past)
         if mover is not None:
             positions = [geometry.points, *[level.points for level in levels[: self.order]]]
-            carrier = kernels.combine([1, *[-b for b in weights.difference]], [expected, *positions])
+            carrier = kernels.combine(
+                [1, *[-b for b in weights.difference]], [expected, *positions]
+            )
         load = self._inertia_and_forces(state, geometry, time, weights, past)
         rates = equations.convection(geometry.metric, expected, carrier, equations.velocity(load))
         courant_rate = geometry.comm.max(float(rates[:, 0].max()))
@@ -79,7 +81,9 @@ class Stepper:
             equations.physics.viscosity,
             weights.difference[0],
             equations.loads.drag(geometry, carrier),
-            None if field is None else kernels.multiply(field, geometry.metric.inverse_mass, 1, field),
+            None
+            if field is None
+            else kernels.multiply(field, geometry.metric.inverse_mass, 1, field),
         )
         lap("explicit terms")
 
@@ -93,10 +97,19 @@ class Stepper:
         constraints = equations.essential.constraints(geometry)
         tolerance, gain = self._accuracy(state, step, scale)
         report = solver.solve(
-            geometry, constraints, coefficients, load, solution, tolerance, enough_gain=gain, single_pass=split
+            geometry,
+            constraints,
+            coefficients,
+            load,
+            solution,
+            tolerance,
+            enough_gain=gain,
+            single_pass=split,
         )
         self._count(report)
-        doubtful = self._judge(state, geometry, time, step * courant_rate, report, velocity, expected)
+        doubtful = self._judge(
+            state, geometry, time, step * courant_rate, report, velocity, expected
+        )
         lap("stokes solve")
 
         motion = memory = None
@@ -108,7 +121,12 @@ class Stepper:
             lap("mesh motion")
         # Levels past the third serve only as guesses, so their nodes and motion can go.
         older = [Level(level.step, level.solution, level.memory) for level in levels[2:3]]
-        levels = (Level(step, solution, memory, geometry.points, motion), *levels[:2], *older, *levels[3 : DEPTH - 1])
+        levels = (
+            Level(step, solution, memory, geometry.points, motion),
+            *levels[:2],
+            *older,
+            *levels[3 : DEPTH - 1],
+        )
         return replace(
             state,
             time=time,
@@ -126,7 +144,9 @@ class Stepper:
         if mover is None:
             return before, state.volumes
         motions = [level.motion for level in levels[:3] if level.motion is not None]
-        points = kernels.combine([1, *weights.adams], [before.points, *[m.velocity for m in motions]])
+        points = kernels.combine(
+            [1, *weights.adams], [before.points, *[m.velocity for m in motions]]
+        )
         mover.walls.settle(before, state.time, points, time)
         volumes = state.volumes
         if mover.open.faces.size:
@@ -148,7 +168,9 @@ class Stepper:
         equations = state.equations
         load = np.empty(equations.size)
         load[geometry.points.size :] = 0
-        force = kernels.combine([-b for b in weights.difference[1:]], past, equations.velocity(load))
+        force = kernels.combine(
+            [-b for b in weights.difference[1:]], past, equations.velocity(load)
+        )
         if (body := equations.body_force(time, geometry)) is not None:
             kernels.combine([1, 1], [force, body], force)
         kernels.multiply(force, geometry.metric.mass, 1, force)
@@ -187,7 +209,9 @@ class Stepper:
         doubtful, finite = 0, math.isfinite(report.residuals[-1]) and courant < 1e100
         if finite and courant > 1:
             # An instability changes sign or size from step to step, so extrapolation misses it.
-            miss, size = geometry.comm.sum([((velocity - expected) ** 2).sum(), (velocity**2).sum()])
+            miss, size = geometry.comm.sum(
+                [((velocity - expected) ** 2).sum(), (velocity**2).sum()]
+            )
             if miss > 0.1 * size:
                 doubtful = state.doubtful_steps + (1 + (miss > size / 2) if courant < 1e3 else 4)
         if report.converged and finite and doubtful < 4:

@@ -26,7 +26,6 @@ from ._files import as_path, write_atomically
 
 FORMAT = b"sem_ale checkpoint"
 VERSION = 1
-_POSITIONS = ("tuned", "design", "baseline")
 
 
 def _summary(physics: Physics) -> dict[str, Any]:
@@ -36,7 +35,7 @@ def _summary(physics: Physics) -> dict[str, Any]:
 
 def _element_fields(state: State) -> dict[str, Array]:
     """Everything that has a row for each element; node vectors are spread only when written."""
-    fields = {f"mesh/{name}": getattr(state, name) for name in _POSITIONS}
+    fields = {f"mesh/{name}": getattr(state, name) for name in ("tuned", "design", "baseline")}
     fields["mesh/start"] = state.equations.start.points
     for k, level in enumerate(state.levels):
         fields[f"levels/{k}/velocity"] = state.equations.velocity(level.solution)
@@ -181,7 +180,7 @@ class _Loader:
             )
         for name, value in ours.items():
             if header["physics"][name] != value:
-                warn(f"The checkpoint had {name} {header['physics'][name]}; it now goes on with {value}.")
+                warn(f"The checkpoint had {name} {header['physics'][name]}; now it is {value}.")
         start.require_valid()
         equations = Equations(physics, start)
         steps = header["step_sizes"][:DEPTH]
@@ -195,7 +194,9 @@ class _Loader:
             start.moved(levels[0].points),
             levels,
             np.array(header["volumes"], float),
-            *(self.vector(f"mesh/{name}") for name in _POSITIONS),
+            tuned=self.vector("mesh/tuned"),
+            design=self.vector("mesh/design"),
+            baseline=self.vector("mesh/baseline"),
             courant_rate=float(header["courant_rate"]),
             roughness=float(header["roughness"]),
             doubtful_steps=int(header["doubtful_steps"]),

@@ -24,7 +24,9 @@ def failure(path: Path, error: OSError) -> FileError:
     return FileError(f"Cannot write {str(path)!r}: {error.strerror or error}.")
 
 
-def write_atomically(path: Path, parts: Iterable[bytes | memoryview], *, sync: bool = False) -> None:
+def write_atomically(
+    path: Path, parts: Iterable[bytes | memoryview], *, sync: bool = False
+) -> None:
     """Write beside `path`, then rename. With `sync`, the file also survives a power cut."""
     partial = path.with_name(f".{path.name}.partial")
     try:

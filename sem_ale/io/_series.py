@@ -198,7 +198,9 @@ class Probes(Series):
         super()._attach(sim)
         found = sim.flow.mesh.locate(self._points).found
         if sim.flow._state.equations.mover is None and not found.all():
-            raise InputError(f"the probe at {_checks.place(self._points[found.argmin()])} is outside the mesh")
+            raise InputError(
+                f"the probe at {_checks.place(self._points[found.argmin()])} is outside the mesh"
+            )
 
     def _measure(self, flow: Flow) -> Sequence[Any]:
         velocity, pressure = flow.probe(self._points)
@@ -213,7 +215,9 @@ class Diagnostics(Series):
     ) -> None:
         if not np.iterable(forces):
             raise InputError("forces must be a list of boundary names")
-        self._forces = list(dict.fromkeys([forces] if isinstance(forces, str) else map(str, forces)))
+        self._forces = list(
+            dict.fromkeys([forces] if isinstance(forces, str) else map(str, forces))
+        )
         names = [*_DIAGNOSTICS, *(f"force_{name}" for name in self._forces)]
         super().__init__(dict.fromkeys(names, _unused), path, overwrite=overwrite)
 

@@ -33,7 +33,8 @@ _PARTS = {
 
 @cache
 def _vtk_order(dim: int, n: int) -> Ints:
-    points, ranges = np.arange(n**dim).reshape((n,) * dim), {"0": 0, "1": -1, "-": slice(1, -1)}
+    points = np.arange(n**dim).reshape((n,) * dim)
+    ranges: dict[str, Any] = {"0": 0, "1": -1, "-": slice(1, -1)}
     parts = [points[tuple(ranges[c] for c in part)] for part in _PARTS[dim].split()]
     return np.concatenate([np.ravel(part, "F") for part in parts])
 
@@ -91,7 +92,8 @@ def write_vtk(
         f"{_checks.number('time', time)!r}</DataArray></FieldData>\n"
     )
     body = (
-        f'<UnstructuredGrid>\n{stamp}<Piece NumberOfPoints="{len(points)}" NumberOfCells="{cells}">\n'
+        f"<UnstructuredGrid>\n{stamp}"
+        f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{cells}">\n'
         f"<Points>{append('Points', points)}</Points>\n<Cells>"
         + append("connectivity", np.arange(len(points), dtype=np.int64))
         + append("offsets", per_cell * np.arange(1, cells + 1, dtype=np.int64))
@@ -106,7 +108,8 @@ def write_vtk(
     if comm.size == 1:
         return piece
     body = (
-        f'<PUnstructuredGrid GhostLevel="0">\n{stamp}<PPoints><P{declare("Points", points)}/></PPoints>\n'
+        f'<PUnstructuredGrid GhostLevel="0">\n{stamp}'
+        f"<PPoints><P{declare('Points', points)}/></PPoints>\n"
         f"<PPointData>{''.join(f'<P{declare(*item)}/>' for item in data.items())}</PPointData>\n"
         + "".join(f"<Piece Source={_attribute(name)}/>\n" for name in pieces)
         + "</PUnstructuredGrid>\n</VTKFile>"
@@ -127,7 +130,10 @@ class VTKWriter(Output):
     def __init__(
         self,
         path: FilePath,
-        fields: Sequence[str] | Mapping[str, str | Callable[[Flow], Any]] = ("velocity", "pressure"),
+        fields: Sequence[str] | Mapping[str, str | Callable[[Flow], Any]] = (
+            "velocity",
+            "pressure",
+        ),
         *,
         overwrite: bool = False,
     ) -> None:
@@ -150,7 +156,12 @@ class VTKWriter(Output):
             comm.on_first(self._make_room)
             self._tidy = self._may_write = True
         fields = {name: get(flow) for name, get in self._fields.items()}
-        write_vtk(self.path.with_name(self._stem(len(self._frames)) + ".vtu"), flow.mesh, fields, flow.time)
+        write_vtk(
+            self.path.with_name(self._stem(len(self._frames)) + ".vtu"),
+            flow.mesh,
+            fields,
+            flow.time,
+        )
         self._frames.append((flow.time, comm.size > 1))
         comm.on_first(self._write_index)
 
@@ -169,7 +180,9 @@ class VTKWriter(Output):
             file.unlink()
 
     def _write_index(self) -> None:
-        names = [f"{self._stem(k)}.{'p' * int(split)}vtu" for k, (_, split) in enumerate(self._frames)]
+        names = [
+            f"{self._stem(k)}.{'p' * int(split)}vtu" for k, (_, split) in enumerate(self._frames)
+        ]
         rows = "".join(
             f'<DataSet timestep="{time!r}" file={_attribute(name)}/>\n'
             for (time, _), name in zip(self._frames, names)

@@ -20,11 +20,15 @@ def ball(dim: int, radius: float, elements: int, order: int) -> Geometry:
     check_size(m**dim + 2 * dim * layers * m ** (dim - 1), order, dim)
     kind, across = Kind("quadrilateral" if dim == 2 else "hexahedron", 1), np.linspace(-1, 1, m + 1)
     blocks = [_CORE * np.array(np.meshgrid(*[across] * dim, indexing="ij"))]
-    size, *rest = np.meshgrid(np.linspace(_CORE, 1, layers + 1), *[across] * (dim - 1), indexing="ij")
+    size, *rest = np.meshgrid(
+        np.linspace(_CORE, 1, layers + 1), *[across] * (dim - 1), indexing="ij"
+    )
     for sign in (1, -1):
         blocks += [np.roll([sign * size, *(size * x for x in rest)], a, axis=0) for a in range(dim)]
     corners = np.concatenate([_cell_corners(block, kind) for block in blocks]).reshape(-1, dim)
-    _, firsts, cells = np.unique(corners.round(9) + 0.0, axis=0, return_index=True, return_inverse=True)
+    _, firsts, cells = np.unique(
+        corners.round(9) + 0.0, axis=0, return_index=True, return_inverse=True
+    )
     boxy = convert(CellFile(corners[firsts], [Cells(kind, cells.reshape(-1, 2**dim))]), order)
 
     x = boxy.coords()
@@ -38,4 +42,6 @@ def ball(dim: int, radius: float, elements: int, order: int) -> Geometry:
 
 def _cell_corners(block: Array, kind: Kind) -> Array:
     picks = [tuple(slice(1, None) if c else slice(-1) for c in at) for at in CORNERS[kind.shape]]
-    return np.array([block[(slice(None), *pick)].reshape(kind.dim, -1) for pick in picks]).transpose(2, 0, 1)
+    return np.array(
+        [block[(slice(None), *pick)].reshape(kind.dim, -1) for pick in picks]
+    ).transpose(2, 0, 1)

@@ -11,7 +11,7 @@ _POINTS_PER_THREAD = 12_000
 
 
 class Blocks:
-    """Groups of `lanes` consecutive elements; the last is padded with copies of the last element."""
+    """Groups of `lanes` consecutive elements; the last is padded with copies of its own last."""
 
     def __init__(self, topology: Topology, order: int) -> None:
         self.topology = topology

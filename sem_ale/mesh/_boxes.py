@@ -31,7 +31,7 @@ def even_breaks(bounds: Any, elements: Any, order: Any) -> list[Array]:
     limits = _checks.array("bounds", bounds)
     if limits.shape not in ((2, 2), (3, 2)) or (limits[:, 0] >= limits[:, 1]).any():
         raise InputError(
-            f"bounds must be a (low, high) pair for each of 2 or 3 axes, not {_checks.brief(bounds)}"
+            f"bounds must be a (low, high) pair for 2 or 3 axes, not {_checks.brief(bounds)}"
         )
     counts = list(elements) if np.iterable(elements) else [elements] * len(limits)
     if len(counts) != len(limits):
@@ -44,7 +44,9 @@ def even_breaks(bounds: Any, elements: Any, order: Any) -> list[Array]:
 def box(breaks: Any, order: Any, periodic: Any) -> Geometry:
     lines = [_checks.array("breaks", line) for line in breaks] if np.iterable(breaks) else []
     dim = len(lines)
-    if dim not in (2, 3) or any(x.ndim != 1 or x.size < 2 or (np.diff(x) <= 0).any() for x in lines):
+    if dim not in (2, 3) or any(
+        x.ndim != 1 or x.size < 2 or (np.diff(x) <= 0).any() for x in lines
+    ):
         raise InputError("breaks must be, for each of 2 or 3 axes, two or more increasing numbers")
     counts = [line.size - 1 for line in lines]
     order = check_size(math.prod(counts), order, dim)

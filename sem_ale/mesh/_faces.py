@@ -85,7 +85,9 @@ class Faces:
 
     def patches(self, geometry: Geometry) -> Array:
         """The coordinates of the faces of all ranks, as (dim, faces, n, ..., n)."""
-        return self.space.comm.concatenate(self.coords(geometry).reshape(self.dim, *self.patch_shape), 1)
+        return self.space.comm.concatenate(
+            self.coords(geometry).reshape(self.dim, *self.patch_shape), 1
+        )
 
     def assemble(self, field: Array) -> Array:
         """The sum over faces at each of `nodes`."""

@@ -80,7 +80,9 @@ class Geometry:
     def cofactors(self) -> Array:
         """[r, i] is the field weight * J * d(xi_r)/d(x_i)."""
         shape = (*self.nodes.reference.shape, self.dim, self.dim)
-        return np.moveaxis(self.nodes.blocks.unpack(self.metric.cofactors, *shape), (-2, -1), (0, 1))
+        return np.moveaxis(
+            self.nodes.blocks.unpack(self.metric.cofactors, *shape), (-2, -1), (0, 1)
+        )
 
     def stiffness_factors(self) -> dict[tuple[int, int], Array]:
         """The fields weight * J * grad(xi_r) . grad(xi_s), for r <= s."""

@@ -52,7 +52,9 @@ class Location:
     ) -> None:
         self._nodes = nodes
         if nodes.comm.size == 1:
-            self.element, self.reference, _, self._distance = index.find(points, reach, extend=extend)
+            self.element, self.reference, _, self._distance = index.find(
+                points, reach, extend=extend
+            )
             self._served = [(self.element, self.reference)]
         else:
             self._ask_all_ranks(index, points, reach, extend)

@@ -30,8 +30,9 @@ from ._topology import Topology
 class Mesh:
     """Curved, conforming quadrilaterals or hexahedra of one polynomial order.
 
-    Make one with `box`, `from_breaks`, `ball`, `from_cells` or `read`. A mesh is a value: its methods return
-    new meshes. A field on it is a NumPy array shaped like ``coords[0]``, with any leading axes.
+    Make one with `box`, `from_breaks`, `ball`, `from_cells` or `read`. A mesh is a value: its
+    methods return new meshes. A field on it is a NumPy array shaped like ``coords[0]``, with any
+    leading axes.
 
     >>> mesh = Mesh.box([(0, 2), (0, 1)], elements=(4, 2), order=5)
     >>> x, y = mesh.coords
@@ -86,7 +87,9 @@ class Mesh:
             raise InputError(f"vertices must have shape (n, 2) or (n, 3), not {points.shape}")
         kind = Kind("quadrilateral" if points.shape[1] == 2 else "hexahedron", 1)
         if rows.shape[1:] != (kind.n_nodes,) or not np.isin(rows, np.arange(len(points))).all():
-            raise InputError(f"cells must be rows of {kind.n_nodes} numbers from 0 to {len(points) - 1}")
+            raise InputError(
+                f"cells must be rows of {kind.n_nodes} numbers from 0 to {len(points) - 1}"
+            )
         return cls(convert(CellFile(points, [Cells(kind, rows.astype(np.int64))]), order))
 
     @classmethod
@@ -156,7 +159,9 @@ class Mesh:
 
     def mapped(self, fn: Function) -> "Mesh":
         """A new mesh with its nodes at ``fn(x, y[, z])``."""
-        moved = _checks.vector_field("the mapping", _checks.function("fn", fn), self._geometry.coords())
+        moved = _checks.vector_field(
+            "the mapping", _checks.function("fn", fn), self._geometry.coords()
+        )
         geometry = Geometry.of_field(self._nodes, moved)
         _periodic.require_translation(geometry)
         if geometry.comm.any(not geometry.summary[VOLUME].min() > 0):
@@ -192,8 +197,8 @@ class Mesh:
     def with_names(self, where: Mapping[str, Function], *, rename: bool = False) -> "Mesh":
         """A new mesh whose unnamed boundary faces are named by predicates on their centres.
 
-        Each face takes the first name whose ``fn(x, y[, z])`` is true. With `rename`, faces that have
-        a name may lose it to a new one.
+        Each face takes the first name whose ``fn(x, y[, z])`` is true. With `rename`, faces that
+        have a name may lose it to a new one.
         """
         topology, faces = self._topology, faces_of(self._nodes, None)
         middle = basis.interpolation_matrix(self._nodes.reference.nodes, [0.0])
@@ -221,7 +226,7 @@ class Mesh:
         if first == second or sides[0].size != sides[1].size:
             raise MeshError(f"{first!r} and {second!r} must be two boundaries with matching faces")
         start, end = (vertices[topology.corners_of(faces)].mean(axis=(0, 1)) for faces in sides)
-        pairs = _periodic.pair_faces(topology, vertices, *sides, end - start)
+        pairs = _periodic.pair_faces(topology, vertices, sides[0], sides[1], end - start)
         mesh = self._with_topology(
             topology.with_faces(topology.boundaries, np.concatenate([topology.periodic, pairs]))
         )
@@ -238,7 +243,7 @@ class Mesh:
         return values
 
     def integrate(self, field: ArrayLike) -> Any:
-        """The integral of a field by GLL quadrature: a number, or an array over its leading axes."""
+        """A field's integral by GLL quadrature: a number, or an array over its leading axes."""
         weights = self._geometry.weights()
         values = np.full(weights.shape, field) if np.isscalar(field) else field
         total = (self._lobatto_field(values) * weights).sum(axis=tuple(range(-weights.ndim, 0)))
@@ -258,7 +263,9 @@ class Mesh:
         """A vector on the unique nodes as a field: the gather."""
         values = _checks.array("the vector", vector, finite=False)
         if values.shape[-1:] != (self._nodes.count,):
-            raise InputError(f"the vector must end in {self._nodes.count} nodes, not {values.shape}")
+            raise InputError(
+                f"the vector must end in {self._nodes.count} nodes, not {values.shape}"
+            )
         return self._nodes.spread(values)
 
     def assemble(self, field: ArrayLike) -> Array:
@@ -284,7 +291,9 @@ class Mesh:
         """
         element = _checks.integer("element", element, 0, self.coords.shape[1] - 1)
         target = _checks.vector("point", point, self.dim)
-        return newton_iterates(self.coords[:, element], target, _checks.integer("steps", steps, 0, 1000))
+        return newton_iterates(
+            self.coords[:, element], target, _checks.integer("steps", steps, 0, 1000)
+        )
 
     def __repr__(self) -> str:
         names = ", ".join(self.boundary_names) or "none"

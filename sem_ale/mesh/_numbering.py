@@ -77,7 +77,9 @@ class Numbering:
                 keys = entity_keys(corners, self.topology.n_vertices)
                 which = np.searchsorted(_all_keys(self.topology, rank), keys)
                 within = _positions(corners, self.inner)
-            part[...] = self.starts[rank] + which.reshape(-1, *(1,) * rank) * self.inner**rank + within
+            part[...] = (
+                self.starts[rank] + which.reshape(-1, *(1,) * rank) * self.inner**rank + within
+            )
         return numbers.reshape(len(cells), (self.inner + 2) ** k)
 
     def of(self, elements: Ints) -> Ints:

@@ -47,7 +47,7 @@ class PatchIndex:
 
 
 def _frames(modes: Array, n: int, k: int, tolerances: Array) -> tuple[Array, Ints]:
-    """Each patch's inverse linear part with a bound on its result, and how nonlinear the patch is."""
+    """Each patch's inverse linear part with a bound on its result, and how nonlinear it is."""
     linear = [n ** (k - 1 - axis) for axis in range(k)]
     inverse = np.linalg.pinv(modes[:, linear], rcond=1e-14)
     local = abs(modes @ inverse)

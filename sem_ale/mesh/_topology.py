@@ -126,11 +126,15 @@ class Topology:
         try:
             import pymetis
         except ImportError:
-            raise SemAleError("Running on several ranks needs pymetis: install the 'mpi' extra") from None
+            raise SemAleError(
+                "Running on several ranks needs pymetis: install the 'mpi' extra"
+            ) from None
         count, ranks = len(self.cells), self.comm.size
         first, second = self._neighbour_pairs
         links = first != second
-        graph = sparse.csr_array((np.ones(links.sum()), (first[links], second[links])), (count,) * 2)
+        graph = sparse.csr_array(
+            (np.ones(links.sum()), (first[links], second[links])), (count,) * 2
+        )
         adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
         owner = np.array(pymetis.part_graph(ranks, adjacency, recursive=ranks <= 8)[1], np.int32)
         if np.bincount(owner, minlength=ranks).min() == 0:  # METIS may leave tiny parts empty

@@ -52,8 +52,8 @@ class PrescribedMotion:
 class StokesMotion:
     """The divergence-free mesh velocity of Bouffanais and Deville, solved at a chosen order.
 
-    ``mesh_motion="stokes"`` is order 3, which keeps the volume of each element. The flow's own order
-    keeps the Jacobian at each point too, at several times the cost.
+    ``mesh_motion="stokes"`` is order 3, which keeps the volume of each element. The flow's own
+    order keeps the Jacobian at each point too, at several times the cost.
     """
 
     order: int = 3
@@ -112,7 +112,9 @@ class UserInterior(_Conforming):
         self, time: float, geometry: Geometry, boundary: Array, guess: Array | None
     ) -> tuple[Array, None]:
         mesh, name = Mesh(geometry), "the result of mesh_motion.velocity"
-        field = _checks.call(name, self.motion.velocity, time, mesh, geometry.nodes.spread(boundary))
+        field = _checks.call(
+            name, self.motion.velocity, time, mesh, geometry.nodes.spread(boundary)
+        )
         return self.conform(geometry, node_vectors(name, mesh, field), boundary), None
 
 
@@ -120,8 +122,8 @@ class EllipticInterior(_Conforming):
     """A steady Stokes flow or, if not `isochoric`, an elastic solid, solved at a low order.
 
     Only the motion of element sides matters to accuracy, so the low order loses nothing, provided
-    that each element's true net flux is zero. The difference between that flux and the low-order one
-    is therefore measured after each solve, and becomes the source of the next.
+    that each element's true net flux is zero. The difference between that flux and the low-order
+    one is therefore measured after each solve, and becomes the source of the next.
     """
 
     def __init__(self, geometry: Geometry, walls: Walls, order: int, isochoric: bool) -> None:
@@ -134,16 +136,22 @@ class EllipticInterior(_Conforming):
         self.low = low = self.low_start.nodes
         self.isochoric, self._split = isochoric, dim * low.count
         self._down, self._up = (
-            kernels.Resample(a.grid, b.grid, lobatto_interpolation(a.order, b.order), dim, assigns=True)
+            kernels.Resample(
+                a.grid, b.grid, lobatto_interpolation(a.order, b.order), dim, assigns=True
+            )
             for a, b in ((nodes, low), (low, nodes))
         )
-        # Each low-order node is constrained as is a high-order node of the same vertex, edge or face.
+        # Each low-order node is constrained as is a high-order node of the same vertex, edge or
+        # face.
         twin = np.zeros(low.count, int)
         line = np.array([0, *[nodes.order // 2] * (order - 1), nodes.order])
-        twins = nodes.index.reshape(nodes.field_shape)[(slice(None), *np.ix_(*[line] * dim))]
+        points = np.ravel_multi_index(np.ix_(*[line] * dim), nodes.reference.shape)
+        twins = nodes.index[:, points]
         twin[low.index] = twins.reshape(low.index.shape)
         high, slip = walls.constraints, sliding_directions(self.low_start, walls.sliding)
-        slip.set_counts(high.slip.counts[np.searchsorted(high.slip.faces.nodes, twin[slip.faces.nodes])])
+        slip.set_counts(
+            high.slip.counts[np.searchsorted(high.slip.faces.nodes, twin[slip.faces.nodes])]
+        )
         held = np.flatnonzero(np.isin(twin, high.fixed))
         self.constraints = WallConstraints(slip, held, self.low_start, high.steady)
         shares = basis.tensor_weights(basis.gauss_legendre(order - 1)[1] / 2, dim)
@@ -181,7 +189,9 @@ class EllipticInterior(_Conforming):
         kernels.combine([1, 1], [values, constraints(kernels.combine([1, -1], [w, values], w))], w)
         for _ in range(3 if guess is None and self.isochoric else 1):
             if self.isochoric:
-                report = solver.solve(low, constraints, Coefficients(1.0), load, solution, _TOLERANCE)
+                report = solver.solve(
+                    low, constraints, Coefficients(1.0), load, solution, _TOLERANCE
+                )
             else:
                 report = solver.solve_elastic(low, constraints, w, _TOLERANCE)
             self.iterations += report.velocity_iterations
@@ -199,7 +209,9 @@ class EllipticInterior(_Conforming):
     def memory_to_table(self, memory: Array) -> Array:
         solution, load = memory.reshape(2, -1)
         velocity = self.low.spread(solution[: self._split].reshape(self.low.dim, -1))
-        pressures = [self.low.blocks.unpack(v[self._split :], self._shares.size) for v in (solution, load)]
+        pressures = [
+            self.low.blocks.unpack(v[self._split :], self._shares.size) for v in (solution, load)
+        ]
         return np.hstack([velocity.swapaxes(0, 1).reshape(len(pressures[0]), -1), *pressures])
 
     def memory_from_table(self, table: Array) -> Array | None:

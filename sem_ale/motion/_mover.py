@@ -53,18 +53,22 @@ class Mover:
         self.open = union(nodes, (role.faces for role in roles if role.kind == "open"))
         self.pushing = union(nodes, (role.faces for role in roles if role.displacement))
         self._open_contact = np.flatnonzero(np.isin(faces.nodes, self.open.nodes))
-        self._no_growth = np.zeros(geometry.topology.n_bodies)
+        self._no_growth: Array = np.zeros(geometry.topology.n_bodies)
         self.interior: Interior
         if by_user:
             self.interior = UserInterior(geometry, self.walls, motion)
         elif motion == "elastic":
-            self.interior = EllipticInterior(geometry, self.walls, StokesMotion.order, isochoric=False)
+            self.interior = EllipticInterior(
+                geometry, self.walls, StokesMotion.order, isochoric=False
+            )
         elif motion != "stretch":
             self.interior = EllipticInterior(geometry, self.walls, motion.order, isochoric=True)
         elif self.surface is not None:
             self.interior = StretchInterior(geometry, self.surface)
         else:
-            raise InputError("mesh_motion='stretch' needs a free surface. Use 'stokes' or 'elastic'")
+            raise InputError(
+                "mesh_motion='stretch' needs a free surface. Use 'stokes' or 'elastic'"
+            )
 
     def motion(
         self, time: float, step: float, geometry: Geometry, fluid: Array, guess: Array | None

@@ -64,7 +64,7 @@ class WallShape:
             return _checks.vector_field(name, self.displacement, labels, time + offset * h)
 
         if time >= 3 * h:
-            return sum(c * (at(k) - at(-k)) for k, c in enumerate(_CENTRAL, 1)) / h  # type: ignore[return-value]
+            return np.sum([c * (at(k) - at(-k)) for k, c in enumerate(_CENTRAL, 1)], axis=0) / h
         h /= 8  # one-sided, as the motion need not be defined before the start
         return (-25 * at(0) + 48 * at(1) - 36 * at(2) + 16 * at(3) - 3 * at(4)) / (12 * h)
 

@@ -13,8 +13,8 @@ def stokes_mesh_velocity(
 ) -> StokesSolution:
     """The divergence-free mesh velocity of Bouffanais and Deville, at the mesh's own order.
 
-    `moving` gives a vector or ``fn(x, y[, z])`` for each boundary that moves. Nodes slide along those
-    in `sliding`, and all others are at rest. The result's `velocity` is w.
+    `moving` gives a vector or ``fn(x, y[, z])`` for each boundary that moves. Nodes slide along
+    those in `sliding`, and all others are at rest. The result's `velocity` is w.
     """
     _checks.instance("moving", moving, Mapping)
     names = _checks.instance("mesh", mesh, Mesh).boundary_names

@@ -18,8 +18,8 @@ _STEEPEST = 0.3  # the least vertical part of the normal at which a surface coun
 class Surface:
     """All free surfaces. Vectors here are (dim, nodes) on `faces.nodes`.
 
-    The normals are the assembled ones on which the pressure acts, so that the mesh moves exactly the
-    volume that the discrete divergence does.
+    The normals are the assembled ones on which the pressure acts, so that the mesh moves exactly
+    the volume that the discrete divergence does.
     """
 
     def __init__(self, geometry: Geometry, faces: Faces, roles: list[Role], walls: Walls) -> None:
@@ -29,7 +29,9 @@ class Surface:
         bodies = np.empty(nodes.count, int)
         bodies[nodes.index] = topology.bodies[topology.elements, None]
         self.bodies, self.n_bodies = bodies[faces.nodes], topology.n_bodies
-        self.has_surface = np.isin(range(self.n_bodies), topology.bodies[faces.faces // (2 * nodes.dim)])
+        self.has_surface = np.isin(
+            range(self.n_bodies), topology.bodies[faces.faces // (2 * nodes.dim)]
+        )
 
         sliding = walls.slip.faces.nodes
         self.pinned = np.isin(faces.nodes, walls.fixed)
@@ -103,7 +105,9 @@ class Surface:
 
     def _follow(self, base: Array, direction: Array, normals: Array, fluid: Array) -> Array:
         reach = (direction * normals).sum(axis=0)
-        return base + direction * (((fluid - base) * normals).sum(axis=0) * reach / (reach * reach + 1e-200))
+        return base + direction * (
+            ((fluid - base) * normals).sum(axis=0) * reach / (reach * reach + 1e-200)
+        )
 
     def velocity(self, geometry: Geometry, fluid: Array, of_walls: Array) -> Array:
         normals, direction = self.normals(geometry), self.direction(geometry)

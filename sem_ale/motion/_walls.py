@@ -61,7 +61,8 @@ class Walls:
                 continue
             faces, shape = Faces(nodes, role.faces), shapes[role.name]
             contact = np.intersect1d(faces.nodes, surface.nodes)
-            # Sliding over a curved wall costs a projection at each step, so only where it is needed.
+            # Sliding over a curved wall costs a projection at each step, so only where it is
+            # needed.
             slides = role.kind != "fixed" and (
                 comm.any(contact.size) or (role.kind == "sliding" and shape.flat)
             )

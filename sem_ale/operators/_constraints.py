@@ -46,10 +46,13 @@ class SlipDirections:
 
     def projectors(self, geometry: Geometry) -> Array:
         """(nodes, dim, dim): the projection on the free directions."""
-        normals, spreads = self.faces.normals(geometry), np.zeros(0)
+        normals = self.faces.normals(geometry)
+        spreads: Array = np.zeros((0, 3, 3))
         if self._edge.size:
             n = unit(normals.reshape(3, -1).take(self._edge_points, axis=1))
-            sums = kernels.sum_into((n[:, None] * n).reshape(9, -1), self._edge_slots, self._edge.size)
+            sums = kernels.sum_into(
+                (n[:, None] * n).reshape(9, -1), self._edge_slots, self._edge.size
+            )
             spreads = self._edge_halo.sum(sums).T.copy().reshape(-1, 3, 3)
             if isinstance(self._seams, np.ndarray):
                 spreads += self._seams[self._edge]

@@ -43,8 +43,8 @@ def node_vectors(name: str, mesh: Mesh, field: ArrayLike) -> Array:
 def convection(mesh: Mesh, velocity: ArrayLike, carrier: ArrayLike | None = None) -> Array:
     """The integrals of phi_i (c . grad) u, as (dim, nodes), free of aliasing.
 
-    `velocity` u and `carrier` c are shaped like ``mesh.coords``. By default c is u; on a moving mesh
-    it is u - w.
+    `velocity` u and `carrier` c are shaped like ``mesh.coords``. By default c is u; on a moving
+    mesh it is u - w.
     """
     geometry = checked_geometry(mesh)
     u = node_vectors("velocity", mesh, velocity)

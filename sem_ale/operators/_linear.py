@@ -105,7 +105,7 @@ class Stress(_Operator):
 
 
 class Divergence(_Operator):
-    """D, the integral of q div u for each Gauss-grid function q. ``D.T @ p`` is the pressure force."""
+    """D, the integral of q div u for each pressure function q. ``D.T @ p`` is the force of p."""
 
     def __init__(self, mesh: Mesh) -> None:
         geometry = checked_geometry(mesh, 2)

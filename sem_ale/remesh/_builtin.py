@@ -33,7 +33,10 @@ def _harmonic(design: Geometry, boundary: Array) -> Array:
     """Extend boundary values by the design's Laplacian, which keeps its grading."""
     nodes, low = design.nodes, design.at_order(min(_ORDER, design.nodes.order))
     low = low if low.is_valid() else design
-    down, up = (lobatto_interpolation(a.nodes.order, b.nodes.order) for a, b in ((design, low), (low, design)))
+    down, up = (
+        lobatto_interpolation(a.nodes.order, b.nodes.order)
+        for a, b in ((design, low), (low, design))
+    )
     values = low.nodes.pick(basis.tensor_apply(down, nodes.spread(boundary), nodes.dim))
     solver = PoissonSolver(low, faces_of(low.nodes, None).nodes)
     for component in values:
@@ -54,9 +57,7 @@ def redistributed(geometry: Geometry, design: Geometry) -> Geometry:
         if share_kept(better, standard) > kept:
             result = better
     if not result.is_valid():
-        raise RemeshError(
-            f"no valid mesh of this shape has the same topology: {result.worst_shape()} stays tangled"
-        )
+        raise RemeshError(f"in this topology, {result.worst_shape()} stays tangled")
     return result
 
 

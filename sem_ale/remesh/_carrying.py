@@ -28,7 +28,9 @@ def carried(state: State, target: Geometry, design: Array, scale: float) -> Stat
 
     def solution(level: Level, velocity: Array) -> Array:
         pressure = nodes.spread(sampler.interpolate(state.equations.pressure(level.solution)))
-        return equations.solution(velocity, basis.tensor_apply(nodes.reference.to_gauss, pressure, old.dim))
+        return equations.solution(
+            velocity, basis.tensor_apply(nodes.reference.to_gauss, pressure, old.dim)
+        )
 
     rough = sampler.interpolate(old.nodes.spread(state.velocity))
     velocity = equations.projected(time, scale, geometry, geometry.points, rough)
@@ -66,7 +68,9 @@ def carried(state: State, target: Geometry, design: Array, scale: float) -> Stat
     return replace(fresh, courant_rate=state.courant_rate, roughness=equations.roughness(velocity))
 
 
-def _with_same_volumes(state: State, equations: Equations, target: Geometry) -> tuple[Geometry, Array]:
+def _with_same_volumes(
+    state: State, equations: Equations, target: Geometry
+) -> tuple[Geometry, Array]:
     before, after = state.geometry.body_volumes(), target.body_volumes()
     if before.size == after.size:
         before = before[abs(before - after[:, None]).argmin(axis=1)]

@@ -126,6 +126,7 @@ def require_no_overlap(state: State) -> None:
     hits = geometry.comm.concatenate(outside[Mesh(geometry).locate(outside).found])
     if len(hits):
         raise RemeshError(
-            f"At t = {state.time:.6g} the free surface meets the fluid near {_checks.place(hits[0])}, "
-            "as when a wave breaks. A mesh that follows the surface can go no further."
+            f"At t = {state.time:.6g} the free surface meets the fluid near "
+            f"{_checks.place(hits[0])}, as when a wave breaks. A mesh that follows the surface can "
+            "go no further."
         )

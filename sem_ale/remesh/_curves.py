@@ -1,6 +1,7 @@
 """Chains of boundary edges between corners, measured by arc length."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -14,7 +15,8 @@ from ..mesh._reference import reference
 def chains(ends: Ints, corners: set[int]) -> list[tuple[Ints, Mask, bool]]:
     """Join edges (m, 2) at each vertex that has two of them and is no corner.
 
-    Gives, for each chain, its edges in order, which of them run backwards, and whether it is a loop.
+    Gives, for each chain, its edges in order, which of them run backwards, and whether it is a
+    loop.
     """
     meeting = defaultdict(list)
     for edge, pair in enumerate(ends.tolist()):
@@ -36,7 +38,7 @@ def chains(ends: Ints, corners: set[int]) -> list[tuple[Ints, Mask, bool]]:
     return found
 
 
-def forwards(edges: Array, backwards: Mask) -> Array:
+def forwards(edges: Any, backwards: Mask) -> Any:
     """Values (..., edges, n) along edges, reversed on those that run backwards."""
     return np.where(backwards[:, None], edges[..., ::-1], edges)
 

@@ -51,13 +51,17 @@ class GmshMesher:
         corners, segments = _polygon(skin, curves, breaks)
         file = geometry.comm.on_first(lambda: _fill(corners, segments, 2 * size))
         owners = np.repeat(np.arange(len(curves)), [b.size - 1 for b in breaks])
-        file.cells += [Cells(Kind("line", 1), segments[owners == k], n) for k, n in enumerate(names)]
+        file.cells += [
+            Cells(Kind("line", 1), segments[owners == k], n) for k, n in enumerate(names)
+        ]
         straight = convert(file, mesh.order, split=True)
 
         rim = faces_of(straight.nodes, None).nodes
         polygon = PatchIndex(corners[segments].transpose(2, 0, 1))
         segment, r = polygon.find(straight.points[:, rim].T, np.inf)[:2]
-        starts, stops = (np.concatenate([b[part] for b in breaks]) for part in (slice(-1), slice(1, None)))
+        starts, stops = (
+            np.concatenate([b[part] for b in breaks]) for part in (slice(-1), slice(1, None))
+        )
         arcs = starts[segment] + (stops - starts)[segment] * (r[:, 0] + 1) / 2
         bend, known = np.zeros_like(straight.points), np.zeros(straight.nodes.count, bool)
         for k, curve in enumerate(curves):
@@ -69,7 +73,9 @@ class GmshMesher:
         if straight.is_valid() and share_kept(result, measures(straight)) < 0.4:
             result = untangled(result, straight)
         if not result.is_valid():
-            raise RemeshError(f"Gmsh's mesh is tangled at {result.worst_shape()}; try a smaller size")
+            raise RemeshError(
+                f"Gmsh's mesh is tangled at {result.worst_shape()}; try a smaller size"
+            )
         return Mesh(result)
 
 

@@ -21,8 +21,8 @@ def _sharp(now: Array, designed: Array) -> Mask:
 class Skin:
     """`points` and `design` are (dim, faces, points).
 
-    `edges` (m, n) indexes the flattened faces along each edge that must keep its course: in 2D all of
-    them, in 3D those where the boundary has a kink or changes name. `chains` joins these.
+    `edges` (m, n) indexes the flattened faces along each edge that must keep its course: in 2D all
+    of them, in 3D those where the boundary has a kink or changes name. `chains` joins these.
     """
 
     def __init__(self, geometry: Geometry, design: Geometry) -> None:
@@ -36,13 +36,17 @@ class Skin:
         self.names = self.names.reshape(-1, self.numbers.size).T
         labels = np.unique(self.names, axis=0, return_inverse=True)[1].ravel()
         element, side = np.divmod(self.numbers, 2 * dim)
-        quadratic = np.take_along_axis(Numbering(topology, 2).of(element), side_points(dim, 3)[side], 1)
+        quadratic = np.take_along_axis(
+            Numbering(topology, 2).of(element), side_points(dim, 3)[side], 1
+        )
         self.corners = quadratic[:, corner_points(dim - 1, 3)]
         flat = np.arange(self.points[0].size).reshape(self.points.shape[1:])
         if dim == 2:
             self.edges, ends, kinds = flat, self.corners, labels
         else:
-            normals = [geometry.comm.concatenate(unit(faces.normals(g)), 1) for g in (geometry, design)]
+            normals = [
+                geometry.comm.concatenate(unit(faces.normals(g)), 1) for g in (geometry, design)
+            ]
             sides = flat[:, side_points(2, n)].reshape(-1, n)
             numbered = quadratic[:, side_points(2, 3)].reshape(-1, 3)
             first, second = _twins(numbered[:, 1])

@@ -26,7 +26,9 @@ def spread(geometry: Geometry, design: Geometry) -> Array:
         return skin.to_nodes(offsets, on_curve)[0]
     nodes, patches = geometry.nodes, _Patches(skin, geometry)
     corners = corner_points(2, nodes.order + 1)
-    offsets[..., corners] = _vertex_offsets(skin, patches, offsets[..., corners], on_curve[:, corners], corners)
+    offsets[..., corners] = _vertex_offsets(
+        skin, patches, offsets[..., corners], on_curve[:, corners], corners
+    )
     on_vertex = on_curve.copy()
     on_vertex[:, corners] = 1
     curves = skin.to_nodes(offsets, on_curve)[1]
@@ -34,7 +36,9 @@ def spread(geometry: Geometry, design: Geometry) -> Array:
     blended = blender(nodes, known, 3)(sparse_offsets)
     guess = skin.faces.patches(design.moved(design.points + blended)).reshape(skin.points.shape)
     landed = patches.nearest(guess, skin.patch[:, None] + np.zeros(guess.shape[1:], int))[0]
-    return np.where(curves, blended, skin.to_nodes(landed - skin.design, np.ones(guess.shape[1:]))[0])
+    return np.where(
+        curves, blended, skin.to_nodes(landed - skin.design, np.ones(guess.shape[1:]))[0]
+    )
 
 
 def _along_curves(skin: Skin) -> tuple[Array, Array]:
@@ -61,7 +65,8 @@ class _Patches:
         for patch in range(skin.patch.max() + 1):
             faces = skin.points[:, skin.patch == patch].reshape(3, -1, *self.line.shape)
             faces = np.concatenate([faces + image[:, None, None, None] for image in shifts], axis=1)
-            normals = np.ascontiguousarray(np.cross(*self.line.slopes(faces), axis=0))
+            first, second = self.line.slopes(faces)
+            normals = np.ascontiguousarray(np.cross(first, second, axis=0))
             self.parts.append((PatchIndex(faces), normals))
 
     def nearest(self, points: Array, patch: Ints) -> tuple[Array, Array]:
@@ -74,7 +79,9 @@ class _Patches:
         return landed, normals
 
 
-def _vertex_offsets(skin: Skin, patches: _Patches, given: Array, on_curve: Array, at: Ints) -> Array:
+def _vertex_offsets(
+    skin: Skin, patches: _Patches, given: Array, on_curve: Array, at: Ints
+) -> Array:
     """Slide the vertices of each patch towards a harmonic offset from the design."""
     _, firsts, vertices = np.unique(skin.corners.ravel(), return_index=True, return_inverse=True)
     vertices, count = vertices.reshape(-1, 4), firsts.size

@@ -1,6 +1,5 @@
 """Fields from one mesh on another."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks

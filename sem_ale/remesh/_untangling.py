@@ -1,7 +1,7 @@
 """Untangling and smoothing the interior, with the boundary held.
 
-The distortion energy is that of Garanzha and others, ACM Trans. Graph. 40 (2021) 102: it stays finite
-on inverted elements, and becomes a barrier as its regularisation is taken away.
+The distortion energy is that of Garanzha and others, ACM Trans. Graph. 40 (2021) 102: it stays
+finite on inverted elements, and becomes a barrier as its regularisation is taken away.
 """
 
 from collections.abc import Callable
@@ -36,11 +36,15 @@ class _Distortion:
         self.free[faces_of(self.low, None).nodes] = 0
         # Dividing by the stiffness of a node lets small and large elements converge alike.
         slopes = (self.inverse**2).sum(axis=(0, 1))
-        self.scale = self.free / np.sqrt(self.low.assemble(basis.tensor_apply(self.up.T**2, slopes, self.dim)))
+        self.scale = self.free / np.sqrt(
+            self.low.assemble(basis.tensor_apply(self.up.T**2, slopes, self.dim))
+        )
         self.softness = 0.0
 
     def coords(self, unknowns: Array) -> Array:
-        return self.start + basis.tensor_apply(self.up, self.low.spread(unknowns * self.scale), self.dim)
+        return self.start + basis.tensor_apply(
+            self.up, self.low.spread(unknowns * self.scale), self.dim
+        )
 
     def _jacobians(self, unknowns: Array) -> tuple[Array, Array, Array]:
         tangents = self.nodes.reference.slopes(self.coords(unknowns))
@@ -105,7 +109,8 @@ def untangled(geometry: Geometry, design: Geometry) -> Geometry:
         stretch = np.eye(nodes.dim)
     stretch *= abs(volumes[0] / volumes[1] / np.linalg.det(stretch)) ** (1 / nodes.dim)
     energy = _Distortion(geometry, np.einsum("ij,rj...->ri...", stretch, slopes(design.coords())))
-    owned, unknowns = energy.low.owned(), np.zeros((nodes.dim, energy.low.count))
+    owned = energy.low.owned()
+    unknowns: Array = np.zeros((nodes.dim, energy.low.count))
     for attempt in range(8):
         least = energy.least_determinant(unknowns)
         if least > 0 and attempt and energy.softness <= 1e-3:

@@ -49,9 +49,9 @@ class CoarseSpace:
             factors = splu(whole, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
             lower, pivots = sparse.tril(factors.L, -1, "csc"), factors.U.diagonal()
             order = free[np.argsort(factors.perm_c)]
-        lists = (order, lower.indptr, lower.indices)
+        rows, starts, below = (a.astype(np.int32) for a in (order, lower.indptr, lower.indices))
         return kernels.CoarseSolve(
-            self.grid, len(fixed), *(a.astype(np.int32) for a in lists), lower.data, 1 / pivots
+            self.grid, len(fixed), rows, starts, below, lower.data, 1 / pivots
         )
 
     def _typical(self) -> float:

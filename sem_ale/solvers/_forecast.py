@@ -1,8 +1,8 @@
 """A first guess for a solve, from the solutions of earlier steps.
 
-Plain extrapolation multiplies the error that each solve leaves by 2**order, and most iterations then
-go to removing that noise. A least-squares polynomial through more steps hardly amplifies it. Of
-several such fits, the one that would have predicted the last solution best is used.
+Plain extrapolation multiplies the error that each solve leaves by 2**order, and most iterations
+then go to removing that noise. A least-squares polynomial through more steps hardly amplifies it.
+Of several such fits, the one that would have predicted the last solution best is used.
 """
 
 from functools import lru_cache

@@ -24,16 +24,27 @@ class PoissonSolver:
         self.operator = kernels.Helmholtz(
             metric, packed_stiffness(geometry), shift * metric.mass, self.constraints
         )
-        self.preconditioner = HelmholtzSchwarz(schwarz, self.constraints).at(shift, self.constraints)
+        self.preconditioner = HelmholtzSchwarz(schwarz, self.constraints).at(
+            shift, self.constraints
+        )
         self.weights = nodes.owned() / (schwarz.stiffness_diagonal + shift * metric.mass)
-        self.cg = kernels.ConjugateGradient(nodes.grid, 1, self.comm.sum if self.comm.size > 1 else None)
+        self.cg = kernels.ConjugateGradient(
+            nodes.grid, 1, self.comm.sum if self.comm.size > 1 else None
+        )
 
     def solve(self, load: Array, u: Array, tolerance: float) -> int:
         """Improve `u` in place, and count the iterations."""
         residual, change = self.constraints(load - self.operator(u)[0]), np.empty_like(u)
         first = math.sqrt(self.comm.sum(kernels.dot(residual, residual, self.weights)))
         count = self.cg.solve(
-            self.operator, self.preconditioner, residual, self.weights, change, 0, tolerance, _MAX_ITERATIONS
+            self.operator,
+            self.preconditioner,
+            residual,
+            self.weights,
+            change,
+            0,
+            tolerance,
+            _MAX_ITERATIONS,
         )
         if not self.cg.residual <= tolerance * first:
             raise ConvergenceError(

@@ -6,7 +6,7 @@ The pressure version follows Fischer, J. Comput. Phys. 133 (1997) 84.
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -43,7 +43,9 @@ class Schwarz:
         quadratic = self.nodes.at_order(2)
         centres = quadratic.index[:, side_points(self.dim, 3)[:, 3 ** (self.dim - 1) // 2]]
         own = np.repeat(self.halves, 2, axis=1)
-        sums = quadratic.halo.sum(np.bincount(centres.ravel(), own.ravel(), quadratic.count))
+        sums = quadratic.halo.sum(
+            kernels.sum_into(own.reshape(1, -1), centres.copy(), quadratic.count)
+        )[0]
         return (sums[centres] - own).reshape(-1, self.dim, 2)
 
     def _local_solver(
@@ -74,7 +76,11 @@ class Schwarz:
         lengths = np.stack([self.beyond[..., 0], self.halves, self.beyond[..., 1]], axis=-1)
         shape = (*self.halves.shape, order + 1, 3 * order + 1)
         slope, value, mass = np.zeros(shape[2:]), np.zeros(shape), np.zeros(shape[:2] + shape[3:])
-        chain = [(slice(0, 1), slice(-1, None)), (slice(1, -1), slice(None)), (slice(-1, None), slice(1))]
+        chain = [
+            (slice(0, 1), slice(-1, None)),
+            (slice(1, -1), slice(None)),
+            (slice(-1, None), slice(1)),
+        ]
         for k, (rows, theirs) in enumerate(chain):
             columns = slice(k * order, (k + 1) * order + 1)
             slope[rows, columns] = (integrals @ reference.derivative)[theirs]
@@ -94,7 +100,7 @@ class Schwarz:
         return lines.reshape(len(lines), *(-1 if a == axis else 1 for a in range(self.dim)))
 
     def _product(self, lines: list[Array]) -> Array:
-        return math.prod(self._outer(line, axis) for axis, line in enumerate(lines))  # type: ignore[return-value]
+        return reduce(np.multiply, [self._outer(line, axis) for axis, line in enumerate(lines)])
 
     def pressure(
         self, grid: kernels.Grid, open_sides: Mask, closed_bodies: list[int]
@@ -156,11 +162,17 @@ class HelmholtzSchwarz:
         mass[..., ends, ends] += reference.line_weights[0] * beyond
         share[..., ends] = np.where(beyond > 0, 0.5**0.5, 1)
         self.local = schwarz._local_solver(
-            stiffness, mass, walls.reshape(beyond.shape), self.rows, share[..., None] * np.eye(reference.n)
+            stiffness,
+            mass,
+            np.reshape(walls, beyond.shape),
+            self.rows,
+            share[..., None] * np.eye(reference.n),
         )
         copies = nodes.spread(nodes.assemble(np.ones(nodes.field_shape)))
         once, hats = nodes.blocks.pack(1 / copies), lobatto_interpolation(1, nodes.order)
-        self.down = kernels.Resample(nodes.grid, schwarz.coarse.grid, hats.T, self.rows, before=once)
+        self.down = kernels.Resample(
+            nodes.grid, schwarz.coarse.grid, hats.T, self.rows, before=once
+        )
         self.up = kernels.Resample(schwarz.coarse.grid, nodes.grid, hats, self.rows, after=once)
         self._made: tuple[float, kernels.Constraints, kernels.Operator] | None = None
 

@@ -27,7 +27,7 @@ class PoissonSolution:
 
 @dataclass(frozen=True)
 class StokesSolution:
-    """The `velocity`, the `pressure` on the Gauss grid, and the `residuals` of Uzawa's iteration."""
+    """The `velocity`, the `pressure` on the Gauss grid, and Uzawa's `residuals`."""
 
     velocity: Array
     pressure: Array
@@ -76,9 +76,9 @@ def solve_stokes(
 ) -> StokesSolution:
     """Solve steady Stokes flow on P_N-P_{N-2} by Uzawa decoupling.
 
-    `velocity` gives a vector or ``fn(x, y[, z])`` for some boundaries; at a shared node the later one
-    wins. The fluid slips along those in `sliding`, and the rest bear no stress. In a closed domain a
-    net flux becomes a uniform divergence, and the pressure has zero mean.
+    `velocity` gives a vector or ``fn(x, y[, z])`` for some boundaries; at a shared node the later
+    one wins. The fluid slips along those in `sliding`, and the rest bear no stress. In a closed
+    domain a net flux becomes a uniform divergence, and the pressure has zero mean.
     """
     geometry = checked_geometry(mesh, 2)
     nodes, topology = geometry.nodes, geometry.topology
@@ -87,7 +87,9 @@ def solve_stokes(
         raise InputError("velocity must be given on at least one boundary")
     for name, value in velocity.items():
         at = faces_of(nodes, name).nodes
-        given[:, at] = _checks.vector_field(f"the velocity on {name!r}", value, geometry.points[:, at])
+        given[:, at] = _checks.vector_field(
+            f"the velocity on {name!r}", value, geometry.points[:, at]
+        )
         held[at] = True
     names = [sliding] if isinstance(sliding, str) else list(sliding)
     walls = union(nodes, (faces_of(nodes, name).faces for name in names))

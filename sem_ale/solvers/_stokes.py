@@ -4,8 +4,8 @@
 
 One pass of the block LU decomposition solves for the velocity, then corrects the pressure with the
 Schur complement's approximate inverse, inertia E^-1 + 2 viscosity M_p^-1 (Cahouet and Chabard).
-With inertia, a pass is the pressure-correction scheme; without, it is an Uzawa iteration. Passes are
-repeated, and combined by the generalised conjugate residual method, until both equations hold.
+With inertia, a pass is the pressure-correction scheme; without, it is an Uzawa iteration. Passes
+are repeated, and combined by the generalised conjugate residual method, until both equations hold.
 """
 
 import math
@@ -32,7 +32,7 @@ _ROUNDING = 2e-14
 
 @dataclass
 class Report:
-    """How a solve went. `residuals` has the relative residual before each pass and after the last."""
+    """How a solve went. `residuals` has the relative residual at first and after each pass."""
 
     residuals: list[float] = field(default_factory=list)
     velocity_iterations: int = 0
@@ -117,7 +117,9 @@ class StokesSolver:
     def _remove_net_source(self, source: Array) -> None:
         """A closed body can only take a uniform divergence, so leave that much unanswered."""
         for ones, shares in self._constants:
-            kernels.combine([1, -self.comm.sum(kernels.dot(ones, source))], [source, shares], source)
+            kernels.combine(
+                [1, -self.comm.sum(kernels.dot(ones, source))], [source, shares], source
+            )
 
     def _prepare(
         self, geometry: Geometry, constraints: kernels.Constraints, given: Coefficients
@@ -128,7 +130,9 @@ class StokesSolver:
         diagonal = kernels.combine([inertia], [metric.mass]) if inertia else None
         if given.drag is not None:
             diagonal = given.drag if diagonal is None else diagonal + given.drag
-        self._stress = kernels.Stress(metric, constraints, nu if given.field is None else 1, diagonal, given.field)
+        self._stress = kernels.Stress(
+            metric, constraints, nu if given.field is None else 1, diagonal, given.field
+        )
         self._divergence = kernels.Divergence(metric)
         if inertia:
             self._projection = kernels.PressureOperator(
@@ -159,7 +163,9 @@ class StokesSolver:
         left = kernels.combine([1], [self.velocity(residual)], self.velocity(work))
         report.velocity_iterations += self._solve_velocity(left, u, target, gain)
         kernels.combine([1, -1], [self.pressure(residual), self._divergence(u, source)], source)
-        kernels.multiply(source, self._inverse_pressure_mass, 0 if plain else 2 * given.viscosity, p)
+        kernels.multiply(
+            source, self._inverse_pressure_mass, 0 if plain else 2 * given.viscosity, p
+        )
         if not given.inertia:
             return False
         self._remove_net_source(source)
@@ -210,7 +216,11 @@ class StokesSolver:
         constraints(self.velocity(load))
         kernels.combine([1, -1], [load, self._stress.with_pressure(solution, residual)], residual)
         self._remove_net_source(self.pressure(residual))
-        squares = self._dot(residual, residual), self._dot(load, load), kernels.dot(u, u, self._energy)
+        squares = (
+            self._dot(residual, residual),
+            self._dot(load, load),
+            kernels.dot(u, u, self._energy),
+        )
         first, forcing, motion = (math.sqrt(square) for square in self.comm.sum(squares))
         # The size of the velocity stands in for a load where there is none, as for the mesh.
         scale = max(forcing, motion * (1e-4 if coefficients.inertia else 1), first) or 1.0
@@ -229,7 +239,8 @@ class StokesSolver:
     ) -> None:
         residual, ratio = self._residual, self._viscous_ratio
         norms: list[float] = []
-        # Where inertia dominates, a pass leaves at most this share of a residual as splitting error.
+        # Where inertia dominates, a pass leaves at most this share of a residual as splitting
+        # error.
         splitting = 0.2 * ratio / (1 + ratio) if ratio < _VISCOUS_LIMIT else math.inf
         while not report.converged and report.passes < _MAX_PASSES and size < math.inf:
             if len(norms) == _DIRECTIONS:

@@ -143,7 +143,7 @@ class Cells:
 
 @dataclass
 class CellFile:
-    """What a mesh file holds. `periodic` has one (pairs, 2) array of point numbers for each link."""
+    """What a mesh file holds. `periodic` has point numbers (pairs, 2) for each link."""
 
     points: Array
     cells: list[Cells]

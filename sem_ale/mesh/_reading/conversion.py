@@ -38,7 +38,7 @@ class _Pieces:
         return keys
 
     def sample(self, points: Array, line: Array, rows: Ints | slice = slice(None)) -> Array:
-        """(dim, cells, m, ..., m): positions on the grid whose 1D interpolation matrix is `line`."""
+        """(dim, cells, m, ..., m): positions on the grid to which `line` interpolates."""
         kind = self.cells.kind
         corners = np.array([CORNERS[kind.shape][span].mean(axis=0) for span in self.spans])
         grid = basis.tensor_apply(line, corners.T.reshape(kind.dim, *(2,) * kind.dim), kind.dim)
@@ -125,8 +125,8 @@ def _plane_or_space(file: CellFile, solid: list[Cells]) -> Array:
     flat = np.flatnonzero(extent <= 1e-9 * extent.max())
     if not flat.size or file.model_dim == 3:
         raise MeshError(
-            "it holds only a surface in 3D, with no cells inside. Mesh it with gmsh -3; if the model "
-            "has physical groups, a Physical Volume for the fluid is missing"
+            "it holds only a surface in 3D, with no cells inside. Mesh it with gmsh -3; if the "
+            "model has physical groups, a Physical Volume for the fluid is missing"
         )
     return np.delete(file.points, flat[-1], axis=1)
 
@@ -204,6 +204,8 @@ def convert(file: CellFile, order: int, *, split: bool = False) -> Geometry:
     coords = np.empty((dim, *nodes.field_shape))
     for pieces in elements:
         here = (start <= wanted) & (wanted < start + len(pieces.cells.nodes))
-        coords[:, here] = pieces.sample(points, lobatto_interpolation(1, order), wanted[here] - start)
+        coords[:, here] = pieces.sample(
+            points, lobatto_interpolation(1, order), wanted[here] - start
+        )
         start += len(pieces.cells.nodes)
     return Geometry.of_field(nodes, coords)

@@ -69,7 +69,9 @@ class _Reader:
         line, rest = _first_line(sections["MeshFormat"])
         version, mode, size = [*line.decode("latin-1").split(), "", "", ""][:3]
         if version not in ("2", "2.0", "2.1", "2.2", "4.1"):
-            raise MeshError(f"its format version is {version[:20]!r}. Save it as version 4.1 or 2.2")
+            raise MeshError(
+                f"its format version is {version[:20]!r}. Save it as version 4.1 or 2.2"
+            )
         if mode not in ("0", "1") or size not in ("4", "8"):
             raise MeshError("its $MeshFormat section is damaged")
         if "PartitionedEntities" in sections:
@@ -112,10 +114,12 @@ class _Reader:
         for (kind, groups), parts in merged.items():
             nodes = np.concatenate(parts)
             if not (defined := np.isin(nodes, tags)).all():
-                raise MeshError(f"a {kind.shape} uses node {nodes[~defined][0]}, which is not defined")
+                raise MeshError(
+                    f"a {kind.shape} uses node {nodes[~defined][0]}, which is not defined"
+                )
             cells.append(Cells(kind, np.searchsorted(tags, nodes), groups))
         links = [pairs[np.isin(pairs, tags).all(axis=1)] for pairs in self.periodic_links()]
-        periodic = [np.searchsorted(tags, pairs) for pairs in links if pairs.size]
+        periodic: list[Ints] = [np.searchsorted(tags, pairs) for pairs in links if pairs.size]
         return CellFile(points, cells, periodic, self.model_dim)
 
     def nodes_22(self) -> tuple[Ints, Array]:
@@ -161,7 +165,11 @@ class _Reader:
             physical = rows[:, 0] if n_tags else np.zeros(len(rows), int)
             order = np.argsort(physical, kind="stable")
             for part in np.split(order, np.flatnonzero(np.diff(physical[order])) + 1):
-                yield kind, self.group_names(kind.dim, [int(physical[part[0]])]), rows[part, n_tags:]
+                yield (
+                    kind,
+                    self.group_names(kind.dim, [int(physical[part[0]])]),
+                    rows[part, n_tags:],
+                )
         if position < values.size:
             raise numbers.damaged("holds more elements than it announces")
 
@@ -197,7 +205,9 @@ class _Reader:
         if self.modern:
             numbers = self.numbers("Periodic")
         else:  # always text; the node pairs say all that the optional matrix does
-            numbers = TextNumbers("Periodic", re.sub(rb"Affine[^\r\n]*", b"", self.sections["Periodic"]))
+            numbers = TextNumbers(
+                "Periodic", re.sub(rb"Affine[^\r\n]*", b"", self.sections["Periodic"])
+            )
         for _ in range(numbers.count()):
             numbers.take(3, "int")
             numbers.take(numbers.count() if self.modern else 0, "float")

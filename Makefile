@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+CORE := $(wildcard sem_ale/_core/*.pyx sem_ale/_core/*.pxi sem_ale/_core/*.h)
+
+.PHONY: run test validate lint docs clean
+
+run: $(VENV)/.built
+	$(BIN)/python examples/sloshing.py
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest -q -m "not slow and not mpi"
+
+validate: $(VENV)/.test
+	$(BIN)/python -m pytest -q -m slow
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint sem_ale/_core/*.pyx sem_ale/_core/*.pxi
+	$(BIN)/mypy
+
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build -q -W --keep-going docs site
+
+clean:
+	rm -rf $(VENV) build site *.egg-info sem_ale/_core/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.built: pyproject.toml setup.py $(CORE) | $(BIN)/python
+	@echo "Installing, and compiling the core: a minute or two."
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+# An extra's packages, without compiling the core again.
+$(VENV)/.test $(VENV)/.lint $(VENV)/.docs $(VENV)/.mpi $(VENV)/.gmsh: $(VENV)/.built
+	$(BIN)/python -c "import sys, importlib.metadata as m; \
+	print(*(r.split(';')[0] for r in m.requires('sem_ale') if '\"$(subst .,,$(@F))\"' in r), sep='\n')" > $@.txt
+	$(BIN)/python -m pip install -q -r $@.txt
+	touch $@
