@@ -8,7 +8,7 @@ import numpy as np
 import sem_ale as sa
 
 
-def run(dim, degrees, order=6, until=8.0):
+def run(dim, degrees, order=5, until=5.0):
     wall = sa.Slip(contact_angle=np.radians(degrees))
     if dim == 2:
         mesh = sa.Mesh.box([(-1, 1), (-1, 0)], (4, 2), order)

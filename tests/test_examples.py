@@ -71,7 +71,7 @@ def test_oscillating_drop(dim, order):
 
 @pytest.mark.parametrize("degrees", [60, 120])
 @pytest.mark.parametrize(
-    ("dim", "order", "until", "bound"), [(2, 4, 8, 1e-4), (3, 4, 2, 1e-3), slow(3, 6, 5, 1e-4)]
+    ("dim", "order", "until", "bound"), [(2, 4, 8, 1e-4), (3, 4, 2, 1e-3), slow(3, 5, 5, 1e-4)]
 )
 def test_meniscus(dim, degrees, order, until, bound):
     flow, error = meniscus.run(dim, degrees, order, until)

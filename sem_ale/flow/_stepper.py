@@ -21,6 +21,7 @@ from .._timing import Timings
 from .._types import Array
 from ..errors import ConvergenceError, DivergenceError, TangledMeshError
 from ..mesh._geometry import Geometry
+from ..motion._interior import TOLERANCE as MESH_TOLERANCE
 from ..solvers._forecast import DEPTH, forecast
 from ..solvers._stokes import Coefficients, Report
 from ._state import Level, State
@@ -58,6 +59,8 @@ class Stepper:
         equations, levels, lap = state.equations, state.levels, self.timings.lap
         solver, mover = equations.solver(state.tuned), equations.mover
         lap("set-up")
+        if mover is not None:
+            mover.interior.tolerance = min(MESH_TOLERANCE, 10 * (self.tolerance or 1))
         if mover is not None and levels[0].motion is None:
             first = mover.motion(state.time, scale, state.geometry, state.velocity, None)
             levels = (replace(levels[0], motion=first[0], memory=first[1]),)

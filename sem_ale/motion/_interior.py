@@ -20,7 +20,7 @@ from ..solvers._stokes import Coefficients, StokesSolver
 from ._surface import Surface
 from ._walls import Walls, sliding_directions
 
-_TOLERANCE = 1e-5
+TOLERANCE = 1e-6
 
 
 class MeshMotion(Protocol):
@@ -68,6 +68,7 @@ class Interior:
     """
 
     iterations = 0
+    tolerance = TOLERANCE
     low: Nodes  # those of the velocity with which the memory begins
 
     def extend(
@@ -190,10 +191,10 @@ class EllipticInterior(_Conforming):
         for _ in range(3 if guess is None and self.isochoric else 1):
             if self.isochoric:
                 report = solver.solve(
-                    low, constraints, Coefficients(1.0), load, solution, _TOLERANCE
+                    low, constraints, Coefficients(1.0), load, solution, self.tolerance
                 )
             else:
-                report = solver.solve_elastic(low, constraints, w, _TOLERANCE)
+                report = solver.solve_elastic(low, constraints, w, self.tolerance)
             self.iterations += report.velocity_iterations
             if not report.converged:
                 raise ConvergenceError(

@@ -1,0 +1,54 @@
+"""The samples in the README and the manual run, and the reference lists the public interface."""
+
+import re
+import shutil
+
+import matplotlib.pyplot as plt
+import pytest
+from support import ROOT, gmsh_or_skip
+
+import sem_ale as sa
+from sem_ale.case._case import load
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def samples(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.fixture(scope="module")
+def tank(tmp_path_factory):
+    """The mesh that the manual's own Gmsh script makes."""
+    gmsh, folder = gmsh_or_skip(), tmp_path_factory.mktemp("gmsh")
+    (folder / "tank.geo").write_text(samples(ROOT / "docs" / "meshes.md", "text")[0])
+    gmsh.initialize([], False, interruptible=False)
+    try:
+        gmsh.open(str(folder / "tank.geo"))
+        gmsh.model.mesh.generate(2)
+        gmsh.write(str(folder / "tank.msh"))
+    finally:
+        gmsh.finalize()
+    return folder / "tank.msh"
+
+
+@pytest.mark.filterwarnings("ignore:The mesh has triangles")
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if samples(p, "(?:python|toml)")], ids=lambda page: page.stem
+)
+def test_samples(page, tmp_path, monkeypatch, request):
+    monkeypatch.chdir(tmp_path)
+    if '"tank.msh"' in page.read_text("utf-8"):
+        shutil.copy(request.getfixturevalue("tank"), tmp_path)
+    exec(compile("\n".join(samples(page, "python")), str(page), "exec"), {})
+    for text in samples(page, "toml"):
+        (tmp_path / "case.toml").write_text(text)
+        sim = load(tmp_path / "case.toml").sim
+        sim.run(0.02)
+        assert sim.flow.kinetic_energy > 0
+    plt.close("all")
+
+
+def test_the_reference_lists_every_public_name():
+    reference = (ROOT / "docs" / "api.md").read_text("utf-8")
+    assert [name for name in sa.__all__ if not re.search(rf"\b{name}\b", reference)] == []
