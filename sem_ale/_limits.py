@@ -11,9 +11,7 @@ MAX_MESH_BYTES = 4 * 2**30
 MAX_CASE_BYTES = 2**20
 MAX_FORMULA_LENGTH = 2000
 
-# Peak bytes for each point of each element, measured on moving-mesh runs.
-MESH_BYTES_PER_POINT = 200
-RUN_BYTES_PER_POINT = 900
+_BYTES_PER_POINT = 900  # at the peak of a 3D run on a moving mesh, for each point of each element
 
 
 def physical_memory() -> float:
@@ -28,14 +26,14 @@ def physical_memory() -> float:
         return total
 
 
-def require_room(elements: int, order: int, dim: int, ranks: int, bytes_per_point: int) -> None:
+def require_room(elements: int, order: int, dim: int, ranks: int) -> None:
     if elements > MAX_ELEMENTS:
         raise InputError(f"{elements:,} elements are more than the limit of {MAX_ELEMENTS:,}")
     points = elements * (order + 1) ** dim / ranks
-    if points * bytes_per_point > physical_memory() or points * dim >= 2**31:
+    if points * _BYTES_PER_POINT > physical_memory() or points * dim >= 2**31:
         raise InputError(
             f"{elements:,} elements of order {order} need about "
-            f"{points * bytes_per_point / 2**30:,.0f} GiB of memory in each process, and this "
+            f"{points * _BYTES_PER_POINT / 2**30:,.0f} GiB of memory in each process, and this "
             f"machine has {physical_memory() / 2**30:,.0f} GiB. Use fewer elements, a lower order "
             "or more MPI ranks."
         )

@@ -1,6 +1,7 @@
 """The ``sem-ale`` command."""
 
 import argparse
+import io
 import logging
 import math
 import os
@@ -124,6 +125,8 @@ def _parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     log, handler = logging.getLogger("sem_ale"), logging.StreamHandler()
     log.addHandler(handler)
     log.setLevel(logging.WARNING if getattr(options, "quiet", False) else logging.INFO)

@@ -5,6 +5,8 @@ import sys
 import time
 import traceback
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -18,6 +20,7 @@ from .errors import SemAleError
 __all__ = ["get_threads", "rank", "ranks", "set_threads"]
 
 _LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_PATIENCE = 4.0  # seconds that a failed rank waits for the others to fail too
 
 
 class Communicator:
@@ -27,6 +30,7 @@ class Communicator:
         self.mpi = mpi
         self.rank: int = mpi.rank if mpi else 0
         self.size: int = mpi.size if mpi else 1
+        self._alarm: Any = mpi.Dup() if mpi else None
         self.traffic: Counter[str] = Counter()
 
     def _reduce(self, value: Any, operation: str) -> Any:
@@ -60,6 +64,20 @@ class Communicator:
     def exchange(self, values: list[Any]) -> list[Any]:
         """Send values[r] to rank r, and return what each rank sent here."""
         return self.mpi.alltoall(values) if self.size > 1 else values
+
+    @contextmanager
+    def failing_together(self) -> Iterator[None]:
+        """Let an exception out only if all ranks have one. Otherwise the rest would hang."""
+        try:
+            yield
+        except BaseException as error:
+            if self.size > 1:
+                arrival, deadline = self._alarm.Ibarrier(), time.monotonic() + _PATIENCE
+                while not arrival.Test():
+                    if time.monotonic() > deadline:
+                        abort(_describe(error))
+                    time.sleep(0.001)
+            raise
 
     def on_first(self, work: Function) -> Any:
         """Run `work` on rank 0 alone; all ranks get its result, or its `SemAleError`."""
@@ -164,10 +182,16 @@ def world() -> Communicator:
         ) from None
     comm = Communicator(MPI.COMM_WORLD.Dup())
     if comm.size > 1:
-        sys.excepthook = lambda *error: abort("".join(traceback.format_exception(*error)))
+        sys.excepthook = lambda _, error, __: abort(_describe(error))
         if comm.rank > 0 and os.environ.get("SEM_ALE_PRINT") != "all":
             sys.stdout = open(os.devnull, "w")  # noqa: SIM115 (open for the life of the process)
     return comm
+
+
+def _describe(error: BaseException) -> str:
+    if isinstance(error, SemAleError):
+        return f"{type(error).__name__}: {error}"
+    return "".join(traceback.format_exception(error))
 
 
 def abort(message: str) -> None:

@@ -141,7 +141,8 @@ class Simulation:
 
     def step(self) -> None:
         """Take one step. If it fails, the flow stays as it was."""
-        self._step(math.inf)
+        with self.flow._state.geometry.comm.failing_together():
+            self._step(math.inf)
 
     def run(self, until: float, *, progress: bool | None = None) -> None:
         """Step until the time `until`, and land on it. It may be called again to go on.
@@ -157,9 +158,9 @@ class Simulation:
             )
         savers = [task.callback for task in self._tasks if isinstance(task.callback, Checkpoints)]
         bar = Progress(self.flow.time, until, progress if comm.rank == 0 else False)
-        self._start_tasks()
-        with deferred_signals(bool(savers)) as received:
+        with deferred_signals(bool(savers)) as received, comm.failing_together():
             try:
+                self._start_tasks()
                 while self.flow.time < until - slack and not (savers and comm.any(received)):
                     self._step(until)
                     bar.show(self.flow.time)

@@ -93,7 +93,11 @@ def failing():
 
     sim = sa.Simulation(*workloads.slosh2d_graded())
     sim.add(callback)
-    sim.run(1)
+    try:
+        sim.run(1)
+    except ZeroDivisionError:
+        if sys.argv[3] != "1":  # one rank that swallows its error must not leave the rest waiting
+            raise
 
 
 def crowded():

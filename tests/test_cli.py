@@ -15,7 +15,7 @@ a = "1 / 20"
 [mesh]
 bounds = [[0, 1], [-1, 0]]
 elements = [2, 2]
-order = 4
+order = "2 * 2"
 mapped = ["x", "y + (1 + y) * a * cos(pi * x)"]
 
 [flow]

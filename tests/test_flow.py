@@ -317,3 +317,24 @@ def test_a_users_motion_is_corrected_at_the_surface():
     before = flow.mesh.coords[:, deep]
     assert reference_error(sa.Simulation(flow, dt), "slosh2d", until=0.5)[0] < 2e-6
     assert abs(flow.mesh.coords[:, deep] - before).max() < 1e-14
+
+
+@pytest.mark.parametrize("degrees", [45, 80])
+def test_a_drop_spreads_or_draws_up_on_a_floor(degrees):
+    """Half of it, against a plane of symmetry. It starts as a graph, so is easily pinned."""
+    vertices = [(0, 0), (0.5, 0), (1, 0), (0, 0.29), (0.4, 0.22), (0.6, 0.4), (0, 3**-0.5)]
+    names = {"floor": lambda x, y: y < 1e-9, "middle": lambda x, y: x < 1e-9, "top": lambda x, y: 1}
+    mesh = sa.Mesh.from_cells(vertices, [(0, 1, 4, 3), (1, 2, 5, 4), (3, 4, 5, 6)], 4)
+
+    def on_arc(x, y):
+        point = (x + 1j * (y + 3**-0.5)) / abs(x + 1j * (y + 3**-0.5)) * 2 / 3**0.5
+        return point.real, point.imag - 3**-0.5
+
+    mesh, angle = mesh.with_names(names).curved("top", on_arc), np.radians(degrees)
+    boundaries = everywhere(
+        mesh, sa.Slip(), top=sa.FreeSurface(1), floor=sa.Slip(contact_angle=angle)
+    )
+    flow = sa.Flow(mesh, 0.3, boundaries)
+    sa.Simulation(flow, "adaptive").run(8)
+    radius = np.sqrt(2 * mesh.volume / (angle - np.sin(2 * angle) / 2))
+    assert flow.mesh.coords[0].max() == pytest.approx(radius * np.sin(angle), 2e-3)

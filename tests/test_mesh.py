@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 from support import bent, scrambled_box
@@ -119,3 +121,9 @@ UNIT = [(0, 1), (0, 1)]
 def test_bad_input_is_refused(make, message):
     with pytest.raises(sa.InputError, match=message):
         make()
+
+
+def test_a_mesh_can_be_copied():
+    mesh = sa.Mesh.box(UNIT, 2, 3, periodic=[0])
+    twin = copy.deepcopy(mesh)
+    assert repr(twin) == repr(mesh) and np.allclose(twin.coords, mesh.coords, 0, 1e-15)

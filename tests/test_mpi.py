@@ -63,7 +63,7 @@ def test_a_checkpoint_moves_between_numbers_of_ranks(tmp_path):
     assert np.allclose(*(probe_vtk(frame, points, "velocity") for frame in frames), 0, 1e-8)
 
 
-@pytest.mark.parametrize("failing", ["0", "2", "12", "012"])
+@pytest.mark.parametrize("failing", ["0", "1", "12", "012"])
 def test_an_error_on_any_rank_ends_all_with_one_message(failing):
     done = script(3, ".", "failing", failing)
     assert done.returncode != 0 and done.stderr.count("ZeroDivisionError: from a callback") == 1

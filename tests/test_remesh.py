@@ -177,3 +177,16 @@ def test_a_mesh_of_another_shape_is_refused(mesh, message):
     with pytest.raises(sa.InputError, match=message):
         sim.remesh(mesh())
     assert sim.flow.mesh is before and sim.remesh_count == 0
+
+
+def test_gmsh_and_the_built_in_remesher_agree_on_a_column():
+    gmsh_or_skip()
+    column, surface, fronts = sa.Mesh.box([(0, 1), (0, 2)], (3, 3), 5), sa.FreeSurface(), []
+    for remesh in (sa.Remesh(), sa.GmshMesher(0.25)):
+        boundaries = everywhere(column, sa.Slip(), top=surface, right=surface)
+        flow = sa.Flow(column, 0.1, boundaries, (0, -1))
+        sim = sa.Simulation(flow, sa.Adaptive(largest=0.01), remesh=remesh)
+        sim.run(1.5)
+        assert sim.remesh_count > 0 and flow.mesh.volume == pytest.approx(2, 1e-11)
+        fronts.append(collapsing_column.front(flow))
+    assert fronts[0] == pytest.approx(fronts[1], 1e-3)

@@ -82,11 +82,13 @@ def _mesh(table: Table) -> Mesh:
         pairs = [item for item in periodic if isinstance(item, list) or "file" in given]
         axes = [item for item in periodic if item not in pairs]
         if "file" in given:
-            mesh = Mesh.read(table.file("file"), given["order"])
+            mesh = Mesh.read(table.file("file"), table.numbers("order"))
         elif "breaks" in given:
-            mesh = Mesh.from_breaks(table.numbers("breaks"), given["order"], axes)
+            mesh = Mesh.from_breaks(table.numbers("breaks"), table.numbers("order"), axes)
         else:
-            mesh = Mesh.box(table.numbers("bounds"), given["elements"], given["order"], axes)
+            mesh = Mesh.box(
+                table.numbers("bounds"), table.numbers("elements"), table.numbers("order"), axes
+            )
     space, names = "xyz"[: mesh.dim], table.table("names")
     if names.values:
         with names.at():

@@ -114,7 +114,10 @@ class Table:
         def worked_out(value: Any, depth: int) -> Any:
             if isinstance(value, list) and depth < 3:
                 return [worked_out(item, depth + 1) for item in value]
-            return float(Formula(value, (), self.constants)()) if isinstance(value, str) else value
+            if not isinstance(value, str):
+                return value
+            result = float(Formula(value, (), self.constants)())
+            return int(result) if result.is_integer() and abs(result) < 2**53 else result
 
         with self.at(key):
             return worked_out(self.values[key], 0)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, _limits, basis
+from .. import _checks, basis
 from .._types import Array
 from ..errors import InputError
 from ..mesh import Mesh
@@ -59,10 +59,6 @@ class Flow:
         eddy_viscosity: Vreman | None = None,
     ) -> None:
         _checks.instance("mesh", mesh, Mesh)
-        ranks = mesh._nodes.comm.size
-        _limits.require_room(
-            mesh.n_elements, mesh.order, mesh.dim, ranks, _limits.RUN_BYTES_PER_POINT
-        )
         checked_geometry(mesh := Mesh(mesh._geometry.moved(mesh._geometry.points)), 2)
         geometry = mesh._geometry
         self._physics = Physics(
@@ -92,7 +88,7 @@ class Flow:
     def mesh(self) -> Mesh:
         """The present mesh."""
         if "mesh" not in self._derived:
-            self._derived["mesh"] = Mesh(self._state.geometry)
+            self._derived["mesh"] = self._state.mesh()
         return self._derived["mesh"]
 
     @property

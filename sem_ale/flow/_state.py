@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from .._types import Array
+from ..mesh import Mesh
 from ..mesh._geometry import Geometry
 from ..motion._mover import Motion
 
@@ -50,6 +51,11 @@ class State:
     courant_rate: float = 0.0
     doubtful_steps: int = 0
     roughness: float = 1.0
+
+    def mesh(self) -> Mesh:
+        mesh = Mesh(self.geometry)
+        mesh._design = self.geometry.moved(self.design)
+        return mesh
 
     def light(self) -> "State":
         """A copy to look at but not to go on from, without most of the history."""

@@ -21,9 +21,9 @@ SIDE_NAMES = {
 
 
 def check_size(elements: int, order: Any, dim: int) -> int:
-    """The order, once it is known that such a mesh fits in memory."""
+    """The order, once it is known that a run on such a mesh fits in memory."""
     order = _checks.integer("order", order, 1, _limits.MAX_ORDER)
-    _limits.require_room(elements, order, dim, world().size, _limits.MESH_BYTES_PER_POINT)
+    _limits.require_room(elements, order, dim, world().size)
     return order
 
 

@@ -18,7 +18,7 @@ from ._geometry import VOLUME, Geometry
 from ._inversion import newton_iterates
 from ._location import Location, as_field, as_points
 from ._nodes import Nodes
-from ._quality import Quality, measure
+from ._quality import Quality, measures
 from ._reading import read_cells
 from ._reading.cells import CellFile, Cells, Kind
 from ._reading.conversion import convert
@@ -44,6 +44,7 @@ class Mesh:
         if not isinstance(geometry, Geometry):
             raise InputError("make a mesh with Mesh.box, .from_breaks, .from_cells or .read")
         self._geometry, self._nodes, self._topology = geometry, geometry.nodes, geometry.topology
+        self._design = geometry  # where a moving mesh started, which tells its true corners
 
     @classmethod
     def box(
@@ -155,7 +156,7 @@ class Mesh:
     @property
     def quality(self) -> Quality:
         """The scaled Jacobian, the Jacobian ratio and the boundary spacing of each element."""
-        return measure(self._geometry, faces_of(self._nodes, None))
+        return Quality(*measures(self._geometry)[:3])
 
     def mapped(self, fn: Function) -> "Mesh":
         """A new mesh with its nodes at ``fn(x, y[, z])``."""
@@ -295,6 +296,11 @@ class Mesh:
             self.coords[:, element], target, _checks.integer("steps", steps, 0, 1000)
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Lets a mesh be copied, or sent to a worker process."""
+        t = self._topology
+        return _rebuilt, (t.cells, t.boundaries, t.periodic, t.owner, self.coords)
+
     def __repr__(self) -> str:
         names = ", ".join(self.boundary_names) or "none"
         if self._topology.unnamed.size:
@@ -304,3 +310,11 @@ class Mesh:
             f"{self.n_nodes:,} nodes{', periodic' * bool(self._topology.periodic.size)}\n"
             f"  boundaries: {names}"
         )
+
+
+def _rebuilt(
+    cells: Ints, names: dict[str, Ints], periodic: Ints, owner: Ints, coords: Array
+) -> Mesh:
+    topology = Topology(cells, names, periodic)
+    topology.owner = owner
+    return Mesh(Geometry.of_field(Nodes(topology, coords.shape[-1] - 1), coords))

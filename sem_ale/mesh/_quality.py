@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
-from ._faces import Faces
+from ._faces import faces_of
 from ._geometry import GREATEST_JACOBIAN, LEAST_JACOBIAN, LEAST_SINE, Geometry
 
 
@@ -28,14 +28,20 @@ class Quality:
         return f"Quality({worst})"
 
 
-def measure(geometry: Geometry, boundary: Faces) -> Quality:
-    summary = geometry.summary
+def measures(geometry: Geometry) -> Array:
+    """(4, elements): the fields of `Quality`, then the least stretch itself, or 1 inside."""
+    summary, boundary = geometry.summary, faces_of(geometry.nodes, None)
     stretch = np.sqrt((boundary.slopes(boundary.coords(geometry)) ** 2).sum(axis=1))
-    spacing = np.ones(summary.shape[1])
-    evenness = stretch.min(axis=2) / (stretch.max(axis=2) + 1e-300)
-    np.minimum.at(spacing, boundary.element, evenness.min(axis=0))
-    return Quality(
-        np.sign(summary[LEAST_SINE]) * np.sqrt(abs(summary[LEAST_SINE])),
-        summary[LEAST_JACOBIAN] / (abs(summary[GREATEST_JACOBIAN]) + 1e-300),
-        spacing,
-    )
+    least = stretch.min(axis=2)
+    spacing, shortest = np.ones(summary.shape[1]), np.full(summary.shape[1], np.inf)
+    np.minimum.at(spacing, boundary.element, (least / (stretch.max(axis=2) + 1e-300)).min(axis=0))
+    np.minimum.at(shortest, boundary.element, least.min(axis=0))
+    scaled = np.sign(summary[LEAST_SINE]) * np.sqrt(abs(summary[LEAST_SINE]))
+    ratio = summary[LEAST_JACOBIAN] / (abs(summary[GREATEST_JACOBIAN]) + 1e-300)
+    return np.array([scaled, ratio, spacing, np.where(shortest < np.inf, shortest, 1)])
+
+
+def share_kept(geometry: Geometry, standard: Array) -> float:
+    """The least ratio of any element's measures to those in `standard`, which may omit the last."""
+    shares = measures(geometry)[: len(standard)] / standard
+    return float(geometry.comm.min(np.nan_to_num(shares, nan=-1).min()))

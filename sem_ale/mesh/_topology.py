@@ -27,7 +27,7 @@ def groups(count: int, first: Ints, second: Ints) -> Ints:
     return connected_components(links, directed=False)[1].astype(np.int64)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Topology:
     """The connections of the whole mesh, which every rank holds.
 
@@ -173,7 +173,7 @@ class Topology:
         periodic = self.periodic if periodic is None else periodic
         result = Topology(self.cells, {}, periodic, self.comm)
         if "owner" in vars(self):  # fields stay on their ranks
-            vars(result)["owner"] = self.owner
+            result.owner = self.owner
         for name, faces in boundaries.items():
             if (outer := np.intersect1d(faces, result.exterior)).size:
                 result.boundaries[name] = outer

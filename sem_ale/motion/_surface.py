@@ -38,32 +38,38 @@ class Surface:
         self.contact = np.flatnonzero(np.isin(faces.nodes, sliding))
         self._on_wall = np.searchsorted(sliding, faces.nodes[self.contact])
         self._creased = creased = SlipDirections(faces, geometry, CREASE).counts > 1
-        self.rules = self._choose_rules(geometry, roles)
+        self._rise = np.zeros((geometry.dim, faces.nodes.size))
+        self._rise[-1] = 1
+        allowed = self._slide(geometry, self._rise.copy())
+        # A contact line on a floor, or on a gentle beach, cannot move by rising.
+        on_floor = ~self.pinned & (np.linalg.norm(allowed, axis=0) < _STEEPEST)
+        self.rules = self._choose_rules(geometry, roles, on_floor)
         self.vertical, self.lagrangian = (self._ruled(roles, r) for r in ("vertical", "lagrangian"))
         self.lagrangian |= creased & ~self.vertical  # a corner must follow both of its sides
         self.all_vertical = set(self.rules.values()) == {"vertical"}
 
         self._rim = (creased & ~self.vertical) | np.isin(faces.nodes, sliding) | self.pinned
-        self._rise = np.zeros((geometry.dim, faces.nodes.size))
-        self._rise[-1] = 1
-        upright = abs(self._slide(geometry, self._rise.copy()) - self._rise)[:, ~self.pinned]
+        self.vertical &= ~on_floor
+        upright = abs(allowed - self._rise)[:, ~self.pinned]
         self.columnar = self.all_vertical and not (
             walls.moving or self.comm.any(upright.max(initial=0) > 1e-6)
         )
         self._steady_direction = None
         if self.columnar and walls.constraints.steady:
-            self._steady_direction = self._slide(geometry, self._rise.copy())
+            self._steady_direction = allowed
         self._spread: kernels.Blend | None = None
         if not self.columnar and self.comm.any((self._rim & ~self.pinned).any() or walls.moving):
             known = np.zeros(nodes.count, bool)
             known[faces.nodes] = self._rim
             self._spread = blender(nodes, known, geometry.dim)
 
-    def _choose_rules(self, geometry: Geometry, roles: list[Role]) -> dict[str, str]:
-        """Vertical for a graph over the last axis that touches no surface that is not one."""
+    def _choose_rules(
+        self, geometry: Geometry, roles: list[Role], on_floor: Mask
+    ) -> dict[str, str]:
+        """Vertical for a graph over the last axis that touches no floor and no steep surface."""
         rise = unit(self.faces.normals(geometry))[-1]
         parts = {role.name: self.faces.among(role.faces) for role in roles}
-        slack, steep = {}, np.zeros(len(rise), bool)
+        slack, steep = {}, on_floor[self.faces.slots].any(axis=1)
         for name, part in parts.items():  # a surface may face up or down, but not both
             slack[name] = max(self.comm.min([(s * rise[part]).min(initial=1) for s in (1, -1)]))
             steep |= part & (slack[name] < _STEEPEST)

@@ -9,7 +9,7 @@ from ..mesh import Mesh
 from ..mesh._blending import blender
 from ..mesh._faces import faces_of
 from ..mesh._geometry import Geometry
-from ..mesh._quality import measure
+from ..mesh._quality import measures, share_kept
 from ..mesh._reference import lobatto_interpolation
 from ..solvers._poisson import PoissonSolver
 from ._spreading import spread
@@ -17,16 +17,6 @@ from ._untangling import untangled
 
 _ORDER = 3  # of the harmonic solve: enough to bend thin elements with a curved boundary
 _GOOD_ENOUGH = 0.4
-
-
-def measures(geometry: Geometry) -> Array:
-    """(3, elements): the fields of `Quality`."""
-    return np.array(list(vars(measure(geometry, faces_of(geometry.nodes, None))).values()))
-
-
-def share_kept(geometry: Geometry, standard: Array) -> float:
-    """The least ratio of any element's measures to their standard."""
-    return float(geometry.comm.min(np.nan_to_num(measures(geometry) / standard, nan=-1).min()))
 
 
 def _harmonic(design: Geometry, boundary: Array) -> Array:
@@ -50,7 +40,7 @@ def _harmonic(design: Geometry, boundary: Array) -> Array:
 def redistributed(geometry: Geometry, design: Geometry) -> Geometry:
     if not geometry.topology.exterior.size:
         return design
-    standard = measures(design)
+    standard = measures(design)[:3]
     result = design.moved(design.points + _harmonic(design, spread(geometry, design)))
     if (kept := share_kept(result, standard)) < _GOOD_ENOUGH:
         better = untangled(result, design)

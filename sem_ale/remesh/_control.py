@@ -14,8 +14,9 @@ from ..flow._state import State
 from ..mesh import Mesh
 from ..mesh._faces import unit
 from ..mesh._geometry import Geometry
+from ..mesh._quality import measures, share_kept
 from ..operators._linear import checked_geometry
-from ._builtin import measures, redistributed, share_kept
+from ._builtin import redistributed
 from ._carrying import carried
 
 
@@ -24,8 +25,8 @@ class Remesh:
     """Automatic remeshing.
 
     Args:
-        threshold: A new mesh is made when any measure of `Mesh.quality`, in any element, has fallen
-            to this share of what it was when the mesh was made.
+        threshold: A new mesh is made when any measure of `Mesh.quality`, or the length of a
+            boundary face, has fallen to this share of what it was when the mesh was made.
         make: A function from the present `Mesh` to a new one of the same shape, such as
             `GmshMesher`. By default the nodes are spread anew, in the same topology.
     """
@@ -53,7 +54,7 @@ def remeshed(state: State, given: object, scale: float) -> State:
     geometry, design = state.geometry, state.design
     if given is not None:
         name = "the remeshing function"
-        mesh = _checks.call(name, given, Mesh(geometry)) if callable(given) else given
+        mesh = _checks.call(name, given, state.mesh()) if callable(given) else given
         target = checked_geometry(_checks.instance("the new mesh", mesh, Mesh), 2)
         return carried(state, target, design if target.is_like(geometry) else target.points, scale)
     return _carried_to_own(state, _built_in(state), scale)

@@ -11,15 +11,16 @@ from ..errors import InputError, RemeshError
 from ..mesh import Mesh
 from ..mesh._blending import blender
 from ..mesh._faces import faces_of
+from ..mesh._quality import measures, share_kept
 from ..mesh._reading.cells import GMSH_KINDS, CellFile, Cells, Kind
 from ..mesh._reading.conversion import convert
 from ..mesh._search import PatchIndex
-from ._builtin import measures, share_kept
 from ._curves import Curve, chains, forwards
 from ._skin import Skin
 from ._untangling import untangled
 
 _TURN = 0.8  # radians that the boundary may turn along two elements
+_REFINEMENT = 4  # at most, or each ripple would breed smaller elements and then smaller ripples
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class GmshMesher:
         if mesh.dim != 2 or geometry.shift is not None or geometry.topology.n_bodies > 1:
             raise InputError("GmshMesher needs one connected 2D body that is not periodic")
         size = self.size or math.sqrt(mesh.volume / mesh.n_elements)
-        skin = Skin(geometry, geometry)
+        skin = Skin(geometry, mesh._design)
         curves, breaks, names = [], [], []
         for edges, backwards, _ in skin.chains:
             curves.append(Curve(forwards(skin.points[:, edges], backwards)))
@@ -70,7 +71,7 @@ class GmshMesher:
                 bend[:, rim[here]] = curve.at(arcs[here]) - straight.points[:, rim[here]]
         known[rim] = True
         result = straight.moved(straight.points + blender(straight.nodes, known, 2)(bend))
-        if straight.is_valid() and share_kept(result, measures(straight)) < 0.4:
+        if straight.is_valid() and share_kept(result, measures(straight)[:3]) < 0.4:
             result = untangled(result, straight)
         if not result.is_valid():
             raise RemeshError(
@@ -83,7 +84,8 @@ def _divide(curve: Curve, size: float) -> Array:
     """The arc lengths that cut a curve into pieces two elements long."""
     angles = np.unwrap(np.arctan2(*curve.tangents.reshape(2, -1)))
     arcs = np.maximum.accumulate(curve.arcs.ravel())
-    need = np.cumsum([0, *np.hypot(np.diff(arcs) / (2 * size), np.diff(angles) / _TURN)])
+    even = np.diff(arcs) / (2 * size)
+    need = np.cumsum([0, *np.minimum(np.hypot(even, np.diff(angles) / _TURN), _REFINEMENT * even)])
     return np.interp(np.linspace(0, need[-1], max(round(need[-1]), 1) + 1), need, arcs)
 
 
@@ -146,4 +148,20 @@ def _fill(corners: Array, segments: Ints, size: float) -> CellFile:
                 gmsh.option.setNumber(key, value)
     if not cells:
         raise RemeshError("Gmsh could not mesh this shape: its boundary crosses itself")
-    return CellFile(np.vstack([corners, positions.reshape(-1, 3)[:, :2]]), cells)
+    points = np.vstack([corners, positions.reshape(-1, 3)[:, :2]])
+    return CellFile(
+        points, [part for kind in cells for part in _without_flat_corners(kind, points)]
+    )
+
+
+def _without_flat_corners(cells: Cells, points: Array) -> list[Cells]:
+    """Halve each quadrilateral that has a very wide corner, as on a smooth boundary it may."""
+    if cells.kind.simplex:
+        return [cells]
+    sides = np.diff(points[cells.nodes[:, [3, 0, 1, 2, 3, 0]]] @ [1, 1j])
+    turns = np.angle(sides[:, 1:] / sides[:, :-1])
+    turns *= np.sign(turns.sum(axis=1, keepdims=True))
+    flat = turns.min(axis=1) < np.radians(45)
+    halves = (turns[flat].argmin(axis=1)[:, None] + [0, 1, 2, 2, 3, 0]) % 4
+    triangles = np.take_along_axis(cells.nodes[flat], halves, axis=1).reshape(-1, 3)
+    return [Cells(cells.kind, cells.nodes[~flat]), Cells(Kind("triangle", 1), triangles)]
