@@ -97,19 +97,26 @@ def remesh(y):
 
 
 def shapes(y):
+    """The Gmsh tanks have smaller elements than the boxes, so they take the step of slosh2d_large."""
+
     def per_node(flow, dt):
         sim = sa.Simulation(flow, dt)
-        sim.run(30 * dt)
-        return y.run(sim, 90 * dt, 6) / 60 / flow.mesh.n_nodes
+        sim.run(40 * dt)
+        return y.run(sim, 80 * dt, 8) / 40 / flow.mesh.n_nodes
 
-    for name, box, other in (
-        ("pipe_tank", workloads.slosh2d, workloads.pipe_tank),
-        ("round_tank", workloads.slosh3d, workloads.round_tank),
+    for box, other in (
+        (workloads.slosh2d, workloads.pipe_tank),
+        (workloads.slosh3d, workloads.round_tank),
     ):
-        standard = per_node(*box())
         for order in range(4, 13):
-            ratio = per_node(*other(order=order)) / standard
-            show(f"{name}, N = {order}, for each node, over {box.__name__}", ratio, "times", 2)
+            cost, standard = per_node(other(order=order)[0], 0.001), per_node(*box(order=order))
+            show(
+                f"{other.__name__} over {box.__name__}, for each node, N = {order}",
+                cost / standard,
+                "times",
+                2,
+            )
+            show("  Y for 100,000 nodes", 1e5 * cost, "Y")
 
 
 def threads(_):

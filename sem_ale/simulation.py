@@ -90,7 +90,8 @@ class Simulation:
         if not isinstance(self._rule, Adaptive):
             return self._rule
         state, order = self.flow._state, self._stepper.order
-        return adapted(self._rule, state, order, self._last_step, self.flow._time_scale)
+        size = adapted(self._rule, state, order, self._last_step, self.flow._time_scale)
+        return min([size, *(task.schedule.next_time(0.0) for task in self._tasks)])
 
     @dt.setter
     def dt(self, value: float | Adaptive | str) -> None:

@@ -11,7 +11,6 @@ from support import everywhere
 import sem_ale as sa
 
 TIGHT = 1e-12  # so that what is compared is the discretisation, not where each solve stopped
-FOLDER = Path(sys.argv[1])
 
 
 def measured(sim, steps):
@@ -75,14 +74,14 @@ def agreement():
 
 def restart():
     """Each call takes five more steps from the last call's checkpoint."""
-    sim = tight(*workloads.steep())
-    sim.add(sa.Gauges([0, 1], FOLDER / "gauges.csv"))
-    sim.add(sa.VTKWriter(FOLDER / "flow.pvd"), sa.Steps(5))
+    sim, folder = tight(*workloads.steep()), Path(sys.argv[1])
+    sim.add(sa.Gauges([0, 1], folder / "gauges.csv"))
+    sim.add(sa.VTKWriter(folder / "flow.pvd"), sa.Steps(5))
     mean = sim.add(sa.Average("speed"))
-    if (FOLDER / "state.h5").exists():
-        sim.restore(FOLDER / "state.h5")
+    if (folder / "state.h5").exists():
+        sim.restore(folder / "state.h5")
     values = measured(sim, int(sys.argv[3]))
-    sim.save(FOLDER / "state.h5")
+    sim.save(folder / "state.h5")
     print(json.dumps([*values, sim.flow.mesh.integrate(mean.mean)]))
 
 
@@ -104,4 +103,5 @@ def crowded():
     sa.Mesh.box([(0, 1), (0, 1)], (2, 1), 3)
 
 
-globals()[sys.argv[2]]()
+if __name__ == "__main__":
+    globals()[sys.argv[2]]()

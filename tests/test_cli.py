@@ -152,10 +152,16 @@ def test_a_mesh_file_with_names_and_periodic_sides(tmp_path):
         (workloads.MESHES / "tank_with_pipe.msh").read_bytes()
     )
     (tmp_path / "case.toml").write_text("""
-        flow = { viscosity = 1, boundaries = { surface = "Slip", pipe = "NoSlip", walls = "NoSlip" }
-        } simulation = { dt = { largest = 0.1 }, remesh = false } run.until = 1 [mesh] file =
-        'm\\tank.msh' order = 2 names = { west = "x < 1e-6", east = "x > 1.999 and y < 0" } periodic
-        = [["west", "east"]]
+        simulation = { dt = { largest = 0.1 }, remesh = false }
+        run.until = 1
+        [flow]
+        viscosity = 1
+        boundaries = { surface = "Slip", pipe = "NoSlip", walls = "NoSlip" }
+        [mesh]
+        file = 'm\\tank.msh'
+        order = 2
+        names = { west = "x < 1e-6", east = "x > 1.999 and y < 0" }
+        periodic = [["west", "east"]]
     """)
     assert set(load(tmp_path / "case.toml").sim.flow.mesh.boundary_names) == {
         "surface",

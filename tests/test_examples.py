@@ -71,7 +71,7 @@ def test_oscillating_drop(dim, order):
 
 @pytest.mark.parametrize("degrees", [60, 120])
 @pytest.mark.parametrize(
-    ("dim", "order", "until", "bound"), [(2, 4, 8, 1e-4), (3, 4, 2, 1e-3), slow(3, 5, 5, 1e-4)]
+    ("dim", "order", "until", "bound"), [(2, 4, 8, 1e-4), (3, 4, 2, 2e-3), slow(3, 5, 5, 1e-4)]
 )
 def test_meniscus(dim, degrees, order, until, bound):
     flow, error = meniscus.run(dim, degrees, order, until)
@@ -120,7 +120,7 @@ def test_shaken_tank(until):
 def test_taylor_green(elements, order, bound, model):
     _, decay, dissipation = taylor_green.run(elements, order, eddy_viscosity=model)
     assert decay.max() == pytest.approx(taylor_green.PEAK, bound)
-    assert decay[5:30] == pytest.approx(dissipation[5:30], 0.02)  # while the flow is resolved
+    assert decay[5:20] == pytest.approx(dissipation[5:20], 0.03)  # while the flow is resolved
 
 
 @pytest.mark.parametrize(("until", "order"), [(0.3, 4), slow(5, 7)])

@@ -155,8 +155,9 @@ def test_nodes_stay_on_the_wall_of_a_round_tank():
     sa.Simulation(flow, 0.02).run(1.6)
     moved = flow.mesh.to_nodes(flow.mesh.coords)[:, wall]
     assert abs(moved - start.to_nodes(start.coords)[:, wall])[:2].max() > 1e-3
-    for scale, inside in ((1 - 1e-9, True), (1 + 1e-9, False)):  # the wall is vertical
-        assert (start.locate(moved.T * [scale, scale, 0] - [0, 0, 0.5]).found == inside).all()
+    low = moved[:, (moved[2] < -0.2) & (moved[2] > -0.99)].T  # where the first mesh had wall too
+    for scale, inside in ((1 - 1e-9, True), (1 + 1e-9, False)):
+        assert (start.locate(low * [scale, scale, 1]).found == inside).all()
 
 
 def test_two_surfaces_of_a_u_tube():

@@ -190,3 +190,10 @@ def test_plots_are_smooth_inside_elements():
     with pytest.raises(sa.InputError, match="no FreeSurface"):
         sa.plot.surface(sa.Flow(disc, 1, everywhere(disc, sa.Slip())))
     plt.close("all")
+
+
+def test_an_adaptive_step_never_jumps_over_an_output_time():
+    sim = accelerating(sa.Adaptive(largest=1.0, growth=1.5))
+    series = sim.add(sa.Series({}), sa.Interval(0.05))
+    sim.run(1)
+    assert np.allclose(series.time, np.arange(21) / 20)

@@ -91,22 +91,29 @@ class Interior:
 class _Conforming(Interior):
     """An extension that is first made freely, then blended to meet the boundary exactly."""
 
-    def __init__(self, geometry: Geometry, walls: Walls) -> None:
+    def __init__(self, geometry: Geometry, walls: Walls, may_cross_walls: bool) -> None:
         self.walls = walls
         known = np.zeros(geometry.nodes.count, bool)
-        known[walls.constraints.at(geometry).nodes] = True
-        self._blend = blender(geometry.nodes, known, geometry.dim)
+        known[walls.constraints.fixed] = True
+        self._from_held = blender(geometry.nodes, known, geometry.dim)
+        known[walls.slip.faces.nodes] = True
+        self._from_all = blender(geometry.nodes, known, geometry.dim) if may_cross_walls else None
 
     def conform(self, geometry: Geometry, velocity: Array, boundary: Array) -> Array:
+        # Surfaces come first, so that their correction also spreads along the sliding walls.
         lack = kernels.combine([1, -1], [boundary, velocity])
-        allowed = self.walls.constraints.at(geometry)(kernels.combine([1], [lack]))
-        lack = self._blend(kernels.combine([1, -1], [lack, allowed], lack), allowed)
+        kernels.combine([1, 1], [velocity, self._from_held(lack)], velocity)
+        if self._from_all is None:
+            return velocity
+        kernels.combine([1, -1], [boundary, velocity], lack)
+        allowed = self.walls.constraints.at(geometry)(lack.copy())
+        lack = self._from_all(kernels.combine([1, -1], [lack, allowed], lack), allowed)
         return kernels.combine([1, 1], [velocity, lack], velocity)
 
 
 class UserInterior(_Conforming):
     def __init__(self, geometry: Geometry, walls: Walls, motion: Any) -> None:
-        super().__init__(geometry, walls)
+        super().__init__(geometry, walls, may_cross_walls=True)
         self.motion = motion
 
     def extend(
@@ -128,7 +135,7 @@ class EllipticInterior(_Conforming):
     """
 
     def __init__(self, geometry: Geometry, walls: Walls, order: int, isochoric: bool) -> None:
-        super().__init__(geometry, walls)
+        super().__init__(geometry, walls, may_cross_walls=not walls.constraints.steady)
         nodes, dim = geometry.nodes, geometry.dim
         order = min(order, nodes.order)
         self.start, self.low_start = geometry.points, geometry.at_order(order)

@@ -42,7 +42,8 @@ def transfer(field: ArrayLike, source: Mesh, target: Mesh) -> Array:
     a leading axis to locate the points only once.
 
     >>> coarse, fine = (Mesh.box([(0, 1), (0, 1)], n, order=n + 2) for n in (1, 3))
-    >>> bool(np.allclose(transfer(coarse.coords[0] ** 3, coarse, fine), fine.coords[0] ** 3))
+    >>> error = transfer(coarse.coords[0] ** 3, coarse, fine) - fine.coords[0] ** 3
+    >>> bool(abs(error).max() < 1e-13)
     True
     """
     if _checks.instance("source", source, Mesh).dim != _checks.instance("target", target, Mesh).dim:
