@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import time
@@ -60,9 +61,25 @@ def in_new_process(case, steps, *, threads=1, ranks=1, warm=14, **options):
     """Seconds per step, the peak megabytes beyond the import, and more, from a new process."""
     command = [sys.executable, __file__, json.dumps([case, warm, steps, options])]
     if ranks > 1:
-        command = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks), *command]
+        command = [
+            shutil.which(
+                "mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+            ),
+            "-n",
+            str(ranks),
+            *command,
+        ]
     environment = os.environ | {"OMP_NUM_THREADS": str(threads)}
     return json.loads(subprocess.check_output(command, env=environment))
+
+
+def in_turn(case, steps, *variants, rounds=4):
+    """Run each variant in turn, several times. Runs repeat exactly, so each step keeps its best."""
+    runs = [[in_new_process(case, steps, **variant) for variant in variants] for _ in range(rounds)]
+    return [
+        column[0] | {"step": np.min([run["times"] for run in column], axis=0).mean()}
+        for column in zip(*runs)
+    ]
 
 
 def _child(case, warm, steps, options):
@@ -75,7 +92,7 @@ def _child(case, warm, steps, options):
     comm.traffic.clear()
     before = sim.iterations
     times = [seconds(sim.step) for _ in range(steps)]
-    result = {"step": np.mean(times), "nodes": flow.mesh.n_nodes}
+    result = {"step": np.mean(times), "times": times, "nodes": flow.mesh.n_nodes}
     result |= {name: (count - before[name]) / steps for name, count in sim.iterations.items()}
     result |= {name: count / steps for name, count in comm.traffic.items()}
     print(json.dumps(result | {"memory": comm.max(peak_megabytes() - imported)}))

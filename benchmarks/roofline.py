@@ -10,7 +10,7 @@ from measuring import seconds
 from sem_ale._core import kernels
 from sem_ale.operators._constraints import fixing
 from sem_ale.operators._convection import convection_kernel
-from sem_ale.operators._linear import packed_stiffness
+from sem_ale.operators._setup import packed_stiffness
 
 
 def best(work):

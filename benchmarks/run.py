@@ -9,6 +9,7 @@ import os
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -18,7 +19,7 @@ import numpy as np
 import peers
 import roofline
 import workloads
-from measuring import Unit, in_new_process, seconds
+from measuring import Unit, in_new_process, in_turn, seconds
 
 import sem_ale as sa
 
@@ -28,7 +29,7 @@ def show(name, value, unit, most=None, least=None):
     if most or least:
         met = value <= most if most else value >= least
         verdict = f"target {'<=' if most else '>='} {most or least:g}: {'met' if met else 'MISSED'}"
-    print(f"{name:<52}{value:10.3g} {unit:<8}{verdict}", flush=True)
+    print(f"{name:<60}{value:10.3g} {unit:<8}{verdict}", flush=True)
 
 
 def operators(y):
@@ -122,37 +123,32 @@ def shapes(y):
 def threads(_):
     for label, case, count, options, least in (
         ("slosh2d_large", "slosh2d_large", 60, {}, 1.6),
-        ("slosh3d, 8x8x8", "slosh3d", 20, {"elements": 8}, 1.6),
+        ("slosh3d, 8x8x8", "slosh3d", 12, {"elements": 8}, 1.6),
         ("slosh2d_graded", "slosh2d_graded", 900, {}, None),
     ):
-        times = [
-            [in_new_process(case, count, threads=n, **options)["step"] for n in (1, 2)]
-            for _ in range(3)
-        ]
-        one, two = np.min(times, axis=0)
-        show(f"two threads on {label}", one / two, "times", least=least)
+        one, two = in_turn(case, count, options, options | {"threads": 2})
+        show(f"two threads on {label}", one["step"] / two["step"], "times", least=least)
 
 
 def size(_):
     for case, target in (("slosh2d", 40), ("slosh2d_large", 252), ("slosh3d", 116)):
         show(f"peak memory of {case}", in_new_process(case, 40)["memory"], "MB", target)
-    for case, few, many in (("slosh2d", 16, 51), ("slosh3d", 6, 13)):
-        small, big = (in_new_process(case, 20, elements=n, dt=0.0005) for n in (few, many))
+    for case, few, many in (("slosh2d", 10, 32), ("slosh2d", 20, 63), ("slosh3d", 4, 9)):
+        small, big = in_turn(
+            case, 30, *({"elements": n, "dt": 0.001} for n in (few, many)), rounds=2
+        )
         scale = 10 * (few / many) ** (2 if case == "slosh2d" else 3)
         show(
-            f"{case}: time for ten times the elements",
+            f"{case}, {few} to {many} a side: time for ten times the elements",
             scale * big["step"] / small["step"],
             "times",
             13,
         )
         show("  memory", scale * big["memory"] / small["memory"], "times")
+    compileall.compile_dir(sa.__path__[0], quiet=1)  # as pip does
     command = [sys.executable, "-c", "import sem_ale"]
-    show(
-        "import sem_ale",
-        min(seconds(lambda: subprocess.check_call(command)) for _ in range(7)),
-        "s",
-        0.5,
-    )
+    start = min(seconds(lambda: subprocess.check_call(command)) for _ in range(7))
+    show("start Python and import sem_ale", start, "s", 0.5)
 
 
 def large(_):
@@ -164,8 +160,7 @@ def large(_):
 def ranks(_):
     if not find_spec("mpi4py"):
         return
-    runs = [[in_new_process("slosh3d", 20, ranks=n, elements=8) for n in (1, 2)] for _ in range(3)]
-    one, two = (min(column, key=lambda run: run["step"]) for column in zip(*runs))
+    one, two = in_turn("slosh3d", 12, {"elements": 8}, {"elements": 8, "ranks": 2})
     show("two ranks on slosh3d, 8x8x8", one["step"] / two["step"], "times", least=1.7)
     show("  memory of each, over serial", two["memory"] / one["memory"], "times", 0.6)
     for name in ("exchanges", "sent_bytes", "reductions", "reduced_bytes"):

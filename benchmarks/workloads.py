@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-from scipy.special import j1
 
 import sem_ale as sa
 
@@ -74,6 +73,8 @@ def pipe_tank(order=6, amplitude=0.001, **options):
 
 
 def round_tank(order=6, amplitude=0.001, **options):
+    from scipy.special import j1  # not at the top, where it would hide SciPy's share of the memory
+
     def height(x, y):
         return amplitude * j1(1.841184 * np.hypot(x, y)) * np.cos(np.arctan2(y, x))
 

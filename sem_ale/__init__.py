@@ -3,6 +3,8 @@
 The public interface is what this module and its modules without an underscore list in `__all__`.
 """
 
+from typing import TYPE_CHECKING, Any
+
 from . import basis, exact, operators, parallel, plot, solvers, time_schemes
 from .basis import gauss_legendre, gauss_lobatto
 from .errors import (
@@ -31,10 +33,12 @@ from .io import (
 )
 from .mesh import Mesh
 from .motion import PrescribedMotion, StokesMotion, stokes_mesh_velocity
-from .operators import Laplacian
 from .remesh import GmshMesher, Remesh, transfer
 from .schedules import Interval, Steps, WallTime
 from .simulation import Adaptive, Simulation
+
+if TYPE_CHECKING:
+    from .operators import Laplacian
 
 __version__ = "0.1.0"
 
@@ -90,5 +94,12 @@ __all__ = [
     "transfer",
     "write_vtk",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "Laplacian":  # loaded on first use, with SciPy
+        return operators.Laplacian
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
 
 parallel.world()  # under mpiexec, only one rank prints from here on

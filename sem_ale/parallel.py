@@ -103,9 +103,10 @@ class Halo:
 
     def __init__(self, comm: Communicator, shared: dict[int, Ints]) -> None:
         self.comm = comm
-        self.shared = {other: nodes for other, nodes in sorted(shared.items()) if nodes.size}
-        self._rim = np.unique(np.concatenate([np.zeros(0, int), *self.shared.values()]))
-        self._slots = {r: np.searchsorted(self._rim, nodes) for r, nodes in self.shared.items()}
+        self.shared = {
+            r: nodes.astype(np.int32) for r, nodes in sorted(shared.items()) if nodes.size
+        }
+        self._rim = np.unique(np.concatenate([np.zeros(0, np.int32), *self.shared.values()]))
         owned_elsewhere = [nodes for other, nodes in self.shared.items() if other < comm.rank]
         self.copies = np.unique(np.concatenate([np.zeros(0, int), *owned_elsewhere]))
 
@@ -129,15 +130,10 @@ class Halo:
         for request in self._requests:
             request.Wait()
         # Adding in the order of the ranks gives every copy of a node the same rounding.
-        total = np.zeros((len(self._values), self._rim.size))
-        for other in sorted([*self.shared, self.comm.rank]):
-            if other == self.comm.rank:
-                total += self._values.take(self._rim, axis=1)
-            else:
-                for row, incoming in zip(total, self._incoming[other]):
-                    row[self._slots[other]] += incoming
-        for row, summed in zip(self._values, total):
-            row[self._rim] = summed
+        self._incoming[self.comm.rank] = self._values.take(self._rim, axis=1)
+        kernels.put(self._values, self._rim, np.zeros((len(self._values), self._rim.size)), False)
+        for rank, part in sorted(self._incoming.items()):
+            kernels.put(self._values, self.shared.get(rank, self._rim), part, True)
         del self._values
 
     def sum(self, values: Array) -> Array:

@@ -6,7 +6,6 @@ import sys
 
 import numpy as np
 import pytest
-from scipy import sparse
 from support import bent, scrambled_box
 from twins import Twin, power
 
@@ -102,11 +101,13 @@ def test_a_constant_pressure_pushes_only_on_the_boundary(pair):
     )
 
 
-def test_coarse_solve(rng):
-    geometry = scrambled_box(rng, (4, 5), 3).mapped(bent)._geometry
+@pytest.mark.parametrize("counts", [(4, 5), (13, 14)], ids=["dense", "sparse"])
+def test_coarse_solve(rng, counts):
+    geometry = scrambled_box(rng, counts, 3).mapped(bent)._geometry
     space = CoarseSpace(geometry, geometry.stiffness_factors())
-    fixed, load = rng.random((2, 30)) < 0.2, rng.normal(size=(2, 30))
-    matrix = (space.stiffness + 2 * sparse.diags(space.mass)).toarray()
+    fixed, load = rng.random((2, space.grid.size)) < 0.2, rng.normal(size=(2, space.grid.size))
+    matrix = np.diag(2 * space.mass)
+    np.add.at(matrix, (space.rows, space.columns), space.entries)
     for found, held, b in zip(space.solver(fixed, 2.0)(load), fixed, load):
         assert_close(found[~held], np.linalg.solve(matrix[~held][:, ~held], b[~held]), 1e-7)
         assert not found[held].any()
@@ -167,3 +168,18 @@ def test_slip_projectors(rng):
     assert_close(face, np.eye(3) - np.linalg.pinv(edge[:1]) @ edge[:1])
     assert_close(along, np.eye(3) - np.linalg.pinv(edge) @ edge)
     assert not corner.any()
+
+
+def test_rows_are_written_and_added_by_index(rng):
+    values, at, data = rng.random((2, 9)), np.int32([7, 0, 3]), rng.random((2, 3))
+    expected = values.copy()
+    expected[:, at] += data
+    kernels.put(values, at, data, add=True)
+    assert (values == expected).all()
+
+
+def test_importing_loads_no_large_library():
+    code = (
+        "import sys, sem_ale; print({'scipy', 'matplotlib', 'h5py', 'meshio'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -2,9 +2,12 @@ import copy
 
 import numpy as np
 import pytest
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 from support import bent, scrambled_box
 
 import sem_ale as sa
+from sem_ale.mesh._topology import groups
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -127,3 +130,10 @@ def test_a_mesh_can_be_copied():
     mesh = sa.Mesh.box(UNIT, 2, 3, periodic=[0])
     twin = copy.deepcopy(mesh)
     assert repr(twin) == repr(mesh) and np.allclose(twin.coords, mesh.coords, 0, 1e-15)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_groups_are_the_connected_components(seed):
+    first, second = np.random.default_rng(seed).integers(300, size=(2, 100 * seed))
+    expected = connected_components(coo_matrix((first + 1, (first, second)), (300, 300)))[1]
+    assert (groups(300, first, second) == expected).all()

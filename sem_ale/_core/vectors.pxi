@@ -7,7 +7,7 @@ from libc.string cimport memcpy, memset
 cdef enum:
     MAX_THREADS = 256
     MAX_TERMS = 64
-    MIN_SHARE = 16384  # below this many entries a thread costs more than it saves
+    MIN_SHARE = 4096  # below this many entries a thread costs more than it saves
     STRIP = 512
 
 cdef int thread_limit = 1

@@ -14,6 +14,18 @@ def sum_into(values, slots, Py_ssize_t count):
     return sums
 
 
+def put(values, at, data, bint add):
+    """values[:, at] = data, or += data."""
+    cdef Py_ssize_t c, i, rows = values.shape[0], length = values.shape[1], size = at.size
+    cdef double* target = doubles(values, rows * length)
+    cdef const double* source = doubles(data, rows * size)
+    cdef const int* place = indices(at, size, length)
+    for c in range(rows):
+        for i in range(size):
+            target[place[i]] = source[i] + target[place[i]] if add else source[i]
+        target, source = target + length, source + size
+
+
 cdef void _normalise(double* v, int dim) noexcept nogil:
     cdef double square = 1e-300
     cdef int i

@@ -13,7 +13,7 @@ from ..mesh import Mesh
 from ..mesh._faces import faces_of
 from ..mesh._location import as_points, wrapped
 from ..operators._convection import node_vectors
-from ..operators._linear import checked_geometry
+from ..operators._setup import checked_geometry
 from ._conditions import Condition
 from ._elevation import Elevation
 from ._equations import Equations

@@ -27,7 +27,7 @@ from ..solvers._stokes import Coefficients, Report
 from ._state import Level, State
 
 _TOLERANCE = 3e-9
-_SPATIAL_SHARE = 0.03  # of the spatial error, which the size of the highest modes measures
+_SPATIAL_SHARE = 0.2  # of the spatial error, which the size of the highest modes measures
 # The residual of a high-order guess measures the time error, so this much below it is enough.
 _ENOUGH_GAIN = 2e-3
 _CREEPING = 1e-4  # of the viscous time in one step

@@ -5,8 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from .._types import Ints, Mask
 from ..errors import MeshError, SemAleError
@@ -23,8 +21,14 @@ def entity_keys(corners: Ints, n_vertices: int) -> Ints:
 
 def groups(count: int, first: Ints, second: Ints) -> Ints:
     """Label `count` items so that first[k] and second[k] always get the same label."""
-    links = sparse.coo_array((np.ones(first.size), (first.ravel(), second.ravel())), (count, count))
-    return connected_components(links, directed=False)[1].astype(np.int64)
+    first, second, root = first.ravel(), second.ravel(), np.arange(count)
+    while (apart := root[first] != root[second]).any():
+        first, second = first[apart], second[apart]
+        low, high = np.sort([root[first], root[second]], axis=0)
+        np.minimum.at(root, high, low)
+        while (root[root] != root).any():
+            root = root[root]
+    return np.unique(root, return_inverse=True)[1]
 
 
 @dataclass(eq=False)
@@ -130,12 +134,9 @@ class Topology:
                 "Running on several ranks needs pymetis: install the 'mpi' extra"
             ) from None
         count, ranks = len(self.cells), self.comm.size
-        first, second = self._neighbour_pairs
-        links = first != second
-        graph = sparse.csr_array(
-            (np.ones(links.sum()), (first[links], second[links])), (count,) * 2
-        )
-        adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
+        pairs = np.unique(self._neighbour_pairs, axis=1)
+        first, second = pairs[:, pairs[0] != pairs[1]]
+        adjacency = pymetis.CSRAdjacency(np.searchsorted(first, np.arange(count + 1)), second)
         owner = np.array(pymetis.part_graph(ranks, adjacency, recursive=ranks <= 8)[1], np.int32)
         if np.bincount(owner, minlength=ranks).min() == 0:  # METIS may leave tiny parts empty
             return (np.arange(count) * ranks // count).astype(np.int32)

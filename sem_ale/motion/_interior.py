@@ -164,6 +164,12 @@ class EllipticInterior(_Conforming):
         self.constraints = WallConstraints(slip, held, self.low_start, high.steady)
         shares = basis.tensor_weights(basis.gauss_legendre(order - 1)[1] / 2, dim)
         self._shares = shares.reshape(-1, 1)
+        grids = {n.order: kernels.Grid(n.blocks.schedule, dim, n.order - 1) for n in (nodes, low)}
+        whole = kernels.Grid(nodes.blocks.schedule, dim, 1)
+        self._sums = {
+            key: kernels.Resample(grid, whole, np.ones((1, grid.n)), assigns=True)
+            for key, grid in grids.items()
+        }
         self._solver: StokesSolver | None = None
         self._tuned = self.low_start
 
@@ -233,7 +239,7 @@ class EllipticInterior(_Conforming):
 
     def _net_flux(self, geometry: Geometry, velocity: Array) -> Array:
         each = kernels.Divergence(geometry.metric)(velocity)
-        return np.einsum("bpl->bl", each.reshape(self.low.blocks.count, -1, kernels.lanes))[:, None]
+        return self._sums[geometry.nodes.order](each).reshape(-1, 1, kernels.lanes)
 
 
 class StretchInterior(Interior):

@@ -9,7 +9,7 @@ from .._types import Array
 from ..errors import InputError
 from ..mesh import Mesh
 from ..mesh._nodes import Nodes
-from ._linear import checked_geometry
+from ._setup import checked_geometry
 
 
 def convection_kernel(

@@ -15,7 +15,7 @@ from ..mesh import Mesh
 from ..mesh._faces import unit
 from ..mesh._geometry import Geometry
 from ..mesh._quality import measures, share_kept
-from ..operators._linear import checked_geometry
+from ..operators._setup import checked_geometry
 from ._builtin import redistributed
 from ._carrying import carried
 

@@ -1,8 +1,6 @@
 """Spreading nodes over a boundary as the user first did, without changing its shape."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from .._core import kernels
 from .._types import Array, Ints
@@ -83,6 +81,9 @@ def _vertex_offsets(
     skin: Skin, patches: _Patches, given: Array, on_curve: Array, at: Ints
 ) -> Array:
     """Slide the vertices of each patch towards a harmonic offset from the design."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
     _, firsts, vertices = np.unique(skin.corners.ravel(), return_index=True, return_inverse=True)
     vertices, count = vertices.reshape(-1, 4), firsts.size
     corners = skin.design[..., at]

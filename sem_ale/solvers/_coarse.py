@@ -1,14 +1,17 @@
 """The coarse problem on the vertices, which keeps iteration counts flat as elements are added."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from .. import basis
 from .._core import kernels
 from .._types import Array, Ints, Mask
 from ..mesh._geometry import Geometry
 from ..mesh._reference import lobatto_interpolation
+
+# Up to this many vertices, a dense factorisation is quicker than loading SciPy's sparse one.
+_DENSE_LIMIT = 150
 
 
 class CoarseSpace:
@@ -28,8 +31,8 @@ class CoarseSpace:
             local += factor.reshape(len(local), -1) @ pairs.reshape(4**dim, -1).T
         masses = geometry.weights().reshape(len(local), -1) @ hats.reshape(2**dim, -1).T
         cells, local, masses = map(self.comm.concatenate, (self.cells, local, masses))
-        where = np.repeat(cells, 2**dim, axis=1).ravel(), np.tile(cells, 2**dim).ravel()
-        self.stiffness = sparse.csc_array((local.ravel(), where), (self.grid.size,) * 2)
+        self.rows = np.repeat(cells, 2**dim, axis=1).ravel()
+        self.columns, self.entries = np.tile(cells, 2**dim).ravel(), local.ravel()
         self.mass = np.bincount(cells.ravel(), masses.ravel())
 
     def marked(self, vertices: Ints) -> Mask:
@@ -40,19 +43,68 @@ class CoarseSpace:
 
     def solver(self, fixed: Mask, shift: float = 0.0) -> kernels.CoarseSolve:
         """The inverse of stiffness + shift * mass, for each row of fixed vertices."""
-        diagonal = shift * self.mass + 1e-9 * self.stiffness.diagonal() + 1e-12 * self._typical()
-        matrix = sparse.csc_array(self.stiffness + sparse.diags(diagonal))
-        free = np.flatnonzero(~fixed.ravel())
-        whole = sparse.csc_matrix(sparse.block_diag([matrix] * len(fixed)))[free][:, free]
-        lower, pivots, order = sparse.csc_matrix((0, 0)), np.zeros(0), free
-        if free.size:
-            factors = splu(whole, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-            lower, pivots = sparse.tril(factors.L, -1, "csc"), factors.U.diagonal()
-            order = free[np.argsort(factors.perm_c)]
-        rows, starts, below = (a.astype(np.int32) for a in (order, lower.indptr, lower.indices))
+        size, on_diagonal = self.grid.size, self.rows == self.columns
+        own = np.bincount(self.rows[on_diagonal], self.entries[on_diagonal])
+        # The small additions keep a matrix with nothing fixed, hence singular, factorisable.
+        diagonal = shift * self.mass + 1e-9 * own + 1e-12 * own.mean()
+        rows, columns = (np.append(at, np.arange(size)) for at in (self.rows, self.columns))
+        entries = np.append(self.entries, diagonal)
+        factorise = _dense_factors if size <= _DENSE_LIMIT else _sparse_factors
+        parts: list[list[Any]] = [[] for _ in range(5)]
+        order, counts, below, lower, pivots = parts
+        for component, held in enumerate(fixed):
+            free, kept = np.flatnonzero(~held), ~held[rows] & ~held[columns]
+            if not free.size:
+                continue
+            numbers = np.cumsum(~held) - 1
+            factors = factorise(
+                free.size, numbers[rows[kept]], numbers[columns[kept]], entries[kept]
+            )
+            below.append(factors.below + sum(map(len, order)))
+            order.append(free[factors.order] + component * size)
+            counts.append(factors.counts)
+            lower.append(factors.lower)
+            pivots.append(factors.pivots)
         return kernels.CoarseSolve(
-            self.grid, len(fixed), rows, starts, below, lower.data, 1 / pivots
+            self.grid,
+            len(fixed),
+            _joined(order, np.int32),
+            np.cumsum(_joined([[0], *counts], int), dtype=np.int32),
+            _joined(below, np.int32),
+            _joined(lower, float),
+            1 / _joined(pivots, float),
         )
 
-    def _typical(self) -> float:
-        return float(self.stiffness.diagonal().mean()) or 1.0
+
+class _Factors(NamedTuple):
+    """L D L^T of the unknowns in `order`, with L's strict lower triangle column by column."""
+
+    order: Ints
+    counts: Ints
+    below: Ints
+    lower: Array
+    pivots: Array
+
+
+def _joined(parts: list[Any], kind: Any) -> Any:
+    return np.concatenate(parts or [[]]).astype(kind)
+
+
+def _dense_factors(size: int, rows: Ints, columns: Ints, entries: Array) -> _Factors:
+    matrix = np.bincount(rows * size + columns, entries, size * size).reshape(size, size)
+    root = np.linalg.cholesky(matrix)
+    upper = np.triu((root / root.diagonal()).T, 1)
+    counts, at = np.count_nonzero(upper, axis=1), upper.nonzero()
+    return _Factors(np.arange(size), counts, at[1], upper[at], root.diagonal() ** 2)
+
+
+def _sparse_factors(size: int, rows: Ints, columns: Ints, entries: Array) -> _Factors:
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    matrix = sparse.csc_matrix((entries, (rows, columns)), (size, size))
+    factors = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    lower, pivots = sparse.tril(factors.L, -1, "csc"), factors.U.diagonal()
+    return _Factors(
+        np.argsort(factors.perm_c), np.diff(lower.indptr), lower.indices, lower.data, pivots
+    )

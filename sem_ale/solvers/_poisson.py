@@ -9,7 +9,7 @@ from .._types import Array, Ints
 from ..errors import ConvergenceError
 from ..mesh._geometry import Geometry
 from ..operators._constraints import fixing
-from ..operators._linear import packed_stiffness
+from ..operators._setup import packed_stiffness
 from ._schwarz import HelmholtzSchwarz, Schwarz
 
 _MAX_ITERATIONS = 2000

@@ -12,7 +12,7 @@ from ..errors import ConvergenceError, InputError
 from ..mesh import Mesh
 from ..mesh._faces import faces_of, union
 from ..operators._constraints import CREASE, SlipDirections, WallConstraints
-from ..operators._linear import checked_geometry
+from ..operators._setup import checked_geometry
 from ._poisson import PoissonSolver
 from ._stokes import Coefficients, StokesSolver
 
