@@ -39,7 +39,8 @@ class Communicator:
         local = np.array(value, dtype=float)
         result = np.empty_like(local)
         self.mpi.Allreduce(local, result, getattr(sys.modules["mpi4py.MPI"], operation))
-        self.traffic.update(reductions=1, reduced_bytes=local.nbytes)
+        self.traffic["reductions"] += 1
+        self.traffic["reduced_bytes"] += local.nbytes
         return result if result.ndim else float(result)
 
     def sum(self, value: Any) -> Any:
@@ -107,6 +108,7 @@ class Halo:
             r: nodes.astype(np.int32) for r, nodes in sorted(shared.items()) if nodes.size
         }
         self._rim = np.unique(np.concatenate([np.zeros(0, np.int32), *self.shared.values()]))
+        self._crowded = self._rim.size < sum(nodes.size for nodes in self.shared.values())
         owned_elsewhere = [nodes for other, nodes in self.shared.items() if other < comm.rank]
         self.copies = np.unique(np.concatenate([np.zeros(0, int), *owned_elsewhere]))
 
@@ -118,20 +120,20 @@ class Halo:
     def start(self, values: Array) -> None:
         """Begin to sum `values` (components, nodes) in place; unshared ones may still change."""
         self._values, self._requests, self._incoming = values, [], {}
-        self._outgoing = [values.take(nodes, axis=1) for nodes in self.shared.values()]
+        self._outgoing = [kernels.pick(values, nodes) for nodes in self.shared.values()]
         for other, outgoing in zip(self.shared, self._outgoing):
             self._incoming[other] = np.empty_like(outgoing)
             self._requests.append(self.comm.mpi.Irecv(self._incoming[other], other))
             self._requests.append(self.comm.mpi.Isend(outgoing, other))
-            self.comm.traffic.update(messages=1, sent_bytes=outgoing.nbytes)
+            self.comm.traffic["sent_bytes"] += outgoing.nbytes
         self.comm.traffic["exchanges"] += 1
 
     def finish(self) -> None:
         for request in self._requests:
             request.Wait()
-        # Adding in the order of the ranks gives every copy of a node the same rounding.
-        self._incoming[self.comm.rank] = self._values.take(self._rim, axis=1)
-        kernels.put(self._values, self._rim, np.zeros((len(self._values), self._rim.size)), False)
+        if self._crowded:  # adding in the order of the ranks gives all copies the same rounding
+            self._incoming[self.comm.rank] = kernels.pick(self._values, self._rim)
+            kernels.put(self._values, self._rim, 0 * self._incoming[self.comm.rank], False)
         for rank, part in sorted(self._incoming.items()):
             kernels.put(self._values, self.shared.get(rank, self._rim), part, True)
         del self._values

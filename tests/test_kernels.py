@@ -175,7 +175,7 @@ def test_rows_are_written_and_added_by_index(rng):
     expected = values.copy()
     expected[:, at] += data
     kernels.put(values, at, data, add=True)
-    assert (values == expected).all()
+    assert (values == expected).all() and (kernels.pick(values, at) == expected[:, at]).all()
 
 
 def test_importing_loads_no_large_library():

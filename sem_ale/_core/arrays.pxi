@@ -60,9 +60,11 @@ cdef int* indices(array, Py_ssize_t size, Py_ssize_t bound) except? NULL:
     """Address of 32-bit integers, each checked to lie in [0, bound)."""
     cdef int* values = <int*>_memory(array, size, b"il", sizeof(int))
     cdef Py_ssize_t i
+    cdef unsigned int greatest = 0  # a negative index wraps round to a huge one
     for i in range(size):
-        if not 0 <= values[i] < bound:
-            raise ValueError(f"index {values[i]} is outside [0, {bound})")
+        greatest = max(greatest, <unsigned int>values[i])
+    if size and (<int>greatest < 0 or <int>greatest >= bound):
+        raise ValueError(f"index {<int>greatest} is outside [0, {bound})")
     return values
 
 

@@ -3,6 +3,7 @@
 
 include "arrays.pxi"
 include "vectors.pxi"
+include "indexed.pxi"
 include "tensor.pxi"
 include "grid.pxi"
 include "geometry.pxi"

@@ -1,30 +1,4 @@
-# Sums over boundary faces, and the directions in which the nodes of a wall may slide.
-
-def sum_into(values, slots, Py_ssize_t count):
-    """(rows, count): the sum of each row's values that have the same slot."""
-    cdef Py_ssize_t c, i, size = slots.size, rows = values.shape[0]
-    sums = np.zeros((rows, count))
-    cdef const double* source = doubles(values, rows * size)
-    cdef const int* slot = indices(slots, size, count)
-    cdef double* target = doubles(sums, rows * count)
-    with nogil:
-        for c in range(rows):
-            for i in range(size):
-                target[c * count + slot[i]] += source[c * size + i]
-    return sums
-
-
-def put(values, at, data, bint add):
-    """values[:, at] = data, or += data."""
-    cdef Py_ssize_t c, i, rows = values.shape[0], length = values.shape[1], size = at.size
-    cdef double* target = doubles(values, rows * length)
-    cdef const double* source = doubles(data, rows * size)
-    cdef const int* place = indices(at, size, length)
-    for c in range(rows):
-        for i in range(size):
-            target[place[i]] = source[i] + target[place[i]] if add else source[i]
-        target, source = target + length, source + size
-
+# The directions in which the nodes of a wall may slide.
 
 cdef void _normalise(double* v, int dim) noexcept nogil:
     cdef double square = 1e-300
