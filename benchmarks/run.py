@@ -1,7 +1,7 @@
 """Measure every speed figure in one run: python benchmarks/run.py [section ...]
 
 It needs libceed==0.12.0 for the unit Y. pyoomph, pySEMTools and the mpi extra are used if
-installed. All sections take about 15 minutes; "large" needs 3 GB.
+installed. All sections take about 15 minutes; "large" needs 4 GB.
 """
 
 import os
@@ -13,6 +13,7 @@ import compileall
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -22,6 +23,7 @@ import workloads
 from measuring import Unit, in_new_process, in_turn, seconds
 
 import sem_ale as sa
+from sem_ale.solvers._coarse import CoarseSpace
 
 
 def show(name, value, unit, most=None, least=None):
@@ -98,7 +100,7 @@ def remesh(y):
 
 
 def shapes(y):
-    """The Gmsh tanks have smaller elements than the boxes, so they take the step of slosh2d_large."""
+    """The Gmsh tanks have small elements, so they take the step of slosh2d_large."""
 
     def per_node(flow, dt):
         sim = sa.Simulation(flow, dt)
@@ -167,11 +169,35 @@ def ranks(_):
         show(f"  {name} in a step", two[name], "")
 
 
+def coarse(_):
+    """What every rank repeats, and so what limits a run on many."""
+    for side in (8, 16, 24):
+        geometry = workloads.unit_tank(3, side, 2)._geometry
+        space = CoarseSpace(geometry, geometry.stiffness_factors())
+        factorise = partial(space.solver, np.arange(space.grid.size)[None] == 0)
+        solve = partial(factorise(), np.ones(space.grid.size))
+        show(f"coarse factorisation, {side**3:,} elements", seconds(factorise), "s")
+        show("  one solve", 1e3 * min(seconds(solve) for _ in range(5)), "ms")
+
+
 def kernels(_):
     roofline.report()
 
 
-SECTIONS = [operators, locate, steps, pyoomph, remesh, shapes, threads, size, large, ranks, kernels]
+SECTIONS = [
+    operators,
+    locate,
+    steps,
+    pyoomph,
+    remesh,
+    shapes,
+    threads,
+    size,
+    large,
+    ranks,
+    coarse,
+    kernels,
+]
 
 if __name__ == "__main__":
     known = {section.__name__: section for section in SECTIONS}

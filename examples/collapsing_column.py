@@ -1,7 +1,7 @@
 """A viscous column, twice as high as wide, collapses on a slip floor through automatic remeshing.
 
 Its front is drawn beside Martin and Moyce's, whose water was far less viscous and was held back by
-a gate and by friction. About 20 seconds.
+a gate and by friction. A few seconds.
 """
 
 import logging

@@ -1,4 +1,4 @@
-"""A flat, weightless surface relaxes to an arc between plates, or a cap in a tube. 3 minutes."""
+"""A flat, weightless surface relaxes to an arc between plates, or a cap in a tube. 2 minutes."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Sloshing in a Gmsh tank with a submerged pipe. Potential flow gives 1.1603. About 20 seconds."""
+"""Sloshing in a Gmsh tank with a submerged pipe. Potential flow gives 1.1603. About 10 seconds."""
 
 from pathlib import Path
 

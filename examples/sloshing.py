@@ -31,6 +31,6 @@ if __name__ == "__main__":
     right.plot(time, exact, label="exact")
     right.plot(time, wave, ".", label="sem_ale")
     right.set(xlabel="time", ylabel="elevation / amplitude")
-    right.legend(loc="lower left")
+    right.legend(loc="upper right")
     figure.savefig("sloshing.png")
     print("Wrote sloshing.png")

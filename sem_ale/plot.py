@@ -71,6 +71,8 @@ def _frame(ax: Any, points: Array, squash: float | None = None) -> None:
     spans = high - low + 2 * pads
     ax.set_box_aspect([*spans[:2], squash * spans[:2].max() if squash else spans[2]], zoom=0.88)
     ax.locator_params(nbins=4)
+    if squash:  # the colour bar says it, and tick labels need the room
+        ax.set_zlabel("")
 
 
 def _paint(ax: Any, points: Array, values: Array, label: str | None, style: dict[str, Any]) -> None:

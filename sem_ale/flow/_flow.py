@@ -178,7 +178,7 @@ class Flow:
 
     @property
     def kinetic_energy(self) -> float:
-        """The integral of density |u|^2 / 2."""
+        """The integral of density u . u / 2."""
         return self._integral((self._state.velocity**2).sum(axis=0)) / 2
 
     @property

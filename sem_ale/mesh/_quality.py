@@ -14,9 +14,9 @@ class Quality:
     """Three measures for each element. Each is 1 at best, and 0 or less for a degenerate one.
 
     Attributes:
-        scaled_jacobian: The least sine of the angle between grid lines, J / prod |dx/dxi_r|.
+        scaled_jacobian: The least sine of the angle between grid lines, ``J / prod |dx/dr|``.
         jacobian_ratio: The least Jacobian over the greatest.
-        spacing: Along the element's boundary faces, the least stretch |dx/dxi| over the greatest.
+        spacing: Along the element's boundary faces, the least stretch over the greatest.
     """
 
     scaled_jacobian: Array
