@@ -17,7 +17,7 @@ validate: $(VENV)/.test
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint sem_ale/_core/*.pyx sem_ale/_core/*.pxi
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint sem_ale/_core/*.pyx sem_ale/_core/*.pxi
 	$(BIN)/mypy
 
 docs: $(VENV)/.docs
