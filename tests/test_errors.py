@@ -134,3 +134,12 @@ def test_a_breaking_wave_stops_cleanly():
     sim = sa.Simulation(flow(mesh, 1e-3, gravity=(0.5, 0.5)), sa.Adaptive(largest=0.01))
     assert "t = " in fail_and_check(sim, sa.RemeshError, "can go no further")
     assert sim.flow.mesh.volume == pytest.approx(1, 1e-11)
+
+
+def test_a_sudden_start_with_long_viscous_steps_is_not_an_instability():
+    walls = everywhere(MESH, sa.NoSlip(), top=sa.Velocity((1, 0)))
+    creeping = flow(MESH.with_order(8), 1e3, walls)
+    sa.Simulation(creeping, 10.0).run(50)
+    lid = {"top": (1, 0)} | dict.fromkeys(["left", "right", "bottom"], (0, 0))
+    stokes = sa.solvers.solve_stokes(creeping.mesh, lid).velocity
+    assert np.allclose(creeping.velocity, stokes, 0, 1e-3)

@@ -190,3 +190,23 @@ def test_gmsh_and_the_built_in_remesher_agree_on_a_column():
         assert sim.remesh_count > 0 and flow.mesh.volume == pytest.approx(2, 1e-11)
         fronts.append(collapsing_column.front(flow))
     assert fronts[0] == pytest.approx(fronts[1], 1e-3)
+
+
+def test_a_closed_surface_is_spread_evenly_again():
+    design = sa.Mesh.ball(3, 1, 1, 8)
+
+    def crowd(x, y, z):  # towards one pole, on every sphere about the centre
+        r = np.sqrt(x * x + y * y + z * z)
+        pulled = np.array([x + 0.4 * r**3, y, z])
+        return pulled * r / (np.linalg.norm(pulled, axis=0) + 1e-300) + 2
+
+    result = smoothed(design.mapped(crowd), design)
+    assert np.allclose(result.coords, design.coords + 2, 0, 0.01)
+
+
+def test_a_surface_pinned_by_no_slip_walls_keeps_rising_and_falling():
+    mesh = workloads.wave(workloads.unit_tank(2, 3, 6), 0.05)
+    flow = sa.Flow(mesh, 0.01, everywhere(mesh, sa.NoSlip(), top=sa.FreeSurface()), (0, -1))
+    sa.Simulation(flow, 0.01).run(4)
+    assert flow.elevation([0, 1]) == pytest.approx([0.05, -0.05], abs=1e-12)
+    assert flow.elevation(0.2) > 0 and flow.mesh.volume == pytest.approx(1, 1e-12)

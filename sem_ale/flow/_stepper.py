@@ -215,7 +215,9 @@ class Stepper:
             miss, size = geometry.comm.sum(
                 [((velocity - expected) ** 2).sum(), (velocity**2).sum()]
             )
-            if miss > 0.1 * size:
+            fastest = geometry.comm.max((velocity**2).sum(axis=0).max())
+            damped = (time - state.time) * fastest < 0.25 * state.equations.physics.viscosity
+            if miss > 0.1 * size and not damped:
                 doubtful = state.doubtful_steps + (1 + (miss > size / 2) if courant < 1e3 else 4)
         if report.converged and finite and doubtful < 4:
             return doubtful

@@ -43,7 +43,8 @@ class Surface:
         allowed = self._slide(geometry, self._rise.copy())
         # A contact line on a floor, or on a gentle beach, cannot move by rising.
         on_floor = ~self.pinned & (np.linalg.norm(allowed, axis=0) < _STEEPEST)
-        self.rules = self._choose_rules(geometry, roles, on_floor)
+        self._roles = roles
+        self.rules = self._choose_rules(geometry, on_floor)
         self.vertical, self.lagrangian = (self._ruled(roles, r) for r in ("vertical", "lagrangian"))
         self.lagrangian |= creased & ~self.vertical  # a corner must follow both of its sides
         self.all_vertical = set(self.rules.values()) == {"vertical"}
@@ -63,11 +64,22 @@ class Surface:
             known[faces.nodes] = self._rim
             self._spread = blender(nodes, known, geometry.dim)
 
+    def stays_columnar(self, geometry: Geometry) -> bool:
+        """Whether all nodes move only vertically, and would still do so on a new mesh."""
+        nowhere = np.zeros_like(self.pinned)
+        return self.columnar and self._choose_rules(geometry, nowhere, strict=False) == self.rules
+
     def _choose_rules(
-        self, geometry: Geometry, roles: list[Role], on_floor: Mask
+        self, geometry: Geometry, on_floor: Mask, *, strict: bool = True
     ) -> dict[str, str]:
         """Vertical for a graph over the last axis that touches no floor and no steep surface."""
-        rise = unit(self.faces.normals(geometry))[-1]
+        rise, roles = unit(self.faces.normals(geometry))[-1], self._roles
+        # Next to a pinned line a surface grows as steep as a cliff, which only rising can follow.
+        beside_pin = self.pinned[self.faces.slots].any(axis=1, keepdims=True)
+        beside_pin &= abs(rise.mean(axis=1, keepdims=True)) > _STEEPEST
+        rise = np.where(
+            beside_pin & (rise * rise.mean(axis=1, keepdims=True) > 0), np.sign(rise), rise
+        )
         parts = {role.name: self.faces.among(role.faces) for role in roles}
         slack, steep = {}, on_floor[self.faces.slots].any(axis=1)
         for name, part in parts.items():  # a surface may face up or down, but not both
@@ -76,7 +88,7 @@ class Surface:
         near_steep = geometry.nodes.marked(self.faces.index[steep])
         rules = {}
         for role in roles:
-            if role.rule == "vertical" and slack[role.name] < 0.01:
+            if strict and role.rule == "vertical" and slack[role.name] < 0.01:
                 raise InputError(
                     f"the surface {role.name!r} is not a graph over the last axis, so it cannot "
                     "move vertically. Use FreeSurface(motion='normal')"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import _checks, basis
-from .._types import Array
+from .._types import Array, Ints
 from ..errors import InputError, RemeshError
 from ..mesh import Mesh
 from ..mesh._blending import blender
@@ -37,11 +37,11 @@ def _harmonic(design: Geometry, boundary: Array) -> Array:
     return smooth + blender(nodes, known, nodes.dim)(boundary - smooth)
 
 
-def redistributed(geometry: Geometry, design: Geometry) -> Geometry:
+def redistributed(geometry: Geometry, design: Geometry, held: Ints | None = None) -> Geometry:
     if not geometry.topology.exterior.size:
         return design
     standard = measures(design)[:3]
-    result = design.moved(design.points + _harmonic(design, spread(geometry, design)))
+    result = design.moved(design.points + _harmonic(design, spread(geometry, design, held)))
     if (kept := share_kept(result, standard)) < _GOOD_ENOUGH:
         better = untangled(result, design)
         if share_kept(better, standard) > kept:

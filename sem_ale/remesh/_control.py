@@ -63,7 +63,11 @@ def remeshed(state: State, given: object, scale: float) -> State:
 def _built_in(state: State) -> Geometry:
     if state.equations.physics.mesh_motion == "stretch":  # its columns are already as designed
         return state.geometry
-    return redistributed(state.geometry, state.geometry.moved(state.design))
+    surface, geometry = state.equations.surface, state.geometry
+    # Nodes that only rise and fall are still as the user spread them, and moving them blurs the
+    # shape.
+    held = surface.faces.nodes if surface is not None and surface.stays_columnar(geometry) else None
+    return redistributed(geometry, geometry.moved(state.design), held)
 
 
 def _carried_to_own(state: State, target: Geometry, scale: float) -> State:

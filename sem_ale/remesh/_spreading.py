@@ -13,13 +13,19 @@ from ..mesh._search import PatchIndex
 from ._curves import Curve, forwards
 from ._skin import Skin
 
-_SWEEPS = 12
+_SWEEPS = 8
 
 
-def spread(geometry: Geometry, design: Geometry) -> Array:
-    """A node vector whose boundary values are the new positions less the design's."""
+def spread(geometry: Geometry, design: Geometry, kept: Ints | None) -> Array:
+    """A node vector whose boundary values are the new positions less the design's.
+
+    The `kept` nodes, which make up whole faces, stay where they are.
+    """
     skin = Skin(geometry, design)
     offsets, on_curve = _along_curves(skin)
+    if kept is not None:
+        stays = geometry.comm.concatenate(np.isin(skin.faces.index, kept))
+        offsets[:, stays], on_curve[stays] = (skin.points - skin.design)[:, stays], 1
     if geometry.dim == 2:
         return skin.to_nodes(offsets, on_curve)[0]
     nodes, patches = geometry.nodes, _Patches(skin, geometry)
@@ -82,7 +88,7 @@ def _vertex_offsets(
 ) -> Array:
     """Slide the vertices of each patch towards a harmonic offset from the design."""
     from scipy import sparse
-    from scipy.sparse.linalg import splu
+    from scipy.sparse.linalg import spsolve
 
     _, firsts, vertices = np.unique(skin.corners.ravel(), return_index=True, return_inverse=True)
     vertices, count = vertices.reshape(-1, 4), firsts.size
@@ -102,14 +108,20 @@ def _vertex_offsets(
     stretch = sparse.csr_matrix((np.tile([1.0, -1.0], len(pairs)), (rows, pairs.ravel())))
     springs = (stretch.T @ sparse.diags(stiffness) @ stretch).tocsr()
     if free := np.flatnonzero(~fixed).tolist():
-        inner = springs[free][:, free] + sparse.identity(len(free)) * (0.5 / count)
-        solve, longest = splu(inner.tocsc()).solve, np.median(lengths) / 2
+        inner = sparse.kron(springs[free][:, free], np.eye(3)) + 1e-3 / count * sparse.identity(
+            3 * len(free)
+        )
+        longest, blocks = np.median(lengths) / 2, np.arange(len(free) + 1)
         normals = patches.nearest((design + offsets)[:, free], patch[free])[1]
         for _ in range(_SWEEPS):
             wanted[:, free] = offsets[:, free]
-            pull = -(springs @ wanted.T)[free].T
-            step = solve((pull - normals * (pull * normals).sum(axis=0)).T).T
-            step -= normals * (step * normals).sum(axis=0)
+            # Stiff springs along the normals keep each step in the surface.
+            holding = sparse.bsr_matrix((1e4 * (normals[:, None] * normals).T, blocks[:-1], blocks))
+            step = (
+                spsolve((inner + holding).tocsc(), -(springs @ wanted.T)[free].ravel())
+                .reshape(-1, 3)
+                .T
+            )
             step *= min(1.0, longest / (abs(step).max() + 1e-300))
             landed, normals = patches.nearest((design + offsets)[:, free] + step, patch[free])
             offsets[:, free] = landed - design[:, free]
