@@ -73,7 +73,7 @@ def save(path: FilePath, state: State, counters: dict[str, Any], outputs: dict[s
             "counters": counters,
             "outputs": {key: list(arrays) for key, arrays in outputs.items()},
         }
-        put("header", np.frombuffer(json.dumps(header).encode(), np.uint8))
+        put("header", np.frombuffer(json.dumps(header, default=np.generic.item).encode(), np.uint8))
         put("mesh/cells", topology.cells)
         put("mesh/periodic", topology.periodic)
         for k, faces in enumerate(topology.boundaries.values()):

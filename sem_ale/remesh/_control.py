@@ -19,6 +19,8 @@ from ..operators._setup import checked_geometry
 from ._builtin import redistributed
 from ._carrying import carried
 
+_HOPELESS = 0.003  # of the first mesh's quality
+
 
 @dataclass(frozen=True)
 class Remesh:
@@ -97,6 +99,13 @@ class Keeper:
                 return after
         except RemeshError as error:  # the old mesh is still valid, so it may as well go on
             logging.getLogger("sem_ale").debug("No remesh at t = %.6g: %s", state.time, error)
+        design = state.geometry.moved(state.design)
+        if share_kept(state.geometry, measures(design)[:3]) < _HOPELESS:
+            raise RemeshError(
+                f"At t = {state.time:.6g} {state.geometry.worst_shape()} has all but collapsed, "
+                "and no better mesh was found. Try a finer mesh there. If the wave is breaking, a "
+                "mesh that follows the surface can go no further."
+            )
         return replace(state, baseline=state.geometry.points)
 
     def _improved(self, state: State, scale: float) -> State | None:
