@@ -184,8 +184,10 @@ class Simulation:
         state, nominal = self.flow._state, self.dt
         if not (isinstance(self._rule, Adaptive) or self._warned or self.steps % 64):
             self._warned = warn_if_unstable(state, self._stepper.order, nominal)
-        stop = min([until, *(t.schedule.next_time(state.time + nominal / 2) for t in self._tasks)])
-        stop = stop if stop < until - nominal / 2 else until
+        # A growing step must still land on the time that the last one was aiming at.
+        least = min(nominal, self._last_step or nominal) / 2
+        stop = min([until, *(t.schedule.next_time(state.time + least) for t in self._tasks)])
+        stop = stop if stop < until - least else until
         size, arrives = landing(nominal, state.levels[0].step, stop - state.time)
         end = stop if arrives else float(f"{state.time + size:.14g}")
         events: list[Event] = []
