@@ -30,6 +30,7 @@ class Communicator:
         self.mpi = mpi
         self.rank: int = mpi.rank if mpi else 0
         self.size: int = mpi.size if mpi else 1
+        # Word of a failure travels apart, or a waiting exchange would take it for data.
         self._alarm: Any = mpi.Dup() if mpi else None
         self.traffic: Counter[str] = Counter()
 
@@ -199,10 +200,10 @@ def abort(message: str) -> None:
     # A rank that hears of a lower one's failure within its waiting time stays silent.
     tag, notices = 911, []
     for other in range(comm.rank + 1, comm.size):
-        notices.append(comm.mpi.Isend(b"!", other, tag))
+        notices.append(comm._alarm.Isend(b"!", other, tag))
     deadline = time.monotonic() + (0.5 if comm.rank else 0)
     while time.monotonic() < deadline:
-        if comm.mpi.Iprobe(tag=tag):
+        if comm._alarm.Iprobe(tag=tag):
             time.sleep(5)
             os._exit(1)
         time.sleep(0.01)
