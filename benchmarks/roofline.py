@@ -8,9 +8,8 @@ import workloads
 from measuring import seconds
 
 from sem_ale._core import kernels
-from sem_ale.operators._constraints import fixing
-from sem_ale.operators._convection import convection_kernel
-from sem_ale.operators._setup import packed_stiffness
+from sem_ale.space.constraints import fixing
+from sem_ale.space.convection import convection_kernel
 
 
 def best(work):
@@ -29,11 +28,11 @@ def tensor(rows, cols, dim):
 def cases(d):
     """Name, work, and the operations and bytes for each element."""
     mesh = workloads.warped_box(d, 1)
-    geometry, n = mesh._geometry, mesh.order + 1
+    geometry, n = mesh.geometry, mesh.order + 1
     metric, p, m = geometry.metric, n**d, (3 * n - 1) // 2
     nodes, slope = 8 * mesh.n_nodes / mesh.n_elements, line(n, n) * n ** (d - 1)
     u, out = np.random.default_rng(0).random((2, d, mesh.n_nodes))
-    laplacian = kernels.Helmholtz(metric, packed_stiffness(geometry))
+    laplacian = kernels.Helmholtz(metric, kernels.stiffness_factors(geometry.metric))
     stress = kernels.Stress(metric, fixing(geometry.nodes, np.arange(0), d), 1.0)
     divergence, gradient = kernels.Divergence(metric), kernels.Gradient(metric)
     convection, q = convection_kernel(geometry.nodes), divergence(u)

@@ -172,7 +172,7 @@ def ranks(_):
 def coarse(_):
     """What every rank repeats, and so what limits a run on many."""
     for side in (8, 16, 24):
-        geometry = workloads.unit_tank(3, side, 2)._geometry
+        geometry = workloads.unit_tank(3, side, 2).geometry
         space = CoarseSpace(geometry, geometry.stiffness_factors())
         factorise = partial(space.solver, np.arange(space.grid.size)[None] == 0)
         solve = partial(factorise(), np.ones(space.grid.size))

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 from . import _checks
-from .errors import InputError, StepError, warn
+from ._warnings import warn
+from .errors import InputError, StepError
 from .flow._stability import convective_limit, viscous_allowance, wave_limit
 from .flow._state import State
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from . import __version__, _checks, parallel
 from .case._case import load
 from .errors import FileError, SemAleError, StepError
-from .io._files import write_atomically
+from .io.files import write_atomically
 from .mesh import Mesh
 
 __all__ = ["main"]
@@ -55,7 +55,7 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def _describe(mesh: Mesh) -> None:
-    comm, flat = mesh._nodes.comm, mesh.coords.reshape(mesh.dim, -1)
+    comm, flat = mesh.geometry.nodes.comm, mesh.coords.reshape(mesh.dim, -1)
     low, high = _checks.place(comm.min(flat.min(axis=1))), _checks.place(comm.max(flat.max(axis=1)))
     worst = [
         f"{k.replace('_', ' ')} {comm.min(v.min()):.3g}" for k, v in vars(mesh.quality).items()
@@ -80,10 +80,10 @@ def _check(options: argparse.Namespace) -> None:
         return
     mesh = Mesh.read(options.file, options.order)
     _describe(mesh)
-    mesh._geometry.require_valid()
+    mesh.geometry.require_valid()
     line, shortest = (
-        mesh._nodes.reference.nodes,
-        mesh._nodes.comm.min(mesh._geometry.lengths().min()),
+        mesh.geometry.nodes.reference.nodes,
+        mesh.geometry.nodes.comm.min(mesh.geometry.lengths().min()),
     )
     gap = shortest * (line[1] - line[0]) / 2
     print(f"Suggested step: {0.3 * gap:.2g} / (greatest speed) or less; a case gives a better one.")

@@ -1,8 +1,5 @@
 """What the package raises."""
 
-import sys
-import warnings
-
 
 class SemAleError(Exception):
     """The base of every error raised for bad input or a failed run."""
@@ -42,15 +39,3 @@ class RemeshError(StepError):
 
 class SemAleWarning(UserWarning):
     """Something that works, but probably not as meant."""
-
-
-def warn(message: str) -> None:
-    """Issue a `SemAleWarning` that points at the user's own line."""
-    from .parallel import rank  # which imports this module
-
-    if rank():
-        return
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("sem_ale"):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, SemAleWarning, stacklevel=level)

@@ -14,10 +14,10 @@ from ._types import Array, FilePath
 from .errors import InputError
 from .flow import Flow
 from .io import Gauges, Series
-from .io._files import as_path, failure
 from .io._output import field_getter
+from .io.files import as_path, failure
 from .mesh import Mesh
-from .mesh._faces import Faces, faces_of
+from .space.faces import Faces, faces_of
 
 __all__ = ["animation", "field", "gauges", "mesh", "surface"]
 
@@ -40,11 +40,13 @@ def _axes(ax: Any, dim: int) -> Any:
 
 def _sheets(grid: Mesh, values: Array, faces: Faces | None = None) -> Array:
     """(..., sheets, m, m): a field, finely sampled on each element in 2D or outer face in 3D."""
-    nodes = grid._nodes
+    nodes = grid.geometry.nodes
     if grid.dim == 3:
         faces = faces or faces_of(nodes, None)
         if not faces.faces.size:  # all sides are periodic
-            faces = Faces(nodes, grid._topology.faces_with(grid._topology.periodic).ravel())
+            faces = Faces(
+                nodes, grid.geometry.topology.faces_with(grid.geometry.topology.periodic).ravel()
+            )
         values = faces.of_field(values).reshape(*values.shape[:-4], *faces.patch_shape)
     values = nodes.comm.concatenate(values, -3)
     most = (_MOST_SAMPLES / (1 if grid.dim == 2 else 15) / values.shape[-3]) ** 0.5
@@ -122,8 +124,14 @@ def mesh(source: Flow | Mesh, ax: Any = None, *, nodes: bool = False, **style: A
     else:
         ax.add_collection3d(Line3DCollection(lines, **style))
     if nodes:
-        shown = faces_of(grid._nodes, None).coords(grid._geometry) if grid.dim == 3 else grid.coords
-        ax.plot(*grid._nodes.comm.concatenate(shown.reshape(grid.dim, -1), 1), ".", markersize=2)
+        shown = (
+            faces_of(grid.geometry.nodes, None).coords(grid.geometry)
+            if grid.dim == 3
+            else grid.coords
+        )
+        ax.plot(
+            *grid.geometry.nodes.comm.concatenate(shown.reshape(grid.dim, -1), 1), ".", markersize=2
+        )
     _frame(ax, points)
     return ax
 
@@ -132,7 +140,7 @@ def _scalar(source: Flow | Mesh, values: Any) -> Array:
     grid = _mesh_of(source)
     if isinstance(values, str) or callable(values):
         values = field_getter(values)(_checks.instance("the source of a named field", source, Flow))
-    values = grid._lobatto_field(_checks.array("the field", values))
+    values = grid.lobatto_field(_checks.array("the field", values))
     return (
         np.linalg.norm(values.reshape(-1, *values.shape[-grid.dim - 1 :]), axis=0)
         if values.ndim > grid.dim + 1
@@ -176,7 +184,7 @@ def surface(flow: Flow, ax: Any = None, *, colorbar: bool = True, **style: Any) 
         _frame(ax, points, 0.35 if found.all_vertical else None)
     else:
         fine = basis.interpolation_matrix(found.faces.reference.nodes, np.linspace(-1, 1, 30))
-        lines = found.faces.patches(grid._geometry) @ fine.T
+        lines = found.faces.patches(grid.geometry) @ fine.T
         ax.plot(
             *np.pad(lines, [(0, 0), (0, 0), (0, 1)], constant_values=np.nan).reshape(2, -1), **style
         )
@@ -240,7 +248,7 @@ def animation(
 
     film = FuncAnimation(ax.figure, draw, len(frames), interval=1000 / _checks.positive("fps", fps))
     if path is not None:
-        grids[0]._nodes.comm.on_first(lambda: _save(film, path))
+        grids[0].geometry.nodes.comm.on_first(lambda: _save(film, path))
     return film
 
 

@@ -17,7 +17,7 @@ from .errors import InputError, TangledMeshError
 from .flow import Flow
 from .flow._state import State
 from .flow._stepper import Stepper
-from .io import _checkpoint
+from .io import checkpoint
 from .io._output import Checkpoints, Output
 from .mesh import Mesh
 from .remesh._control import Event, Keeper, Remesh, remeshed, require_no_overlap
@@ -270,14 +270,14 @@ class Simulation:
             "last_step": self._last_step,
         }
         outputs = {key: output._stored() for key, output in self._outputs().items()}
-        _checkpoint.save(path, self.flow._state, counters, self._stored_outputs | outputs)
+        checkpoint.save(path, self.flow._state, counters, self._stored_outputs | outputs)
 
     def restore(self, path: FilePath) -> None:
         """Go back to a checkpoint written by the same script or case file, on any number of ranks.
 
         Writers, added before or after, continue from it.
         """
-        state, counters, outputs = _checkpoint.load(path, self.flow._state.equations.physics)
+        state, counters, outputs = checkpoint.load(path, self.flow._state.equations.physics)
         self.flow._set(state)
         self.steps, self.remesh_count = counters["steps"], counters["remesh_count"]
         self._last_step, self._stored_outputs = counters["last_step"], outputs

@@ -12,9 +12,9 @@ from twins import Twin, power
 import sem_ale as sa
 from sem_ale import _core, operators
 from sem_ale._core import kernels
-from sem_ale.operators._constraints import fixing
-from sem_ale.operators._convection import convection_kernel
 from sem_ale.solvers._coarse import CoarseSpace
+from sem_ale.space.constraints import fixing
+from sem_ale.space.convection import convection_kernel
 
 
 def assert_close(found, expected, tolerance=1e-11):
@@ -42,13 +42,13 @@ def test_mass_and_laplacian(pair, rng):
 def test_stress_divergence_and_gradient(pair, rng):
     mesh, twin = pair
     u, p = rng.normal(size=(mesh.dim, mesh.n_nodes)), rng.normal(size=mesh.gauss_coords[0].shape)
-    flat, nodes = p.reshape(mesh.n_elements, -1), mesh._nodes
+    flat, nodes = p.reshape(mesh.n_elements, -1), mesh.geometry.nodes
     assert_close(operators.Stress(mesh) @ u.ravel(), twin.stress(u))
     assert_close(operators.Divergence(mesh) @ u.ravel(), twin.divergence(u))
     assert_close(operators.Divergence(mesh).T @ p.ravel(), twin.pressure_force(flat))
 
     held, diagonal = rng.choice(mesh.n_nodes, 5, replace=False), rng.random(mesh.n_nodes)
-    whole = kernels.Stress(mesh._geometry.metric, fixing(nodes, held, mesh.dim), 0.3, diagonal)
+    whole = kernels.Stress(mesh.geometry.metric, fixing(nodes, held, mesh.dim), 0.3, diagonal)
     both = np.append(u, nodes.blocks.pack(p))
     result = whole.with_pressure(both, np.empty_like(both))
     momentum = diagonal * u + 0.3 * twin.stress(u) - twin.pressure_force(flat)
@@ -59,20 +59,22 @@ def test_stress_divergence_and_gradient(pair, rng):
 
 def test_convection_relaxation_and_eddy_viscosity(pair, rng):
     mesh, twin = pair
-    (u, c), metric = rng.normal(size=(2, mesh.dim, mesh.n_nodes)), mesh._geometry.metric
+    (u, c), metric = rng.normal(size=(2, mesh.dim, mesh.n_nodes)), mesh.geometry.metric
     assert_close(
         operators.convection(mesh, mesh.to_field(u), mesh.to_field(c)), twin.convection(u, c)
     )
     force = np.zeros_like(u)
-    convection_kernel(mesh._nodes, 2, 1.5, 0.01)(metric, u, 0 * c, force)
+    convection_kernel(mesh.geometry.nodes, 2, 1.5, 0.01)(metric, u, 0 * c, force)
     assert_close(-force, twin.relaxation(u, 2, 1.5, 0.01))
     values = kernels.EddyViscosity(metric, u, 0.07).values
-    assert_close(mesh._nodes.blocks.unpack(values, twin.index.shape[1]), twin.vreman(u, 0.07), 1e-8)
+    assert_close(
+        mesh.geometry.nodes.blocks.unpack(values, twin.index.shape[1]), twin.vreman(u, 0.07), 1e-8
+    )
 
 
 def test_resampling_and_fast_diagonalisation(pair, rng):
     mesh, twin = pair
-    nodes, dim, n, u = mesh._nodes, mesh.dim, twin.n, rng.normal(size=mesh.n_nodes)
+    nodes, dim, n, u = mesh.geometry.nodes, mesh.dim, twin.n, rng.normal(size=mesh.n_nodes)
     finer = nodes.at_order(mesh.order + 2)
     matrix = sa.basis.interpolation_matrix(twin.nodes, finer.reference.nodes)
     found = kernels.Resample(nodes.grid, finer.grid, matrix, assigns=True)(u)
@@ -103,7 +105,7 @@ def test_a_constant_pressure_pushes_only_on_the_boundary(pair):
 
 @pytest.mark.parametrize("counts", [(4, 5), (13, 14)], ids=["dense", "sparse"])
 def test_coarse_solve(rng, counts):
-    geometry = scrambled_box(rng, counts, 3).mapped(bent)._geometry
+    geometry = scrambled_box(rng, counts, 3).mapped(bent).geometry
     space = CoarseSpace(geometry, geometry.stiffness_factors())
     fixed, load = rng.random((2, space.grid.size)) < 0.2, rng.normal(size=(2, space.grid.size))
     matrix = np.diag(2 * space.mass)
@@ -124,7 +126,7 @@ def test_vector_operations(size, rng):
 
 def test_kernels_refuse_arrays_that_do_not_fit():
     mesh = sa.Mesh.box([(0, 1), (0, 1)], 2, 3)
-    divergence = kernels.Divergence(mesh._geometry.metric)
+    divergence = kernels.Divergence(mesh.geometry.metric)
     for bad in (np.zeros(5), np.zeros((2, 49), np.float32), np.zeros((49, 2)).T, None):
         with pytest.raises((ValueError, TypeError)):
             divergence(bad)

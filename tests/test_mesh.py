@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from support import bent, scrambled_box
 
 import sem_ale as sa
-from sem_ale.mesh._topology import groups
+from sem_ale.space.topology import groups
 
 
 @pytest.mark.parametrize("seed", range(12))

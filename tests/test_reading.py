@@ -7,7 +7,7 @@ from support import ROOT, everywhere, gmsh_or_skip, mutations
 from workloads import MESHES
 
 import sem_ale as sa
-from sem_ale.mesh._reading.cells import CORNERS, GMSH_KINDS, lattice
+from sem_ale.mesh.reading.cells import CORNERS, GMSH_KINDS, lattice
 
 PUBLIC = ROOT.parent / "shared" / "meshes" / "public"
 OLD = """$MeshFormat

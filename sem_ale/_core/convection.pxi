@@ -6,7 +6,8 @@ cdef class Convection(Sweep):
 
     Convection is integrated on a finer Gauss grid. In each element the relaxation rate is
     chi = max(0, strength * speed / spacing - threshold / spacing^2), from the greatest |u| and the
-    mean distance between nodes across the element's longest side.
+    mean distance between nodes across the element's longest side. Given a `scalar`, the kernel
+    carries and relaxes that in place of u.
     """
 
     cdef Metric metric
@@ -15,6 +16,7 @@ cdef class Convection(Sweep):
     cdef const double* closeness
     cdef const double* velocity
     cdef const double* carrier
+    cdef const double* scalar
     cdef double* force
     cdef vec* rates
     cdef Py_ssize_t fine_points
@@ -37,20 +39,22 @@ cdef class Convection(Sweep):
         self.closeness = doubles(closeness, grid.points * grid.dim)  # 1 / gap to the next node
         self.strength, self.threshold = strength, threshold
 
-    def __call__(self, Metric metric not None, velocity, carrier, force):
+    def __call__(self, Metric metric not None, velocity, carrier, force, scalar=None):
         """Returns (blocks, 3, lanes): each element's Courant number per unit time, chi, and the
         power that the relaxation removes."""
         cdef int dim = self.grid.dim, blocks = self.grid.schedule.blocks
+        cdef int rows = dim if scalar is None else 1
         if metric.grid is not self.grid:
             raise ValueError("the metric belongs to another grid")
         rates = np.empty((blocks, 3, LANES))
         self.metric, self.rates = metric, vectors(rates, 3 * blocks)
         self.velocity = doubles(velocity, dim * self.grid.size)
         self.carrier = doubles(carrier, dim * self.grid.size)
-        self.force = doubles(force, dim * self.grid.size)
+        self.scalar = optional_doubles(scalar, self.grid.size)
+        self.force = doubles(force, rows * self.grid.size)
         with nogil:
-            self.grid.drop_copies(self.force, dim)
-            self.sweep(self.force, dim)
+            self.grid.drop_copies(self.force, rows)
+            self.sweep(self.force, rows)
         self.metric = None
         return rates
 
@@ -74,7 +78,9 @@ cdef class Convection(Sweep):
             self.grid.gather(self.velocity + r * self.grid.size, block, u + r * pitch)
         self._relaxation_rate(block, u, rates + 1)
         rates[2] = splat(0)
-        for i in range(dim):
+        if self.scalar:
+            self.grid.gather(self.scalar, block, u)
+        for i in range(1 if self.scalar else dim):
             transform(self.refine, u + i * pitch, fine, spare, dim)
             for r in range(dim):
                 differentiate(self.fine_derivative, fine, work, dim, r, False)

@@ -1,5 +1,28 @@
 # The scalar Laplacian, and the viscous stress with the pressure.
 
+def stiffness_factors(Metric metric not None, double diffusivity=1, field=None):
+    """The `factors` of `Helmholtz`, times diffusivity + field. `field` is in block layout."""
+    cdef int i, r, s, dim = metric.grid.dim
+    cdef Py_ssize_t p, count = metric.grid.schedule.blocks * metric.grid.points
+    factors = aligned(count, 3 * (dim - 1), LANES)
+    cdef vec* out = vectors(factors, count * 3 * (dim - 1))
+    cdef const vec* added = <vec*>optional_doubles(field, count * LANES)
+    cdef const vec* c = metric.c
+    cdef vec scale, total
+    with nogil:
+        for p in range(count):
+            scale = metric.inverse[p] * (added[p] + diffusivity if added else splat(diffusivity))
+            for r in range(dim):
+                for s in range(r, dim):
+                    total = c[r * dim] * c[s * dim]
+                    for i in range(1, dim):
+                        total += c[r * dim + i] * c[s * dim + i]
+                    out[0] = scale * total
+                    out += 1
+            c += dim * dim
+    return factors
+
+
 @cython.final
 cdef class Helmholtz(Operator):
     """diagonal * u + K u, with K the stiffness matrix of the Laplacian.

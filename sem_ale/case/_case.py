@@ -93,7 +93,7 @@ def _mesh(table: Table) -> Mesh:
     if names.values:
         with names.at():
             where = {name: names.function(name, space, vector=False) for name in names.values}
-            mesh = mesh.with_names(where, rename=not mesh._topology.unnamed.size)
+            mesh = mesh.with_names(where, rename=not mesh.geometry.topology.unnamed.size)
     with table.at("periodic"):
         for pair in pairs:
             if not isinstance(pair, list) or [type(name) for name in pair] != [str, str]:

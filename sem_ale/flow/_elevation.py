@@ -6,10 +6,10 @@ from .. import _checks
 from .._core import kernels
 from .._types import Array, Ints
 from ..errors import InputError
-from ..mesh._faces import Faces
-from ..mesh._geometry import Geometry
-from ..mesh._periodic import images, periods
-from ..mesh._search import PatchIndex
+from ..space.faces import Faces
+from ..space.geometry import Geometry
+from ..space.periodic import images, periods
+from ..space.search import PatchIndex
 
 _SQUASH = 1e-8  # flattens the surface, but leaves the highest of several layers the nearest
 _REACH = 1e-3  # of a face's size: a curved wall is where it is only to the mesh's accuracy

@@ -8,12 +8,12 @@ from .. import _checks, basis
 from .._core import kernels
 from .._types import Array
 from ..errors import ConvergenceError
-from ..mesh._faces import Faces
-from ..mesh._geometry import Geometry
 from ..motion._mover import Mover, moves
 from ..motion._roles import Role
-from ..operators._convection import convection_kernel
 from ..solvers._stokes import Coefficients, StokesSolver
+from ..space.convection import convection_kernel
+from ..space.faces import Faces
+from ..space.geometry import Geometry
 from ._conditions import Condition, FreeSurface, MovingWall, NoSlip, Slip
 from ._elevation import Elevation
 from ._essential import EssentialConditions

@@ -5,9 +5,9 @@ import numpy as np
 from .. import _checks
 from .._types import Array
 from ..errors import InputError
-from ..mesh._faces import Faces, union
-from ..mesh._geometry import Geometry
-from ..operators._constraints import CREASE, SlipDirections, WallConstraints
+from ..space.constraints import CREASE, SlipDirections, WallConstraints
+from ..space.faces import Faces, union
+from ..space.geometry import Geometry
 from ._conditions import FreeSurface, MovingWall, NoSlip, Outflow, Slip, Velocity
 from ._physics import Physics
 

@@ -10,10 +10,9 @@ from .. import _checks, basis
 from .._types import Array
 from ..errors import InputError
 from ..mesh import Mesh
-from ..mesh._faces import faces_of
-from ..mesh._location import as_points, wrapped
-from ..operators._convection import node_vectors
-from ..operators._setup import checked_geometry
+from ..mesh.checks import checked_geometry, node_vectors
+from ..space.faces import faces_of
+from ..space.location import as_points, wrapped
 from ._conditions import Condition
 from ._elevation import Elevation
 from ._equations import Equations
@@ -59,8 +58,8 @@ class Flow:
         eddy_viscosity: Vreman | None = None,
     ) -> None:
         _checks.instance("mesh", mesh, Mesh)
-        checked_geometry(mesh := Mesh(mesh._geometry.moved(mesh._geometry.points)), 2)
-        geometry = mesh._geometry
+        checked_geometry(mesh := Mesh(mesh.geometry.moved(mesh.geometry.points)), 2)
+        geometry = mesh.geometry
         self._physics = Physics(
             geometry, viscosity, boundaries, gravity, density, force, mesh_motion, relaxation,
             eddy_viscosity,
@@ -71,7 +70,9 @@ class Flow:
         elif isinstance(velocity, np.ndarray) and velocity.ndim > 1:
             u = node_vectors("velocity", mesh, velocity)
         else:
-            u = mesh._nodes.average(_checks.vector_field("velocity", velocity, geometry.coords()))
+            u = mesh.geometry.nodes.average(
+                _checks.vector_field("velocity", velocity, geometry.coords())
+            )
         self._time_scale = natural_step(self._physics, geometry)
         u = equations.projected(0.0, self._time_scale, geometry, geometry.points, u)
         x = geometry.points
@@ -250,7 +251,7 @@ class Flow:
     def probe(self, points: ArrayLike) -> tuple[Array, Array]:
         """The velocity (dim, n) and pressure (n,) at points (n, dim); NaN outside the fluid."""
         mesh = self.mesh  # a periodic one may have drifted off the points
-        location = mesh.locate(wrapped(mesh._geometry, mesh._index, as_points(points, mesh.dim)))
+        location = mesh.locate(wrapped(mesh.geometry, mesh.index, as_points(points, mesh.dim)))
         return location.interpolate(self.velocity), location.interpolate(self._lobatto_pressure())
 
     def __repr__(self) -> str:

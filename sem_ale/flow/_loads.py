@@ -11,9 +11,9 @@ import numpy as np
 from .. import _checks
 from .._types import Array, Function
 from ..errors import InputError
-from ..mesh._faces import Faces
-from ..mesh._geometry import Geometry
 from ..motion._surface import Surface
+from ..space.faces import Faces
+from ..space.geometry import Geometry
 from ._conditions import FreeSurface, Outflow, Slip
 from ._physics import Physics
 

@@ -8,12 +8,12 @@ import numpy as np
 from .. import _checks
 from .._types import Array, Function, Ints
 from ..errors import InputError
-from ..mesh._faces import Faces, faces_of
-from ..mesh._geometry import Geometry
-from ..mesh._periodic import periods
-from ..mesh._topology import Topology
 from ..motion._mover import checked_motion
 from ..motion._shapes import WallShape
+from ..space.faces import Faces, faces_of
+from ..space.geometry import Geometry
+from ..space.periodic import periods
+from ..space.topology import Topology
 from ._conditions import Condition, FreeSurface, MovingWall, Outflow, Slip
 from ._models import Relaxation, Vreman
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..mesh._geometry import Geometry
+from ..space.geometry import Geometry
 from ._physics import Physics
 from ._state import State
 

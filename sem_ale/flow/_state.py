@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from .._types import Array
 from ..mesh import Mesh
-from ..mesh._geometry import Geometry
 from ..motion._mover import Motion
+from ..space.geometry import Geometry
 
 if TYPE_CHECKING:
     from ._equations import Equations
@@ -53,9 +53,7 @@ class State:
     roughness: float = 1.0
 
     def mesh(self) -> Mesh:
-        mesh = Mesh(self.geometry)
-        mesh._design = self.geometry.moved(self.design)
-        return mesh
+        return Mesh(self.geometry, self.geometry.moved(self.design))
 
     def light(self) -> "State":
         """A copy to look at but not to go on from, without most of the history."""

@@ -20,10 +20,10 @@ from .._core import kernels
 from .._timing import Timings
 from .._types import Array
 from ..errors import ConvergenceError, DivergenceError, TangledMeshError
-from ..mesh._geometry import Geometry
 from ..motion._interior import TOLERANCE as MESH_TOLERANCE
 from ..solvers._forecast import DEPTH, forecast
 from ..solvers._stokes import Coefficients, Report
+from ..space.geometry import Geometry
 from ._state import Level, State
 
 _TOLERANCE = 3e-9

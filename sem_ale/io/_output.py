@@ -11,10 +11,10 @@ from .._types import Array, FilePath
 from ..errors import InputError
 from ..flow import Flow
 from ..mesh import Mesh
-from ..mesh._geometry import Geometry
-from ..mesh._location import as_field
 from ..remesh import transfer
-from ._files import as_path, require_new
+from ..space.geometry import Geometry
+from ..space.location import as_field
+from .files import as_path, require_new
 
 if TYPE_CHECKING:
     from ..simulation import Simulation
@@ -67,7 +67,7 @@ class Checkpoints(Output):
 
     def __call__(self, sim: "Simulation") -> None:
         if not self._may_write:
-            sim.flow.mesh._nodes.comm.on_first(lambda: require_new(self.path))
+            sim.flow.mesh.geometry.nodes.comm.on_first(lambda: require_new(self.path))
         sim.save(self.path)
         self._may_write = True
 
@@ -111,7 +111,7 @@ class Average(Output):
         flow = sim.flow
         if flow.time < self._start - 1e-12 * abs(self._start):
             return
-        values = as_field(flow.mesh._nodes, self._get(flow))[0]
+        values = as_field(flow.mesh.geometry.nodes, self._get(flow))[0]
         if self._times is None:
             self._times, self._sums = np.full(2, flow.time), np.array([0 * values, values])
         self._sums[0] += (self._sums[1] + values) * ((flow.time - self._times[1]) / 2)
@@ -124,11 +124,11 @@ class Average(Output):
     def _stored(self) -> dict[str, Array]:
         if self._times is None:
             return {}
-        nodes = self._flow.mesh._nodes
+        nodes = self._flow.mesh.geometry.nodes
         return {"times": self._times, "sums": nodes.topology.collect(self._sums, -nodes.dim - 1)}
 
     def _resume(self, stored: dict[str, Array]) -> None:
-        nodes, self._times = self._flow.mesh._nodes, None
+        nodes, self._times = self._flow.mesh.geometry.nodes, None
         if stored:
             self._times = stored["times"].copy()
             self._sums = stored["sums"].take(nodes.topology.elements, -nodes.dim - 1)

@@ -12,8 +12,8 @@ from .. import _checks
 from .._types import Array, FilePath
 from ..errors import InputError
 from ..flow import Flow
-from ._files import as_path, failure, require_new, write_atomically
 from ._output import Output
+from .files import as_path, failure, require_new, write_atomically
 
 if TYPE_CHECKING:
     from ..simulation import Simulation
@@ -93,7 +93,7 @@ class Series(Output):
         self._sizes = sizes
         self._rows.append(np.concatenate([[flow.time], *map(np.ravel, values)]))
         if self.path is not None:
-            flow.mesh._nodes.comm.on_first(self._write)
+            flow.mesh.geometry.nodes.comm.on_first(self._write)
 
     def _write(self) -> None:
         assert self.path is not None
@@ -128,7 +128,7 @@ class Series(Output):
         self._rows, self._sizes = list(stored["rows"]), stored["sizes"].astype(int).tolist()
         self._written, self._may_write = 0, True
         if self.path is not None and self._rows:
-            self._flow.mesh._nodes.comm.on_first(self._write)
+            self._flow.mesh.geometry.nodes.comm.on_first(self._write)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(self.names)}: {len(self)} records)"

@@ -15,8 +15,8 @@ from .._types import Array, FilePath, Ints
 from ..errors import InputError
 from ..flow import Flow
 from ..mesh import Mesh
-from ._files import as_path, require_new, write_atomically
 from ._output import Output, field_getter
+from .files import as_path, require_new, write_atomically
 
 if TYPE_CHECKING:
     from ..simulation import Simulation
@@ -53,11 +53,11 @@ def _attribute(text: str) -> str:
 
 def _point_values(mesh: Mesh, field: ArrayLike) -> Array:
     """(points, components) on the evenly spaced nodes of VTK's cells."""
-    dim, nodes = mesh.dim, mesh._nodes.reference.nodes
+    dim, nodes = mesh.dim, mesh.geometry.nodes.reference.nodes
     even = basis.interpolation_matrix(nodes, np.linspace(-1, 1, nodes.size))
-    values = basis.tensor_apply(even, mesh._lobatto_field(field), dim)
+    values = basis.tensor_apply(even, mesh.lobatto_field(field), dim)
     lead = values.shape[: -dim - 1]
-    values = values.reshape(-1, *mesh._nodes.index.shape)[..., _vtk_order(dim, nodes.size)]
+    values = values.reshape(-1, *mesh.geometry.nodes.index.shape)[..., _vtk_order(dim, nodes.size)]
     if lead == (2,):  # ParaView treats only three components as a vector
         values = np.concatenate([values, 0 * values[:1]])
     return values.reshape(len(values), -1).T
@@ -70,11 +70,11 @@ def write_vtk(
 
     Returns the file to open.
     """
-    comm, stem = _checks.instance("mesh", mesh, Mesh)._nodes.comm, as_path(path)
+    comm, stem = _checks.instance("mesh", mesh, Mesh).geometry.nodes.comm, as_path(path)
     stem = stem.with_suffix("") if stem.suffix in (".vtu", ".pvtu") else stem
     given = _checks.instance("fields", fields or {}, Mapping)
     data = {str(name): _point_values(mesh, field) for name, field in given.items()}
-    points, (cells, per_cell) = _point_values(mesh, mesh.coords), mesh._nodes.index.shape
+    points, (cells, per_cell) = _point_values(mesh, mesh.coords), mesh.geometry.nodes.index.shape
     blobs: list[Any] = []
 
     def declare(name: str, values: Any) -> str:
@@ -149,7 +149,7 @@ class VTKWriter(Output):
         self._tidy = False
 
     def __call__(self, sim: "Simulation") -> None:
-        flow, comm = sim.flow, sim.flow.mesh._nodes.comm
+        flow, comm = sim.flow, sim.flow.mesh.geometry.nodes.comm
         if self._frames and flow.time <= self._frames[-1][0]:
             return
         if not self._tidy:

@@ -1,7 +1,7 @@
 """Meshes: topology, geometry, builders, quality and point location."""
 
-from ._location import Location
+from ..space.location import Location
+from ..space.quality import Quality
 from ._mesh import Mesh
-from ._quality import Quality
 
 __all__ = ["Location", "Mesh", "Quality"]

@@ -4,11 +4,11 @@ import numpy as np
 
 from .. import _checks
 from .._types import Array
+from ..space.geometry import Geometry
+from ..space.nodes import Nodes
 from ._boxes import check_size
-from ._geometry import Geometry
-from ._nodes import Nodes
-from ._reading.cells import CORNERS, CellFile, Cells, Kind
-from ._reading.conversion import convert
+from .reading.cells import CORNERS, CellFile, Cells, Kind
+from .reading.conversion import convert
 
 _CORE = 0.4  # of the radius
 

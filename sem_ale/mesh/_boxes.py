@@ -5,26 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _limits, basis
+from .. import _checks, basis
 from .._types import Array
 from ..errors import InputError
-from ..parallel import world
-from ._geometry import Geometry
-from ._nodes import Nodes
-from ._reference import lobatto_interpolation, side_points
-from ._topology import unjoined
+from ..space.geometry import Geometry
+from ..space.nodes import Nodes, check_size
+from ..space.reference import lobatto_interpolation, side_points
+from ..space.topology import unjoined
 
 SIDE_NAMES = {
     2: ("left", "right", "bottom", "top"),
     3: ("left", "right", "front", "back", "bottom", "top"),
 }
-
-
-def check_size(elements: int, order: Any, dim: int) -> int:
-    """The order, once it is known that a run on such a mesh fits in memory."""
-    order = _checks.integer("order", order, 1, _limits.MAX_ORDER)
-    _limits.require_room(elements, order, dim, world().size)
-    return order
 
 
 def even_breaks(bounds: Any, elements: Any, order: Any) -> list[Array]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import basis
 from .._types import Array
-from ._reference import reference
+from ..space.reference import reference
 
 
 def newton_iterates(coords: Array, point: Array, steps: int) -> Array:

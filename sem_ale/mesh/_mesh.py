@@ -10,21 +10,22 @@ from numpy.typing import ArrayLike
 from .. import _checks, basis
 from .._types import Array, FilePath, Function, Ints
 from ..errors import InputError, MeshError
-from . import _boxes, _periodic
+from ..space import periodic as periodic_faces
+from ..space.blending import blend_interiors, blender
+from ..space.faces import faces_of
+from ..space.geometry import VOLUME, Geometry
+from ..space.location import Location, as_field, as_points
+from ..space.nodes import Nodes, check_size
+from ..space.quality import Quality, measures
+from ..space.reference import lobatto_interpolation
+from ..space.search import PatchIndex
+from ..space.topology import Topology
+from . import _boxes
 from ._ball import ball
-from ._blending import blend_interiors, blender
-from ._faces import faces_of
-from ._geometry import VOLUME, Geometry
 from ._inversion import newton_iterates
-from ._location import Location, as_field, as_points
-from ._nodes import Nodes
-from ._quality import Quality, measures
-from ._reading import read_cells
-from ._reading.cells import CellFile, Cells, Kind
-from ._reading.conversion import convert
-from ._reference import lobatto_interpolation
-from ._search import PatchIndex
-from ._topology import Topology
+from .reading import read_cells
+from .reading.cells import CellFile, Cells, Kind
+from .reading.conversion import convert
 
 
 class Mesh:
@@ -40,11 +41,15 @@ class Mesh:
     (231, 1.0)
     """
 
-    def __init__(self, geometry: Geometry) -> None:
+    def __init__(self, geometry: Geometry, design: Geometry | None = None) -> None:
         if not isinstance(geometry, Geometry):
             raise InputError("make a mesh with Mesh.box, .from_breaks, .from_cells or .read")
-        self._geometry, self._nodes, self._topology = geometry, geometry.nodes, geometry.topology
-        self._design = geometry  # where a moving mesh started, which tells its true corners
+        self.geometry = geometry
+        self.design = (
+            design or geometry
+        )  # where a moving mesh started, which tells its true corners
+        self._nodes = geometry.nodes
+        self._topology = geometry.topology
 
     @classmethod
     def box(
@@ -98,7 +103,7 @@ class Mesh:
         """A Gmsh file, or any that meshio reads. Boundaries take their physical names."""
         try:
             mesh = cls(convert(read_cells(path), order))
-            _periodic.require_translation(mesh._geometry)
+            periodic_faces.require_translation(mesh.geometry)
         except MeshError as error:
             raise MeshError(f"Cannot use the mesh {str(path)!r}: {error}.") from None
         return mesh
@@ -131,12 +136,12 @@ class Mesh:
     @cached_property
     def volume(self) -> float:
         """The volume; in 2D, the area."""
-        return float(self._geometry.body_volumes().sum())
+        return float(self.geometry.body_volumes().sum())
 
     @cached_property
     def coords(self) -> Array:
         """The GLL points, read-only, with shape (dim, elements, N + 1, ..., N + 1)."""
-        coords = self._geometry.coords()
+        coords = self.geometry.coords()
         coords.flags.writeable = False
         return coords
 
@@ -145,26 +150,26 @@ class Mesh:
         """The Gauss points, where the pressure lives: (dim, elements, N - 1, ..., N - 1)."""
         if self.order < 2:
             raise InputError("a mesh of order 1 has no Gauss grid; use order 2 or more")
-        return self._geometry.gauss_coords()
+        return self.geometry.gauss_coords()
 
     @property
     def jacobian(self) -> Array:
         """The determinant of each element's map, as a field."""
         with np.errstate(divide="ignore"):
-            return self._geometry.weights() / self._nodes.reference.weights
+            return self.geometry.weights() / self._nodes.reference.weights
 
     @property
     def quality(self) -> Quality:
         """The scaled Jacobian, the Jacobian ratio and the boundary spacing of each element."""
-        return Quality(*measures(self._geometry)[:3])
+        return Quality(*measures(self.geometry)[:3])
 
     def mapped(self, fn: Function) -> "Mesh":
         """A new mesh with its nodes at ``fn(x, y[, z])``."""
         moved = _checks.vector_field(
-            "the mapping", _checks.function("fn", fn), self._geometry.coords()
+            "the mapping", _checks.function("fn", fn), self.geometry.coords()
         )
         geometry = Geometry.of_field(self._nodes, moved)
-        _periodic.require_translation(geometry)
+        periodic_faces.require_translation(geometry)
         if geometry.comm.any(not geometry.summary[VOLUME].min() > 0):
             geometry.require_valid()
         return Mesh(geometry)
@@ -174,7 +179,7 @@ class Mesh:
 
         Only the elements that touch the boundary change.
         """
-        faces, geometry = faces_of(self._nodes, name), self._geometry
+        faces, geometry = faces_of(self._nodes, name), self.geometry
         coords = faces.coords(geometry)
         change = _checks.vector_field("the mapping", _checks.function("fn", fn), coords) - coords
         moves, known = np.zeros_like(geometry.points), np.zeros(self._nodes.count, bool)
@@ -184,14 +189,14 @@ class Mesh:
 
     def blended(self) -> "Mesh":
         """A new mesh with each element's interior rebuilt from its sides (Gordon-Hall)."""
-        if self._geometry.shift is None:
-            return Mesh(self._geometry.moved(blend_interiors(self._nodes, self._geometry.points)))
-        opened = self._with_topology(self._topology.with_faces({}, self._topology.periodic[:0]))
-        return opened.blended()._with_topology(self._topology)
+        if self.geometry.shift is None:
+            return Mesh(self.geometry.moved(blend_interiors(self._nodes, self.geometry.points)))
+        opened = _joined(self, self._topology.with_faces({}, self._topology.periodic[:0]))
+        return _joined(opened.blended(), self._topology)
 
     def with_order(self, order: int) -> "Mesh":
         """The same elements at another polynomial order."""
-        order = _boxes.check_size(self.n_elements, order, self.dim)
+        order = check_size(self.n_elements, order, self.dim)
         coords = basis.tensor_apply(lobatto_interpolation(self.order, order), self.coords, self.dim)
         return Mesh(Geometry.of_field(Nodes(self._topology, order), coords))
 
@@ -203,7 +208,7 @@ class Mesh:
         """
         topology, faces = self._topology, faces_of(self._nodes, None)
         middle = basis.interpolation_matrix(self._nodes.reference.nodes, [0.0])
-        centres = basis.tensor_apply(middle, faces.patches(self._geometry), self.dim - 1)
+        centres = basis.tensor_apply(middle, faces.patches(self.geometry), self.dim - 1)
         centres = centres.reshape(self.dim, -1)
         numbers = faces.numbers()
         free = np.isin(numbers, topology.exterior if rename else topology.unnamed)
@@ -218,26 +223,28 @@ class Mesh:
             free &= ~chosen
             names = {other: np.setdiff1d(held, numbers[chosen]) for other, held in names.items()}
             names[name] = np.union1d(names.get(name, numbers[:0]), numbers[chosen])
-        return self._with_topology(topology.with_faces(names))
+        return _joined(self, topology.with_faces(names))
 
     def with_periodic(self, first: str, second: str) -> "Mesh":
         """A new mesh in which two boundaries, one a translation of the other, are joined."""
-        topology, vertices = self._topology, _periodic.vertex_positions(self._geometry)
+        topology, vertices = self._topology, periodic_faces.vertex_positions(self.geometry)
         sides = [faces_of(self._nodes, name).faces for name in (first, second)]
         if first == second or sides[0].size != sides[1].size:
             raise MeshError(f"{first!r} and {second!r} must be two boundaries with matching faces")
         start, end = (vertices[topology.corners_of(faces)].mean(axis=(0, 1)) for faces in sides)
-        pairs = _periodic.pair_faces(topology, vertices, sides[0], sides[1], end - start)
-        mesh = self._with_topology(
-            topology.with_faces(topology.boundaries, np.concatenate([topology.periodic, pairs]))
+        pairs = periodic_faces.pair_faces(topology, vertices, sides[0], sides[1], end - start)
+        mesh = _joined(
+            self,
+            topology.with_faces(topology.boundaries, np.concatenate([topology.periodic, pairs])),
         )
-        _periodic.require_translation(mesh._geometry)
+        periodic_faces.require_translation(mesh.geometry)
         return mesh
 
-    def _with_topology(self, topology: Topology) -> "Mesh":
-        return Mesh(Geometry.of_field(Nodes(topology, self.order), self.coords))
+    def lobatto_field(self, field: ArrayLike) -> Array:
+        """A user's GLL or Gauss field, checked and on the GLL points.
 
-    def _lobatto_field(self, field: ArrayLike) -> Array:
+        :meta private:
+        """
         values, gauss = as_field(self._nodes, field)
         if gauss:
             return basis.tensor_apply(self._nodes.reference.from_gauss, values, self.dim)
@@ -245,20 +252,20 @@ class Mesh:
 
     def integrate(self, field: ArrayLike) -> Any:
         """A field's integral by GLL quadrature: a number, or an array over its leading axes."""
-        weights = self._geometry.weights()
+        weights = self.geometry.weights()
         values = np.full(weights.shape, field) if np.isscalar(field) else field
-        total = (self._lobatto_field(values) * weights).sum(axis=tuple(range(-weights.ndim, 0)))
+        total = (self.lobatto_field(values) * weights).sum(axis=tuple(range(-weights.ndim, 0)))
         total = self._nodes.comm.sum(total)
         return total if np.ndim(total) else float(total)
 
     def gradient(self, field: ArrayLike) -> Array:
         """The derivatives of a field within each element, on a new axis before the elements'."""
-        self._geometry.require_valid()
-        return self._geometry.gradient(self._lobatto_field(field))
+        self.geometry.require_valid()
+        return self.geometry.gradient(self.lobatto_field(field))
 
     def to_nodes(self, field: ArrayLike) -> Array:
         """A field as a vector on the unique nodes, averaged where elements meet."""
-        return self._nodes.average(self._lobatto_field(field))
+        return self._nodes.average(self.lobatto_field(field))
 
     def to_field(self, vector: ArrayLike) -> Array:
         """A vector on the unique nodes as a field: the gather."""
@@ -271,19 +278,23 @@ class Mesh:
 
     def assemble(self, field: ArrayLike) -> Array:
         """The sum of a field over the elements at each unique node: the transpose of `to_field`."""
-        return self._nodes.assemble(self._lobatto_field(field))
+        return self._nodes.assemble(self.lobatto_field(field))
 
     def boundary_nodes(self, name: str | None = None) -> Ints:
         """The unique nodes of one boundary, or of all."""
         return faces_of(self._nodes, name).nodes.copy()
 
     @cached_property
-    def _index(self) -> PatchIndex:
+    def index(self) -> PatchIndex:
+        """The search tree over the elements.
+
+        :meta private:
+        """
         return PatchIndex(self.coords)
 
     def locate(self, points: ArrayLike) -> Location:
         """Find the element and reference coordinates of each of the points (n, dim)."""
-        return Location(self._nodes, self._index, as_points(points, self.dim))
+        return Location(self._nodes, self.index, as_points(points, self.dim))
 
     def newton_history(self, element: int, point: ArrayLike, steps: int = 8) -> Array:
         """The plain Newton iterates (steps + 1, dim) for a point's coordinates in one element.
@@ -310,6 +321,11 @@ class Mesh:
             f"{self.n_nodes:,} nodes{', periodic' * bool(self._topology.periodic.size)}\n"
             f"  boundaries: {names}"
         )
+
+
+def _joined(mesh: Mesh, topology: Topology) -> Mesh:
+    """The same elements with other names or periodic sides."""
+    return Mesh(Geometry.of_field(Nodes(topology, mesh.order), mesh.coords))
 
 
 def _rebuilt(

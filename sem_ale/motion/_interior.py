@@ -10,13 +10,13 @@ from .._core import kernels
 from .._types import Array, Function
 from ..errors import ConvergenceError, InputError
 from ..mesh import Mesh
-from ..mesh._blending import blender
-from ..mesh._geometry import Geometry
-from ..mesh._nodes import Nodes
-from ..mesh._reference import lobatto_interpolation
-from ..operators._constraints import WallConstraints
-from ..operators._convection import node_vectors
+from ..mesh.checks import node_vectors
 from ..solvers._stokes import Coefficients, StokesSolver
+from ..space.blending import blender
+from ..space.constraints import WallConstraints
+from ..space.geometry import Geometry
+from ..space.nodes import Nodes
+from ..space.reference import lobatto_interpolation
 from ._surface import Surface
 from ._walls import Walls, sliding_directions
 

@@ -7,8 +7,8 @@ import numpy as np
 from .. import _checks
 from .._types import Array
 from ..errors import InputError
-from ..mesh._faces import union
-from ..mesh._geometry import Geometry
+from ..space.faces import union
+from ..space.geometry import Geometry
 from ._interior import EllipticInterior, Interior, StokesMotion, StretchInterior, UserInterior
 from ._roles import Role
 from ._shapes import WallShape

@@ -5,9 +5,9 @@ import numpy as np
 from .. import _checks
 from .._types import Array, Function
 from ..errors import StepError
-from ..mesh._faces import faces_of
-from ..mesh._geometry import Geometry
-from ..mesh._search import PatchIndex
+from ..space.faces import faces_of
+from ..space.geometry import Geometry
+from ..space.search import PatchIndex
 
 # The sixth-order central difference, for offsets 1, 2 and 3.
 _CENTRAL = (3 / 4, -3 / 20, 1 / 60)

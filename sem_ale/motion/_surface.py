@@ -5,10 +5,10 @@ import numpy as np
 from .._core import kernels
 from .._types import Array, Mask
 from ..errors import InputError
-from ..mesh._blending import blender
-from ..mesh._faces import Faces, unit
-from ..mesh._geometry import Geometry
-from ..operators._constraints import CREASE, SlipDirections
+from ..space.blending import blender
+from ..space.constraints import CREASE, SlipDirections
+from ..space.faces import Faces, unit
+from ..space.geometry import Geometry
 from ._roles import Role
 from ._walls import Walls
 

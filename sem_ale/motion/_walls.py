@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._types import Array
-from ..mesh._faces import Faces, union, unit
-from ..mesh._geometry import Geometry
-from ..mesh._reference import side_points
-from ..operators._constraints import SlipDirections, WallConstraints
+from ..space.constraints import SlipDirections, WallConstraints
+from ..space.faces import Faces, union, unit
+from ..space.geometry import Geometry
+from ..space.reference import side_points
 from ._roles import Role
 from ._shapes import WallShape
 

@@ -9,8 +9,8 @@ from scipy.sparse.linalg import LinearOperator
 from .._core import kernels
 from .._types import Array
 from ..mesh import Mesh
-from ._constraints import fixing
-from ._setup import checked_geometry, packed_stiffness
+from ..mesh.checks import checked_geometry
+from ..space.constraints import fixing
 
 
 class _Operator(LinearOperator):
@@ -69,7 +69,7 @@ class Laplacian(_Operator):
 
     def __init__(self, mesh: Mesh) -> None:
         geometry = checked_geometry(mesh)
-        self._metric, self._factors = geometry.metric, packed_stiffness(geometry)
+        self._metric, self._factors = geometry.metric, kernels.stiffness_factors(geometry.metric)
         super().__init__(geometry.nodes.count, geometry.nodes.count)
 
     def _apply(self, x: Array) -> Array:

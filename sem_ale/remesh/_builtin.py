@@ -6,12 +6,12 @@ from .. import _checks, basis
 from .._types import Array, Ints
 from ..errors import InputError, RemeshError
 from ..mesh import Mesh
-from ..mesh._blending import blender
-from ..mesh._faces import faces_of
-from ..mesh._geometry import Geometry
-from ..mesh._quality import measures, share_kept
-from ..mesh._reference import lobatto_interpolation
 from ..solvers._poisson import PoissonSolver
+from ..space.blending import blender
+from ..space.faces import faces_of
+from ..space.geometry import Geometry
+from ..space.quality import measures, share_kept
+from ..space.reference import lobatto_interpolation
 from ._spreading import spread
 from ._untangling import untangled
 
@@ -56,8 +56,8 @@ def smoothed(mesh: Mesh, like: Mesh) -> Mesh:
 
     `like` must share the topology: it is usually the mesh that `mesh` was mapped or moved from.
     """
-    geometry = _checks.instance("mesh", mesh, Mesh)._geometry
-    design = _checks.instance("like", like, Mesh)._geometry
+    geometry = _checks.instance("mesh", mesh, Mesh).geometry
+    design = _checks.instance("like", like, Mesh).geometry
     if not geometry.is_like(design):
         raise InputError("`like` must be the same mesh in another position, as `mapped` gives")
     design.require_valid()

@@ -10,7 +10,7 @@ from ..errors import MeshError
 from ..flow._equations import Equations
 from ..flow._state import Level, State
 from ..mesh import Mesh
-from ..mesh._geometry import Geometry
+from ..space.geometry import Geometry
 from ._transfer import Sampler
 
 _VOLUME_MISMATCH = 0.01

@@ -12,10 +12,10 @@ from .._types import Array
 from ..errors import InputError, RemeshError, StepError
 from ..flow._state import State
 from ..mesh import Mesh
-from ..mesh._faces import unit
-from ..mesh._geometry import Geometry
-from ..mesh._quality import measures, share_kept
-from ..operators._setup import checked_geometry
+from ..mesh.checks import checked_geometry
+from ..space.faces import unit
+from ..space.geometry import Geometry
+from ..space.quality import measures, share_kept
 from ._builtin import redistributed
 from ._carrying import carried
 

@@ -9,7 +9,7 @@ from numpy.polynomial import legendre
 from .. import basis
 from .._core import kernels
 from .._types import Array, Ints, Mask
-from ..mesh._reference import reference
+from ..space.reference import reference
 
 
 def chains(ends: Ints, corners: set[int]) -> list[tuple[Ints, Mask, bool]]:

@@ -9,12 +9,12 @@ from .. import _checks
 from .._types import Array, Ints
 from ..errors import InputError, RemeshError
 from ..mesh import Mesh
-from ..mesh._blending import blender
-from ..mesh._faces import faces_of
-from ..mesh._quality import measures, share_kept
-from ..mesh._reading.cells import GMSH_KINDS, CellFile, Cells, Kind
-from ..mesh._reading.conversion import convert
-from ..mesh._search import PatchIndex
+from ..mesh.reading.cells import GMSH_KINDS, CellFile, Cells, Kind
+from ..mesh.reading.conversion import convert
+from ..space.blending import blender
+from ..space.faces import faces_of
+from ..space.quality import measures, share_kept
+from ..space.search import PatchIndex
 from ._curves import Curve, chains, forwards
 from ._skin import Skin
 from ._untangling import untangled
@@ -39,11 +39,11 @@ class GmshMesher:
             _checks.positive("size", self.size)
 
     def __call__(self, mesh: Mesh) -> Mesh:
-        geometry = _checks.instance("mesh", mesh, Mesh)._geometry
+        geometry = _checks.instance("mesh", mesh, Mesh).geometry
         if mesh.dim != 2 or geometry.shift is not None or geometry.topology.n_bodies > 1:
             raise InputError("GmshMesher needs one connected 2D body that is not periodic")
         size = self.size or math.sqrt(mesh.volume / mesh.n_elements)
-        skin = Skin(geometry, mesh._design)
+        skin = Skin(geometry, mesh.design)
         curves, breaks, names = [], [], []
         for edges, backwards, _ in skin.chains:
             curves.append(Curve(forwards(skin.points[:, edges], backwards)))

@@ -3,13 +3,13 @@
 import numpy as np
 
 from .._types import Array, Ints, Mask
-from ..mesh._faces import faces_of, unit
-from ..mesh._geometry import Geometry
-from ..mesh._numbering import Numbering
-from ..mesh._reference import corner_points, side_points
-from ..mesh._topology import groups
 from ..motion._walls import KINK
-from ..operators._constraints import CREASE
+from ..space.constraints import CREASE
+from ..space.faces import faces_of, unit
+from ..space.geometry import Geometry
+from ..space.numbering import Numbering
+from ..space.reference import corner_points, side_points
+from ..space.topology import groups
 from ._curves import chains
 
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from .._core import kernels
 from .._types import Array, Ints
-from ..mesh._blending import blender
-from ..mesh._faces import unit
-from ..mesh._geometry import Geometry
-from ..mesh._periodic import images
-from ..mesh._reference import corner_points, reference
-from ..mesh._search import PatchIndex
+from ..space.blending import blender
+from ..space.faces import unit
+from ..space.geometry import Geometry
+from ..space.periodic import images
+from ..space.reference import corner_points, reference
+from ..space.search import PatchIndex
 from ._curves import Curve, forwards
 from ._skin import Skin
 

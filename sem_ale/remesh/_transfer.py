@@ -6,7 +6,7 @@ from .. import _checks
 from .._types import Array
 from ..errors import InputError, MeshError
 from ..mesh import Mesh
-from ..mesh._location import Location, as_field, wrapped
+from ..space.location import Location, as_field, wrapped
 
 _REACH = 0.1  # of an element's size: two meshes of one curved boundary differ by less
 
@@ -18,13 +18,13 @@ class Sampler:
     """
 
     def __init__(self, source: Mesh, points: Array, *, extend: bool = False) -> None:
-        nodes, index, geometry = source._nodes, source._index, source._geometry
+        nodes, index, geometry = source.geometry.nodes, source.index, source.geometry
         sizes = nodes.comm.concatenate(index.sizes)
         sizes[nodes.comm.concatenate(nodes.topology.elements)] = sizes.copy()
         reach = _REACH * sizes.max()
         wanted = wrapped(geometry, index, points.T, reach)
         location = Location(nodes, index, wanted, reach, extend)
-        far = ~(location._distance <= _REACH * sizes[location.element])
+        far = ~(location.distance <= _REACH * sizes[location.element])
         if nodes.comm.any(far.any()):
             outside = nodes.comm.concatenate(wanted[far])
             raise MeshError(
@@ -48,9 +48,9 @@ def transfer(field: ArrayLike, source: Mesh, target: Mesh) -> Array:
     """
     if _checks.instance("source", source, Mesh).dim != _checks.instance("target", target, Mesh).dim:
         raise InputError(f"the source is {source.dim}D but the target is {target.dim}D")
-    values, gauss = as_field(source._nodes, field)
-    if gauss or target._geometry.shift is not None:
+    values, gauss = as_field(source.geometry.nodes, field)
+    if gauss or target.geometry.shift is not None:
         points = target.gauss_coords if gauss else target.coords
         result = Sampler(source, points.reshape(target.dim, -1)).interpolate(values)
         return result.reshape(*result.shape[:-1], *points.shape[1:])
-    return target._nodes.spread(Sampler(source, target._geometry.points).interpolate(values))
+    return target.geometry.nodes.spread(Sampler(source, target.geometry.points).interpolate(values))

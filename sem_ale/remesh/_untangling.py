@@ -10,9 +10,9 @@ import numpy as np
 
 from .. import basis
 from .._types import Array
-from ..mesh._faces import faces_of
-from ..mesh._geometry import Geometry
-from ..mesh._reference import lobatto_interpolation
+from ..space.faces import faces_of
+from ..space.geometry import Geometry
+from ..space.reference import lobatto_interpolation
 
 _ORDER = 4  # of the displacement; the energy is still judged at every point of the mesh
 

@@ -7,8 +7,8 @@ import numpy as np
 from .. import basis
 from .._core import kernels
 from .._types import Array, Ints, Mask
-from ..mesh._geometry import Geometry
-from ..mesh._reference import lobatto_interpolation
+from ..space.geometry import Geometry
+from ..space.reference import lobatto_interpolation
 
 # Up to this many vertices, a dense factorisation is quicker than loading SciPy's sparse one.
 _DENSE_LIMIT = 150

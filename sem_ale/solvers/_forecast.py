@@ -11,7 +11,7 @@ import numpy as np
 
 from .._core import kernels
 from .._types import Array
-from ..mesh._nodes import Nodes
+from ..space.nodes import Nodes
 
 # How many steps each fit uses, and its degree.
 _FITS = ((1, 0), (5, 1), (8, 2), (11, 3), (11, 4), (11, 5), (7, 4), (4, 3), (2, 1))

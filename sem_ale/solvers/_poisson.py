@@ -7,9 +7,8 @@ import numpy as np
 from .._core import kernels
 from .._types import Array, Ints
 from ..errors import ConvergenceError
-from ..mesh._geometry import Geometry
-from ..operators._constraints import fixing
-from ..operators._setup import packed_stiffness
+from ..space.constraints import fixing
+from ..space.geometry import Geometry
 from ._schwarz import HelmholtzSchwarz, Schwarz
 
 _MAX_ITERATIONS = 2000
@@ -22,7 +21,10 @@ class PoissonSolver:
         nodes, metric, self.comm = geometry.nodes, geometry.metric, geometry.comm
         self.constraints, schwarz = fixing(nodes, fixed, 1), Schwarz(geometry)
         self.operator = kernels.Helmholtz(
-            metric, packed_stiffness(geometry), shift * metric.mass, self.constraints
+            metric,
+            kernels.stiffness_factors(geometry.metric),
+            shift * metric.mass,
+            self.constraints,
         )
         self.preconditioner = HelmholtzSchwarz(schwarz, self.constraints).at(
             shift, self.constraints

@@ -13,8 +13,8 @@ import numpy as np
 from .. import basis
 from .._core import kernels
 from .._types import Array, Mask
-from ..mesh._geometry import VOLUME, Geometry
-from ..mesh._reference import corner_points, lobatto_interpolation, side_points
+from ..space.geometry import VOLUME, Geometry
+from ..space.reference import corner_points, lobatto_interpolation, side_points
 from ._coarse import CoarseSpace
 
 

@@ -10,9 +10,9 @@ from .. import _checks
 from .._types import Array
 from ..errors import ConvergenceError, InputError
 from ..mesh import Mesh
-from ..mesh._faces import faces_of, union
-from ..operators._constraints import CREASE, SlipDirections, WallConstraints
-from ..operators._setup import checked_geometry
+from ..mesh.checks import checked_geometry
+from ..space.constraints import CREASE, SlipDirections, WallConstraints
+from ..space.faces import faces_of, union
 from ._poisson import PoissonSolver
 from ._stokes import Coefficients, StokesSolver
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from .._core import kernels
 from .._types import Array, Mask
-from ..mesh._geometry import Geometry
+from ..space.geometry import Geometry
 from ._schwarz import HelmholtzSchwarz, Schwarz
 
 _VISCOUS_LIMIT = 30  # of viscous over inertial stiffness; below it Jacobi and projection work well

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Ints
-from ._topology import Topology, entity_keys, groups
+from .topology import Topology, entity_keys, groups
 
 _INNER = None
 

@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, FilePath
-from ..errors import FileError, InputError, SemAleError, warn
+from .._warnings import warn
+from ..errors import FileError, InputError, SemAleError
 from ..flow._equations import Equations
 from ..flow._physics import Physics
 from ..flow._state import Level, State
-from ..mesh._boxes import check_size
-from ..mesh._geometry import Geometry
-from ..mesh._nodes import Nodes
-from ..mesh._topology import Topology
 from ..motion._mover import Motion
 from ..solvers._forecast import DEPTH
-from ._files import as_path, write_atomically
+from ..space.geometry import Geometry
+from ..space.nodes import Nodes, check_size
+from ..space.topology import Topology
+from .files import as_path, write_atomically
 
 FORMAT = b"sem_ale checkpoint"
 VERSION = 1

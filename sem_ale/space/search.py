@@ -6,7 +6,7 @@ from numpy.polynomial import chebyshev
 from .. import basis
 from .._core import kernels
 from .._types import Array, Ints
-from ._reference import reference
+from .reference import reference
 
 _AFFINE, _BILINEAR, _MILD, _WILD = range(4)
 

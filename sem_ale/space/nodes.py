@@ -4,15 +4,23 @@ from typing import Any
 
 import numpy as np
 
+from .. import _checks, _limits
 from .._core import kernels
 from .._types import Array, Ints, Mask
-from ..parallel import Halo
-from ._blocks import Blocks
-from ._numbering import Numbering
-from ._reference import reference
-from ._topology import Topology
+from ..parallel import Halo, world
+from .blocks import Blocks
+from .numbering import Numbering
+from .reference import reference
+from .topology import Topology
 
 _SAMPLES = 50
+
+
+def check_size(elements: int, order: Any, dim: int) -> int:
+    """The order, once it is known that a run on such a mesh fits in memory."""
+    order = _checks.integer("order", order, 1, _limits.MAX_ORDER)
+    _limits.require_room(elements, order, dim, world().size)
+    return order
 
 
 class Nodes:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
-from ._faces import faces_of
-from ._geometry import GREATEST_JACOBIAN, LEAST_JACOBIAN, LEAST_SINE, Geometry
+from .faces import faces_of
+from .geometry import GREATEST_JACOBIAN, LEAST_JACOBIAN, LEAST_SINE, Geometry
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from .._types import Ints, Mask
 from ..errors import MeshError, SemAleError
 from ..parallel import Communicator, world
-from ._reference import side_points
+from .reference import side_points
 
 
 def entity_keys(corners: Ints, n_vertices: int) -> Ints:

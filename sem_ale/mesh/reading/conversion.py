@@ -8,14 +8,14 @@ import numpy as np
 
 from ... import basis
 from ..._types import Array, Ints
-from ...errors import MeshError, warn
-from .._boxes import check_size
-from .._geometry import Geometry
-from .._nodes import Nodes
-from .._periodic import pair_faces
-from .._reference import lobatto_interpolation
-from .._search import bisection_order
-from .._topology import Topology, unjoined
+from ..._warnings import warn
+from ...errors import MeshError
+from ...space.geometry import Geometry
+from ...space.nodes import Nodes, check_size
+from ...space.periodic import pair_faces
+from ...space.reference import lobatto_interpolation
+from ...space.search import bisection_order
+from ...space.topology import Topology, unjoined
 from .cells import CORNERS, CellFile, Cells, Kind, shape_functions
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from .. import _checks, basis
 from .._core import kernels
 from .._types import Array, Ints, Mask
-from ._geometry import Geometry
-from ._nodes import Nodes
-from ._reference import reference, side_points
+from .geometry import Geometry
+from .nodes import Nodes
+from .reference import reference, side_points
 
 
 class Faces:

@@ -4,8 +4,8 @@ import numpy as np
 
 from .._core import kernels
 from .._types import Array, Mask
-from ._nodes import Nodes
-from ._reference import lobatto_interpolation
+from .nodes import Nodes
+from .reference import lobatto_interpolation
 
 
 def blender(nodes: Nodes, known: Mask, rows: int) -> kernels.Blend:

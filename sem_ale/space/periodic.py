@@ -7,9 +7,9 @@ import numpy as np
 from .. import _checks
 from .._types import Array, Ints
 from ..errors import MeshError
-from ._geometry import Geometry
-from ._reference import corner_points
-from ._topology import Topology
+from .geometry import Geometry
+from .reference import corner_points
+from .topology import Topology
 
 
 def vertex_positions(geometry: Geometry) -> Array:

@@ -4,9 +4,9 @@ import numpy as np
 
 from .._core import kernels
 from .._types import Array, Ints
-from ..mesh._faces import Faces, unit
-from ..mesh._geometry import Geometry
-from ..mesh._nodes import Nodes
+from .faces import Faces, unit
+from .geometry import Geometry
+from .nodes import Nodes
 
 CREASE = np.radians(25)  # faces that meet at more than this make an edge or a corner
 

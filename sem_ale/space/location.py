@@ -7,10 +7,10 @@ from .. import _checks
 from .._core import kernels
 from .._types import Array, Ints, Mask
 from ..errors import InputError
-from ._geometry import Geometry
-from ._nodes import Nodes
-from ._periodic import images, periods
-from ._search import PatchIndex
+from .geometry import Geometry
+from .nodes import Nodes
+from .periodic import images, periods
+from .search import PatchIndex
 
 
 def as_field(nodes: Nodes, field: ArrayLike, *, finite: bool = False) -> tuple[Array, bool]:
@@ -43,6 +43,7 @@ class Location:
         reference: Its coordinates in that element, in [-1, 1]; NaN if not found.
     """
 
+    distance: Array  # from each point to its element
     found: Mask
     element: Ints
     reference: Array
@@ -52,7 +53,7 @@ class Location:
     ) -> None:
         self._nodes = nodes
         if nodes.comm.size == 1:
-            self.element, self.reference, _, self._distance = index.find(
+            self.element, self.reference, _, self.distance = index.find(
                 points, reach, extend=extend
             )
             self._served = [(self.element, self.reference)]
@@ -70,7 +71,7 @@ class Location:
             patch, reference, _, distance = index.find(asked, reach, extend=extend)
             finds.append((patch, reference))
             replies.append((distance, elements[patch], reference))
-        self._distance = best = np.full(len(points), np.inf)
+        self.distance = best = np.full(len(points), np.inf)
         holder, self.element = np.full((2, len(points)), -1)
         self.reference = np.full(points.shape, np.nan)
         for rank, (which, (distance, *answer)) in enumerate(zip(sent, comm.exchange(replies))):
@@ -110,7 +111,7 @@ def wrapped(geometry: Geometry, index: PatchIndex, points: Array, reach: float =
     middle = (nodes.comm.min(index.low) + nodes.comm.max(index.high)) / 2
     near = points[lost] - np.rint((points[lost] - middle) @ np.linalg.pinv(lattice)) @ lattice
     tried = near + shifts[:, None]
-    distances = Location(nodes, index, tried.reshape(-1, nodes.dim), reach)._distance
+    distances = Location(nodes, index, tried.reshape(-1, nodes.dim), reach).distance
     result = points.copy()
     result[lost] = near + shifts[distances.reshape(tried.shape[:2]).argmin(axis=0)]
     return result

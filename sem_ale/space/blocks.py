@@ -5,7 +5,7 @@ import numpy as np
 from .._core import kernels
 from .._types import Array, Ints
 from ..parallel import Replicated, get_threads
-from ._topology import Topology
+from .topology import Topology
 
 _POINTS_PER_THREAD = 12_000
 

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._types import Array, Ints
-from ...errors import MeshError, warn
+from ..._warnings import warn
+from ...errors import MeshError
 from .cells import GMSH_KINDS, CellFile, Cells, Kind
 from .numbers import BinaryNumbers, Numbers, TextNumbers
 

@@ -8,8 +8,8 @@ from .. import _checks, basis
 from .._core import kernels
 from .._types import Array, Ints
 from ..errors import MeshError
-from ._nodes import Nodes
-from ._reference import lobatto_interpolation
+from .nodes import Nodes
+from .reference import lobatto_interpolation
 
 VOLUME, LEAST_JACOBIAN, GREATEST_JACOBIAN, LEAST_SINE, LENGTHS = range(5)
 
