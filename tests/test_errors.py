@@ -114,7 +114,7 @@ def test_a_step_too_long_for_capillary_waves_warns():
 def test_a_solve_that_does_not_converge(monkeypatch):
     sim = sa.Simulation(*workloads.slosh2d_graded(), tolerance=1e-13)
     sim.step()
-    monkeypatch.setattr("sem_ale.solvers._stokes._MAX_PASSES", 1)
+    monkeypatch.setattr("sem_ale.solvers.stokes._MAX_PASSES", 1)
     fail_and_check(sim, sa.ConvergenceError, "t = 0.0.*did not converge")
 
 

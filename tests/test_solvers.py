@@ -48,7 +48,7 @@ def test_stokes_against_a_manufactured_solution(rng):
 
 
 def test_a_solve_that_cannot_converge_says_so(monkeypatch):
-    monkeypatch.setattr("sem_ale.solvers._poisson._MAX_ITERATIONS", 2)
+    monkeypatch.setattr("sem_ale.solvers.helmholtz._MAX_ITERATIONS", 2)
     with pytest.raises(sa.ConvergenceError):
         solve_poisson(sa.Mesh.box([(0, 1), (0, 1)], 2, 4), 1.0)
 

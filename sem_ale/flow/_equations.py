@@ -10,7 +10,10 @@ from .._types import Array
 from ..errors import ConvergenceError
 from ..motion._mover import Mover, moves
 from ..motion._roles import Role
-from ..solvers._stokes import Coefficients, StokesSolver
+from ..solvers.helmholtz import Coefficients
+from ..solvers.schwarz import Schwarz
+from ..solvers.stokes import StokesSolver
+from ..solvers.stopping import Tolerance
 from ..space.convection import convection_kernel
 from ..space.faces import Faces
 from ..space.geometry import Geometry
@@ -92,7 +95,7 @@ class Equations:
         if self._tuned is not tuned:
             geometry = self.start.moved(tuned)
             constraints = self.essential.constraints(geometry)
-            self._solver = StokesSolver(geometry, constraints, self.essential.open_sides)
+            self._solver = StokesSolver(Schwarz(geometry), constraints, self.essential.open_faces)
             self._tuned, self._tuned_lengths = tuned, geometry.lengths()
             if self.mover is not None:
                 self.mover.interior.tune(geometry)
@@ -137,9 +140,15 @@ class Equations:
         if not geometry.comm.any(result.any()):
             return result
         solver, constraints = self.solver(tuned), self.essential.constraints(geometry)
-        self.essential.require_balance(time, geometry, result, solver.closed_bodies)
+        self.essential.require_balance(time, geometry, result, self.essential.closed_bodies)
         report = solver.solve(
-            geometry, constraints, Coefficients(0.0, 1.0), load, solution, 1e-12, single_pass=True
+            geometry,
+            constraints,
+            Coefficients(0.0, 1.0),
+            load,
+            solution,
+            Tolerance(1e-12),
+            single_pass=True,
         )
         if not report.converged:
             raise ConvergenceError(

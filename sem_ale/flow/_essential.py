@@ -38,7 +38,8 @@ class EssentialConditions:
         self.at_rest = np.union1d(nodes_of(named(NoSlip)), pinned)
         fixed = np.union1d(self.at_rest, nodes_of(named(Velocity) + self.dragging))
         opened = union(nodes, (faces[name].faces for name in named(FreeSurface) + named(Outflow)))
-        self.open_sides = geometry.topology.side_mask(opened.faces)
+        self.open_faces = opened.faces
+        self.closed_bodies = geometry.topology.bodies_without(opened.faces)
         self.driven = union(
             nodes, (faces[n].faces for n in named(Velocity) + self.dragging + pushing)
         )

@@ -144,7 +144,7 @@ class Flow:
                 state = Stepper(1, True, 1e-13).advance(state, step, step, self._time_scale)
             solved = state.equations.pressure(state.levels[0].solution).copy()
             topology, mesh = state.geometry.topology, self.mesh
-            for body in state.equations.solver(state.tuned).closed_bodies:
+            for body in state.equations.essential.closed_bodies:
                 inside = np.zeros(solved.shape, bool)
                 inside[topology.bodies[topology.elements] == body] = True
                 full = self._pressure_at(mesh.gauss_coords, solved) / self.density

@@ -22,7 +22,8 @@ from .._types import Array
 from ..errors import ConvergenceError, DivergenceError, TangledMeshError
 from ..motion._interior import TOLERANCE as MESH_TOLERANCE
 from ..solvers._forecast import DEPTH, forecast
-from ..solvers._stokes import Coefficients, Report
+from ..solvers.helmholtz import Coefficients
+from ..solvers.stopping import Report, Tolerance
 from ..space.geometry import Geometry
 from ._state import Level, State
 
@@ -84,9 +85,7 @@ class Stepper:
             equations.physics.viscosity,
             weights.difference[0],
             equations.loads.drag(geometry, carrier),
-            None
-            if field is None
-            else kernels.multiply(field, geometry.metric.inverse_mass, 1, field),
+            None if field is None else field - equations.physics.viscosity,
         )
         lap("explicit terms")
 
@@ -96,7 +95,9 @@ class Stepper:
             solver.pressure(solution)[:] = solver.pressure(levels[0].solution)
         velocity = solver.velocity(solution)
         equations.essential.impose(time, scale, geometry, velocity)
-        equations.essential.require_balance(time, geometry, velocity, solver.closed_bodies)
+        equations.essential.require_balance(
+            time, geometry, velocity, equations.essential.closed_bodies
+        )
         constraints = equations.essential.constraints(geometry)
         tolerance, gain = self._accuracy(state, step, scale)
         report = solver.solve(
@@ -105,8 +106,7 @@ class Stepper:
             coefficients,
             load,
             solution,
-            tolerance,
-            enough_gain=gain,
+            Tolerance(tolerance, gain),
             single_pass=split,
         )
         self._count(report)
@@ -194,9 +194,7 @@ class Stepper:
         return tolerance * min(1.0, step / scale) / 10, 0.0
 
     def _count(self, report: Report) -> None:
-        self.iterations["passes"] += report.passes
-        self.iterations["velocity"] += report.velocity_iterations
-        self.iterations["pressure"] += report.pressure_iterations
+        self.iterations.update(report.iterations)
 
     def _judge(
         self,

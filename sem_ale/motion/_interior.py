@@ -11,7 +11,10 @@ from .._types import Array, Function
 from ..errors import ConvergenceError, InputError
 from ..mesh import Mesh
 from ..mesh.checks import node_vectors
-from ..solvers._stokes import Coefficients, StokesSolver
+from ..solvers.helmholtz import Coefficients, HelmholtzSolver
+from ..solvers.schwarz import Schwarz
+from ..solvers.stokes import StokesSolver
+from ..solvers.stopping import Tolerance
 from ..space.blending import blender
 from ..space.constraints import WallConstraints
 from ..space.geometry import Geometry
@@ -186,8 +189,9 @@ class EllipticInterior(_Conforming):
     @property
     def solver(self) -> StokesSolver:
         if self._solver is None:
-            closed = np.zeros((self.low.blocks.elements, 2 * self.low.dim), bool)
-            self._solver = StokesSolver(self._tuned, self.constraints.at(self._tuned), closed)
+            schwarz, constraints = Schwarz(self._tuned), self.constraints.at(self._tuned)
+            self._solver = StokesSolver(schwarz, constraints, np.zeros(0, int))
+            self._elastic = HelmholtzSolver(schwarz, constraints)
         return self._solver
 
     def extend(
@@ -204,11 +208,12 @@ class EllipticInterior(_Conforming):
         for _ in range(3 if guess is None and self.isochoric else 1):
             if self.isochoric:
                 report = solver.solve(
-                    low, constraints, Coefficients(1.0), load, solution, self.tolerance
+                    low, constraints, Coefficients(1.0), load, solution, Tolerance(self.tolerance)
                 )
             else:
-                report = solver.solve_elastic(low, constraints, w, self.tolerance)
-            self.iterations += report.velocity_iterations
+                self._elastic.prepare(low, constraints, Coefficients(1.0))
+                report = self._elastic.solve(0 * w, w, Tolerance(self.tolerance))
+            self.iterations += report.iterations["velocity"] + report.iterations["cg"]
             if not report.converged:
                 raise ConvergenceError(
                     f"At t = {time:.6g} the mesh velocity did not converge; the worst shape is "

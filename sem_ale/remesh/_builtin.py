@@ -6,7 +6,7 @@ from .. import _checks, basis
 from .._types import Array, Ints
 from ..errors import InputError, RemeshError
 from ..mesh import Mesh
-from ..solvers._poisson import PoissonSolver
+from ..solvers.poisson import PoissonSolver
 from ..space.blending import blender
 from ..space.faces import faces_of
 from ..space.geometry import Geometry

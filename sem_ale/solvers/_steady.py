@@ -13,8 +13,11 @@ from ..mesh import Mesh
 from ..mesh.checks import checked_geometry
 from ..space.constraints import CREASE, SlipDirections, WallConstraints
 from ..space.faces import faces_of, union
-from ._poisson import PoissonSolver
-from ._stokes import Coefficients, StokesSolver
+from .helmholtz import Coefficients
+from .poisson import PoissonSolver
+from .schwarz import Schwarz
+from .stokes import StokesSolver
+from .stopping import Tolerance
 
 
 @dataclass(frozen=True)
@@ -96,17 +99,15 @@ def solve_stokes(
     slip = SlipDirections(walls, geometry, CREASE)
     constraints = WallConstraints(slip, np.flatnonzero(held), geometry, steady=True).at(geometry)
     closed = np.concatenate([walls.faces, *(topology.boundaries[name] for name in velocity)])
-    solver = StokesSolver(
-        geometry, constraints, topology.side_mask(np.setdiff1d(topology.exterior, closed))
-    )
+    solver = StokesSolver(Schwarz(geometry), constraints, np.setdiff1d(topology.exterior, closed))
     solution, load = np.zeros((2, solver.size))
     solver.velocity(solution)[:] = given
     if force is not None:
         values = _checks.vector_field("force", force, mesh.coords)
         solver.velocity(load)[:] = nodes.assemble(values * geometry.weights())
     coefficients = Coefficients(_checks.positive("viscosity", viscosity))
-    tolerance = _checks.tolerance(tolerance)
-    report = solver.solve(geometry, constraints, coefficients, load, solution, tolerance)
+    rule = Tolerance(_checks.tolerance(tolerance))
+    report = solver.solve(geometry, constraints, coefficients, load, solution, rule)
     if not report.converged:
         raise ConvergenceError(
             f"Uzawa's iteration stopped at a residual of {report.residuals[-1]:.1e}. "

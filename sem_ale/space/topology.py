@@ -115,6 +115,10 @@ class Topology:
     def n_bodies(self) -> int:
         return int(self.bodies.max()) + 1
 
+    def bodies_without(self, faces: Ints) -> list[int]:
+        """The bodies of fluid that have none of these faces."""
+        return np.setdiff1d(range(self.n_bodies), self.bodies[faces // (2 * self.dim)]).tolist()
+
     @cached_property
     def owner(self) -> Ints:
         """The rank of each element."""

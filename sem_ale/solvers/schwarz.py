@@ -24,6 +24,7 @@ class Schwarz:
     def __init__(self, geometry: Geometry) -> None:
         self.nodes = nodes = geometry.nodes
         self.dim, self.blocks, self.reference = nodes.dim, nodes.blocks, nodes.reference
+        self.mass = geometry.metric.mass
         factors = geometry.stiffness_factors()
         self.coarse = CoarseSpace(geometry, factors)
         volumes = geometry.summary[VOLUME]
@@ -48,7 +49,7 @@ class Schwarz:
         )[0]
         return (sums[centres] - own).reshape(-1, self.dim, 2)
 
-    def _local_solver(
+    def local_solver(
         self, stiffness: Array, mass: Array, absent: Mask, rows: int, wrap: Array
     ) -> kernels.FastDiagonal:
         """From 1D matrices (elements, dim, n, n) whose `absent` end points take no part."""
@@ -113,7 +114,7 @@ class Schwarz:
         copy = np.eye(n - 2)[np.arange(-1, n - 1).clip(0, n - 3)]
         subtract = np.eye(n)
         subtract[0, 1] = subtract[-1, -2] = -1
-        local = self._local_solver(stiffness, mass, self.beyond == 0, 1, subtract.T)
+        local = self.local_solver(stiffness, mass, self.beyond == 0, 1, subtract.T)
         counts = 1 + (self.beyond > 0) @ copy[[0, -1]]
         share = self.blocks.pack(self._product(list(counts.swapaxes(0, 1) ** -0.5)))
 
@@ -161,7 +162,7 @@ class HelmholtzSchwarz:
         stiffness[..., ends, ends] += line[0, 0] / np.where(beyond > 0, beyond, np.inf)
         mass[..., ends, ends] += reference.line_weights[0] * beyond
         share[..., ends] = np.where(beyond > 0, 0.5**0.5, 1)
-        self.local = schwarz._local_solver(
+        self.local = schwarz.local_solver(
             stiffness,
             mass,
             np.reshape(walls, beyond.shape),

@@ -1,0 +1,34 @@
+"""The pressure's null space: a constant in each body of fluid that has no opening."""
+
+import numpy as np
+
+from .._core import kernels
+from .._types import Array
+from ..space.nodes import Nodes
+
+
+class ClosedBodies:
+    """Vectors here are pressures, or sources of volume, in block layout."""
+
+    def __init__(self, nodes: Nodes, numbers: list[int], pressure_mass: Array) -> None:
+        self.numbers = numbers
+        self._comm = nodes.comm
+        self._constants = []
+        bodies = nodes.topology.bodies[nodes.topology.elements].reshape(-1, *(1,) * nodes.dim)
+        for number in numbers:
+            ones = np.ones(pressure_mass.shape) * (bodies == number)
+            shares = ones * pressure_mass / nodes.comm.sum((ones * pressure_mass).sum())
+            self._constants.append(
+                (nodes.blocks.pack(ones).ravel(), nodes.blocks.pack(shares).ravel())
+            )
+
+    def remove_net_source(self, source: Array) -> None:
+        """A closed body can only take a uniform divergence, so leave that much unanswered."""
+        for ones, shares in self._constants:
+            net = self._comm.sum(kernels.dot(ones, source))
+            kernels.combine([1, -net], [source, shares], source)
+
+    def remove_mean(self, pressure: Array) -> None:
+        for ones, shares in self._constants:
+            mean = self._comm.sum(kernels.dot(shares, pressure))
+            kernels.combine([1, -mean], [pressure, ones], pressure)

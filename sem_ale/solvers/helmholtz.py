@@ -1,0 +1,157 @@
+"""Problems of the form H u = f, with H = inertia M + drag + diffusivity K.
+
+M is the mass matrix and K a stiffness matrix. Scalars, the Poisson problem, an elastic mesh and the
+velocity block of the Stokes problem are all of this form.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from .._core import kernels
+from .._types import Array
+from ..space.geometry import Geometry
+from ._krylov import conjugate_gradient
+from .schwarz import HelmholtzSchwarz, Schwarz
+from .stopping import Report, Tolerance
+
+# Of diffusive over inertial stiffness. Below it, Jacobi needs so few iterations that it is cheaper.
+STIFF = 30
+_MAX_ITERATIONS = 1000
+
+
+@dataclass
+class Coefficients:
+    """What H is made of.
+
+    `drag` is a node vector that adds to its diagonal. `eddy` adds to the diffusivity at each point,
+    and is in block layout.
+    """
+
+    diffusivity: float = 0.0
+    inertia: float = 0.0
+    drag: Array | None = None
+    eddy: Array | None = None
+
+    def add_drag(self, drag: Array) -> None:
+        self.drag = drag if self.drag is None else self.drag + drag
+
+    def diagonal(self, mass: Array) -> Array | None:
+        """inertia M + drag, if there is either."""
+        if not self.inertia:
+            return self.drag
+        if self.drag is None:
+            return kernels.combine([self.inertia], [mass])
+        return kernels.combine([self.inertia, 1], [mass, self.drag])
+
+
+class HelmholtzSolver:
+    """Conjugate gradients on H, preconditioned by its diagonal or, where it is stiff, by Schwarz.
+
+    With one component K is the Laplacian, and with one for each axis it is the viscous stress.
+    `weights`, if given, is the array in which to keep the weights of the residual's norm.
+    """
+
+    operator: kernels.Operator
+
+    def __init__(
+        self, schwarz: Schwarz, constraints: kernels.Constraints, weights: Array | None = None
+    ) -> None:
+        nodes = schwarz.nodes
+        self._schwarz = schwarz
+        self._first_constraints = constraints
+        self._comm = nodes.comm
+        self._rows = constraints.projectors.shape[1]
+        # The transposed gradient in the stress adds this share to the diagonal, on average.
+        transposed = 0 if self._rows == 1 else 1 / nodes.dim
+        self._stiffness = (1 + transposed) * schwarz.stiffness_diagonal
+        self._stiffest = nodes.comm.max((self._stiffness / schwarz.mass).max())
+        self._owned = nodes.owned()
+        self._cg = conjugate_gradient(nodes.grid, self._rows, nodes.comm)
+        self._inverse_diagonal = kernels.aligned(self._rows, nodes.count)
+        self._jacobi = kernels.Diagonal(nodes.grid, self._inverse_diagonal)
+        self._weights = kernels.aligned(self._rows, nodes.count) if weights is None else weights
+        self._energy = kernels.aligned(self._rows, nodes.count)
+        self._weighed_for: tuple[float, float] | None = None
+
+    @cached_property
+    def _two_levels(self) -> HelmholtzSchwarz:
+        return HelmholtzSchwarz(self._schwarz, self._first_constraints)
+
+    def prepare(
+        self, geometry: Geometry, constraints: kernels.Constraints, given: Coefficients
+    ) -> None:
+        """Set the operator, its preconditioner and the norms."""
+        self._constraints = constraints
+        self._steady = not given.inertia
+        self.operator = self._operator(geometry.metric, constraints, given)
+        self._weigh(given)
+        self.stiffness_ratio = math.inf
+        if given.inertia:
+            self.stiffness_ratio = given.diffusivity * self._stiffest / given.inertia
+        if self.stiffness_ratio > STIFF:
+            shift = given.inertia / given.diffusivity
+            self._preconditioner = self._two_levels.at(shift, constraints)
+        else:  # the same factor on every component, so it keeps the constraints
+            self._preconditioner = self._jacobi
+
+    def _operator(
+        self, metric: kernels.Metric, constraints: kernels.Constraints, given: Coefficients
+    ) -> kernels.Operator:
+        diagonal = given.diagonal(metric.mass)
+        if self._rows == 1:
+            factors = kernels.stiffness_factors(metric, given.diffusivity, given.eddy)
+            return kernels.Helmholtz(metric, factors, diagonal, constraints)
+        if given.eddy is None:
+            return kernels.Stress(metric, constraints, given.diffusivity, diagonal)
+        field = kernels.multiply(given.eddy + given.diffusivity, metric.inverse_mass)
+        return kernels.Stress(metric, constraints, 1, diagonal, field)
+
+    def _weigh(self, given: Coefficients) -> None:
+        key = (given.diffusivity, given.inertia) if given.drag is None else None
+        if key is not None and key == self._weighed_for:
+            return
+        self._weighed_for = key
+        diagonal = kernels.combine(
+            [given.diffusivity, given.inertia], [self._stiffness, self._schwarz.mass]
+        )
+        if given.drag is not None:
+            diagonal += given.drag
+        self._inverse_diagonal[:] = kernels.reciprocal(diagonal)
+        kernels.multiply(self._inverse_diagonal, self._owned, 1, self._weights)
+        self._energy[:] = diagonal * self._owned
+
+    def energy(self, u: Array) -> float:
+        """This rank's share of the squared size of a solution, in the units of a residual's."""
+        return kernels.dot(u, u, self._energy)
+
+    def correct(self, residual: Array, out: Array, target: float, gain: float) -> tuple[int, float]:
+        """Solve H out = residual, to `target` or by `gain`: the iterations, and what is left.
+
+        `residual` becomes what is left.
+        """
+        count = self._cg.solve(
+            self.operator,
+            self._preconditioner,
+            residual,
+            self._weights,
+            out,
+            target,
+            gain,
+            _MAX_ITERATIONS,
+        )
+        return count, self._cg.residual
+
+    def solve(self, load: Array, u: Array, tolerance: Tolerance) -> Report:
+        """Improve `u`, which holds the boundary values, in place. `load` becomes its residual."""
+        self._constraints(load)
+        forcing = kernels.dot(load, load, self._weights)
+        work = self.operator(u)
+        kernels.combine([1, -1], [load, work], load)
+        squares = self._comm.sum([kernels.dot(load, load, self._weights), forcing, self.energy(u)])
+        report = tolerance.start(*map(math.sqrt, squares), steady=self._steady)
+        if report.may_go_on:
+            report.iterations["cg"], left = self.correct(load, work, report.target, 0)
+            report.record(left)
+            kernels.combine([1, 1], [u, work], u)
+        return report

@@ -1,0 +1,61 @@
+"""The one rule by which every solve stops, and its report.
+
+Vectors are measured in the norm of the operator's diagonal, so all sizes are in units of energy.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+
+# A solve always gains this much. That outpaces the growth of noise from guess to guess, so a smooth
+# or steady solution ends far more accurate than the tolerance.
+_LEAST_GAIN = 0.2
+# Of the load or the solution: a residual this small is the rounding of the operator.
+_ROUNDING = 2e-14
+# With inertia, the load measures the solution too, unless prescribed values drive the whole of it.
+_UNSTEADY_SHARE = 1e-4
+
+
+@dataclass
+class Report:
+    """How a solve goes: its residual must fall to `target`.
+
+    `residuals` holds the relative residual at first, and whenever it was measured after that.
+    """
+
+    residual: float
+    target: float
+    scale: float
+    converged: bool
+    residuals: list[float] = field(default_factory=list)
+    iterations: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def is_finite(self) -> bool:
+        return math.isfinite(self.residual + self.target)
+
+    @property
+    def may_go_on(self) -> bool:
+        return self.is_finite and not self.converged
+
+    def record(self, residual: float) -> None:
+        self.residual = residual
+        self.residuals.append(residual / self.scale)
+        self.converged = self.is_finite and residual <= self.target
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """The residual must fall to `relative` times the load, or else by the factor `enough_gain`."""
+
+    relative: float
+    enough_gain: float = 0.0
+
+    def start(self, residual: float, load: float, solution: float, *, steady: bool) -> Report:
+        """The report of a solve that begins with vectors of these sizes."""
+        scale = max(load, solution * (1 if steady else _UNSTEADY_SHARE), residual) or 1.0
+        rounding = _ROUNDING * max(load, solution)
+        wanted = min(self.relative * scale, _LEAST_GAIN * residual)
+        target = max(wanted, self.enough_gain * residual, rounding)
+        converged = residual <= rounding < math.inf
+        return Report(residual, target, scale, converged, [residual / scale])
