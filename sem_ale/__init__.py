@@ -1,6 +1,7 @@
 """Incompressible free-surface flow by the spectral element method on a moving mesh.
 
-The public interface is what this module and its modules without an underscore list in `__all__`.
+The public interface is what the API reference lists: the names in `__all__`, here and in the
+modules, with their documented members.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -19,7 +20,20 @@ from .errors import (
     StepError,
     TangledMeshError,
 )
-from .flow import Flow, FreeSurface, MovingWall, NoSlip, Outflow, Relaxation, Slip, Velocity, Vreman
+from .flow import (
+    Condition,
+    Fields,
+    Flow,
+    FreeSurface,
+    MovingWall,
+    NoSlip,
+    Outflow,
+    Relaxation,
+    Slip,
+    Term,
+    Velocity,
+    Vreman,
+)
 from .io import (
     Average,
     Checkpoints,
@@ -46,9 +60,11 @@ __all__ = [
     "Adaptive",
     "Average",
     "Checkpoints",
+    "Condition",
     "ConvergenceError",
     "Diagnostics",
     "DivergenceError",
+    "Fields",
     "FileError",
     "Flow",
     "FreeSurface",
@@ -77,6 +93,7 @@ __all__ = [
     "Steps",
     "StokesMotion",
     "TangledMeshError",
+    "Term",
     "VTKWriter",
     "Velocity",
     "Vreman",

@@ -71,6 +71,33 @@ def function(name: str, value: Any) -> Function:
     return value
 
 
+def number_or_function(name: str, value: Any) -> None:
+    if not callable(value):
+        number(name, value)
+
+
+def overrides(owner: Any, base: type, method: str) -> bool:
+    """Whether an object has its own version of one of its base's methods."""
+    found = getattr(owner, method)
+    if not callable(found):
+        raise InputError(
+            f"{type(owner).__name__}.{method} must be a method, not {brief(found)}. "
+            "Give the value another name"
+        )
+    return getattr(found, "__func__", found) is not getattr(base, method)
+
+
+def sequence(name: str, value: Any) -> list[Any]:
+    if not isinstance(value, list | tuple):
+        raise InputError(f"{name} must be a list, not {brief(value)}")
+    return list(value)
+
+
+def optional(name: str, value: Any, kind: type) -> Any:
+    """An instance of `kind`, or None for None or False."""
+    return instance(name, value, kind) if value else None
+
+
 def instance(name: str, value: Any, kind: type) -> Any:
     if not isinstance(value, kind):
         raise InputError(f"{name} must be a {kind.__name__}, not {brief(value)}")
@@ -113,6 +140,19 @@ def scalar_field(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     if result.shape not in ((), shape):
         raise InputError(f"{name} has shape {result.shape}; give a number or the shape {shape}")
     return result if result.shape == shape else np.full(shape, result)
+
+
+def non_negative_field(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+    result = scalar_field(name, value, shape)
+    if result.min(initial=0) < 0:
+        raise InputError(f"{name} must not be negative, but reaches {result.min():.3g}")
+    return result
+
+
+def evaluated(name: str, fn: Any, points: Array, *leading: float) -> Array:
+    """Evaluate `fn(*leading, *points)`, or a constant, to an array shaped like `points[0]`."""
+    value = call(name, fn, *leading, *points) if callable(fn) else fn
+    return scalar_field(name, value, points.shape[1:])
 
 
 def vector_field(name: str, fn: Any, points: Array, *leading: float) -> Array:

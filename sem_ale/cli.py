@@ -12,7 +12,7 @@ from importlib import resources
 from pathlib import Path
 
 from . import __version__, _checks, parallel
-from .case._case import load
+from .case.building import load
 from .errors import FileError, SemAleError, StepError
 from .io.files import write_atomically
 from .mesh import Mesh

@@ -14,7 +14,7 @@ from ._types import Array, FilePath
 from .errors import InputError
 from .flow import Flow
 from .io import Gauges, Series
-from .io._output import field_getter
+from .io.fields import field_of
 from .io.files import as_path, failure
 from .mesh import Mesh
 from .space.faces import Faces, faces_of
@@ -139,7 +139,7 @@ def mesh(source: Flow | Mesh, ax: Any = None, *, nodes: bool = False, **style: A
 def _scalar(source: Flow | Mesh, values: Any) -> Array:
     grid = _mesh_of(source)
     if isinstance(values, str) or callable(values):
-        values = field_getter(values)(_checks.instance("the source of a named field", source, Flow))
+        values = field_of(_checks.instance("the source of a named field", source, Flow), values)
     values = grid.lobatto_field(_checks.array("the field", values))
     return (
         np.linalg.norm(values.reshape(-1, *values.shape[-grid.dim - 1 :]), axis=0)
@@ -173,7 +173,7 @@ def field(
 
 def surface(flow: Flow, ax: Any = None, *, colorbar: bool = True, **style: Any) -> Any:
     """The free surface: a line in 2D, and in 3D a sheet coloured by its height."""
-    found = _checks.instance("flow", flow, Flow)._state.equations.surface
+    found = _checks.instance("flow", flow, Flow).reading.surface
     if found is None:
         raise InputError("this flow has no FreeSurface to draw")
     grid = flow.mesh

@@ -2,41 +2,38 @@
 
 import logging
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
 from . import _checks
 from ._progress import Progress
 from ._signals import deferred_signals, stop_for
-from ._step_size import Adaptive, adapted, landing, stable_step, warn_if_unstable
-from ._timing import Timings
 from ._types import FilePath
-from .errors import InputError, TangledMeshError
+from .errors import InputError, SemAleError, TangledMeshError
 from .flow import Flow
-from .flow._state import State
-from .flow._stepper import Stepper
+from .flow.state import State
 from .io import checkpoint
-from .io._output import Checkpoints, Output
+from .io.callbacks import Callbacks
 from .mesh import Mesh
-from .remesh._control import Event, Keeper, Remesh, remeshed, require_no_overlap
-from .schedules import Schedule, Steps, WallTime
+from .remesh.control import Event, Remesh, Remesher
+from .schedules import Schedule
+from .stepping.scheme import Scheme
+from .stepping.settings import Settings, Statistics
+from .stepping.step_size import Adaptive, adapted, landing, stable_step, substep, warn_if_unstable
+from .stepping.timings import Timings
 
 __all__ = ["Adaptive", "Simulation"]
 
 _log = logging.getLogger("sem_ale")
 _Callback = TypeVar("_Callback", bound=Callable[..., Any])
 _AUTOMATIC = Remesh()
-_FIRST_SUBSTEP = 2.0**-8  # so short that its first-order error is below the rest of the run's
-_CHECK_EVERY = 8
-
-
-@dataclass
-class _Task:
-    callback: Callable[..., Any]
-    schedule: Schedule
-    fresh: bool
+# Each check costs up to a step, and what it watches changes over many.
+_QUALITY_EVERY = 8
+_OVERLAP_EVERY = 32
+_STABILITY_EVERY = 64
 
 
 class Simulation:
@@ -67,31 +64,47 @@ class Simulation:
         tolerance: float | None = None,
     ) -> None:
         self.flow: Flow = _checks.instance("flow", flow, Flow)
-        self.steps = self.remesh_count = 0
+        self.steps = 0
+        self.remesh_count = 0
         self._last_step: float | None = None
         self.dt = dt
-        self._stepper = Stepper(
+        self._settings = Settings(
             _checks.integer("time_order", time_order, 2, 3),
             _checks.choice("pressure", pressure, ("coupled", "correction")) == "coupled",
             None if tolerance is None else _checks.tolerance(tolerance),
         )
         if callable(remesh) and not isinstance(remesh, type):
             remesh = Remesh(make=remesh)
-        self._keeper = (
-            None if remesh is None else Keeper(_checks.instance("remesh", remesh, Remesh))
-        )
-        self._tasks: list[_Task] = []
-        self._restored_from: Path | None = None
-        self._stored_outputs: dict[str, Any] = {}
+        self._policy = None if remesh is None else _checks.instance("remesh", remesh, Remesh)
+        self._statistics = Statistics()
+        self._callbacks = Callbacks()
+        self._make_work_space()
+
+    def _make_work_space(self) -> None:
+        self._scheme = Scheme(self.flow.physics, self._settings, self._statistics)
+        self._remesher = Remesher(self._policy, self._scheme)
+        self._lock = threading.RLock()
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        """Two threads in one work space would crash. A callback is in the run's own thread."""
+        if not self._lock.acquire(blocking=False):
+            raise SemAleError(
+                "This simulation is running in another thread. Read its flow from here if you "
+                "like, but step, remesh or restore it from a callback, or once it has stopped."
+            )
+        try:
+            yield
+        finally:
+            self._lock.release()
 
     @property
     def dt(self) -> float:
         """The size of the next step. Assign a number or an `Adaptive` to change it."""
         if not isinstance(self._rule, Adaptive):
             return self._rule
-        state, order = self.flow._state, self._stepper.order
-        size = adapted(self._rule, state, order, self._last_step, self.flow._time_scale)
-        return min([size, *(task.schedule.next_time(0.0) for task in self._tasks)])
+        size = adapted(self._rule, self.flow.reading, self._settings.order, self._last_step)
+        return min([size, *self._callbacks.next_times(0.0)])
 
     @dt.setter
     def dt(self, value: float | Adaptive | str) -> None:
@@ -103,46 +116,29 @@ class Simulation:
     @property
     def stable_dt(self) -> float:
         """An estimate of the longest stable step at present; infinite if nothing limits it."""
-        return stable_step(self.flow._state, self._stepper.order)[0]
+        return stable_step(self.flow.reading, self._settings.order)
 
     @property
     def timings(self) -> Timings:
         """A dict of the wall-clock seconds spent in each part. It prints as a table."""
-        return self._stepper.timings
+        return self._statistics.timings
 
     @property
     def iterations(self) -> dict[str, int]:
         """Totals of block LU "passes", and of "velocity", "pressure" and "mesh" iterations."""
-        return dict(self._stepper.iterations)
+        return dict(self._statistics.iterations)
 
     def add(self, callback: _Callback, schedule: Schedule | None = None) -> _Callback:
         """Call ``callback(sim)`` on a schedule, by default after every step, and at the start.
 
         Returns the callback, so that a writer can be made and kept in one line.
         """
-        _checks.function("callback", callback)
-        if schedule is None:
-            schedule = WallTime(600) if isinstance(callback, Checkpoints) else Steps(1)
-        if not isinstance(schedule, Schedule):
-            raise InputError("schedule must be Steps(n), Interval(time) or WallTime(seconds)")
-        if isinstance(callback, Output):
-            twins = [t for t in self._outputs().values() if t._label() == callback._label()]
-            callback._key = f"{callback._label()} {len(twins)}"
-            callback._attach(self)
-            if callback._key in self._stored_outputs:
-                callback._resume(self._stored_outputs[callback._key])
-        self._tasks.append(_Task(callback, schedule, fresh=self.steps == 0))
-        # A checkpoint must hold the rows that the other writers add in the same step.
-        self._tasks.sort(key=lambda task: isinstance(task.callback, Checkpoints))
+        self._callbacks.add(callback, schedule, self.flow, at_start=self.steps == 0)
         return callback
-
-    def _outputs(self) -> dict[str, Output]:
-        callbacks: list[object] = [task.callback for task in self._tasks]
-        return {output._key: output for output in callbacks if isinstance(output, Output)}
 
     def step(self) -> None:
         """Take one step. If it fails, the flow stays as it was."""
-        with self.flow._state.geometry.comm.failing_together():
+        with self._alone(), self.flow.state.geometry.comm.failing_together():
             self._step(math.inf)
 
     def run(self, until: float, *, progress: bool | None = None) -> None:
@@ -151,17 +147,17 @@ class Simulation:
         With `progress` None, progress shows only on runs that take a while. If `Checkpoints` were
         added, one is written at the end, and Ctrl-C and SIGTERM finish the step and save first.
         """
-        until, comm = _checks.number("until", until), self.flow._state.geometry.comm
+        until, comm = _checks.number("until", until), self.flow.state.geometry.comm
         slack = max(1e-7 * self.dt, 1e-13 * abs(until))
         if until < self.flow.time - slack:
             raise InputError(
                 f"until = {until:g} is in the past: the flow is at t = {self.flow.time:g}"
             )
-        savers = [task.callback for task in self._tasks if isinstance(task.callback, Checkpoints)]
+        savers = self._callbacks.savers
         bar = Progress(self.flow.time, until, progress if comm.rank == 0 else False)
-        with deferred_signals(bool(savers)) as received, comm.failing_together():
+        with self._alone(), deferred_signals(bool(savers)) as received, comm.failing_together():
             try:
-                self._start_tasks()
+                self._callbacks.start(self)
                 while self.flow.time < until - slack and not (savers and comm.any(received)):
                     self._step(until)
                     bar.show(self.flow.time)
@@ -172,80 +168,63 @@ class Simulation:
         if savers and (number := int(comm.max(max(received, default=0)))):
             raise stop_for(number)
 
-    def _start_tasks(self) -> None:
-        for task in self._tasks:
-            if task.fresh:
-                task.callback(self)
-                task.fresh = False
-
     def _step(self, until: float) -> None:
-        self._start_tasks()
+        self._callbacks.start(self)
         self.timings.start()
-        state, nominal = self.flow._state, self.dt
-        if not (isinstance(self._rule, Adaptive) or self._warned or self.steps % 64):
-            self._warned = warn_if_unstable(state, self._stepper.order, nominal)
+        state = self.flow.state
+        full_size = self.dt
+        if not (isinstance(self._rule, Adaptive) or self._warned or self.steps % _STABILITY_EVERY):
+            self._warned = warn_if_unstable(self.flow.reading, self._settings.order, full_size)
         # A growing step must still land on the time that the last one was aiming at.
-        least = min(nominal, self._last_step or nominal) / 2
-        stop = min([until, *(t.schedule.next_time(state.time + least) for t in self._tasks)])
+        least = min(full_size, self._last_step or full_size) / 2
+        stop = min([until, *self._callbacks.next_times(state.time + least)])
         stop = stop if stop < until - least else until
-        size, arrives = landing(nominal, state.levels[0].step, stop - state.time)
+        size, arrives = landing(full_size, state.history.steps[0], stop - state.time)
         end = stop if arrives else float(f"{state.time + size:.14g}")
         events: list[Event] = []
-        after = self._advance(self._maintained(state, nominal, events), size, end, nominal, events)
-        self._commit(after, events)
-        self.steps, self._last_step = self.steps + 1, nominal
-        for task in self._tasks:
-            due = task.schedule.is_due(self.steps, state.time, end)
-            if state.geometry.comm.any(due) if isinstance(task.schedule, WallTime) else due:
-                task.callback(self)
+        ready = self._maintained(state, full_size, events)
+        self._commit(self._advance(ready, size, end, full_size, events), events)
+        self.steps += 1
+        self._last_step = full_size
+        self._callbacks.after_step(self, self.steps, state.time, end)
         self.timings.lap("callbacks")
 
     def _commit(self, state: State, events: list[Event]) -> None:
-        self.flow._set(state)
+        self.flow.state = state
         for cause, before, after in events:
             self.remesh_count += 1
-            for output in self._outputs().values():
-                output._remeshed(before.geometry, after.geometry)
+            for output in self._callbacks.outputs.values():
+                output.on_remesh(before.geometry, after.geometry)
             if state.geometry.comm.rank == 0:
                 _log.info("Remesh %d at t = %.6g: %s", self.remesh_count, before.time, cause)
 
-    def _maintained(self, state: State, scale: float, events: list[Event]) -> State:
+    def _maintained(self, state: State, full_size: float, events: list[Event]) -> State:
         """The state with a new tolerance, mesh or preconditioners, if it is time for them."""
-        if self.steps % _CHECK_EVERY:
+        if self.steps % _QUALITY_EVERY:
             return state
-        state = replace(state, roughness=state.equations.roughness(state.velocity))
-        if state.equations.mover is None or not self.steps:
+        state = self._scheme.workspace(state.start).measured(state)
+        if not self.steps or not self._scheme.workspace(state.start).problem.motion.moves:
             return state
-        if self.steps % (4 * _CHECK_EVERY) == 0:
-            require_no_overlap(state)
-        if self._keeper is not None:
-            state = self._keeper.checked(state, scale, events)
-        state.equations.solver(state.tuned)
-        if state.equations.is_out_of_tune(state.geometry):
-            state = replace(state, tuned=state.geometry.points)
+        if self.steps % _OVERLAP_EVERY == 0:
+            self._remesher.require_no_overlap(state)
+        state = self._remesher.checked(state, full_size, events)
+        state = self._scheme.workspace(state.start).refreshed(state)
         self.timings.lap("remeshing")
         return state
 
     def _advance(
-        self, state: State, size: float, end: float, scale: float, events: list[Event]
+        self, state: State, size: float, end: float, full_size: float, events: list[Event]
     ) -> State:
         """Cover one step, in doubling substeps where the history is short or its steps are."""
         done = 0.0
         while done < 1:
-            last = state.levels[0].step if len(state.levels) > 1 else 0.0
-            share = 1.0
-            while (
-                share * size > max(2.001 * last, 0 if last else _FIRST_SUBSTEP * scale)
-                or done % share
-            ):
-                share /= 2
+            share = substep(state, size, full_size, done)
             time = end if done + share == 1 else state.time + share * size
             try:
-                state, done = self._stepper.advance(state, share * size, time, scale), done + share
+                state = self._scheme.advance(state, share * size, time, full_size)
+                done += share
             except TangledMeshError as tangle:
-                if self._keeper is None:
-                    raise
-                state = self._keeper.rescued(state, scale, tangle, events)
+                state = self._remesher.rescued(state, full_size, tangle, events)
                 self.timings.lap("remeshing")
         return state
 
@@ -255,12 +234,12 @@ class Simulation:
         Give the mesh, or a function that makes it from the present one. By default it is made as in
         automatic remeshing.
         """
-        self.timings.start()
-        state = self.flow._state
-        given = self._keeper.policy.make if mesh is None and self._keeper else mesh
-        after = remeshed(state, given, self.dt)
-        self._commit(after, [Event("asked for", state, after)])
-        self.timings.lap("remeshing")
+        with self._alone():
+            self.timings.start()
+            state = self.flow.state
+            after = self._remesher.remeshed(state, self.dt, mesh)
+            self._commit(after, [Event("asked for", state, after)])
+            self.timings.lap("remeshing")
 
     def save(self, path: FilePath) -> None:
         """Write a checkpoint. An earlier one at `path` stays whole until the new one is."""
@@ -269,29 +248,24 @@ class Simulation:
             "remesh_count": self.remesh_count,
             "last_step": self._last_step,
         }
-        outputs = {key: output._stored() for key, output in self._outputs().items()}
-        checkpoint.save(path, self.flow._state, counters, self._stored_outputs | outputs)
+        outputs = self._callbacks.stored(self.flow)
+        checkpoint.save(path, self.flow.physics, self.flow.state, counters, outputs)
 
     def restore(self, path: FilePath) -> None:
         """Go back to a checkpoint written by the same script or case file, on any number of ranks.
 
         Writers, added before or after, continue from it.
         """
-        state, counters, outputs = checkpoint.load(path, self.flow._state.equations.physics)
-        self.flow._set(state)
-        self.steps, self.remesh_count = counters["steps"], counters["remesh_count"]
-        self._last_step, self._stored_outputs = counters["last_step"], outputs
-        for task in self._tasks:
-            task.fresh = self.steps == 0
-        self._restored_from = Path(path).resolve()
-        for key, output in self._outputs().items():
-            output._attach(self)
-            if key in outputs:
-                output._resume(outputs[key])
+        with self._alone():
+            self.flow.state, counters, outputs = checkpoint.load(path, self.flow.physics)
+            self.steps = counters["steps"]
+            self.remesh_count = counters["remesh_count"]
+            self._last_step = counters["last_step"]
+            self._callbacks.restore(self.flow, outputs, Path(path), at_start=self.steps == 0)
 
     def __repr__(self) -> str:
-        scheme = "coupled" if self._stepper.coupled else "correction"
+        scheme = "coupled" if self._settings.coupled else "correction"
         return (
-            f"Simulation: dt = {self._rule}, order {self._stepper.order}, {scheme} pressure; "
+            f"Simulation: dt = {self._rule}, order {self._settings.order}, {scheme} pressure; "
             f"{self.steps:,} steps and {self.remesh_count} remeshes so far\n{self.flow!r}"
         )

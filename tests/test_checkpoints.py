@@ -152,7 +152,7 @@ def test_wrong_files_are_refused_by_name(tmp_path):
         h5py.File(tmp_path / "newer.h5", "r+") as newer,
         h5py.File(tmp_path / "foreign.h5", "w") as foreign,
     ):
-        newer.attrs["format_version"], foreign["x"] = 2, [1, 2]
+        newer.attrs["format_version"], foreign["x"] = 3, [1, 2]
     CASES["fixed mesh"]().save(tmp_path / "other.h5")
     CASES["round"]().save(tmp_path / "solid.h5")
     reasons = {

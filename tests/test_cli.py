@@ -4,8 +4,8 @@ import workloads
 from support import mutations
 
 import sem_ale as sa
-from sem_ale.case._case import load
 from sem_ale.case._formula import Formula
+from sem_ale.case.building import load
 from sem_ale.cli import _example_names, main
 
 CASE = """# Côté: a small tank

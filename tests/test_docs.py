@@ -8,7 +8,7 @@ import pytest
 from support import ROOT, gmsh_or_skip
 
 import sem_ale as sa
-from sem_ale.case._case import load
+from sem_ale.case.building import load
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -1,10 +1,21 @@
-"""Boundary conditions, models and the Navier-Stokes step."""
+"""The physics: the flow, its terms and its boundary conditions."""
 
-from ._conditions import FreeSurface, MovingWall, NoSlip, Outflow, Slip, Velocity
 from ._flow import Flow
-from ._models import Relaxation, Vreman
+from .boundaries.condition import Condition
+from .boundaries.free_surface import FreeSurface
+from .boundaries.moving_wall import MovingWall
+from .boundaries.no_slip import NoSlip
+from .boundaries.outflow import Outflow
+from .boundaries.slip import Slip
+from .boundaries.velocity import Velocity
+from .instant import Fields
+from .terms.convection import Relaxation
+from .terms.pointwise import Term
+from .terms.viscosity import Vreman
 
 __all__ = [
+    "Condition",
+    "Fields",
     "Flow",
     "FreeSurface",
     "MovingWall",
@@ -12,6 +23,7 @@ __all__ = [
     "Outflow",
     "Relaxation",
     "Slip",
+    "Term",
     "Velocity",
     "Vreman",
 ]

@@ -1,8 +1,8 @@
 """Output: series of numbers, running averages, ParaView files and checkpoints."""
 
-from ._output import Average, Checkpoints, Snapshots
 from ._series import Diagnostics, Gauges, Probes, Series
 from ._vtk import VTKWriter, write_vtk
+from ._whole_fields import Average, Checkpoints, Snapshots
 
 __all__ = [
     "Average",

@@ -3,7 +3,8 @@
 import csv
 import io
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +13,8 @@ from .. import _checks
 from .._types import Array, FilePath
 from ..errors import InputError
 from ..flow import Flow
-from ._output import Output
 from .files import as_path, failure, require_new, write_atomically
-
-if TYPE_CHECKING:
-    from ..simulation import Simulation
+from .output import Output, Run
 
 _DIAGNOSTICS = ("volume", "kinetic_energy", "potential_energy", "surface_energy", "dissipation")
 
@@ -79,7 +77,7 @@ class Series(Output):
     def _measure(self, flow: Flow) -> Sequence[Any]:
         return [fn(flow) for fn in self._quantities.values()]
 
-    def __call__(self, sim: "Simulation") -> None:
+    def __call__(self, sim: Run) -> None:
         flow = sim.flow
         if self._rows and flow.time <= self._rows[-1][0]:
             return
@@ -93,7 +91,7 @@ class Series(Output):
         self._sizes = sizes
         self._rows.append(np.concatenate([[flow.time], *map(np.ravel, values)]))
         if self.path is not None:
-            flow.mesh.geometry.nodes.comm.on_first(self._write)
+            flow.state.geometry.comm.on_first(self._write)
 
     def _write(self) -> None:
         assert self.path is not None
@@ -118,17 +116,17 @@ class Series(Output):
             columns += [f"{text}_{i}" for i in range(size)] if size else [text]
         return columns
 
-    def _label(self) -> str:
+    def checkpoint_label(self) -> str:
         return f"{type(self).__name__} {self.path.name if self.path else ''} {self.names}"
 
-    def _stored(self) -> dict[str, Array]:
+    def on_save(self, flow: Flow) -> dict[str, Array]:
         return {"rows": np.array(self._rows), "sizes": np.array(self._sizes, float)}
 
-    def _resume(self, stored: dict[str, Array]) -> None:
+    def on_restore(self, flow: Flow, stored: dict[str, Array]) -> None:
         self._rows, self._sizes = list(stored["rows"]), stored["sizes"].astype(int).tolist()
         self._written, self._may_write = 0, True
         if self.path is not None and self._rows:
-            self._flow.mesh.geometry.nodes.comm.on_first(self._write)
+            flow.state.geometry.comm.on_first(self._write)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(self.names)}: {len(self)} records)"
@@ -165,15 +163,14 @@ class Gauges(Series):
         super().__init__(dict.fromkeys(named, _unused), path, overwrite=overwrite)
         self._positions = np.array(list(named.values()))
 
-    def _attach(self, sim: "Simulation") -> None:
-        super()._attach(sim)
-        if self._positions.shape[1] != sim.flow.mesh.dim - 1:
+    def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
+        if self._positions.shape[1] != flow.mesh.dim - 1:
             raise InputError("a gauge is at x in 2D, and at (x, y) in 3D")
-        surface = sim.flow._state.equations.surface
-        sim.flow._elevation(self._positions, strict=surface is None or surface.columnar)
+        surface = flow.reading.surface
+        flow.reading.elevation(self._positions, strict=surface is None or surface.columnar)
 
     def _measure(self, flow: Flow) -> Sequence[Any]:
-        return flow._elevation(self._positions, strict=False).tolist()
+        return flow.reading.elevation(self._positions, strict=False).tolist()
 
 
 class Probes(Series):
@@ -194,10 +191,9 @@ class Probes(Series):
         super().__init__(dict.fromkeys(names, _unused), path, overwrite=overwrite)
         self._points = np.array(list(named.values()))
 
-    def _attach(self, sim: "Simulation") -> None:
-        super()._attach(sim)
-        found = sim.flow.mesh.locate(self._points).found
-        if sim.flow._state.equations.mover is None and not found.all():
+    def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
+        found = flow.mesh.locate(self._points).found
+        if not (flow.reading.mesh_moves or found.all()):
             raise InputError(
                 f"the probe at {_checks.place(self._points[found.argmin()])} is outside the mesh"
             )
@@ -221,10 +217,9 @@ class Diagnostics(Series):
         names = [*_DIAGNOSTICS, *(f"force_{name}" for name in self._forces)]
         super().__init__(dict.fromkeys(names, _unused), path, overwrite=overwrite)
 
-    def _attach(self, sim: "Simulation") -> None:
-        super()._attach(sim)
+    def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
         for name in self._forces:
-            _checks.choice("the boundary", name, sim.flow.mesh.boundary_names)
+            _checks.choice("the boundary", name, flow.mesh.boundary_names)
 
     def _measure(self, flow: Flow) -> Sequence[Any]:
         energies = [getattr(flow, name) for name in _DIAGNOSTICS[1:]]

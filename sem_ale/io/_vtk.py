@@ -1,10 +1,10 @@
 """ParaView files, with one high-order Lagrange cell for each element."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
@@ -15,11 +15,9 @@ from .._types import Array, FilePath, Ints
 from ..errors import InputError
 from ..flow import Flow
 from ..mesh import Mesh
-from ._output import Output, field_getter
+from .fields import Field, field_of, require_known
 from .files import as_path, require_new, write_atomically
-
-if TYPE_CHECKING:
-    from ..simulation import Simulation
+from .output import Output, Run
 
 _CELL_TYPES = {2: 70, 3: 72}
 _TYPE_NAMES = {"f": "Float64", "i": "Int64", "u": "UInt8"}
@@ -130,7 +128,7 @@ class VTKWriter(Output):
     def __init__(
         self,
         path: FilePath,
-        fields: Sequence[str] | Mapping[str, str | Callable[[Flow], Any]] = (
+        fields: Sequence[str] | Mapping[str, Field] = (
             "velocity",
             "pressure",
         ),
@@ -143,19 +141,23 @@ class VTKWriter(Output):
             raise InputError("fields must be a list of names, or a dict of functions")
         if not isinstance(fields, Mapping):
             fields = {str(name): name for name in ([fields] if isinstance(fields, str) else fields)}
-        self._fields = {name: field_getter(field) for name, field in fields.items()}
+        self._fields = dict(fields)
         self._may_write = _checks.flag("overwrite", overwrite)
         self._frames: list[tuple[float, float]] = []  # the time, and whether it has pieces
         self._tidy = False
 
-    def __call__(self, sim: "Simulation") -> None:
-        flow, comm = sim.flow, sim.flow.mesh.geometry.nodes.comm
+    def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
+        for field in self._fields.values():
+            require_known(flow, field)
+
+    def __call__(self, sim: Run) -> None:
+        flow, comm = sim.flow, sim.flow.state.geometry.comm
         if self._frames and flow.time <= self._frames[-1][0]:
             return
         if not self._tidy:
             comm.on_first(self._make_room)
             self._tidy = self._may_write = True
-        fields = {name: get(flow) for name, get in self._fields.items()}
+        fields = {name: field_of(flow, field) for name, field in self._fields.items()}
         write_vtk(
             self.path.with_name(self._stem(len(self._frames)) + ".vtu"),
             flow.mesh,
@@ -190,13 +192,13 @@ class VTKWriter(Output):
         text = _document("Collection", f"<Collection>\n{rows}</Collection>\n</VTKFile>")
         write_atomically(self.path, [text.encode()])
 
-    def _label(self) -> str:
+    def checkpoint_label(self) -> str:
         return f"VTKWriter {self.path.name}"
 
-    def _stored(self) -> dict[str, Array]:
+    def on_save(self, flow: Flow) -> dict[str, Array]:
         return {"frames": np.array(self._frames, float)}
 
-    def _resume(self, stored: dict[str, Array]) -> None:
+    def on_restore(self, flow: Flow, stored: dict[str, Array]) -> None:
         self._frames = [(time, split) for time, split in stored["frames"].tolist()]
         self._may_write, self._tidy = True, False
 

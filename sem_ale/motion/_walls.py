@@ -3,22 +3,20 @@
 import numpy as np
 
 from .._types import Array
-from ..space.constraints import SlipDirections, WallConstraints
-from ..space.faces import Faces, union, unit
+from ..space.constraints import KINK, SlipDirections, WallConstraints
+from ..space.faces import Faces, unit
 from ..space.geometry import Geometry
 from ..space.reference import side_points
-from ._roles import Role
-from ._shapes import WallShape
-
-KINK = np.radians(3)  # a node that slid over a sharper one would change the wall's shape
+from .rules import MeshRule, faces_under
+from .shapes import WallShape
 
 
-def seam_constraints(faces: Faces, geometry: Geometry, roles: list[Role]) -> Array:
+def seam_constraints(faces: Faces, geometry: Geometry, rules: list[MeshRule]) -> Array:
     """(nodes, dim, dim): holds a node that two boundaries share on the line between them."""
     nodes, dim = geometry.nodes, geometry.dim
     names = np.zeros(nodes.count)
-    for role in roles:
-        names += nodes.marked(faces.index[faces.among(role.faces)])
+    for rule in rules:
+        names += nodes.marked(faces.index[faces.among(rule.faces)])
     shared = names[faces.index] > 1
     held = np.zeros((dim, dim, *shared.shape))
     if dim == 2:
@@ -32,9 +30,9 @@ def seam_constraints(faces: Faces, geometry: Geometry, roles: list[Role]) -> Arr
     return faces.assemble(held).T
 
 
-def sliding_directions(geometry: Geometry, sliding: list[Role]) -> SlipDirections:
+def sliding_directions(geometry: Geometry, sliding: list[MeshRule]) -> SlipDirections:
     """Where nodes can go without changing the shape or the extent of any wall."""
-    faces = union(geometry.nodes, (role.faces for role in sliding))
+    faces = faces_under(geometry.nodes, sliding)
     slip = SlipDirections(faces, geometry, KINK)
     # A seam matters only where the faces meet without a kink, as a kink holds the node anyway.
     seams = seam_constraints(faces, geometry, sliding) * (slip.counts == 1)[:, None, None]
@@ -47,30 +45,30 @@ class Walls:
     def __init__(
         self,
         geometry: Geometry,
-        roles: list[Role],
+        rules: list[MeshRule],
         shapes: dict[str, WallShape],
         surface: Faces,
         leave_open: bool,
     ) -> None:
         nodes, comm = geometry.nodes, geometry.comm
-        self.sliding: list[Role] = []
+        self.sliding: list[MeshRule] = []
         self._tracked: list[tuple[WallShape, Faces, bool]] = []
         fixed = [np.zeros(0, np.int64)]
-        for role in roles:
-            if role.kind == "surface" or (role.kind == "open" and leave_open):
+        for rule in rules:
+            if rule.kind == "surface" or (rule.kind == "open" and leave_open):
                 continue
-            faces, shape = Faces(nodes, role.faces), shapes[role.name]
+            faces, shape = Faces(nodes, rule.faces), shapes[rule.name]
             contact = np.intersect1d(faces.nodes, surface.nodes)
             # Sliding over a curved wall costs a projection at each step, so only where it is
             # needed.
-            slides = role.kind != "fixed" and (
-                comm.any(contact.size) or (role.kind == "sliding" and shape.flat)
+            slides = rule.kind != "fixed" and (
+                comm.any(contact.size) or (rule.kind == "sliding" and shape.flat)
             )
             if slides:
-                self.sliding.append(role)
-            if role.pins_surface or not slides:
+                self.sliding.append(rule)
+            if rule.pins_surface or not slides:
                 fixed.append(contact if slides else faces.nodes)
-            if role.displacement or (slides and not shape.flat):
+            if rule.displacement or (slides and not shape.flat):
                 self._tracked.append((shape, faces, slides))
         self.fixed = np.unique(np.concatenate(fixed))
         self.slip = sliding_directions(geometry, self.sliding)
@@ -98,7 +96,7 @@ class Walls:
                 result[:, faces.nodes] = shape.velocity(time, geometry.points[:, faces.nodes], step)
         return result
 
-    def settle(self, before: Geometry, then: float, points: Array, now: float) -> None:
+    def put_back(self, before: Geometry, then: float, points: Array, now: float) -> None:
         """Put nodes back, in place, on the curved or moving walls that a step drifted off."""
         for shape, faces, slides in self._tracked:
             if not slides:

@@ -4,85 +4,139 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import basis
-from .._types import Array
+from .._types import Array, Ints
+from .._weights import SCHEME_DEPTH
 from ..errors import MeshError
-from ..flow._equations import Equations
-from ..flow._state import Level, State
+from ..flow.instant import Instant
+from ..flow.problem import Problem
+from ..flow.starting import projected
+from ..flow.state import History, State
 from ..mesh import Mesh
 from ..space.geometry import Geometry
+from ..space.unknowns import FieldSpace
+from ..stepping.scheme import Scheme
 from ._transfer import Sampler
 
-_VOLUME_MISMATCH = 0.01
+_VOLUME_MISMATCH = 0.01  # more than two meshes of one shape can differ by
 
 
-def carried(state: State, target: Geometry, design: Array, scale: float) -> State:
-    """The state on `target`. `scale` is the size of a step."""
-    old, time = state.geometry, state.time
+def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step: float) -> State:
+    """The state on `target`. `step` is the size of a full step."""
+    old = state.geometry
     if target.dim != old.dim:
         raise MeshError(f"the new mesh is {target.dim}D, but the flow is {old.dim}D")
-    equations = Equations(state.equations.physics, target)
-    geometry, volumes = _with_same_volumes(state, equations, target)
-    nodes, mover = geometry.nodes, equations.mover
-    sampler = Sampler(Mesh(old), geometry.points, extend=True)
+    work = scheme.workspace(target.moved(target.points))
+    problem = work.problem
+    bodies = _old_bodies(old, target)
+    geometry, volumes = problem.motion.fitted(target, state.time, old.body_volumes()[bodies])
+    geometry.require_valid()
+    points = geometry.points
+    work.precondition(points)
 
-    def solution(level: Level, velocity: Array) -> Array:
-        pressure = nodes.spread(sampler.interpolate(state.equations.pressure(level.solution)))
-        return equations.solution(
-            velocity, basis.tensor_apply(nodes.reference.to_gauss, pressure, old.dim)
-        )
-
-    rough = sampler.interpolate(old.nodes.spread(state.velocity))
-    velocity = equations.projected(time, scale, geometry, geometry.points, rough)
-    present = state.levels[0]
-    levels = [Level(present.step, solution(present, velocity), points=geometry.points)]
-    memory, turn = None, np.zeros_like(velocity)
-    if mover is not None and present.motion is not None:
-        equations.solver(geometry.points)
-        motion, memory = mover.motion(time, scale, geometry, velocity, None)
-        levels[0] = replace(levels[0], motion=motion, memory=memory)
-        turn = motion.velocity - sampler.interpolate(old.nodes.spread(present.motion.velocity))
-
-    # The new nodes get a past that leads smoothly into their own velocity. Borrowing the paths of
-    # the old mesh would put a kink in each, and cost an order in time.
-    age = present.step
-    for level in state.levels[1:3]:
-        assert level.points is not None
-        past, then, motion_then = geometry, sampler, None
-        if mover is not None:
-            moved = sampler.interpolate(old.nodes.spread(level.points - old.points))
-            past = geometry.moved(geometry.points + moved - age * turn)
-            if not past.is_valid():  # the simulation then starts up again with small steps
-                levels = levels[:1]
-                break
-            then = Sampler(Mesh(old.moved(level.points)), past.points, extend=True)
-        earlier = then.interpolate(old.nodes.spread(state.equations.velocity(level.solution)))
-        earlier += velocity - rough
-        if mover is not None:
-            guess = None if memory is None else memory.copy()
-            motion_then, memory = mover.motion(time - age, scale, past, earlier, guess)
-        levels.append(Level(level.step, solution(level, earlier), memory, past.points, motion_then))
-        age += level.step
-    x = geometry.points
-    fresh = State(equations, time, geometry, tuple(levels), volumes, x, design, x)
-    return replace(fresh, courant_rate=state.courant_rate, roughness=equations.roughness(velocity))
+    carrier = _Carrier(problem, state, geometry, step)
+    rough = carrier.fields(0, carrier.sampler)
+    now = Instant(
+        state.time,
+        step,
+        geometry,
+        problem.physics.density,
+        rough["velocity"],
+        rough["velocity"],
+        {},
+    )
+    corrected = {"velocity": projected(problem, now, lambda: work.stokes.solver)}
+    present = rough | corrected | {"points": points, "volumes": volumes}
+    levels = carrier.levels(present, {name: corrected[name] - rough[name] for name in corrected})
+    history = History(
+        problem.unknowns,
+        state.history.steps[: len(levels)],
+        {
+            name: tuple(level[name] for level in levels if name in level)
+            for name in problem.unknowns
+        },
+    )
+    fresh = State(state.time, history, geometry, problem.start, design, points, points)
+    return work.measured(replace(fresh, courant_rate=state.courant_rate))
 
 
-def _with_same_volumes(
-    state: State, equations: Equations, target: Geometry
-) -> tuple[Geometry, Array]:
-    before, after = state.geometry.body_volumes(), target.body_volumes()
-    if before.size == after.size:
-        before = before[abs(before - after[:, None]).argmin(axis=1)]
-    if before.size != after.size or (abs(after / before - 1) > _VOLUME_MISMATCH).any():
+class _Carrier:
+    """Takes the time levels of `state` to the nodes of `geometry`."""
+
+    def __init__(self, problem: Problem, state: State, geometry: Geometry, step: float) -> None:
+        self._problem = problem
+        self._state = state
+        self._geometry = geometry
+        self._step = step
+        self.sampler = Sampler(Mesh(state.geometry), geometry.points, extend=True)
+
+    def fields(self, level: int, sampler: Sampler) -> dict[str, Array]:
+        """One level of each unknown that the fluid carries."""
+        history = self._state.history
+        return {
+            name: unknown.space.interpolated(
+                history.unknowns[name].space.field(history[name][level]), sampler.interpolate
+            )
+            for name, unknown in self._problem.unknowns.items()
+            if isinstance(unknown.space, FieldSpace) and not unknown.derived and name != "points"
+        }
+
+    def _here(self, vector: Array) -> Array:
+        """A node vector of the old mesh, at the new nodes."""
+        return self.sampler.interpolate(self._state.geometry.nodes.spread(vector))
+
+    def levels(
+        self, present: dict[str, Array], corrections: dict[str, Array]
+    ) -> list[dict[str, Array]]:
+        """The `present` level, and earlier ones with the same `corrections`, if they can be had.
+
+        The new nodes get a past that leads smoothly into their own velocity. Borrowing the paths of
+        the old mesh would put a kink in each, and cost an order in time.
+        """
+        state = self._state
+        history = state.history
+        motion = self._problem.motion
+        levels = [present]
+        if motion.moves and history["mesh_velocity"]:
+            present |= motion.solve(
+                state.time, self._step, self._geometry, present["velocity"]
+            ).values
+            turn = present["mesh_velocity"] - self._here(history["mesh_velocity"][0])
+        for k in range(1, min(SCHEME_DEPTH, len(history.steps))):
+            age = sum(history.steps[:k])
+            past = self._geometry
+            sampler = self.sampler
+            if motion.moves:
+                before = history["points"][k]
+                moved = self._here(before - state.geometry.points)
+                past = past.moved(past.points + moved - age * turn)
+                if not past.is_valid():  # the simulation then starts up again with small steps
+                    return [present]
+                sampler = Sampler(Mesh(state.geometry.moved(before)), past.points, extend=True)
+            level = self.fields(k, sampler) | {"points": past.points}
+            for name, correction in corrections.items():
+                level[name] += correction
+            level |= motion.solve(
+                state.time - age, self._step, past, level["velocity"], levels[-1]
+            ).values
+            levels.append(level)
+        return levels
+
+
+def _old_bodies(old: Geometry, new: Geometry) -> Ints:
+    """For each body of fluid in the new mesh, its number in the old."""
+    before = old.body_volumes()
+    after = new.body_volumes()
+    if (
+        before.size != after.size
+        or (abs(np.sort(after) / np.sort(before) - 1) > _VOLUME_MISMATCH).any()
+    ):
         raise MeshError(
             f"the new mesh has a volume of {after.sum():.6g}, but the fluid has "
-            f"{state.geometry.body_volumes().sum():.6g}. It must have the fluid's present shape"
+            f"{before.sum():.6g}. It must have the fluid's present shape"
         )
-    if (mover := equations.mover) is None:
-        return target, after
-    points = target.points.copy()
-    mover.walls.settle(target, state.time, points, state.time)
-    geometry = mover.with_volumes(target.moved(points), before)
-    geometry.require_valid()
-    return geometry, before
+    if before.size == 1:
+        return np.zeros(1, int)
+    numbers = Sampler(Mesh(old), new.points).interpolate(
+        old.nodes.spread(old.nodes.bodies.astype(float))
+    )
+    return np.rint(new.body_integrals(numbers) / after).astype(int)

@@ -16,7 +16,7 @@ from ..space.faces import faces_of
 from ..space.quality import measures, share_kept
 from ..space.search import PatchIndex
 from ._curves import Curve, chains, forwards
-from ._skin import Skin
+from ._outline import Outline
 from ._untangling import untangled
 
 _TURN = 0.8  # radians that the boundary may turn along two elements
@@ -43,13 +43,13 @@ class GmshMesher:
         if mesh.dim != 2 or geometry.shift is not None or geometry.topology.n_bodies > 1:
             raise InputError("GmshMesher needs one connected 2D body that is not periodic")
         size = self.size or math.sqrt(mesh.volume / mesh.n_elements)
-        skin = Skin(geometry, mesh.design)
+        outline = Outline(geometry, mesh.design)
         curves, breaks, names = [], [], []
-        for edges, backwards, _ in skin.chains:
-            curves.append(Curve(forwards(skin.points[:, edges], backwards)))
+        for edges, backwards, _ in outline.chains:
+            curves.append(Curve(forwards(outline.points[:, edges], backwards)))
             breaks.append(_divide(curves[-1], size))
-            names.append(tuple(np.array(mesh.boundary_names, object)[skin.names[edges[0]]]))
-        corners, segments = _polygon(skin, curves, breaks)
+            names.append(tuple(np.array(mesh.boundary_names, object)[outline.names[edges[0]]]))
+        corners, segments = _polygon(outline, curves, breaks)
         file = geometry.comm.on_first(lambda: _fill(corners, segments, 2 * size))
         owners = np.repeat(np.arange(len(curves)), [b.size - 1 for b in breaks])
         file.cells += [
@@ -89,11 +89,11 @@ def _divide(curve: Curve, size: float) -> Array:
     return np.interp(np.linspace(0, need[-1], max(round(need[-1]), 1) + 1), need, arcs)
 
 
-def _polygon(skin: Skin, curves: list[Curve], breaks: list[Array]) -> tuple[Array, Ints]:
+def _polygon(outline: Outline, curves: list[Curve], breaks: list[Array]) -> tuple[Array, Ints]:
     """The points (n, 2) and segments (m, 2) through the cuts of all curves."""
     keys, points = [], []
-    for k, ((edges, backwards, _), curve, cuts) in enumerate(zip(skin.chains, curves, breaks)):
-        ends = forwards(skin.ends[edges], backwards)
+    for k, ((edges, backwards, _), curve, cuts) in enumerate(zip(outline.chains, curves, breaks)):
+        ends = forwards(outline.ends[edges], backwards)
         inner = -1 - sum(b.size for b in breaks[:k]) - np.arange(cuts.size - 2)
         keys.append([ends[0, 0], *inner, ends[-1, 1]])
         points.append(curve.at(cuts).T)

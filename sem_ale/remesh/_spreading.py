@@ -11,7 +11,7 @@ from ..space.periodic import images
 from ..space.reference import corner_points, reference
 from ..space.search import PatchIndex
 from ._curves import Curve, forwards
-from ._skin import Skin
+from ._outline import Outline
 
 _SWEEPS = 8
 
@@ -21,40 +21,42 @@ def spread(geometry: Geometry, design: Geometry, kept: Ints | None) -> Array:
 
     The `kept` nodes, which make up whole faces, stay where they are.
     """
-    skin = Skin(geometry, design)
-    offsets, on_curve = _along_curves(skin)
+    outline = Outline(geometry, design)
+    offsets, on_curve = _along_curves(outline)
     if kept is not None:
-        stays = geometry.comm.concatenate(np.isin(skin.faces.index, kept))
-        offsets[:, stays], on_curve[stays] = (skin.points - skin.design)[:, stays], 1
+        stays = geometry.comm.concatenate(np.isin(outline.faces.index, kept))
+        offsets[:, stays], on_curve[stays] = (outline.points - outline.design)[:, stays], 1
     if geometry.dim == 2:
-        return skin.to_nodes(offsets, on_curve)[0]
-    nodes, patches = geometry.nodes, _Patches(skin, geometry)
+        return outline.to_nodes(offsets, on_curve)[0]
+    nodes, patches = geometry.nodes, _Patches(outline, geometry)
     corners = corner_points(2, nodes.order + 1)
     offsets[..., corners] = _vertex_offsets(
-        skin, patches, offsets[..., corners], on_curve[:, corners], corners
+        outline, patches, offsets[..., corners], on_curve[:, corners], corners
     )
     on_vertex = on_curve.copy()
     on_vertex[:, corners] = 1
-    curves = skin.to_nodes(offsets, on_curve)[1]
-    sparse_offsets, known = skin.to_nodes(offsets, on_vertex)
+    curves = outline.to_nodes(offsets, on_curve)[1]
+    sparse_offsets, known = outline.to_nodes(offsets, on_vertex)
     blended = blender(nodes, known, 3)(sparse_offsets)
-    guess = skin.faces.patches(design.moved(design.points + blended)).reshape(skin.points.shape)
-    landed = patches.nearest(guess, skin.patch[:, None] + np.zeros(guess.shape[1:], int))[0]
+    guess = outline.faces.patches(design.moved(design.points + blended)).reshape(
+        outline.points.shape
+    )
+    landed = patches.nearest(guess, outline.patch[:, None] + np.zeros(guess.shape[1:], int))[0]
     return np.where(
-        curves, blended, skin.to_nodes(landed - skin.design, np.ones(guess.shape[1:]))[0]
+        curves, blended, outline.to_nodes(landed - outline.design, np.ones(guess.shape[1:]))[0]
     )
 
 
-def _along_curves(skin: Skin) -> tuple[Array, Array]:
+def _along_curves(outline: Outline) -> tuple[Array, Array]:
     """Give each edge the share of its curve's length that it has in the design."""
-    offsets, given = np.zeros(skin.points.shape), np.zeros(skin.points.shape[1:])
-    points, design = skin.along_edges(skin.points), skin.along_edges(skin.design)
-    for edges, backwards, loop in skin.chains:
+    offsets, given = np.zeros(outline.points.shape), np.zeros(outline.points.shape[1:])
+    points, design = outline.along_edges(outline.points), outline.along_edges(outline.design)
+    for edges, backwards, loop in outline.chains:
         now, first = (Curve(forwards(x[:, edges], backwards)) for x in (points, design))
         breaks = first.breaks * now.length / first.length
         if loop:  # it has no corner to count from, so keep the nodes where they are on average
             breaks += (now.breaks - breaks)[1:].mean()
-        at = forwards(skin.edges[edges], backwards)
+        at = forwards(outline.edges[edges], backwards)
         offsets.reshape(len(offsets), -1)[:, at] = now.at(now.edge_arcs(breaks)) - first.points
         given.ravel()[at] = 1
     return offsets, given
@@ -63,11 +65,11 @@ def _along_curves(skin: Skin) -> tuple[Array, Array]:
 class _Patches:
     """Projection on the smooth parts of a 3D boundary, and on their periodic images."""
 
-    def __init__(self, skin: Skin, geometry: Geometry) -> None:
+    def __init__(self, outline: Outline, geometry: Geometry) -> None:
         shifts, self.line = images(geometry), reference(2, geometry.nodes.order)
         self.parts = []
-        for patch in range(skin.patch.max() + 1):
-            faces = skin.points[:, skin.patch == patch].reshape(3, -1, *self.line.shape)
+        for patch in range(outline.patch.max() + 1):
+            faces = outline.points[:, outline.patch == patch].reshape(3, -1, *self.line.shape)
             faces = np.concatenate([faces + image[:, None, None, None] for image in shifts], axis=1)
             first, second = self.line.slopes(faces)
             normals = np.ascontiguousarray(np.cross(first, second, axis=0))
@@ -84,17 +86,17 @@ class _Patches:
 
 
 def _vertex_offsets(
-    skin: Skin, patches: _Patches, given: Array, on_curve: Array, at: Ints
+    outline: Outline, patches: _Patches, given: Array, on_curve: Array, at: Ints
 ) -> Array:
     """Slide the vertices of each patch towards a harmonic offset from the design."""
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 
-    _, firsts, vertices = np.unique(skin.corners.ravel(), return_index=True, return_inverse=True)
+    _, firsts, vertices = np.unique(outline.corners.ravel(), return_index=True, return_inverse=True)
     vertices, count = vertices.reshape(-1, 4), firsts.size
-    corners = skin.design[..., at]
-    design, patch = corners.reshape(3, -1)[:, firsts], skin.patch[firsts // 4]
-    offsets = skin.points[..., at].reshape(3, -1)[:, firsts] - design
+    corners = outline.design[..., at]
+    design, patch = corners.reshape(3, -1)[:, firsts], outline.patch[firsts // 4]
+    offsets = outline.points[..., at].reshape(3, -1)[:, firsts] - design
     fixed = np.isin(np.arange(count), vertices[on_curve > 0])
     wanted = offsets.copy()
     wanted[:, vertices[on_curve > 0]] = given[:, on_curve > 0]

@@ -37,11 +37,6 @@ class StokesSolution:
     residuals: Array
 
 
-def _scalar(name: str, given: Any, coords: Array) -> Array:
-    values = _checks.call(name, given, *coords) if callable(given) else given
-    return _checks.scalar_field(name, values, coords.shape[1:])
-
-
 def solve_poisson(
     mesh: Mesh, source: Any, fixed: Any = 0.0, *, shift: float = 0.0, tolerance: float = 1e-12
 ) -> PoissonSolution:
@@ -59,10 +54,15 @@ def solve_poisson(
     u, held = np.zeros(geometry.nodes.count), np.zeros(geometry.nodes.count, bool)
     for name, value in fixed.items() if isinstance(fixed, Mapping) else [(None, fixed)]:
         at = faces_of(geometry.nodes, name).nodes
-        u[at], held[at] = _scalar("the boundary value", value, geometry.points[:, at]), True
+        u[at], held[at] = (
+            _checks.evaluated("the boundary value", value, geometry.points[:, at]),
+            True,
+        )
     if not shift and not geometry.comm.any(held.any()):
         raise InputError("u is fixed nowhere, so any constant could be added: fix a boundary")
-    load = geometry.nodes.assemble(_scalar("source", source, mesh.coords) * geometry.weights())
+    load = geometry.nodes.assemble(
+        _checks.evaluated("source", source, mesh.coords) * geometry.weights()
+    )
     solver = PoissonSolver(geometry, np.flatnonzero(held), shift)
     count = solver.solve(load, u, _checks.tolerance(tolerance))
     return PoissonSolution(geometry.nodes.spread(u), count)

@@ -9,6 +9,8 @@ both equations hold.
 import math
 from typing import cast
 
+import numpy as np
+
 from .._core import kernels
 from .._types import Array, Ints
 from ..space.geometry import Geometry
@@ -38,6 +40,13 @@ class StokesSolver:
         self.velocity = self._lu.velocity
         self.pressure = self._lu.pressure
         self._residual = kernels.aligned(self.size)
+
+    def vector(self, velocity: Array | float, pressure: Array | float = 0.0) -> Array:
+        """A new solution or load."""
+        result = np.empty(self.size)
+        self.velocity(result)[:] = velocity
+        self.pressure(result)[:] = pressure
+        return result
 
     def solve(
         self,

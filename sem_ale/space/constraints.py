@@ -9,6 +9,7 @@ from .geometry import Geometry
 from .nodes import Nodes
 
 CREASE = np.radians(25)  # faces that meet at more than this make an edge or a corner
+KINK = np.radians(3)  # a node that slid over a sharper one would change the wall's shape
 
 
 def fixing(nodes: Nodes, fixed: Ints, rows: int) -> kernels.Constraints:

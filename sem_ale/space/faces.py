@@ -52,6 +52,10 @@ class Faces:
     def areas(self, geometry: Geometry) -> Array:
         return np.sqrt((self.normals(geometry) ** 2).sum(axis=0))
 
+    def node_areas(self, geometry: Geometry) -> Array:
+        """The share of the area that belongs to each of `nodes`."""
+        return self.assemble(self.areas(geometry))
+
     def numbers(self) -> Ints:
         """The global number of each of `patches`."""
         local = 2 * self.dim * self.space.topology.elements[self.element] + self.side
@@ -62,12 +66,21 @@ class Faces:
         local = self.space.topology.local_faces(faces)
         return np.isin(2 * self.dim * self.element + self.side, local)
 
+    def fluxes(self, geometry: Geometry, vector: Array) -> Array:
+        """A node vector's outward part times the quadrature weight, as a face field."""
+        return (self.normals(geometry) * vector.take(self.index, axis=1)).sum(axis=0)
+
     def flux(self, geometry: Geometry, vector: Array) -> Array:
         """The outward flux of a node vector through the faces of each body of fluid."""
+        return self.body_sums(self.fluxes(geometry, vector))
+
+    def body_sums(self, field: Array) -> Array:
+        """The sum of a scalar face field over the faces of each body of fluid."""
         topology = self.space.topology
-        each = (self.normals(geometry) * vector.take(self.index, axis=1)).sum(axis=(0, 2))
         bodies = topology.bodies[topology.elements[self.element]]
-        return self.space.comm.sum(np.bincount(bodies, each, topology.n_bodies).astype(float))
+        return self.space.comm.sum(
+            np.bincount(bodies, field.sum(axis=1), topology.n_bodies).astype(float)
+        )
 
     def is_flat(self, geometry: Geometry) -> bool:
         """Whether each face lies in a plane."""

@@ -110,6 +110,13 @@ class Geometry:
             return self.comm.sum(self.summary[VOLUME].sum(keepdims=True))
         return self.comm.sum(np.bincount(self._local_bodies, self.summary[VOLUME], count))
 
+    def body_integrals(self, vector: Array) -> Array:
+        """Of a scalar node vector, over each body of fluid."""
+        return self.nodes.body_sums(vector * self.metric.mass)
+
+    def integral(self, vector: Array) -> float:
+        return float(self.body_integrals(vector).sum())
+
     def is_valid(self) -> bool:
         return not self.comm.any(not self.summary[LEAST_JACOBIAN].min() > 0)
 

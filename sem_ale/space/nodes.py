@@ -1,5 +1,6 @@
 """The unique nodes of one order on this rank, and the maps between them and element fields."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -58,8 +59,7 @@ class Nodes:
         )
         # A few nodes, the same ones on any number of ranks, that stand for a whole vector.
         chosen = (numbers * 0.6180339887498949) % 1 < _SAMPLES / self.total
-        picked = np.setdiff1d(local[chosen], self.halo.copies)
-        self.sample = (picked + self.count * np.arange(self.dim)[:, None]).ravel().astype(np.int32)
+        self.sample = np.setdiff1d(local[chosen], self.halo.copies)
         self.grid = kernels.Grid(
             self.blocks.schedule,
             self.dim,
@@ -68,6 +68,22 @@ class Nodes:
             self.count,
             self.halo if self.halo.shared else None,
             self.halo.copies.astype(np.int32),
+        )
+
+    @cached_property
+    def bodies(self) -> Ints:
+        """For each node, the number of its body of fluid."""
+        bodies = np.empty(self.count, int)
+        bodies[self.index] = self.topology.bodies[self.topology.elements, None]
+        return bodies
+
+    def body_sums(self, vector: Array) -> Array:
+        """The sum of a scalar node vector over each body of fluid, on all ranks."""
+        count = self.topology.n_bodies
+        if self.halo.copies.size:
+            vector = vector * self.owned()
+        return self.comm.sum(
+            vector.sum(keepdims=True) if count == 1 else np.bincount(self.bodies, vector, count)
         )
 
     def at_order(self, order: int) -> "Nodes":

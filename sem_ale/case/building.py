@@ -1,0 +1,204 @@
+"""From the tables of a case file to a simulation."""
+
+import dataclasses
+import keyword
+from pathlib import Path
+from typing import Any
+
+from .. import _checks
+from .. import flow as physics
+from ..errors import InputError
+from ..flow import Condition, Flow, Relaxation, Vreman
+from ..io import Checkpoints, Diagnostics, Gauges, Probes, VTKWriter
+from ..mesh import Mesh
+from ..remesh import GmshMesher, Remesh
+from ..schedules import Interval, Steps, WallTime
+from ..simulation import Adaptive, Simulation
+from ._formula import FUNCTIONS
+from ._tables import Table, read_tables
+
+_CONDITIONS = {
+    name: kind
+    for name in physics.__all__
+    if (kind := getattr(physics, name)) is not Condition and issubclass(kind, Condition)
+}
+_SCHEDULES: dict[str, Any] = {"steps": Steps, "interval": Interval, "wall_time": WallTime}
+_WRITERS: dict[str, tuple[Any, str | None]] = {  # each with its one argument besides the path
+    "gauges": (Gauges, "positions"),
+    "probes": (Probes, "points"),
+    "diagnostics": (Diagnostics, "forces"),
+    "vtk": (VTKWriter, "fields"),
+    "checkpoints": (Checkpoints, None),
+}
+
+
+@dataclasses.dataclass
+class Case:
+    sim: Simulation
+    until: float
+    checkpoint: Path
+    results: list[Path]
+
+
+def load(path: Path, *, overwrite: bool = False) -> Case:
+    """Build everything, but write nothing."""
+    top = read_tables(path)
+    required = ["mesh", "flow", "simulation", "run"]
+    top.allow(["constants", *required, "output"], required)
+    _define_constants(top.table("constants"))
+    run = top.table("run")
+    run.allow(["until"], ["until"])
+    with run.at("until"):
+        until = _checks.positive("until", run.numbers("until"))
+    sim = _simulation(top.table("simulation"), _flow(top.table("flow"), _mesh(top.table("mesh"))))
+    writers = _writers(top.table("output"), sim, overwrite)
+    return Case(sim, until, writers["checkpoints"].path, [w.path for w in writers.values()])
+
+
+def _define_constants(table: Table) -> None:
+    for name in table.values:
+        with table.at(name):
+            taken = name in (*"txyz", "pi", *FUNCTIONS) or keyword.iskeyword(name)
+            if taken or not name.isidentifier():
+                raise InputError("a constant needs a plain name that no variable or function has")
+            table.constants[name] = _checks.number(name, table.numbers(name))
+
+
+def _mesh(table: Table) -> Mesh:
+    given = table.values
+    table.allow(
+        ["file", "bounds", "elements", "breaks", "order", "periodic", "names", "mapped"], ["order"]
+    )
+    with table.at():
+        sources = {"file", "bounds", "elements", "breaks"} & set(given)
+        if sources not in ({"file"}, {"bounds", "elements"}, {"breaks"}):
+            raise InputError("give either file, or bounds and elements, or breaks")
+        periodic = _checks.instance("periodic", given.get("periodic", []), list)
+        pairs = [item for item in periodic if isinstance(item, list) or "file" in given]
+        axes = [item for item in periodic if item not in pairs]
+        if "file" in given:
+            mesh = Mesh.read(table.file("file"), table.numbers("order"))
+        elif "breaks" in given:
+            mesh = Mesh.from_breaks(table.numbers("breaks"), table.numbers("order"), axes)
+        else:
+            mesh = Mesh.box(
+                table.numbers("bounds"), table.numbers("elements"), table.numbers("order"), axes
+            )
+    space, names = "xyz"[: mesh.dim], table.table("names")
+    if names.values:
+        with names.at():
+            where = {name: names.function(name, space, vector=False) for name in names.values}
+            mesh = mesh.with_names(where, rename=not mesh.geometry.topology.unnamed.size)
+    with table.at("periodic"):
+        for pair in pairs:
+            if not isinstance(pair, list) or [type(name) for name in pair] != [str, str]:
+                raise InputError('each entry must be two boundary names, as in [["left", "right"]]')
+            mesh = mesh.with_periodic(*pair)
+    with table.at("mapped"):
+        return (
+            mesh.mapped(table.function("mapped", space, vector=True)) if "mapped" in given else mesh
+        )
+
+
+def _build(table: Table, kind: Any, space: str = "") -> Any:
+    """One of the package's dataclasses, from a table with its fields as keys."""
+    fields = dataclasses.fields(kind)
+    table.allow(
+        [f.name for f in fields], [f.name for f in fields if f.default is dataclasses.MISSING]
+    )
+    arguments = {}
+    for field in fields:
+        key = field.name
+        if key not in table.values:
+            continue
+        value = table.values[key]
+        formula = field.metadata.get("formula")
+        if formula == "vector" or (formula and isinstance(value, str)):
+            arguments[key] = table.function(key, "t" + space, vector=formula == "vector")
+        elif key == "make":
+            arguments[key] = _build(table.table(key), GmshMesher)
+        else:
+            arguments[key] = value if field.metadata.get("word") else table.numbers(key)
+    with table.at():
+        return kind(**arguments)
+
+
+def _switch(table: Table, key: str, kind: Any) -> Any:
+    """False for none, true for the default, or a table."""
+    value = table.values[key]
+    return (
+        None if value is False else _build(table.table(key, {} if value is True else value), kind)
+    )
+
+
+def _condition(boundaries: Table, name: str, space: str) -> Any:
+    value = boundaries.values[name]
+    table = boundaries.table(name, {"type": value} if isinstance(value, str) else value)
+    with table.at("type"):
+        kind = _CONDITIONS[_checks.choice("the type", table.values.get("type"), _CONDITIONS)]
+    rest = {key: item for key, item in table.values.items() if key != "type"}
+    return _build(boundaries.table(name, rest), kind, space)
+
+
+def _flow(table: Table, mesh: Mesh) -> Flow:
+    space, boundaries = "xyz"[: mesh.dim], table.table("boundaries")
+    functions = {"gravity": "t", "velocity": space, "force": "t" + space}
+    models = {"relaxation": Relaxation, "eddy_viscosity": Vreman}
+    table.allow(
+        ["viscosity", "density", "mesh_motion", "boundaries", *functions, *models], ["viscosity"]
+    )
+    boundaries.allow(mesh.boundary_names)
+    arguments: dict[str, Any] = {}
+    for key, value in table.values.items():
+        if key in functions:
+            arguments[key] = table.function(key, functions[key], vector=True)
+        elif key in models:
+            arguments[key] = _switch(table, key, models[key])
+        elif key != "boundaries":
+            arguments[key] = value if key == "mesh_motion" else table.numbers(key)
+    conditions = {name: _condition(boundaries, name, space) for name in boundaries.values}
+    with table.at():
+        return Flow(mesh, boundaries=conditions, **arguments)
+
+
+def _simulation(table: Table, flow: Flow) -> Simulation:
+    table.allow(["dt", "time_order", "pressure", "remesh", "tolerance"], ["dt"])
+    arguments: dict[str, Any] = {}
+    for key, value in table.values.items():
+        if key == "remesh" or isinstance(value, dict):
+            arguments[key] = _switch(table, key, Remesh if key == "remesh" else Adaptive)
+        else:
+            arguments[key] = (
+                value if key == "pressure" or value == "adaptive" else table.numbers(key)
+            )
+    with table.at():
+        return Simulation(flow, **arguments)
+
+
+def _writers(output: Table, sim: Simulation, overwrite: bool) -> dict[str, Any]:
+    output.allow(_WRITERS)
+    output.values.setdefault("checkpoints", {"path": f"{output.path.stem}.h5"})
+    writers: dict[str, Any] = {}
+    for name in output.values:
+        table, (kind, extra) = output.table(name), _WRITERS[name]
+        needed = ["path", extra] if extra in ("positions", "points") else ["path"]
+        table.allow(["path", *_SCHEDULES, *([extra] if extra else [])], needed)
+        arguments = {extra: table.values[extra]} if extra in table.values else {}
+        if extra in needed:
+            named = table.table(extra) if isinstance(arguments[extra], dict) else None
+            arguments[extra] = (
+                {k: named.numbers(k) for k in named.values} if named else table.numbers(extra)
+            )
+        with table.at():
+            schedules = [
+                _SCHEDULES[key](table.numbers(key)) for key in _SCHEDULES if key in table.values
+            ]
+            if len(schedules) > 1:
+                raise InputError(f"give only one of {', '.join(_SCHEDULES)}")
+            writer = kind(path=table.file("path"), overwrite=overwrite, **arguments)
+            if writer.path.resolve() in [
+                p.resolve() for p in (output.path, *(w.path for w in writers.values()))
+            ]:
+                raise InputError("path is already used by the case file or by another output")
+            writers[name] = sim.add(writer, *schedules)
+    return writers

@@ -1,0 +1,125 @@
+"""The components of the velocity that the boundary conditions hold, and their values."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .. import _checks
+from .._core import kernels
+from .._types import Array, Ints
+from ..errors import InputError
+from ..motion.rules import MeshRule, faces_under
+from ..space.constraints import CREASE, SlipDirections, WallConstraints
+from ..space.faces import Faces
+from ..space.geometry import Geometry
+from .instant import Fields, Instant
+from .physics import Physics
+
+_IMBALANCE = 0.01  # of the flux of a closed domain's boundary speeds: more is not quadrature error
+
+
+class VelocityConstraints:
+    """Where boundaries meet, a wall wins over an inflow, and sticking wins over sliding.
+
+    The normal velocity is free on `open_faces`, of which the `closed_bodies` have none.
+    """
+
+    def __init__(
+        self, physics: Physics, start: Geometry, rules: list[MeshRule], faces: dict[str, Faces]
+    ) -> None:
+        nodes = start.nodes
+        self._physics = physics
+        self._faces = faces
+        holding: dict[str, list[MeshRule]] = {"all": [], "normal": [], "nothing": []}
+        for rule in rules:
+            holding[physics.conditions[rule.name].held()].append(rule)
+        given = [r for r in rules if physics.conditions[r.name].defines("prescribed_velocity")]
+        moving = [rule for rule in rules if rule.displacement]
+        driven = {rule.name for rule in given + moving}
+
+        self._sliding = faces_under(nodes, holding["normal"])
+        self._pushing = {
+            r.name: self._sliding.among(r.faces) for r in holding["normal"] if r.name in driven
+        }
+        self._inflows = [r.name for r in holding["all"] if r.name in driven and not r.displacement]
+        self._dragging = [r.name for r in holding["all"] if r.displacement]
+        self._driven = faces_under(nodes, given + moving)
+        pinned = np.intersect1d(
+            self._nodes_of(rule for rule in rules if rule.pins_surface),
+            self._nodes_of(rule for rule in rules if rule.kind == "surface"),
+        )
+        sticking = self._nodes_of(rule for rule in holding["all"] if rule.name not in driven)
+        self._at_rest = np.union1d(sticking, pinned)
+        fixed = np.union1d(self._nodes_of(holding["all"]), pinned)
+        steady = self._sliding.is_flat(start) and not any(r.displacement for r in holding["normal"])
+        self._walls = WallConstraints(
+            SlipDirections(self._sliding, start, CREASE), fixed, start, steady
+        )
+        self.open_faces = faces_under(nodes, holding["nothing"]).faces
+        self.closed_bodies = start.topology.bodies_without(self.open_faces)
+
+    def _nodes_of(self, rules: Iterable[MeshRule]) -> Ints:
+        return np.unique(
+            np.concatenate([np.zeros(0, int), *(self._faces[r.name].nodes for r in rules)])
+        )
+
+    def at(self, geometry: Geometry) -> kernels.Constraints:
+        """The projection on the free directions."""
+        return self._walls.at(geometry)
+
+    def impose(self, now: Instant, velocity: Array) -> None:
+        """Write the boundary values into a node vector."""
+        values = self._values(now) if self._driven.faces.size else None
+        self.at(now.geometry)(velocity)
+        if values is not None:
+            velocity += values
+            self._require_balance(now, velocity)
+
+    def _values(self, now: Instant) -> Array:
+        geometry = now.geometry
+        values = np.zeros_like(geometry.points)
+        for name in self._inflows:
+            values[:, self._faces[name].nodes] = self._prescribed(now, name)
+        sliding = self._sliding.nodes
+        projectors = self._walls.sliding_projectors(geometry)
+        values[:, sliding] = np.einsum("nij,jn->in", projectors, values[:, sliding])
+        if self._pushing:
+            values[:, sliding] += self._walls.slip.matching(geometry, projectors, self._pushed(now))
+        values[:, self._at_rest] = 0
+        for name in self._dragging:
+            at = self._faces[name].nodes
+            shape = self._physics.shapes[name]
+            values[:, at] = shape.velocity(now.time, geometry.points[:, at], now.step)
+        return values
+
+    def _prescribed(self, now: Instant, name: str) -> Array:
+        label = f"the velocity on {name!r}"
+        at = Fields(now, name, self._faces[name])
+        value = _checks.call(label, self._physics.conditions[name].prescribed_velocity, at)
+        return _checks.vector_field(label, value, at.points)
+
+    def _pushed(self, now: Instant) -> Array:
+        """On the sliding faces, the velocity whose normal part the fluid must have."""
+        coords = self._sliding.coords(now.geometry)
+        result = np.zeros_like(coords)
+        for name, part in self._pushing.items():
+            if (shape := self._physics.shapes[name]).displacement:
+                result[:, part] = shape.velocity(now.time, coords[:, part], now.step)
+            else:
+                result[:, part] = self._prescribed(now, name)[:, self._faces[name].slots]
+        return result
+
+    def _require_balance(self, now: Instant, velocity: Array) -> None:
+        """Refuse boundary values that would fill or drain a body with no opening."""
+        if not self.closed_bodies:
+            return
+        driven = self._driven
+        net = driven.flux(now.geometry, velocity)[self.closed_bodies]
+        speeds = np.sqrt((velocity[:, driven.index] ** 2).sum(axis=0))
+        gross = now.geometry.comm.sum((speeds * driven.areas(now.geometry)).sum())
+        if abs(net).max() > _IMBALANCE * gross:
+            raise InputError(
+                f"At t = {now.time:.6g} the boundary conditions push a net flux of "
+                f"{-net[abs(net).argmax()]:.3g} into a closed domain, which an incompressible "
+                "fluid cannot take. Balance them, or add an Outflow or a FreeSurface."
+            )

@@ -1,0 +1,1 @@
+"""The boundary conditions, one in each file. `condition.Condition` says what one can give."""

@@ -1,0 +1,52 @@
+"""A free surface: the paper's kinematic condition (5) and dynamic condition (6)."""
+
+from dataclasses import dataclass, field
+
+from ... import _checks
+from ..._types import Function, Ints
+from ...motion.rules import SURFACE_MOTIONS, MeshRule
+from ..terms.base import DiscreteTerm
+from ..terms.outside_pressure import OutsidePressure
+from ..terms.tension import SurfaceEnergy
+from ..terms.waves import SurfaceWaves
+from .condition import SCALAR_FORMULA, WORD, Boundary, Condition
+
+
+@dataclass(frozen=True)
+class FreeSurface(Condition):
+    """A surface that moves with the fluid and bears no shear.
+
+    Args:
+        tension: The surface tension, as force per length.
+        motion: How nodes move: "normal", "vertical" or "lagrangian". None picks vertical where the
+            surface is a graph over the last axis, and otherwise normal.
+        pressure: The pressure outside: a number or ``fn(t, x, y[, z])``.
+    """
+
+    holds = "nothing"
+
+    tension: float = 0.0
+    motion: str | None = field(default=None, metadata=WORD)
+    pressure: float | Function = field(default=0.0, metadata=SCALAR_FORMULA)
+
+    def __post_init__(self) -> None:
+        _checks.non_negative("tension", self.tension)
+        _checks.number_or_function("pressure", self.pressure)
+        if self.motion is not None:
+            _checks.choice("the surface motion", self.motion, SURFACE_MOTIONS)
+
+    def surface_tension(self) -> float:
+        return self.tension
+
+    def mesh_rule(self, name: str, faces: Ints) -> MeshRule:
+        return MeshRule(name, faces, "surface", surface_motion=self.motion)
+
+    def own_terms(self, boundary: Boundary) -> list[DiscreteTerm]:
+        faces = boundary.faces
+        terms = [
+            OutsidePressure(boundary.name, faces, boundary.hydrostatics, self.pressure),
+            SurfaceWaves(faces, boundary.hydrostatics, self.tension, boundary.viscosity),
+        ]
+        if self.tension and boundary.surface is not None:
+            terms.append(SurfaceEnergy(faces, self.tension, boundary.surface))
+        return terms

@@ -1,0 +1,114 @@
+"""What stays the same for the life of a flow, whatever its mesh. Any thread may read it."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from ..errors import InputError
+from ..motion.choice import checked_choice
+from ..motion.rules import MeshRule
+from ..motion.shapes import WallShape
+from ..space.faces import faces_of
+from ..space.geometry import Geometry
+from ..space.periodic import periods
+from ._named_faces import faces_under, require_all_covered
+from .boundaries.condition import Condition, require_consistent
+from .terms.base import DiscreteTerm
+from .terms.convection import Relaxation
+from .terms.force import Force
+from .terms.gravity import Gravity
+from .terms.hydrostatics import Hydrostatics
+from .terms.pointwise import Pointwise
+from .terms.viscosity import Viscosity, Vreman
+
+_NATURAL_SHARE = 0.1  # of the fastest time scale between two nodes
+_DRIVEN_STEP = 0.01  # a flow that only its boundaries drive has no time scale of its own yet
+
+
+class Physics:
+    """`terms` are those that need nothing of a mesh. `time_scale` is a safe first step."""
+
+    def __init__(
+        self,
+        start: Geometry,
+        *,
+        viscosity: float,
+        density: float,
+        boundaries: Any,
+        gravity: Any,
+        force: Any,
+        terms: Any,
+        mesh_motion: Any,
+        relaxation: Relaxation | None,
+        eddy_viscosity: Vreman | None,
+    ) -> None:
+        self.dim = start.dim
+        self.viscosity = _checks.non_negative("viscosity", viscosity)
+        self.density = _checks.positive("density", density)
+        self.conditions = _checked_conditions(boundaries)
+        self.mesh_motion = checked_choice(mesh_motion)
+        self.relaxation = _checks.optional("relaxation", relaxation, Relaxation)
+        self.eddy_viscosity = _checks.optional("eddy_viscosity", eddy_viscosity, Vreman)
+        rules = self.mesh_rules(start)
+        tensions = {name: c.surface_tension() for name, c in self.conditions.items()}
+        self.tensions = {name: value for name, value in tensions.items() if value is not None}
+        for rule, condition in zip(rules, self.conditions.values()):
+            require_consistent(condition, rule)
+            condition.require_usable(rule.name, self.viscosity, set(self.tensions.values()))
+        self.shapes = {
+            rule.name: WallShape(rule.name, start, rule.displacement)
+            for rule in rules
+            if rule.kind != "surface"
+        }
+
+        points = {
+            name: faces_of(start.nodes, name).patches(start).reshape(self.dim, -1)
+            for name in self.conditions
+        }
+        self.tops = {name: float(on[-1].max()) for name, on in points.items()}
+        opened = [points[name] for name, c in self.conditions.items() if c.held() == "nothing"]
+        open_points = np.hstack(opened or [np.zeros((self.dim, 1))])
+        weight = Gravity(gravity, periods(start), open_points.mean(axis=1))
+        self.hydrostatics = Hydrostatics([weight])
+        self.viscous = Viscosity(self.viscosity, self.eddy_viscosity)
+        self.terms: list[DiscreteTerm] = [self.viscous, *self.hydrostatics.everywhere]
+        if force is not None:
+            self.terms.append(Force(force))
+        self.terms += map(Pointwise, _checks.sequence("terms", terms))
+        self.time_scale = self._natural_step(start)
+
+    def mesh_rules(self, geometry: Geometry) -> list[MeshRule]:
+        """One for each condition, once it is known that each face has exactly one."""
+        faces = faces_under(self.conditions, geometry.topology)
+        require_all_covered(faces, geometry)
+        return [
+            condition.mesh_rule(name, faces[name]) for name, condition in self.conditions.items()
+        ]
+
+    def _natural_step(self, geometry: Geometry) -> float:
+        """A time over which no force, nor viscosity, changes much between two nodes."""
+        comm = geometry.comm
+        gap = comm.min(geometry.lengths().min()) / geometry.nodes.order
+        acceleration = comm.max(abs(self.hydrostatics.acceleration(0.0, geometry.points)).max())
+        acceleration += max(self.tensions.values(), default=0) / self.density / gap**2
+        rate = math.sqrt(acceleration / gap) + self.viscosity / gap**2
+        step = float(_NATURAL_SHARE / rate) if rate else math.inf
+        return step if acceleration else min(step, _DRIVEN_STEP)
+
+
+def _checked_conditions(boundaries: Any) -> dict[str, Condition]:
+    if not isinstance(boundaries, Mapping):
+        raise InputError("boundaries must be a dict from names to conditions, as {'top': Slip()}")
+    conditions = {}
+    for name, condition in boundaries.items():
+        if not isinstance(condition, Condition):
+            hint = f"; write {condition.__name__}()" if isinstance(condition, type) else ""
+            raise InputError(
+                f"the boundary {name!r} needs a condition such as Slip() or FreeSurface(), "
+                f"not {_checks.brief(condition)}{hint}"
+            )
+        conditions[str(name)] = condition
+    return conditions

@@ -1,0 +1,112 @@
+"""The discrete equations on one mesh, from its making until it is replaced.
+
+    H u - D^T p = load,    D u = 0
+
+These are the paper's equations (10) and (11), once time is discrete. Each term adds to H or to the
+load.
+"""
+
+import numpy as np
+
+from .._core import kernels
+from .._types import Array
+from .._weights import SCHEME_DEPTH, Weights
+from ..motion.choice import motion_of
+from ..solvers.guesses import GUESS_DEPTH
+from ..solvers.helmholtz import Coefficients
+from ..solvers.schwarz import Schwarz
+from ..solvers.stokes import StokesSolver
+from ..space.faces import Faces
+from ..space.geometry import Geometry
+from ..space.unknowns import Discontinuous, PerBody, Unknown, vectors
+from ._constraints import VelocityConstraints
+from .boundaries.condition import Boundary, terms_of
+from .instant import Instant
+from .physics import Physics
+from .state import History, State
+from .terms.base import StepLimit
+from .terms.convection import Convection
+
+
+class Problem:
+    """Its kernels hold work space, so it serves one thread at a time."""
+
+    def __init__(self, physics: Physics, start: Geometry) -> None:
+        nodes = start.nodes
+        rules = physics.mesh_rules(start)
+        self.physics = physics
+        self.start = start
+        geometry = start.moved(start.points)  # whose metric terms, which are large, can then go
+        self.faces = {rule.name: Faces(nodes, rule.faces) for rule in rules}
+        self.constraints = VelocityConstraints(physics, geometry, rules, self.faces)
+        self.motion = motion_of(geometry, rules, physics.shapes, physics.mesh_motion)
+        convection = Convection(
+            nodes, physics.relaxation, physics.viscosity, physics.viscosity, self.motion.moves
+        )
+        self.terms = [*physics.terms, convection]
+        for name, condition in physics.conditions.items():
+            self.terms += terms_of(condition, self._boundary(name))
+        self.unknowns = {
+            "points": Unknown(vectors(nodes), SCHEME_DEPTH),
+            "velocity": Unknown(vectors(nodes), GUESS_DEPTH),
+            "pressure": Unknown(Discontinuous(nodes), GUESS_DEPTH),
+            "volumes": Unknown(PerBody(start.topology.n_bodies), 1),
+            **self.motion.unknowns,
+        }
+
+    def _boundary(self, name: str) -> Boundary:
+        physics = self.physics
+        faces = self.faces[name]
+        tensions = frozenset(
+            tension
+            for other, tension in physics.tensions.items()
+            if faces.space.comm.any(np.isin(faces.nodes, self.faces[other].nodes).any())
+        )
+        return Boundary(
+            name,
+            faces,
+            physics.viscosity,
+            physics.density,
+            physics.hydrostatics,
+            physics.tops[name],
+            self.motion.surface,
+            tensions,
+        )
+
+    def present(self, state: State, step: float) -> Instant:
+        """The instant of a state. `step` is the size of a full step."""
+        velocity = state.velocity
+        rate = state.courant_rate if state.has_past else None
+        density = self.physics.density
+        return Instant(state.time, step, state.geometry, density, velocity, velocity, {}, rate)
+
+    def extrapolated(
+        self, time: float, step: float, geometry: Geometry, history: History, weights: Weights
+    ) -> Instant:
+        """The instant at the end of a step, as far as the history foretells it."""
+        velocity = kernels.combine(weights.extrapolation, history["velocity"])
+        carrier = self.motion.relative_velocity(velocity, geometry, history.levels, weights)
+        return Instant(time, step, geometry, self.physics.density, velocity, carrier, {})
+
+    def explicit(self, now: Instant, history: History, weights: Weights) -> Array:
+        """The load: the earlier levels' share of M du/dt, and every explicit term."""
+        load = kernels.combine(weights.past, history["velocity"])
+        kernels.multiply(load, now.geometry.metric.mass, 1, load)
+        for term in self.terms:
+            term.add_load(now, load)
+        return load
+
+    def implicit(self, now: Instant, weights: Weights) -> Coefficients:
+        """What H is made of: the new level's share of M du/dt, and every implicit term."""
+        coefficients = Coefficients(inertia=weights.inertia)
+        for term in self.terms:
+            term.add_implicit(now, coefficients)
+        return coefficients
+
+    def step_limits(self, now: Instant, order: int) -> list[StepLimit]:
+        limits = [term.step_limit(now, order) for term in self.terms]
+        return [limit for limit in limits if limit is not None]
+
+    def stokes_solver(self, schwarz: Schwarz, geometry: Geometry) -> StokesSolver:
+        """A solver that suits the position for which `schwarz` was built."""
+        return StokesSolver(schwarz, self.constraints.at(geometry), self.constraints.open_faces)

@@ -1,0 +1,178 @@
+"""Reading a state, which never changes it, nor touches the work space of a step."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from .. import basis
+from .._types import Array
+from ..errors import InputError
+from ..mesh import Mesh
+from ..motion.surface import Surface
+from ..space.faces import faces_of
+from ..space.location import wrapped
+from ._elevation import Elevation
+from .instant import Instant
+from .physics import Physics
+from .problem import Problem
+from .starting import first_pressure, with_mesh_velocity
+from .state import State
+from .terms.base import StepLimit
+from .terms.pointwise import Pointwise
+
+
+class Reader:
+    """Lends the equations of a state's mesh to one thread at a time."""
+
+    def __init__(self, physics: Physics, problem: Problem | None = None) -> None:
+        self.physics = physics
+        self._problem = problem
+        self._elevation: tuple[Surface, Elevation] | None = None
+        self._lock = threading.RLock()  # a user's function may itself read the flow
+
+    @contextmanager
+    def problem(self, state: State) -> Iterator[Problem]:
+        with self._lock:
+            if self._problem is None or self._problem.start is not state.start:
+                self._problem = Problem(self.physics, state.start)
+            yield self._problem
+
+    def elevation(self, state: State, positions: Array, strict: bool) -> Array:
+        with self.problem(state) as problem:
+            if (surface := problem.motion.surface) is None:
+                raise InputError("this flow has no FreeSurface, so it has no elevation")
+            if self._elevation is None or self._elevation[0] is not surface:
+                self._elevation = surface, Elevation(surface.faces, state.start)
+            return self._elevation[1](state.geometry, positions, strict=strict)
+
+
+class Reading:
+    """One state, and what has been worked out from it so far. Fields are in the user's units."""
+
+    def __init__(self, reader: Reader, state: State) -> None:
+        self.reader = reader
+        self.state = state
+        self._physics = reader.physics
+        self._mesh: Mesh | None = None
+        self._solved_pressure: Array | None = None
+
+    @contextmanager
+    def _equations(self) -> Iterator[tuple[Problem, Instant]]:
+        with self.reader.problem(self.state) as problem:
+            yield problem, problem.present(self.state, self._physics.time_scale)
+
+    @property
+    def mesh(self) -> Mesh:
+        if self._mesh is None:
+            self._mesh = self.state.mesh()
+        return self._mesh
+
+    @property
+    def surface(self) -> Surface | None:
+        with self._equations() as (problem, _):
+            return problem.motion.surface
+
+    @property
+    def mesh_moves(self) -> bool:
+        with self._equations() as (problem, _):
+            return problem.motion.moves
+
+    def field(self, name: str) -> Array:
+        """The present level of an unknown."""
+        history = self.state.history
+        return history.unknowns[name].space.field(history[name][0])
+
+    def mesh_velocity(self) -> Array:
+        if not self.mesh_moves:
+            return np.zeros(self.mesh.coords.shape)
+        with self._equations() as (problem, now):
+            state = with_mesh_velocity(problem, self.state, now.step)
+        return Reading(self.reader, state).field("mesh_velocity")
+
+    def vorticity(self) -> Array:
+        g = self.state.geometry.gradient(self.field("velocity"))
+        if self._physics.dim == 2:
+            return g[1, 0] - g[0, 1]
+        return np.array([g[2, 1] - g[1, 2], g[0, 2] - g[2, 0], g[1, 0] - g[0, 1]])
+
+    def _with_head(self, solved: Array, coords: Array) -> Array:
+        return solved + self._physics.hydrostatics.head(self.state.time, coords)
+
+    def _solved(self) -> Array:
+        """The pressure less its head, over the density, on the Gauss grid."""
+        if self._solved_pressure is None:
+            history = self.state.history
+            with self._equations() as (problem, _):
+                values = (
+                    history["pressure"][0]
+                    if self.state.has_past
+                    else first_pressure(problem, self.state)
+                )
+                closed_bodies = problem.constraints.closed_bodies
+            solved = history.unknowns["pressure"].space.field(values).copy()
+            topology = self.state.geometry.topology
+            for body in closed_bodies:
+                inside = np.zeros(solved.shape, bool)
+                inside[topology.bodies[topology.elements] == body] = True
+                full = self._with_head(solved, self.mesh.gauss_coords)
+                solved[inside] -= self.mesh.integrate(full * inside) / self.mesh.integrate(inside)
+            self._solved_pressure = solved
+        return self._solved_pressure
+
+    def pressure(self) -> Array:
+        return self._physics.density * self._with_head(self._solved(), self.mesh.gauss_coords)
+
+    def lobatto_pressure(self) -> Array:
+        # Interpolating only the solved part keeps the head exact on curved elements.
+        from_gauss = self.state.geometry.nodes.reference.from_gauss
+        solved = basis.tensor_apply(from_gauss, self._solved(), self._physics.dim)
+        return self._physics.density * self._with_head(solved, self.mesh.coords)
+
+    def kinetic_energy(self) -> float:
+        squares = (self.state.velocity**2).sum(axis=0)
+        return self._physics.density * self.state.geometry.integral(squares) / 2
+
+    def potential_energy(self) -> float:
+        with self._equations() as (problem, now):
+            return now.density * sum(term.potential_energy(now) for term in problem.terms)
+
+    def surface_energy(self) -> float:
+        with self._equations() as (problem, now):
+            return now.density * sum(term.surface_energy(now) for term in problem.terms)
+
+    def dissipation(self) -> float:
+        with self._equations() as (problem, now):
+            return now.density * sum(term.dissipation(now) for term in problem.terms)
+
+    def power_of(self, term: Pointwise) -> float:
+        with self._equations() as (_, now):
+            return now.density * term.power(now)
+
+    def step_limits(self, order: int) -> list[StepLimit]:
+        with self._equations() as (problem, now):
+            return problem.step_limits(now, order)
+
+    def force_on(self, name: str) -> Array:
+        geometry = self.state.geometry
+        faces = faces_of(geometry.nodes, name)
+        normals = faces.normals(geometry)
+        with self._equations() as (_, now):
+            stress = now.density * self._physics.viscous.stress(now)
+        viscous = np.einsum("ijfp,jfp->i", faces.of_field(stress), normals)
+        pushed = (faces.of_field(self.lobatto_pressure()) * normals).sum(axis=(1, 2))
+        return geometry.comm.sum(pushed - viscous)
+
+    def flux_through(self, name: str) -> float:
+        geometry = self.state.geometry
+        return float(faces_of(geometry.nodes, name).flux(geometry, self.state.velocity).sum())
+
+    def elevation(self, positions: Array, *, strict: bool) -> Array:
+        """Heights at positions (m, dim - 1); off the surface, an error or else NaN."""
+        return self.reader.elevation(self.state, positions, strict)
+
+    def at_points(self, points: Array, *fields: Array) -> list[Array]:
+        mesh = self.mesh  # a periodic one may have drifted off the points
+        location = mesh.locate(wrapped(mesh.geometry, mesh.index, points))
+        return [location.interpolate(field) for field in fields]

@@ -1,0 +1,111 @@
+"""What a state with no past lacks: a divergence-free velocity, a mesh velocity and a pressure."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._types import Array
+from .._weights import weights_of
+from ..errors import ConvergenceError
+from ..motion.base import TOLERANCE
+from ..solvers.helmholtz import Coefficients
+from ..solvers.schwarz import Schwarz
+from ..solvers.stokes import StokesSolver
+from ..solvers.stopping import Tolerance
+from ..space.geometry import Geometry
+from .instant import Instant
+from .problem import Problem
+from .state import History, State
+
+# These solves are made once, so they may as well go nearly to rounding.
+_PROJECTION = Tolerance(1e-12)
+_FIRST_PRESSURE = Tolerance(1e-14)
+_TRIAL_SHARE = 1e-4  # of a step: the first-order error is then about that of the solve
+
+
+def first_state(problem: Problem, geometry: Geometry, velocity: Array) -> State:
+    """The state at t = 0, once each of the user's functions has been tried on it."""
+    physics = problem.physics
+    step = physics.time_scale
+    now = Instant(0.0, step, geometry, physics.density, velocity, velocity, {})
+    values = {
+        "points": geometry.points,
+        "velocity": projected(
+            problem, now, lambda: problem.stokes_solver(Schwarz(geometry), geometry)
+        ),
+        "pressure": problem.unknowns["pressure"].space.values(np.zeros(geometry.nodes.gauss_shape)),
+        "volumes": geometry.body_volumes(),
+    }
+    history = History.starting(problem.unknowns, values)
+    points = geometry.points
+    state = State(0.0, history, geometry, problem.start, points, points, points)
+    now = problem.present(state, step)
+    weights = weights_of((step,), 1)
+    problem.explicit(now, history, weights)
+    problem.implicit(now, weights)
+    return state
+
+
+def projected(problem: Problem, now: Instant, get_solver: Callable[[], StokesSolver]) -> Array:
+    """The velocity nearest to the instant's that is free of divergence and meets the conditions."""
+    geometry = now.geometry
+    velocity = now.velocity.copy()
+    problem.constraints.impose(now, velocity)
+    if not geometry.comm.any(velocity.any()):
+        return velocity
+    solver = get_solver()
+    solution = solver.vector(velocity)
+    load = solver.vector(now.velocity * geometry.metric.mass)
+    constraints = problem.constraints.at(geometry)
+    report = solver.solve(
+        geometry,
+        constraints,
+        Coefficients(inertia=1.0),
+        load,
+        solution,
+        _PROJECTION,
+        single_pass=True,
+    )
+    if not report.converged:
+        raise ConvergenceError(
+            f"At t = {now.time:.6g} the velocity could not be made divergence-free; the worst "
+            f"shape is {geometry.worst_shape()}. Try a better mesh."
+        )
+    return solver.velocity(solution)
+
+
+def with_mesh_velocity(
+    problem: Problem, state: State, step: float, tolerance: float = TOLERANCE
+) -> State:
+    """The state with its mesh velocity, if the mesh moves. `step` is the size of a full step."""
+    if not problem.motion.moves or state.history["mesh_velocity"]:
+        return state
+    solution = problem.motion.solve(
+        state.time, step, state.geometry, state.velocity, None, tolerance
+    )
+    return replace(state, history=state.history.completed(solution.values))
+
+
+def first_pressure(problem: Problem, state: State) -> Array:
+    """The pressure that gives the fluid its present acceleration: that of a tiny Euler step."""
+    step = problem.physics.time_scale
+    time = state.time + _TRIAL_SHARE * step
+    weights = weights_of((_TRIAL_SHARE * step,), 1)
+    history = with_mesh_velocity(problem, state, step).history
+    geometry, _ = problem.motion.advance(state.geometry, state.time, time, history.levels, weights)
+    now = problem.extrapolated(time, step, geometry, history, weights)
+    solver = problem.stokes_solver(Schwarz(state.geometry), state.geometry)
+    solution = solver.vector(state.velocity, history["pressure"][0])
+    problem.constraints.impose(now, solver.velocity(solution))
+    load = solver.vector(problem.explicit(now, history, weights))
+    constraints = problem.constraints.at(geometry)
+    coefficients = problem.implicit(now, weights)
+    if not solver.solve(
+        geometry, constraints, coefficients, load, solution, _FIRST_PRESSURE
+    ).converged:
+        raise ConvergenceError(
+            f"At t = {state.time:.6g} the pressure could not be found; the worst shape is "
+            f"{geometry.worst_shape()}. Try a better mesh."
+        )
+    return solver.pressure(solution)

@@ -1,0 +1,97 @@
+"""The state of a flow: plain data that is never changed, only replaced.
+
+So a failed step loses nothing, and any thread may read a state while another steps on from it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from .._types import Array
+from ..mesh import Mesh
+from ..space.geometry import Geometry
+from ..space.unknowns import Unknown
+
+
+@dataclass(frozen=True)
+class History:
+    """The time levels of each named unknown, newest first. steps[k] led to level k."""
+
+    unknowns: Mapping[str, Unknown]
+    steps: tuple[float, ...]
+    levels: Mapping[str, tuple[Array, ...]]
+
+    @classmethod
+    def starting(
+        cls, unknowns: Mapping[str, Unknown], values: Mapping[str, Array], step: float = 0.0
+    ) -> "History":
+        """One level, which need not hold the derived unknowns."""
+        return cls(unknowns, (step,), dict.fromkeys(unknowns, ())).completed(values)
+
+    def __getitem__(self, name: str) -> tuple[Array, ...]:
+        return self.levels[name]
+
+    def completed(self, values: Mapping[str, Array]) -> "History":
+        """A history of one level, with these values too."""
+        given = {name: (value,) for name, value in values.items()}
+        return replace(self, levels={**self.levels, **given})
+
+    def pushed(self, step: float, values: Mapping[str, Array]) -> "History":
+        """With a new level of every unknown, one `step` on."""
+        levels = {
+            name: (values[name], *self.levels[name][: unknown.depth - 1])
+            for name, unknown in self.unknowns.items()
+        }
+        depth = max(map(len, levels.values()))
+        return History(self.unknowns, (step, *self.steps[: depth - 1]), levels)
+
+    def newest(self, count: int) -> "History":
+        levels = {name: values[:count] for name, values in self.levels.items()}
+        return History(self.unknowns, self.steps[:count], levels)
+
+
+@dataclass(frozen=True)
+class State:
+    """Everything on which later steps depend.
+
+    geometry           the present mesh
+    start              the mesh when it was made, at which corners and rules were judged
+    design             the user's own position of these nodes, whose grading a remesh keeps
+    baseline           the position against which a loss of quality is measured
+    preconditioned     the position for which the preconditioners are built
+    courant_rate       the last step's Courant number, per unit time
+    unstable_steps     how many steps in a row have looked unstable
+    roughness          the share of the velocity that was in the highest modes when last measured
+    """
+
+    time: float
+    history: History
+    geometry: Geometry
+    start: Geometry
+    design: Array
+    baseline: Array
+    preconditioned: Array
+    courant_rate: float = 0.0
+    unstable_steps: int = 0
+    roughness: float = 1.0
+
+    @property
+    def velocity(self) -> Array:
+        return self.history["velocity"][0]
+
+    @property
+    def has_past(self) -> bool:
+        """Whether it has earlier levels. At the start it has none, nor after some remeshes."""
+        return len(self.history.steps) > 1
+
+    @property
+    def size(self) -> float:
+        """The side of a cube of the fluid's volume."""
+        return sum(self.history["volumes"][0].tolist()) ** (1 / self.geometry.dim)
+
+    def mesh(self) -> Mesh:
+        return Mesh(self.geometry, self.geometry.moved(self.design))
+
+    def light(self) -> "State":
+        """A copy to look at, without the metric terms and most of the history."""
+        geometry = self.geometry.moved(self.geometry.points)
+        return replace(self, geometry=geometry, history=self.history.newest(2))

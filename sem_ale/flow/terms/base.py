@@ -1,0 +1,63 @@
+"""What a term gives to the discrete momentum equation, H u - D^T p = load."""
+
+import math
+from typing import NamedTuple
+
+from ..._types import Array
+from ...solvers.helmholtz import Coefficients
+from ...space.geometry import Geometry
+from ..instant import Instant
+
+# Third-order extrapolation with BDF3 is stable on the imaginary axis to 0.63, and on the real axis
+# to 0.95.
+STABLE_TURN = 0.6
+# Second order has no stable part of the imaginary axis, and relies on viscosity.
+_SECOND_ORDER_SHARE = 0.6
+
+
+class StepLimit(NamedTuple):
+    """Steps up to `stable` are safe from `cause`, and those beyond `unstable` surely are not."""
+
+    stable: float
+    cause: str
+    unstable: float
+
+
+def for_order(step: float, order: int) -> float:
+    """A step that is stable at third order, as one that is at this order."""
+    return step if order == 3 else _SECOND_ORDER_SHARE * step
+
+
+def limit_of_rate(rate: float, order: int, cause: str) -> StepLimit:
+    """For an explicit term that turns or damps the velocity at this rate."""
+    step = STABLE_TURN / rate if rate else math.inf
+    return StepLimit(for_order(step, order), cause, 2 * step)
+
+
+def power_of(force: Array, velocity: Array, geometry: Geometry) -> float:
+    """The rate at which a force on the nodes does work."""
+    return float(geometry.comm.sum((force * velocity * geometry.nodes.owned()).sum()))
+
+
+class DiscreteTerm:
+    """A term overrides what it has. All ranks call each method together."""
+
+    def add_load(self, now: Instant, load: Array) -> None:
+        """Add its explicit part, integrated against each basis function."""
+
+    def add_implicit(self, now: Instant, coefficients: Coefficients) -> None:
+        """Add its part of H."""
+
+    def step_limit(self, now: Instant, order: int) -> StepLimit | None:
+        """What its fastest rate allows."""
+        return None
+
+    def dissipation(self, now: Instant) -> float:
+        """The power that it turns into heat."""
+        return 0.0
+
+    def potential_energy(self, now: Instant) -> float:
+        return 0.0
+
+    def surface_energy(self, now: Instant) -> float:
+        return 0.0

@@ -1,0 +1,102 @@
+"""Convection, and the relaxation of what the mesh does not resolve. One kernel finds both.
+
+-(u - w) . grad u - chi (u - low_pass u)
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import _checks
+from ..._core import kernels
+from ..._types import Array
+from ...space.convection import convection_kernel
+from ...space.nodes import Nodes
+from ..instant import Instant
+from .base import STABLE_TURN, DiscreteTerm, StepLimit, for_order
+
+_COURANT, _CHI, _POWER = range(3)  # what the kernel returns for each element
+# Of diffusivity / speed^2: at steps below this, diffusion outweighs what extrapolation adds.
+_DIFFUSIVE_SHARE = 0.25
+# Runs have lasted at up to these multiples of the two limits.
+_COURANT_MARGIN = 4
+_DIFFUSIVE_MARGIN = 10
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """A force -chi (u - low_pass u) that damps the highest modes of each element.
+
+    chi = strength * (U / h) * (1 - onset / Re), where U is the element's greatest speed, h the mean
+    distance between its nodes and Re = U h / viscosity. Below Re = onset it is off, so it leaves
+    resolved flows alone.
+
+    Args:
+        strength: The rate, in units of U / h.
+        modes: How many modes the damping ramps over.
+        onset: The Reynolds number of the node spacing at which it starts.
+    """
+
+    strength: float = 1.0
+    modes: int = 1
+    onset: float = 20.0
+
+    def __post_init__(self) -> None:
+        _checks.non_negative("strength", self.strength)
+        _checks.integer("modes", self.modes, 1)
+        _checks.non_negative("onset", self.onset)
+
+
+def relaxed_kernel(
+    nodes: Nodes, model: Relaxation | None, diffusivity: float
+) -> kernels.Convection:
+    if model is None:
+        return convection_kernel(nodes)
+    modes = min(model.modes, nodes.order - 1)
+    return convection_kernel(
+        nodes, modes, model.strength, model.strength * model.onset * diffusivity
+    )
+
+
+def diffusive_step(now: Instant, velocity: Array, diffusivity: float) -> float:
+    """A step at which diffusion keeps convection stable on any mesh."""
+    square = now.geometry.comm.max(np.einsum("in,in->n", velocity, velocity).max())
+    return float(_DIFFUSIVE_SHARE * diffusivity / square) if square else math.inf
+
+
+class Convection(DiscreteTerm):
+    """`least_diffusivity` is that of whatever the flow carries, momentum too."""
+
+    def __init__(
+        self,
+        nodes: Nodes,
+        model: Relaxation | None,
+        viscosity: float,
+        least_diffusivity: float,
+        mesh_moves: bool,
+    ) -> None:
+        self._kernel = relaxed_kernel(nodes, model, viscosity)
+        self._least_diffusivity = least_diffusivity
+        self._mesh_moves = mesh_moves
+
+    def add_load(self, now: Instant, load: Array) -> None:
+        rates = self._kernel(now.geometry.metric, now.velocity, now.carrier, load)
+        now.courant_rate = now.geometry.comm.max(float(rates[:, _COURANT].max()))
+
+    def step_limit(self, now: Instant, order: int) -> StepLimit:
+        if now.courant_rate is None:
+            self.add_load(now, np.zeros_like(now.velocity))
+        # The largest eigenvalue of convection is about the Courant rate.
+        step = STABLE_TURN / now.courant_rate if now.courant_rate else math.inf
+        diffusive = diffusive_step(now, now.velocity, self._least_diffusivity)
+        if not self._mesh_moves:  # nothing damps the kinematic condition
+            step = max(step, diffusive)
+        unstable = max(_COURANT_MARGIN * step, _DIFFUSIVE_MARGIN * diffusive)
+        return StepLimit(for_order(step, order), "convection", unstable)
+
+    def dissipation(self, now: Instant) -> float:
+        rates = self._kernel(
+            now.geometry.metric, now.velocity, now.carrier, np.zeros_like(now.velocity)
+        )
+        return float(now.geometry.comm.sum(rates[:, _POWER].sum()))

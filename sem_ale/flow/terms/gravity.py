@@ -1,0 +1,56 @@
+"""Gravity, which may change with time.
+
+    g(t)
+
+The pressure absorbs it, but for its part along periodic axes, which drives the flow.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ... import _checks
+from ..._types import Array
+from ..instant import Instant
+from .hydrostatics import ConservativeTerm
+
+_ROUNDING = 1e-14  # of gravity: a part along the periodic axes this small is not meant
+
+
+class Gravity(ConservativeTerm):
+    """`periods` are the mesh's, and the head is zero at the point `datum`."""
+
+    def __init__(self, given: Any, periods: Array, datum: Array) -> None:
+        self._datum = datum
+        self._given = np.zeros(datum.size) if given is None else given
+        if not callable(self._given):
+            self._given = _checks.vector("gravity", self._given, datum.size).copy()
+        self._along_periods = np.linalg.pinv(periods) @ periods if periods.size else None
+
+    def vector(self, time: float) -> Array:
+        if not callable(self._given):
+            return self._given
+        value = _checks.call("gravity", self._given, time)
+        return _checks.vector("gravity(t)", value, self._datum.size)
+
+    def absorbed(self, time: float) -> Array:
+        gravity = self.vector(time)
+        return gravity if self._along_periods is None else gravity - self._along_periods @ gravity
+
+    def head(self, time: float, coords: Array) -> Array:
+        gravity = self.absorbed(time)
+        return np.einsum("i,i...", gravity, coords) - gravity @ self._datum
+
+    def acceleration(self, time: float, coords: Array) -> Array:
+        return self.vector(time).reshape(-1, *(1,) * (coords.ndim - 1))
+
+    def add_load(self, now: Instant, load: Array) -> None:
+        if self._along_periods is None:
+            return
+        gravity = self.vector(now.time)
+        driving = self._along_periods @ gravity
+        if abs(driving).max() > _ROUNDING * abs(gravity).max():
+            load += driving[:, None] * now.geometry.metric.mass
+
+    def potential_energy(self, now: Instant) -> float:
+        return -now.geometry.integral(self.absorbed(now.time) @ now.geometry.points)

@@ -1,0 +1,52 @@
+"""Forces that are the gradient of a head, and which the pressure therefore absorbs.
+
+    p = p_solved + head,    grad head = f
+
+They then act only as a load on open boundaries. As body forces they would stir still water on
+curved elements, where the pressure's polynomials cannot match the head.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..._types import Array
+from .base import DiscreteTerm
+
+
+class ConservativeTerm(DiscreteTerm, ABC):
+    """Coordinates here are (dim, ...)."""
+
+    @abstractmethod
+    def head(self, time: float, coords: Array) -> Array:
+        """The pressure, over the density, that balances the term.
+
+        Its mean over the first open boundaries is zero, which keeps the solved pressure small.
+        """
+
+    @abstractmethod
+    def acceleration(self, time: float, coords: Array) -> Array:
+        """The force on fluid at rest, in a shape that broadcasts to that of `coords`."""
+
+
+@dataclass(frozen=True)
+class Hydrostatics:
+    """`everywhere` act on the still fluid outside an opening too, and `within` only on ours."""
+
+    everywhere: Sequence[ConservativeTerm]
+    within: Sequence[ConservativeTerm] = ()
+
+    def head(self, time: float, coords: Array, top: Array | None = None) -> Array:
+        """With `top`, less the weight of the outside fluid between there and `coords`."""
+        first, *others = self.everywhere
+        outside = coords if top is None else top
+        total = first.head(time, outside)
+        for term in others:
+            total += term.head(time, outside)
+        for term in self.within:
+            total += term.head(time, coords)
+        return total
+
+    def acceleration(self, time: float, coords: Array) -> Array:
+        first, *others = [term.acceleration(time, coords) for term in self.everywhere]
+        return sum(others, first)

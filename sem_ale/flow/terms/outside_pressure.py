@@ -1,0 +1,43 @@
+"""The pressure outside an open boundary: the paper's dynamic condition (6).
+
+    -p n + nu (grad u + grad u^T) n = -p_outside n
+
+The solved pressure leaves out the head, which therefore acts here too.
+"""
+
+from ... import _checks
+from ..._types import Array, Function
+from ...space.faces import Faces
+from ..instant import Instant
+from .base import DiscreteTerm
+from .hydrostatics import Hydrostatics
+
+
+class OutsidePressure(DiscreteTerm):
+    """With `top`, the outside is still fluid that has this pressure at that height."""
+
+    def __init__(
+        self,
+        name: str,
+        faces: Faces,
+        hydrostatics: Hydrostatics,
+        pressure: float | Function = 0.0,
+        top: float | None = None,
+    ) -> None:
+        self._label = f"the pressure on {name!r}"
+        self._faces = faces
+        self._hydrostatics = hydrostatics
+        self._pressure = pressure
+        self._top = top
+
+    def add_load(self, now: Instant, load: Array) -> None:
+        faces = self._faces
+        coords = faces.coords(now.geometry)
+        above = None
+        if self._top is not None:
+            above = coords.copy()
+            above[-1] = self._top
+        head = self._hydrostatics.head(now.time, coords, above)
+        if self._pressure != 0:
+            head -= _checks.evaluated(self._label, self._pressure, coords, now.time) / now.density
+        load[:, faces.nodes] += faces.assemble(faces.normals(now.geometry) * head)

@@ -1,0 +1,105 @@
+"""Users' own terms, given point by point.
+
+acceleration(t, x, u, scalars) - damping(t, x, u, scalars) u
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ... import _checks
+from ..._types import Array, Function
+from ...errors import InputError
+from ...solvers.helmholtz import Coefficients
+from ..instant import Fields, Instant
+from .base import DiscreteTerm, StepLimit, limit_of_rate, power_of
+from .force import add_acceleration
+
+_NUDGE = 1e-6  # of the speed, for the slope of an acceleration by differences
+
+
+class Term:
+    """The base of your own terms of the momentum equation, for ``Flow(..., terms=[...])``.
+
+    Define either method, or both. Each gets the `Fields` at all nodes. It may be called at any time
+    and more than once in a step, so it must keep no record of its own.
+    """
+
+    def acceleration(self, at: Fields) -> Any:
+        """A force on each unit of mass: a number or an array for each axis. It is explicit."""
+        return None
+
+    def damping(self, at: Fields) -> Any:
+        """A rate c >= 0, a number or an array, which adds the force -c u on each unit of mass.
+
+        It is implicit, so no rate is too fast for the step.
+        """
+        return None
+
+
+class _Acceleration(Term):
+    def __init__(self, fn: Function) -> None:
+        self.acceleration = fn  # type: ignore[method-assign]
+
+
+class Pointwise(DiscreteTerm):
+    """A `Term`, or a function that stands for its `acceleration`."""
+
+    def __init__(self, given: Any) -> None:
+        if isinstance(given, type) or not (isinstance(given, Term) or callable(given)):
+            hint = f"; write {given.__name__}()" if isinstance(given, type) else ""
+            raise InputError(
+                "each of terms must be a Term or a function of its fields, "
+                f"not {_checks.brief(given)}{hint}"
+            )
+        self._name = f"the term {getattr(given, '__name__', type(given).__name__)}"
+        self._term = given if isinstance(given, Term) else _Acceleration(given)
+        defined = [
+            _checks.overrides(self._term, Term, name) for name in ("acceleration", "damping")
+        ]
+        self._accelerates, self._damps = defined
+        if not any(defined):
+            raise InputError(f"{self._name} does nothing: give it a method acceleration or damping")
+
+    def _acceleration(self, now: Instant) -> Array:
+        name = f"the acceleration of {self._name}"
+        value = _checks.call(name, self._term.acceleration, Fields(now))
+        return _checks.vector_field(name, value, now.velocity)
+
+    def _drag(self, now: Instant) -> Array:
+        name = f"the damping of {self._name}"
+        mass = now.geometry.metric.mass
+        value = _checks.call(name, self._term.damping, Fields(now))
+        return _checks.non_negative_field(name, value, mass.shape) * mass
+
+    def add_load(self, now: Instant, load: Array) -> None:
+        if self._accelerates:
+            add_acceleration(now, self._acceleration(now), load)
+
+    def add_implicit(self, now: Instant, coefficients: Coefficients) -> None:
+        if self._damps:
+            coefficients.add_drag(self._drag(now))
+
+    def step_limit(self, now: Instant, order: int) -> StepLimit | None:
+        """From the greatest row sum of d(acceleration)/du, which bounds its eigenvalues."""
+        if not self._accelerates:
+            return None
+        geometry = now.geometry
+        speed = geometry.comm.max(abs(now.velocity).max())
+        # At rest, take a speed that would cross an element in a step.
+        nudge = _NUDGE * (speed or geometry.comm.min(geometry.lengths().min()) / now.step)
+        present = self._acceleration(now)
+        sums = np.zeros_like(present)
+        for direction in np.eye(geometry.dim):
+            nudged = replace(now, velocity=now.velocity + nudge * direction[:, None])
+            sums += abs(self._acceleration(nudged) - present)
+        return limit_of_rate(geometry.comm.max(sums.max()) / nudge, order, self._name)
+
+    def power(self, now: Instant) -> float:
+        """The rate at which it does work on the fluid."""
+        force = np.zeros_like(now.velocity)
+        self.add_load(now, force)
+        if self._damps:
+            force -= self._drag(now) * now.velocity
+        return power_of(force, now.velocity, now.geometry)

@@ -1,0 +1,70 @@
+"""Where each version of the checkpoint format keeps things. An old one reads as the newest."""
+
+import json
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from .._types import Array
+
+
+class Layout:
+    """Version 2: each level of each named unknown is one dataset."""
+
+    def __init__(self, h5: Any) -> None:
+        self._h5 = h5
+        self.header = json.loads(self.array("header").tobytes())
+
+    @staticmethod
+    def path(name: str, level: int) -> str:
+        return f"unknowns/{quote(name, safe=':', errors='surrogatepass')}/{level}"
+
+    def array(self, path: str) -> Any:
+        dataset = self._h5[path]
+        if dataset.nbytes > self._h5.id.get_filesize():
+            raise ValueError(f"{path} is larger than the file")
+        return dataset[()]
+
+    def levels(self, name: str, shape: tuple[int, ...]) -> list[Array]:
+        """All that it holds of an unknown, newest first. `shape` is the one expected."""
+        count = self.header["unknowns"].get(name, 0)
+        return [self.array(self.path(name, level)) for level in range(count)]
+
+
+class _Version1(Layout):
+    """Datasets were grouped by level, and the mesh solve's unknowns shared one table."""
+
+    def __init__(self, h5: Any) -> None:
+        super().__init__(h5)
+        self.header["unstable_steps"] = self.header["doubtful_steps"]
+
+    def array(self, path: str) -> Any:
+        return super().array("mesh/tuned" if path == "mesh/preconditioned" else path)
+
+    def levels(self, name: str, shape: tuple[int, ...]) -> list[Array]:
+        if name == "volumes":
+            return [np.array(self.header["volumes"], float)]
+        motion, _, part = name.partition("_motion_")
+        if motion not in ("stokes", "elastic"):
+            return self._stored(name)
+        return [self._column(table, part, shape) for table in self._stored("memory")]
+
+    def _stored(self, name: str) -> list[Array]:
+        groups = [f"levels/{level}" for level in range(len(self.header["step_sizes"]))]
+        return [self.array(f"{group}/{name}") for group in groups if name in self._h5[group]]
+
+    def _column(self, table: Array, part: str, shape: tuple[int, ...]) -> Array:
+        """A row holds an element's velocity, pressure and source, perhaps of another order."""
+        dim = self._h5["mesh/cells"].shape[1].bit_length() - 1
+        points = shape[-1] if part == "velocity" else shape[-1] + 2
+        gauss = (points - 2) ** dim
+        if table.shape[1] != dim * points**dim + 2 * gauss:
+            return table
+        velocity, pressure, source = np.split(table, [-2 * gauss, -gauss], axis=1)
+        if part == "velocity":
+            return velocity.reshape(len(table), dim, *shape[2:]).swapaxes(0, 1)
+        return (pressure if part == "pressure" else source).reshape(shape)
+
+
+LAYOUTS: dict[int, type[Layout]] = {1: _Version1, 2: Layout}

@@ -1,0 +1,31 @@
+"""The fields of a flow that writers and plots know by name."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .. import _checks
+from .._types import Array
+from ..flow import Flow
+
+Field: TypeAlias = str | Callable[[Flow], Any]
+
+_NAMED: dict[str, Callable[[Flow], Array]] = {
+    "velocity": lambda flow: flow.velocity,
+    "pressure": lambda flow: flow.reading.lobatto_pressure(),
+    "vorticity": lambda flow: flow.vorticity,
+    "mesh_velocity": lambda flow: flow.mesh_velocity,
+    "speed": lambda flow: np.linalg.norm(flow.velocity, axis=0),
+}
+
+
+def require_known(flow: Flow, field: Field) -> None:
+    if not callable(field):
+        _checks.choice("the field", field, _NAMED)
+
+
+def field_of(flow: Flow, field: Field) -> Array:
+    """From the name of a field, or a function of the flow."""
+    require_known(flow, field)
+    return field(flow) if callable(field) else _NAMED[field](flow)

@@ -1,0 +1,45 @@
+"""A mesh that stays where it is."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._types import Array
+from .._weights import Weights
+from ..space.geometry import Geometry
+from .base import TOLERANCE, Levels, MeshSolution, Motion
+
+
+class FixedMesh(Motion):
+    def __init__(self) -> None:
+        self.moves = False
+        self.surface = None
+        self.unknowns = {}
+        self.guessed = []
+
+    def advance(
+        self, before: Geometry, then: float, now: float, levels: Levels, weights: Weights
+    ) -> tuple[Geometry, Array]:
+        return before, levels["volumes"][0]
+
+    def relative_velocity(
+        self, velocity: Array, geometry: Geometry, levels: Levels, weights: Weights
+    ) -> Array:
+        return velocity
+
+    def solve(
+        self,
+        time: float,
+        step: float,
+        geometry: Geometry,
+        fluid: Array,
+        guess: Mapping[str, Array] | None = None,
+        tolerance: float = TOLERANCE,
+    ) -> MeshSolution:
+        return MeshSolution(np.broadcast_to(0.0, fluid.shape), {})
+
+    def fitted(self, geometry: Geometry, time: float, volumes: Array) -> tuple[Geometry, Array]:
+        return geometry, geometry.body_volumes()
+
+    def precondition(self, geometry: Geometry) -> None:
+        """There is nothing to solve."""

@@ -1,0 +1,87 @@
+"""The mesh at a low order, on which the elliptic motions are solved.
+
+Only the motion of element sides matters to accuracy, so the low order loses nothing.
+"""
+
+import numpy as np
+
+from .._core import kernels
+from .._types import Array
+from ..errors import ConvergenceError
+from ..solvers.stopping import Report
+from ..space.constraints import WallConstraints
+from ..space.geometry import Geometry
+from ..space.nodes import Nodes
+from ..space.reference import lobatto_interpolation
+from ._interior import Conformer
+from ._walls import Walls, sliding_directions
+
+# The lowest order whose sides can bend as a wave does. Higher ones give the same waves.
+DEFAULT_ORDER = 3
+
+
+class LowOrderMesh:
+    """`preconditioned` is the low-order position for which a solver should be built."""
+
+    def __init__(self, geometry: Geometry, walls: Walls, order: int) -> None:
+        high = geometry.nodes
+        self._high_start = geometry.points
+        self._start = geometry.at_order(min(order, high.order))
+        while self._start.nodes.order < high.order and not self._start.is_valid():  # too curved
+            self._start = geometry.at_order(self._start.nodes.order + 1)
+        self.nodes = self._start.nodes
+        self.preconditioned = self._start
+        self.constraints = _constraints_like(walls, high, self._start)
+        self._down = _resampler(high, self.nodes)
+        self._up = _resampler(self.nodes, high)
+        self._conform = Conformer(geometry, walls, may_cross_walls=not walls.constraints.steady)
+
+    def _lowered(self, geometry: Geometry, otherwise: Geometry) -> Geometry:
+        # Positions jump across a periodic seam, but displacements do not.
+        moved = self._down(kernels.combine([1, -1], [geometry.points, self._high_start]))
+        low = self._start.moved(kernels.combine([1, 1], [self._start.points, moved], moved))
+        return low if low.is_valid() else otherwise
+
+    def precondition(self, geometry: Geometry) -> None:
+        self.preconditioned = self._lowered(geometry, self._start)
+
+    def at(self, geometry: Geometry) -> Geometry:
+        """This position; if it is too curved for the low order, an earlier one will do."""
+        return self._lowered(geometry, self.preconditioned)
+
+    def impose(self, low: Geometry, boundary: Array, w: Array) -> None:
+        """Write the full-order `boundary` velocity into the low-order `w`."""
+        values = self._down(boundary)
+        free = self.constraints.at(low)(kernels.combine([1, -1], [w, values], w))
+        kernels.combine([1, 1], [values, free], w)
+
+    def raised(self, geometry: Geometry, w: Array, boundary: Array) -> Array:
+        """`w` at the full order, and exact on the boundary."""
+        return self._conform(geometry, self._up(w), boundary)
+
+
+def require_converged(report: Report, time: float, geometry: Geometry) -> None:
+    if not report.converged:
+        raise ConvergenceError(
+            f"At t = {time:.6g} the mesh velocity did not converge; the worst shape is "
+            f"{geometry.worst_shape()}. Try a better mesh or mesh_motion='elastic'."
+        )
+
+
+def _resampler(source: Nodes, target: Nodes) -> kernels.Resample:
+    matrix = lobatto_interpolation(source.order, target.order)
+    return kernels.Resample(source.grid, target.grid, matrix, source.dim, assigns=True)
+
+
+def _constraints_like(walls: Walls, high: Nodes, start: Geometry) -> WallConstraints:
+    """Each node is constrained as is a high-order node of the same vertex, edge or face."""
+    low = start.nodes
+    line = np.array([0, *[high.order // 2] * (low.order - 1), high.order])
+    points = np.ravel_multi_index(np.ix_(*[line] * low.dim), high.reference.shape)
+    twin = np.zeros(low.count, int)
+    twin[low.index] = high.index[:, points].reshape(low.index.shape)
+    slip = sliding_directions(start, walls.sliding)
+    on_wall = np.searchsorted(walls.slip.faces.nodes, twin[slip.faces.nodes])
+    slip.set_counts(walls.slip.counts[on_wall])
+    held = np.flatnonzero(np.isin(twin, walls.constraints.fixed))
+    return WallConstraints(slip, held, start, walls.constraints.steady)

@@ -1,0 +1,117 @@
+"""The paper's mesh velocity: a steady Stokes flow, its equations (15) to (19)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _checks, _limits, basis
+from .._core import kernels
+from .._types import Array
+from ..solvers.guesses import GUESS_DEPTH
+from ..solvers.helmholtz import Coefficients
+from ..solvers.schwarz import Schwarz
+from ..solvers.stokes import StokesSolver
+from ..solvers.stopping import Tolerance
+from ..space.geometry import Geometry
+from ..space.nodes import Nodes
+from ..space.unknowns import Discontinuous, Unknown, vectors
+from ._interior import Interior
+from ._low_order import DEFAULT_ORDER, LowOrderMesh, require_converged
+from ._walls import Walls
+from .base import MeshSolution
+
+_VELOCITY = "stokes_motion_velocity"
+_PRESSURE = "stokes_motion_pressure"
+_SOURCE = "stokes_motion_source"
+_FIRST_SOLVES = 3  # with no earlier source to go on, these many find it to the tolerance
+
+
+@dataclass(frozen=True)
+class StokesMotion:
+    """The divergence-free mesh velocity of Bouffanais and Deville, solved at a chosen order.
+
+    ``mesh_motion="stokes"`` is order 3, which keeps the volume of each element. The flow's own
+    order keeps the Jacobian at each point too, at several times the cost.
+    """
+
+    order: int = DEFAULT_ORDER
+
+    def __post_init__(self) -> None:
+        _checks.integer("the order of the mesh motion", self.order, 2, _limits.MAX_ORDER)
+
+
+class StokesInterior(Interior):
+    """Each element's true net flux must be zero, not just its low-order one.
+
+    The difference between the two is measured after each solve, and becomes the source of the next.
+    """
+
+    def __init__(self, geometry: Geometry, walls: Walls, order: int) -> None:
+        self._mesh = LowOrderMesh(geometry, walls, order)
+        low = self._mesh.nodes
+        self.unknowns = {
+            _VELOCITY: Unknown(vectors(low), GUESS_DEPTH, derived=True),
+            _PRESSURE: Unknown(Discontinuous(low), GUESS_DEPTH, derived=True),
+            _SOURCE: Unknown(Discontinuous(low), GUESS_DEPTH, derived=True),
+        }
+        line_shares = basis.gauss_legendre(low.order - 1)[1] / 2
+        self._shares = basis.tensor_weights(line_shares, low.dim).reshape(-1, 1)
+        self._sums = {nodes.order: _element_sums(nodes) for nodes in (geometry.nodes, low)}
+        self._solver: StokesSolver | None = None
+
+    def precondition(self, geometry: Geometry) -> None:
+        self._mesh.precondition(geometry)
+        self._solver = None
+
+    def extend(
+        self,
+        time: float,
+        geometry: Geometry,
+        boundary: Array,
+        guess: Mapping[str, Array] | None,
+        tolerance: float,
+    ) -> MeshSolution:
+        mesh = self._mesh
+        if self._solver is None:
+            constraints = mesh.constraints.at(mesh.preconditioned)
+            self._solver = StokesSolver(Schwarz(mesh.preconditioned), constraints, np.zeros(0, int))
+        solver = self._solver
+        low = mesh.at(geometry)
+        if guess is None:
+            solution = solver.vector(0.0)
+            load = solver.vector(0.0)
+        else:
+            solution = solver.vector(guess[_VELOCITY], guess[_PRESSURE])
+            load = solver.vector(0.0, guess[_SOURCE])
+        w = solver.velocity(solution)
+        mesh.impose(low, boundary, w)
+        iterations = 0
+        for _ in range(_FIRST_SOLVES if guess is None else 1):
+            report = solver.solve(
+                low,
+                mesh.constraints.at(low),
+                Coefficients(1.0),
+                load,
+                solution,
+                Tolerance(tolerance),
+            )
+            require_converged(report, time, geometry)
+            iterations += report.iterations["velocity"]
+            velocity = mesh.raised(geometry, w, boundary)
+            gap = self._net_flux(low, w) - self._net_flux(geometry, velocity)
+            source = (gap * self._shares).ravel()
+            solver.pressure(load)[:] = source
+        values = {_VELOCITY: w, _PRESSURE: solver.pressure(solution), _SOURCE: source}
+        return MeshSolution(velocity, values, iterations)
+
+    def _net_flux(self, geometry: Geometry, velocity: Array) -> Array:
+        each = kernels.Divergence(geometry.metric)(velocity)
+        return self._sums[geometry.nodes.order](each).reshape(-1, 1, kernels.lanes)
+
+
+def _element_sums(nodes: Nodes) -> kernels.Resample:
+    """Adds up a vector on the Gauss grid within each element."""
+    gauss = kernels.Grid(nodes.blocks.schedule, nodes.dim, nodes.order - 1)
+    whole = kernels.Grid(nodes.blocks.schedule, nodes.dim, 1)
+    return kernels.Resample(gauss, whole, np.ones((1, gauss.n)), assigns=True)

@@ -1,0 +1,68 @@
+"""What a step asks of the mesh, whether it moves or not."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+from .._types import Array
+from .._weights import Weights
+from ..space.geometry import Geometry
+from ..space.unknowns import Unknown
+from .surface import Surface
+
+Levels: TypeAlias = Mapping[str, Sequence[Array]]  # the values of each unknown, newest first
+
+# The interior's motion is arbitrary, so its solve need only keep the elements in shape.
+TOLERANCE = 1e-6
+
+
+class MeshSolution(NamedTuple):
+    """The mesh velocity, the values of the motion's unknowns, and the iterations that they took."""
+
+    velocity: Array
+    values: dict[str, Array]
+    iterations: int = 0
+
+
+class Motion(ABC):
+    """The motion of one mesh. It holds work space, so it serves one thread at a time.
+
+    `guessed` lists the unknowns of its own solve, a velocity first, for which it takes a guess.
+    """
+
+    moves: bool
+    surface: Surface | None
+    unknowns: dict[str, Unknown]
+    guessed: list[str]
+
+    @abstractmethod
+    def advance(
+        self, before: Geometry, then: float, now: float, levels: Levels, weights: Weights
+    ) -> tuple[Geometry, Array]:
+        """The mesh one step on, which may be tangled, and the volume of each body of fluid."""
+
+    @abstractmethod
+    def relative_velocity(
+        self, velocity: Array, geometry: Geometry, levels: Levels, weights: Weights
+    ) -> Array:
+        """u - w at the end of a step, where w is the velocity that the nodes really had."""
+
+    @abstractmethod
+    def solve(
+        self,
+        time: float,
+        step: float,
+        geometry: Geometry,
+        fluid: Array,
+        guess: Mapping[str, Array] | None = None,
+        tolerance: float = TOLERANCE,
+    ) -> MeshSolution:
+        """The mesh velocity that follows from the fluid's. `step` is the size of a full step."""
+
+    @abstractmethod
+    def fitted(self, geometry: Geometry, time: float, volumes: Array) -> tuple[Geometry, Array]:
+        """A new mesh, put on the walls and given these volumes if it can be; and its volumes."""
+
+    @abstractmethod
+    def precondition(self, geometry: Geometry) -> None:
+        """Build preconditioners for this position."""

@@ -1,0 +1,172 @@
+"""The kinematic condition w . n = u . n, and the rules that choose the rest of w."""
+
+import numpy as np
+
+from .._core import kernels
+from .._types import Array, Mask
+from ..errors import InputError
+from ..space.blending import blender
+from ..space.constraints import CREASE, SlipDirections
+from ..space.faces import Faces, unit
+from ..space.geometry import Geometry
+from ._walls import Walls
+from .rules import MeshRule
+
+_STEEPEST = 0.3  # the least vertical part of the normal at which a surface counts as a graph
+
+
+class Surface:
+    """All free surfaces. Vectors here are (dim, nodes) on `faces.nodes`.
+
+    The normals are the assembled ones on which the pressure acts, so that the mesh moves exactly
+    the volume that the discrete divergence does.
+    """
+
+    def __init__(
+        self, geometry: Geometry, faces: Faces, rules: list[MeshRule], walls: Walls
+    ) -> None:
+        self.faces, self.walls, self.comm = faces, walls, geometry.comm
+        nodes, topology = geometry.nodes, geometry.topology
+        self._normals: tuple[Array, Array] | None = None
+        self.bodies, self.n_bodies = nodes.bodies[faces.nodes], topology.n_bodies
+        self.has_surface = np.isin(
+            range(self.n_bodies), topology.bodies[faces.faces // (2 * nodes.dim)]
+        )
+
+        sliding = walls.slip.faces.nodes
+        self.pinned = np.isin(faces.nodes, walls.fixed)
+        self.contact = np.flatnonzero(np.isin(faces.nodes, sliding))
+        self._on_wall = np.searchsorted(sliding, faces.nodes[self.contact])
+        self._creased = creased = SlipDirections(faces, geometry, CREASE).counts > 1
+        self._rise = np.zeros((geometry.dim, faces.nodes.size))
+        self._rise[-1] = 1
+        allowed = self._slide(geometry, self._rise.copy())
+        # A contact line on a floor, or on a gentle beach, cannot move by rising.
+        on_floor = ~self.pinned & (np.linalg.norm(allowed, axis=0) < _STEEPEST)
+        self._rules = rules
+        self.motions = self._choose_motions(geometry, on_floor)
+        self.vertical, self.lagrangian = (
+            self._moved_by(rules, r) for r in ("vertical", "lagrangian")
+        )
+        self.lagrangian |= creased & ~self.vertical  # a corner must follow both of its sides
+        self.all_vertical = set(self.motions.values()) == {"vertical"}
+
+        self._rim = (creased & ~self.vertical) | np.isin(faces.nodes, sliding) | self.pinned
+        self.vertical &= ~on_floor
+        upright = abs(allowed - self._rise)[:, ~self.pinned]
+        self.columnar = self.all_vertical and not (
+            walls.moving or self.comm.any(upright.max(initial=0) > 1e-6)
+        )
+        self._steady_direction = None
+        if self.columnar and walls.constraints.steady:
+            self._steady_direction = allowed
+        self._spread: kernels.Blend | None = None
+        if not self.columnar and self.comm.any((self._rim & ~self.pinned).any() or walls.moving):
+            known = np.zeros(nodes.count, bool)
+            known[faces.nodes] = self._rim
+            self._spread = blender(nodes, known, geometry.dim)
+
+    def stays_columnar(self, geometry: Geometry) -> bool:
+        """Whether all nodes move only vertically, and would still do so on a new mesh."""
+        nowhere = np.zeros_like(self.pinned)
+        return (
+            self.columnar and self._choose_motions(geometry, nowhere, strict=False) == self.motions
+        )
+
+    def _choose_motions(
+        self, geometry: Geometry, on_floor: Mask, *, strict: bool = True
+    ) -> dict[str, str]:
+        """Vertical for a graph over the last axis that touches no floor and no steep surface."""
+        rise, rules = unit(self.faces.normals(geometry))[-1], self._rules
+        # Next to a pinned line a surface grows as steep as a cliff, which only rising can follow.
+        beside_pin = self.pinned[self.faces.slots].any(axis=1, keepdims=True)
+        beside_pin &= abs(rise.mean(axis=1, keepdims=True)) > _STEEPEST
+        rise = np.where(
+            beside_pin & (rise * rise.mean(axis=1, keepdims=True) > 0), np.sign(rise), rise
+        )
+        parts = {rule.name: self.faces.among(rule.faces) for rule in rules}
+        slack, steep = {}, on_floor[self.faces.slots].any(axis=1)
+        for name, part in parts.items():  # a surface may face up or down, but not both
+            slack[name] = max(self.comm.min([(s * rise[part]).min(initial=1) for s in (1, -1)]))
+            steep |= part & (slack[name] < _STEEPEST)
+        near_steep = geometry.nodes.marked(self.faces.index[steep])
+        motions = {}
+        for rule in rules:
+            if strict and rule.surface_motion == "vertical" and slack[rule.name] < 0.01:
+                raise InputError(
+                    f"the surface {rule.name!r} is not a graph over the last axis, so it cannot "
+                    "move vertically. Use FreeSurface(motion='normal')"
+                )
+            touches = self.comm.any(near_steep[self.faces.index[parts[rule.name]]].any())
+            motions[rule.name] = rule.surface_motion or ("normal" if touches else "vertical")
+        return motions
+
+    def _moved_by(self, rules: list[MeshRule], motion: str) -> Mask:
+        chosen = [rule.faces for rule in rules if self.motions[rule.name] == motion]
+        part = self.faces.among(np.concatenate([np.zeros(0, np.int64), *chosen]))
+        return self.faces.space.marked(self.faces.index[part])[self.faces.nodes]
+
+    def normals(self, geometry: Geometry) -> Array:
+        if self._normals is None or self._normals[0] is not geometry.points:
+            self._normals = geometry.points, self.faces.assemble(self.faces.normals(geometry))
+        return self._normals[1]
+
+    def _slide(self, geometry: Geometry, vectors: Array) -> Array:
+        """Keep, in place, only what the walls allow."""
+        projectors = self.walls.constraints.sliding_projectors(geometry)[self._on_wall]
+        vectors[:, self.contact] = np.einsum("nij,jn->in", projectors, vectors[:, self.contact])
+        vectors[:, self.pinned] = 0
+        return vectors
+
+    def direction(self, geometry: Geometry) -> Array:
+        """The line along which each node moves to satisfy the kinematic condition."""
+        if self._steady_direction is not None:
+            return self._steady_direction
+        by_rule = np.where(self.vertical, self._rise, unit(self.normals(geometry)))
+        return self._slide(geometry, by_rule)
+
+    def _follow(self, base: Array, direction: Array, normals: Array, fluid: Array) -> Array:
+        reach = (direction * normals).sum(axis=0)
+        return base + direction * (
+            ((fluid - base) * normals).sum(axis=0) * reach / (reach * reach + 1e-200)
+        )
+
+    def velocity(self, geometry: Geometry, fluid: Array, of_walls: Array) -> Array:
+        normals, direction = self.normals(geometry), self.direction(geometry)
+        if self.columnar:
+            return self._follow(of_walls, direction, normals, fluid)
+        base = of_walls + self._slide(geometry, fluid * self.lagrangian)
+        result = self._follow(base, direction, normals, fluid)
+        if self._spread is None:
+            return result
+        # A node on a wall or a corner departs from the rule. Left alone it would run into its
+        # neighbour, so the nodes of its element are carried along with it.
+        on_rim = np.zeros_like(geometry.points)
+        on_rim[:, self.faces.nodes] = result
+        shared = self._spread(on_rim)[:, self.faces.nodes]
+        base = np.where(self._rim | self.lagrangian, base, shared)
+        return self._follow(base, direction, normals, fluid)
+
+    def as_pressure(self, geometry: Geometry, force: Array) -> Array:
+        """The normal force that does the same work as `force` when the surface moves.
+
+        The rest is quadrature error along the surface. No change of shape could balance it, so it
+        would stir the fluid for ever.
+        """
+        normals = self.normals(geometry)
+        direction = self._slide(geometry, unit(normals))
+        along = self._follow(0 * force, normals, direction, force)
+        return np.where(self._creased, force, along)
+
+    def flux(self, geometry: Geometry, vectors: Array) -> Array:
+        """The flux of `vectors` through the surfaces of each body of fluid."""
+        each = (vectors * self.normals(geometry)).sum(axis=0) * self.faces.owned
+        return self.comm.sum(np.bincount(self.bodies, each, self.n_bodies).astype(float))
+
+    def swelling(self, geometry: Geometry, amounts: Array) -> Array:
+        """An even motion that adds `amounts` to the volume of each body."""
+        direction = self.direction(geometry)
+        if not self.all_vertical or self.n_bodies > 1 or len(self.motions) > 1:
+            direction = direction * np.sign((direction * self.normals(geometry)).sum(axis=0))
+        gain = self.flux(geometry, direction)
+        return direction * (amounts * gain / (gain * gain + 1e-200))[self.bodies]

@@ -1,0 +1,90 @@
+"""The boundary of a mesh, whole on every rank, cut into smooth patches and the curves between."""
+
+import numpy as np
+
+from .._types import Array, Ints, Mask
+from ..space.constraints import CREASE, KINK
+from ..space.faces import faces_of, unit
+from ..space.geometry import Geometry
+from ..space.numbering import Numbering
+from ..space.reference import corner_points, side_points
+from ..space.topology import groups
+from ._curves import chains
+
+
+def _sharp(now: Array, designed: Array) -> Mask:
+    """From the cosines at joints: a small kink is a feature only if the user's mesh has it too."""
+    return (now < np.cos(CREASE)) | (np.maximum(now, designed) < np.cos(KINK))
+
+
+class Outline:
+    """`points` and `design` are (dim, faces, points).
+
+    `edges` (m, n) indexes the flattened faces along each edge that must keep its course: in 2D all
+    of them, in 3D those where the boundary has a kink or changes name. `chains` joins these.
+    """
+
+    def __init__(self, geometry: Geometry, design: Geometry) -> None:
+        dim, n, topology = geometry.dim, geometry.nodes.order + 1, geometry.topology
+        self.faces = faces = faces_of(geometry.nodes, None)
+        self.numbers = faces.numbers()
+        self.points, self.design = (
+            faces.patches(g).reshape(dim, self.numbers.size, -1) for g in (geometry, design)
+        )
+        self.names = np.array([np.isin(self.numbers, f) for f in topology.boundaries.values()])
+        self.names = self.names.reshape(-1, self.numbers.size).T
+        labels = np.unique(self.names, axis=0, return_inverse=True)[1].ravel()
+        element, side = np.divmod(self.numbers, 2 * dim)
+        quadratic = np.take_along_axis(
+            Numbering(topology, 2).of(element), side_points(dim, 3)[side], 1
+        )
+        self.corners = quadratic[:, corner_points(dim - 1, 3)]
+        flat = np.arange(self.points[0].size).reshape(self.points.shape[1:])
+        if dim == 2:
+            self.edges, ends, kinds = flat, self.corners, labels
+        else:
+            normals = [
+                geometry.comm.concatenate(unit(faces.normals(g)), 1) for g in (geometry, design)
+            ]
+            sides = flat[:, side_points(2, n)].reshape(-1, n)
+            numbered = quadratic[:, side_points(2, 3)].reshape(-1, 3)
+            first, second = _twins(numbered[:, 1])
+            means = [unit(normal.reshape(3, -1)[:, sides].sum(axis=2)) for normal in normals]
+            kept = _sharp(*((mean[:, first] * mean[:, second]).sum(axis=0) for mean in means))
+            kept |= labels[first // 4] != labels[second // 4]
+            self.patch: Ints = groups(len(flat), first[~kept] // 4, second[~kept] // 4)
+            self.edges, ends = sides[first[kept]], numbered[first[kept]][:, [0, 2]]
+            pairs = np.sort([self.patch[first[kept] // 4], self.patch[second[kept] // 4]], axis=0)
+            kinds = pairs[0] * len(flat) + pairs[1]
+        self.ends = ends
+        self.chains = chains(ends, self._corners(geometry, ends, kinds))
+
+    def _corners(self, geometry: Geometry, ends: Ints, kinds: Ints) -> set[int]:
+        first, second = _twins(ends.ravel())
+        inward = geometry.nodes.reference.derivative[[0, -1]].T * [1, -1]
+        cosines = []
+        for points in (self.points, self.design):
+            tangents = unit(self.along_edges(points) @ inward).reshape(geometry.dim, -1)
+            cosines.append(-(tangents[:, first] * tangents[:, second]).sum(axis=0))
+        sharp = _sharp(*cosines) | (kinds[first // 2] != kinds[second // 2])
+        return set(ends.ravel()[first[sharp]].tolist())
+
+    def along_edges(self, values: Array) -> Array:
+        return values.reshape(len(values), -1)[:, self.edges]
+
+    def to_nodes(self, values: Array, given: Array) -> tuple[Array, Mask]:
+        """From values that count where `given` is 1, to a node vector and where it is known."""
+        faces, nodes = self.faces, self.faces.space
+        start = sum(nodes.comm.gather(faces.element.size)[: nodes.comm.rank])
+        mine = slice(start, start + faces.element.size)
+        counts, vector = np.zeros(nodes.count), np.zeros((len(values), nodes.count))
+        counts[faces.nodes] = faces.assemble(given[mine])
+        vector[:, faces.nodes] = faces.assemble((values * given)[:, mine])
+        return vector / np.maximum(counts, 1), counts > 0
+
+
+def _twins(keys: Ints) -> tuple[Ints, Ints]:
+    """The places of equal keys, pair by pair."""
+    order = np.argsort(keys, kind="stable")
+    same = np.flatnonzero(np.diff(keys[order]) == 0)
+    return order[same], order[same + 1]

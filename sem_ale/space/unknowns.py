@@ -1,0 +1,148 @@
+"""The spaces in which unknowns live.
+
+A solver keeps values in a layout that depends on the ranks and on the processor's vector width. A
+space turns them into a field, which depends on neither, and back. Checkpoints, pickles and
+remeshing go through fields.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .. import basis
+from .._types import Array, Ints
+from .nodes import Nodes
+
+
+class Space(ABC):
+    @property
+    @abstractmethod
+    def whole_shape(self) -> tuple[int, ...]:
+        """The shape of a field on the whole mesh."""
+
+    @abstractmethod
+    def field(self, values: Array) -> Array:
+        """This rank's part of the field."""
+
+    @abstractmethod
+    def values(self, field: Array) -> Array:
+        """The inverse of `field`."""
+
+    @abstractmethod
+    def whole(self, field: Array) -> Array:
+        """On the first rank, the parts of all ranks together."""
+
+    @abstractmethod
+    def part(self, whole: Array) -> Array:
+        """The inverse of `whole`."""
+
+
+class FieldSpace(Space):
+    """Polynomials in each element."""
+
+    nodes: Nodes
+
+    @abstractmethod
+    def interpolated(self, field: Array, at_nodes: Callable[[Array], Array]) -> Array:
+        """The values of another mesh's field, given what evaluates it at our nodes."""
+
+    def whole(self, field: Array) -> Array:
+        return self.nodes.topology.collect(field, -self.nodes.dim - 1)
+
+    def part(self, whole: Array) -> Array:
+        return whole.take(self.nodes.topology.elements, -self.nodes.dim - 1)
+
+
+@dataclass(frozen=True)
+class Continuous(FieldSpace):
+    """P_N on the GLL points. Values are a node vector, (*components, nodes)."""
+
+    nodes: Nodes
+    components: tuple[int, ...] = ()
+
+    @property
+    def whole_shape(self) -> tuple[int, ...]:
+        return (*self.components, len(self.nodes.topology.cells), *self.nodes.reference.shape)
+
+    @cached_property
+    def sample(self) -> Ints:
+        """A few entries of the flat values that stand for them all."""
+        starts = self.nodes.count * np.arange(math.prod(self.components))
+        return (self.nodes.sample + starts[:, None]).ravel().astype(np.int32)
+
+    def field(self, values: Array) -> Array:
+        return self.nodes.spread(values)
+
+    def values(self, field: Array) -> Array:
+        return self.nodes.pick(field)
+
+    def interpolated(self, field: Array, at_nodes: Callable[[Array], Array]) -> Array:
+        return at_nodes(field)
+
+
+@dataclass(frozen=True)
+class Discontinuous(FieldSpace):
+    """P_{N-2} on the Gauss points. Values are flat, in block layout."""
+
+    nodes: Nodes
+
+    @property
+    def whole_shape(self) -> tuple[int, ...]:
+        return (len(self.nodes.topology.cells), *self.nodes.reference.gauss_shape)
+
+    def field(self, values: Array) -> Array:
+        return self.nodes.blocks.unpack(values, *self.nodes.reference.gauss_shape)
+
+    def values(self, field: Array) -> Array:
+        return self.nodes.blocks.pack(field).ravel()
+
+    def interpolated(self, field: Array, at_nodes: Callable[[Array], Array]) -> Array:
+        lobatto = self.nodes.spread(at_nodes(field))
+        return self.values(
+            basis.tensor_apply(self.nodes.reference.to_gauss, lobatto, self.nodes.dim)
+        )
+
+
+@dataclass(frozen=True)
+class PerBody(Space):
+    """Numbers for each body of fluid, (*components, bodies), which every rank holds."""
+
+    count: int
+    components: tuple[int, ...] = ()
+
+    @property
+    def whole_shape(self) -> tuple[int, ...]:
+        return (*self.components, self.count)
+
+    def field(self, values: Array) -> Array:
+        return values
+
+    def values(self, field: Array) -> Array:
+        return field
+
+    def whole(self, field: Array) -> Array:
+        return field
+
+    def part(self, whole: Array) -> Array:
+        return whole
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """Something that a step solves for, of which `depth` time levels are kept.
+
+    A `derived` one follows from the others, so it may be missing, and a new mesh finds its own.
+    """
+
+    space: Space
+    depth: int
+    derived: bool = False
+
+
+def vectors(nodes: Nodes) -> Continuous:
+    """The space of positions and velocities."""
+    return Continuous(nodes, (nodes.dim,))

@@ -1,0 +1,64 @@
+"""Noticing that a step has failed, and saying why."""
+
+import numpy as np
+
+from .._types import Array
+from ..errors import ConvergenceError, DivergenceError, TangledMeshError
+from ..flow.instant import Instant
+from ..flow.terms.convection import diffusive_step
+from ..solvers.stopping import Report
+from ..space.geometry import Geometry
+from ._step import Step
+
+# An instability changes sign or size from step to step, so extrapolation misses it by more than
+# these shares of the velocity's square. A sudden start does so too, but for fewer steps.
+_SUSPECT = 0.1
+_BAD = 0.5
+_PATIENCE = 4
+_HOPELESS_COURANT = 1e3
+_OVERFLOW = 1e100
+
+
+def require_untangled(geometry: Geometry, time: float) -> None:
+    if not geometry.is_valid():
+        raise TangledMeshError(
+            f"The step to t = {time:.6g} would tangle {geometry.worst_shape()}. Try a smaller "
+            "dt, automatic remeshing, or a finer mesh there. If the wave is breaking, a mesh "
+            "that follows the surface can go no further."
+        )
+
+
+def unstable_steps(step: Step, now: Instant, velocity: Array, viscosity: float) -> int:
+    """How many steps in a row, with this one, look unstable; a bad one counts for more."""
+    courant = step.size * (now.courant_rate or 0.0)
+    if not 1 < courant < _OVERFLOW:
+        return 0
+    miss, size = now.geometry.comm.sum(
+        [((velocity - now.velocity) ** 2).sum(), (velocity**2).sum()]
+    )
+    if not miss > _SUSPECT * size or step.size < diffusive_step(now, velocity, viscosity):
+        return 0
+    if courant >= _HOPELESS_COURANT:
+        return step.state.unstable_steps + _PATIENCE
+    return step.state.unstable_steps + (2 if miss > _BAD * size else 1)
+
+
+def require_solved(step: Step, now: Instant, report: Report, solve: str) -> None:
+    """Raise if a solve did not converge, or if the step is unstable."""
+    courant = step.size * (now.courant_rate or 0.0)
+    finite = report.is_finite and courant < _OVERFLOW
+    if report.converged and finite and step.unstable_steps < _PATIENCE:
+        return
+    geometry = now.geometry
+    if step.unstable_steps or not finite:
+        speeds = abs(geometry.nodes.spread(np.nan_to_num(now.velocity))).max(axis=0)
+        where = geometry.worst(-speeds.reshape(len(speeds), -1).max(axis=1))
+        raise DivergenceError(
+            f"The solution diverged in the step to t = {now.time:.6g}, fastest in {where}, at a "
+            f"Courant number of {courant:.3g}. Try a smaller dt, or dt=Adaptive()."
+        )
+    raise ConvergenceError(
+        f"The {solve} of the step to t = {now.time:.6g} did not converge: its residual is "
+        f"{report.residuals[-1]:.1e}. The worst shape is {geometry.worst_shape()}. Try a smaller "
+        "dt, a better mesh or a looser tolerance."
+    )

@@ -1,0 +1,46 @@
+"""One step of the ALE Navier-Stokes equations.
+
+The numbers are those of the equations in Bouffanais and Deville, J. Sci. Comput. 27 (2006) 137.
+"""
+
+from ..flow.physics import Physics
+from ..flow.state import State
+from ..space.geometry import Geometry
+from ._step import Step
+from .settings import Settings, Statistics
+from .workspace import Workspace
+
+
+class Scheme:
+    """Adams-Bashforth for the nodes, and BDF with extrapolated explicit terms for the fluid."""
+
+    def __init__(self, physics: Physics, settings: Settings, statistics: Statistics) -> None:
+        self.physics = physics
+        self.settings = settings
+        self.statistics = statistics
+        self._workspace: Workspace | None = None
+
+    def advance(self, state: State, size: float, time: float, full_size: float) -> State:
+        """The state at `time`, one step of `size` later. A substep is shorter than `full_size`."""
+        work = self.workspace(state.start)
+        problem = work.problem
+        step = Step(work.started(state, full_size), size, time, full_size, self.settings)
+        history = step.state.history
+        weights = step.weights
+
+        # dx/dt = w, by AB3: (12) and (21).
+        mesh, volumes = work.motion.advance(step)
+        now = problem.extrapolated(time, full_size, mesh, history, weights)
+        # M du/dt + C(u, w) u = -K u + D^T p + F, and D u = 0: (10) and (11), with (6) and (7).
+        load = problem.explicit(now, history, weights)
+        u, p = work.stokes.solve(step, now, problem.implicit(now, weights), load)
+        # w . n = u . n on the surface, and a steady Stokes flow inside: (5), and (15) to (19).
+        w = work.motion.velocity(step, mesh, u)
+        return step.pushed(now, points=mesh.points, volumes=volumes, velocity=u, pressure=p, **w)
+
+    def workspace(self, start: Geometry) -> Workspace:
+        """That of the mesh which was made at `start`."""
+        if self._workspace is None or self._workspace.problem.start is not start:
+            self._workspace = None  # let it go before the next is built
+            self._workspace = Workspace(self.physics, start, self.settings, self.statistics)
+        return self._workspace
