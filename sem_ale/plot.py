@@ -28,6 +28,11 @@ def _mesh_of(source: Flow | Mesh) -> Mesh:
     return source.mesh if isinstance(source, Flow) else _checks.instance("the source", source, Mesh)
 
 
+def _plain(text: str) -> str:
+    """A user's name, which Matplotlib must not take for mathematics."""
+    return text.replace("$", r"\$")
+
+
 def _axes(ax: Any, dim: int) -> Any:
     if ax is None:
         import matplotlib.pyplot as plt
@@ -158,12 +163,14 @@ def field(
 ) -> Any:
     """A field in colour: over the domain in 2D, and on its boundary in 3D.
 
-    `values` is an array, a function of the flow, or "speed", "pressure", "vorticity", "velocity" or
-    "mesh_velocity". A vector shows as its size. `style` takes `cmap`, `vmin`, `vmax` and the like.
+    `values` is an array, a function of the flow, or a name: "speed", "pressure", "vorticity",
+    "velocity", "mesh_velocity" or that of a scalar. A vector shows as its size. `style` takes
+    `cmap`, `vmin`, `vmax` and the like.
     """
     grid = _mesh_of(source)
     sampled, points = _sheets(grid, _scalar(source, values)), _sheets(grid, grid.coords)
-    ax, label = _axes(ax, grid.dim), values.replace("_", " ") if isinstance(values, str) else ""
+    ax = _axes(ax, grid.dim)
+    label = _plain(values.replace("_", " ")) if isinstance(values, str) else ""
     _paint(ax, points, sampled, label if colorbar else None, style)
     _frame(ax, points)
     if isinstance(source, Flow):
@@ -200,7 +207,7 @@ def gauges(
     _checks.instance("series", series, Series)
     ax = _axes(ax, 2)
     for name in series.names if names is None else [names] if isinstance(names, str) else names:
-        values, text = series[name], name.replace("$", r"\$")
+        values, text = series[name], _plain(name)
         for i, column in enumerate(values.T if values.ndim > 1 else [values]):
             ax.plot(
                 series.time, column, **{"label": f"{text} {i}" if values.ndim > 1 else text} | style
@@ -235,7 +242,7 @@ def animation(
     } | style
     style = {"cmap": "RdBu_r" if style["vmin"] < -0.2 * style["vmax"] else "viridis"} | style
     ax = _axes(ax, grids[0].dim)
-    _paint(ax, *sheets[0], values if isinstance(values, str) else "", dict(style))
+    _paint(ax, *sheets[0], _plain(values) if isinstance(values, str) else "", dict(style))
     _frame(ax, np.hstack([points[..., [0, -1]].reshape(len(points), -1) for points, _ in sheets]))
     drawn = [ax.collections[-1]]
 

@@ -125,7 +125,10 @@ class Simulation:
 
     @property
     def iterations(self) -> dict[str, int]:
-        """Totals of block LU "passes", and of "velocity", "pressure" and "mesh" iterations."""
+        """Totals of block LU "passes", and of "velocity", "pressure" and "mesh" iterations.
+
+        A flow with scalars also has those of its "scalars".
+        """
         return dict(self._statistics.iterations)
 
     def add(self, callback: _Callback, schedule: Schedule | None = None) -> _Callback:

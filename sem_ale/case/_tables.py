@@ -141,6 +141,14 @@ class Table:
             ]
         return (lambda *given: [part(*given) for part in parts]) if vector else parts[0]
 
+    def constant_or_function(self, key: str, variables: Sequence[str], *, vector: bool) -> Any:
+        """As `function`, but worked out at once if it uses none of the variables."""
+        function = self.function(key, variables, vector=vector)
+        try:
+            return self.numbers(key)
+        except CaseError:
+            return function
+
     def file(self, key: str) -> Path:
         """A path, relative to the case file."""
         name = self.values[key]

@@ -6,22 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from .. import _checks
-from .. import flow as physics
 from ..errors import InputError
-from ..flow import Condition, Flow, Relaxation, Vreman
+from ..flow import Flow
 from ..io import Checkpoints, Diagnostics, Gauges, Probes, VTKWriter
 from ..mesh import Mesh
-from ..remesh import GmshMesher, Remesh
+from ..remesh import Remesh
 from ..schedules import Interval, Steps, WallTime
 from ..simulation import Adaptive, Simulation
 from ._formula import FUNCTIONS
+from ._objects import switched
+from ._physics import flow_of
 from ._tables import Table, read_tables
 
-_CONDITIONS = {
-    name: kind
-    for name in physics.__all__
-    if (kind := getattr(physics, name)) is not Condition and issubclass(kind, Condition)
-}
 _SCHEDULES: dict[str, Any] = {"steps": Steps, "interval": Interval, "wall_time": WallTime}
 _WRITERS: dict[str, tuple[Any, str | None]] = {  # each with its one argument besides the path
     "gauges": (Gauges, "positions"),
@@ -50,7 +46,7 @@ def load(path: Path, *, overwrite: bool = False) -> Case:
     run.allow(["until"], ["until"])
     with run.at("until"):
         until = _checks.positive("until", run.numbers("until"))
-    sim = _simulation(top.table("simulation"), _flow(top.table("flow"), _mesh(top.table("mesh"))))
+    sim = _simulation(top.table("simulation"), flow_of(top.table("flow"), _mesh(top.table("mesh"))))
     writers = _writers(top.table("output"), sim, overwrite)
     return Case(sim, until, writers["checkpoints"].path, [w.path for w in writers.values()])
 
@@ -100,73 +96,12 @@ def _mesh(table: Table) -> Mesh:
         )
 
 
-def _build(table: Table, kind: Any, space: str = "") -> Any:
-    """One of the package's dataclasses, from a table with its fields as keys."""
-    fields = dataclasses.fields(kind)
-    table.allow(
-        [f.name for f in fields], [f.name for f in fields if f.default is dataclasses.MISSING]
-    )
-    arguments = {}
-    for field in fields:
-        key = field.name
-        if key not in table.values:
-            continue
-        value = table.values[key]
-        formula = field.metadata.get("formula")
-        if formula == "vector" or (formula and isinstance(value, str)):
-            arguments[key] = table.function(key, "t" + space, vector=formula == "vector")
-        elif key == "make":
-            arguments[key] = _build(table.table(key), GmshMesher)
-        else:
-            arguments[key] = value if field.metadata.get("word") else table.numbers(key)
-    with table.at():
-        return kind(**arguments)
-
-
-def _switch(table: Table, key: str, kind: Any) -> Any:
-    """False for none, true for the default, or a table."""
-    value = table.values[key]
-    return (
-        None if value is False else _build(table.table(key, {} if value is True else value), kind)
-    )
-
-
-def _condition(boundaries: Table, name: str, space: str) -> Any:
-    value = boundaries.values[name]
-    table = boundaries.table(name, {"type": value} if isinstance(value, str) else value)
-    with table.at("type"):
-        kind = _CONDITIONS[_checks.choice("the type", table.values.get("type"), _CONDITIONS)]
-    rest = {key: item for key, item in table.values.items() if key != "type"}
-    return _build(boundaries.table(name, rest), kind, space)
-
-
-def _flow(table: Table, mesh: Mesh) -> Flow:
-    space, boundaries = "xyz"[: mesh.dim], table.table("boundaries")
-    functions = {"gravity": "t", "velocity": space, "force": "t" + space}
-    models = {"relaxation": Relaxation, "eddy_viscosity": Vreman}
-    table.allow(
-        ["viscosity", "density", "mesh_motion", "boundaries", *functions, *models], ["viscosity"]
-    )
-    boundaries.allow(mesh.boundary_names)
-    arguments: dict[str, Any] = {}
-    for key, value in table.values.items():
-        if key in functions:
-            arguments[key] = table.function(key, functions[key], vector=True)
-        elif key in models:
-            arguments[key] = _switch(table, key, models[key])
-        elif key != "boundaries":
-            arguments[key] = value if key == "mesh_motion" else table.numbers(key)
-    conditions = {name: _condition(boundaries, name, space) for name in boundaries.values}
-    with table.at():
-        return Flow(mesh, boundaries=conditions, **arguments)
-
-
 def _simulation(table: Table, flow: Flow) -> Simulation:
     table.allow(["dt", "time_order", "pressure", "remesh", "tolerance"], ["dt"])
     arguments: dict[str, Any] = {}
     for key, value in table.values.items():
         if key == "remesh" or isinstance(value, dict):
-            arguments[key] = _switch(table, key, Remesh if key == "remesh" else Adaptive)
+            arguments[key] = switched(table, key, Remesh if key == "remesh" else Adaptive)
         else:
             arguments[key] = (
                 value if key == "pressure" or value == "adaptive" else table.numbers(key)

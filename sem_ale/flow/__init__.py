@@ -9,19 +9,24 @@ from .boundaries.outflow import Outflow
 from .boundaries.slip import Slip
 from .boundaries.velocity import Velocity
 from .instant import Fields
+from .scalars.conditions import Exchange, Flux
+from .scalars.scalar import Scalar
 from .terms.convection import Relaxation
 from .terms.pointwise import Term
 from .terms.viscosity import Vreman
 
 __all__ = [
     "Condition",
+    "Exchange",
     "Fields",
     "Flow",
+    "Flux",
     "FreeSurface",
     "MovingWall",
     "NoSlip",
     "Outflow",
     "Relaxation",
+    "Scalar",
     "Slip",
     "Term",
     "Velocity",

@@ -1,6 +1,6 @@
 """The flow, as users see it: its physics, its state and its diagnostics."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from .boundaries.condition import Condition
 from .physics import Physics
 from .problem import Problem
 from .reading import Reader, Reading
+from .scalars.scalar import Scalar
 from .starting import first_state
 from .state import State
 from .terms.convection import Relaxation
@@ -41,6 +42,9 @@ class Flow:
         force: A force per unit mass, as ``fn(t, x, y[, z])`` or a vector.
         mesh_motion: "stokes" (the paper's), "elastic", "stretch" (vertical, for column meshes), or
             an object such as `StokesMotion`, `PrescribedMotion` or any `MeshMotion`.
+        rotation: The angular velocity of a frame that turns about the origin: a number in 2D
+            (anticlockwise), a vector in 3D, or a function of time. All else is given in that frame.
+        scalars: A `Scalar` for each name: heat, salt or dye that the flow carries.
         terms: Further terms of the momentum equation: each a `Term`, or a function from the
             `Fields` to a force per unit mass.
         relaxation: The damping of unresolved scales; None turns it off.
@@ -58,6 +62,8 @@ class Flow:
         force: Any = None,
         mesh_motion: Any = "stokes",
         *,
+        rotation: Any = None,
+        scalars: Mapping[str, Scalar] | None = None,
         terms: Sequence[Any] = (),
         relaxation: Relaxation | None = _STABILISATION,
         eddy_viscosity: Vreman | None = None,
@@ -73,6 +79,8 @@ class Flow:
             boundaries=boundaries,
             gravity=gravity,
             force=force,
+            rotation=rotation,
+            scalars=scalars,
             terms=terms,
             mesh_motion=mesh_motion,
             relaxation=relaxation,
@@ -138,6 +146,11 @@ class Flow:
         return self.reading.pressure()
 
     @property
+    def scalars(self) -> Mapping[str, Array]:
+        """Each scalar by its name, as a field."""
+        return _ReadOnly(self.reading.scalars())
+
+    @property
     def vorticity(self) -> Array:
         """The curl of the velocity: a scalar field in 2D, a vector field in 3D."""
         return self.reading.vorticity()
@@ -149,7 +162,10 @@ class Flow:
 
     @property
     def potential_energy(self) -> float:
-        """The integral of -density g . x, for the present gravity."""
+        """The integral of -density g . x, for the present gravity.
+
+        It counts the buoyancy of scalars and, in a turning frame, -density (omega x x)^2 / 2.
+        """
         return self.reading.potential_energy()
 
     @property
@@ -174,6 +190,11 @@ class Flow:
         """The volume of fluid that leaves through a boundary in unit time."""
         return self.reading.flux_through(_checks.instance("name", name, str))
 
+    def scalar_flux(self, name: str, boundary: str) -> float:
+        """What diffuses out through a boundary: the integral of ``-diffusivity * dT/dn``."""
+        _checks.choice("the scalar", name, self.physics.scalars)
+        return self.reading.scalar_flux(name, _checks.instance("boundary", boundary, str))
+
     def elevation(self, x: ArrayLike, y: ArrayLike | None = None) -> Any:
         """The height of the highest free surface at x in 2D, or (x, y) in 3D. Arrays work too."""
         if (y is None) != (self.physics.dim == 2):
@@ -195,13 +216,42 @@ class Flow:
         )
         return velocity, pressure
 
+    def probe_scalar(self, name: str, points: ArrayLike) -> Array:
+        """A scalar (n,) at points (n, dim); NaN outside the fluid."""
+        reading = self.reading
+        field = reading.scalars()[_checks.choice("the scalar", name, self.physics.scalars)]
+        return reading.at_points(as_points(points, self.physics.dim), field)[0]
+
     def __repr__(self) -> str:
         lines = [
             f"Flow at t = {self.time:g}: viscosity {self.viscosity:g}, density {self.density:g}"
         ]
         lines.append("  " + repr(self.mesh).splitlines()[0])
         lines += [f"  {name}: {condition!r}" for name, condition in self.boundaries.items()]
+        lines += [
+            f"  scalar {name}: diffusivity {scalar.diffusivity:g}, expansion {scalar.expansion:g}"
+            for name, scalar in self.physics.scalars.items()
+        ]
         return "\n".join(lines)
+
+
+class _ReadOnly(Mapping[str, Array]):
+    """Assigning to a dict would seem to change the flow, and would not."""
+
+    def __init__(self, fields: dict[str, Array]) -> None:
+        self._fields = fields
+
+    def __getitem__(self, name: str) -> Array:
+        return self._fields[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields)
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+    def __repr__(self) -> str:
+        return f"Scalars({', '.join(self)})"
 
 
 def _first_velocity(mesh: Mesh, given: Any) -> Array:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._types import Array
+from .._warnings import warn
 from ..errors import InputError
 from ..motion.choice import checked_choice
 from ..motion.rules import MeshRule
@@ -16,12 +18,15 @@ from ..space.geometry import Geometry
 from ..space.periodic import periods
 from ._named_faces import faces_under, require_all_covered
 from .boundaries.condition import Condition, require_consistent
+from .scalars.scalar import checked_scalars, initial_values, overall_mean
 from .terms.base import DiscreteTerm
+from .terms.buoyancy import Buoyancy
 from .terms.convection import Relaxation
 from .terms.force import Force
 from .terms.gravity import Gravity
-from .terms.hydrostatics import Hydrostatics
+from .terms.hydrostatics import ConservativeTerm, Hydrostatics
 from .terms.pointwise import Pointwise
+from .terms.rotation import Rotation
 from .terms.viscosity import Viscosity, Vreman
 
 _NATURAL_SHARE = 0.1  # of the fastest time scale between two nodes
@@ -40,7 +45,9 @@ class Physics:
         boundaries: Any,
         gravity: Any,
         force: Any,
+        rotation: Any,
         terms: Any,
+        scalars: Any,
         mesh_motion: Any,
         relaxation: Relaxation | None,
         eddy_viscosity: Vreman | None,
@@ -49,6 +56,8 @@ class Physics:
         self.viscosity = _checks.non_negative("viscosity", viscosity)
         self.density = _checks.positive("density", density)
         self.conditions = _checked_conditions(boundaries)
+        self.scalars = checked_scalars(scalars)
+        self.diffusivities = [self.viscosity, *(s.diffusivity for s in self.scalars.values())]
         self.mesh_motion = checked_choice(mesh_motion)
         self.relaxation = _checks.optional("relaxation", relaxation, Relaxation)
         self.eddy_viscosity = _checks.optional("eddy_viscosity", eddy_viscosity, Vreman)
@@ -70,11 +79,14 @@ class Physics:
         }
         self.tops = {name: float(on[-1].max()) for name, on in points.items()}
         opened = [points[name] for name, c in self.conditions.items() if c.held() == "nothing"]
-        open_points = np.hstack(opened or [np.zeros((self.dim, 1))])
-        weight = Gravity(gravity, periods(start), open_points.mean(axis=1))
-        self.hydrostatics = Hydrostatics([weight])
+        open_points = np.hstack([np.zeros((self.dim, 0)), *opened])
+        self.hydrostatics = self._hydrostatics(start, gravity, rotation, open_points)
         self.viscous = Viscosity(self.viscosity, self.eddy_viscosity)
-        self.terms: list[DiscreteTerm] = [self.viscous, *self.hydrostatics.everywhere]
+        self.terms: list[DiscreteTerm] = [
+            self.viscous,
+            *self.hydrostatics.everywhere,
+            *self.hydrostatics.within,
+        ]
         if force is not None:
             self.terms.append(Force(force))
         self.terms += map(Pointwise, _checks.sequence("terms", terms))
@@ -88,13 +100,31 @@ class Physics:
             condition.mesh_rule(name, faces[name]) for name, condition in self.conditions.items()
         ]
 
+    def _hydrostatics(
+        self, start: Geometry, gravity: Any, rotation: Any, open_points: Array
+    ) -> Hydrostatics:
+        lattice = periods(start)
+        datum = open_points.mean(axis=1) if open_points.size else np.zeros(self.dim)
+        weight = Gravity(gravity, lattice, datum)
+        everywhere: list[ConservativeTerm] = [weight]
+        if rotation is not None:
+            everywhere.append(Rotation(rotation, lattice, open_points))
+        within = []
+        for name, scalar in self.scalars.items():
+            if scalar.expansion and gravity is None:
+                warn(f"The expansion of {name!r} gives no buoyancy, as the flow has no gravity.")
+            elif scalar.expansion:
+                mean = overall_mean(start, initial_values(name, scalar, start))
+                within.append(Buoyancy(name, scalar.expansion, mean, weight))
+        return Hydrostatics(everywhere, within)
+
     def _natural_step(self, geometry: Geometry) -> float:
-        """A time over which no force, nor viscosity, changes much between two nodes."""
+        """A time over which no force, nor diffusion, changes much between two nodes."""
         comm = geometry.comm
         gap = comm.min(geometry.lengths().min()) / geometry.nodes.order
         acceleration = comm.max(abs(self.hydrostatics.acceleration(0.0, geometry.points)).max())
         acceleration += max(self.tensions.values(), default=0) / self.density / gap**2
-        rate = math.sqrt(acceleration / gap) + self.viscosity / gap**2
+        rate = math.sqrt(acceleration / gap) + max(self.diffusivities) / gap**2
         step = float(_NATURAL_SHARE / rate) if rate else math.inf
         return step if acceleration else min(step, _DRIVEN_STEP)
 

@@ -6,12 +6,15 @@ These are the paper's equations (10) and (11), once time is discrete. Each term 
 load.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from .._core import kernels
 from .._types import Array
 from .._weights import SCHEME_DEPTH, Weights
 from ..motion.choice import motion_of
+from ..motion.rules import faces_under
 from ..solvers.guesses import GUESS_DEPTH
 from ..solvers.helmholtz import Coefficients
 from ..solvers.schwarz import Schwarz
@@ -23,6 +26,7 @@ from ._constraints import VelocityConstraints
 from .boundaries.condition import Boundary, terms_of
 from .instant import Instant
 from .physics import Physics
+from .scalars.transport import Transport
 from .state import History, State
 from .terms.base import StepLimit
 from .terms.convection import Convection
@@ -41,7 +45,11 @@ class Problem:
         self.constraints = VelocityConstraints(physics, geometry, rules, self.faces)
         self.motion = motion_of(geometry, rules, physics.shapes, physics.mesh_motion)
         convection = Convection(
-            nodes, physics.relaxation, physics.viscosity, physics.viscosity, self.motion.moves
+            nodes,
+            physics.relaxation,
+            physics.viscosity,
+            min(physics.diffusivities),
+            self.motion.moves,
         )
         self.terms = [*physics.terms, convection]
         for name, condition in physics.conditions.items():
@@ -53,6 +61,13 @@ class Problem:
             "volumes": Unknown(PerBody(start.topology.n_bodies), 1),
             **self.motion.unknowns,
         }
+        openings = faces_under(nodes, (rule for rule in rules if rule.kind == "open")).faces
+        self.transports = {
+            name: Transport(name, scalar, geometry, openings, physics.relaxation)
+            for name, scalar in physics.scalars.items()
+        }
+        for transport in self.transports.values():
+            self.unknowns |= transport.unknowns
 
     def _boundary(self, name: str) -> Boundary:
         physics = self.physics
@@ -73,12 +88,23 @@ class Problem:
             tensions,
         )
 
+    def scalars(self, level: Mapping[str, Array]) -> dict[str, Array]:
+        """The scalars among some unknowns, by the user's names."""
+        return {name: level[transport.key] for name, transport in self.transports.items()}
+
+    def instant(
+        self, time: float, step: float, geometry: Geometry, level: Mapping[str, Array]
+    ) -> Instant:
+        """That of one level of the unknowns. `step` is the size of a full step."""
+        velocity = level["velocity"]
+        return Instant(
+            time, step, geometry, self.physics.density, velocity, velocity, self.scalars(level)
+        )
+
     def present(self, state: State, step: float) -> Instant:
-        """The instant of a state. `step` is the size of a full step."""
-        velocity = state.velocity
-        rate = state.courant_rate if state.has_past else None
-        density = self.physics.density
-        return Instant(state.time, step, state.geometry, density, velocity, velocity, {}, rate)
+        now = self.instant(state.time, step, state.geometry, state.history.present)
+        now.courant_rate = state.courant_rate if state.has_past else None
+        return now
 
     def extrapolated(
         self, time: float, step: float, geometry: Geometry, history: History, weights: Weights
@@ -86,7 +112,11 @@ class Problem:
         """The instant at the end of a step, as far as the history foretells it."""
         velocity = kernels.combine(weights.extrapolation, history["velocity"])
         carrier = self.motion.relative_velocity(velocity, geometry, history.levels, weights)
-        return Instant(time, step, geometry, self.physics.density, velocity, carrier, {})
+        scalars = {
+            name: kernels.combine(weights.extrapolation, history[transport.key])
+            for name, transport in self.transports.items()
+        }
+        return Instant(time, step, geometry, self.physics.density, velocity, carrier, scalars)
 
     def explicit(self, now: Instant, history: History, weights: Weights) -> Array:
         """The load: the earlier levels' share of M du/dt, and every explicit term."""

@@ -17,6 +17,7 @@ from ._elevation import Elevation
 from .instant import Instant
 from .physics import Physics
 from .problem import Problem
+from .scalars.transport import scalar_key
 from .starting import first_pressure, with_mesh_velocity
 from .state import State
 from .terms.base import StepLimit
@@ -83,6 +84,14 @@ class Reading:
         """The present level of an unknown."""
         history = self.state.history
         return history.unknowns[name].space.field(history[name][0])
+
+    def scalars(self) -> dict[str, Array]:
+        return {name: self.field(scalar_key(name)) for name in self._physics.scalars}
+
+    def scalar_flux(self, name: str, boundary: str) -> float:
+        faces = faces_of(self.state.geometry.nodes, boundary).faces
+        with self._equations() as (problem, now):
+            return problem.transports[name].flux(now, self.state.history, faces)
 
     def mesh_velocity(self) -> Array:
         if not self.mesh_moves:

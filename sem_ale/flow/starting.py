@@ -26,17 +26,19 @@ _TRIAL_SHARE = 1e-4  # of a step: the first-order error is then about that of th
 
 def first_state(problem: Problem, geometry: Geometry, velocity: Array) -> State:
     """The state at t = 0, once each of the user's functions has been tried on it."""
-    physics = problem.physics
-    step = physics.time_scale
-    now = Instant(0.0, step, geometry, physics.density, velocity, velocity, {})
+    step = problem.physics.time_scale
     values = {
         "points": geometry.points,
-        "velocity": projected(
-            problem, now, lambda: problem.stokes_solver(Schwarz(geometry), geometry)
-        ),
+        "velocity": velocity,
         "pressure": problem.unknowns["pressure"].space.values(np.zeros(geometry.nodes.gauss_shape)),
         "volumes": geometry.body_volumes(),
     }
+    for transport in problem.transports.values():
+        values |= transport.first(geometry)
+    now = problem.instant(0.0, step, geometry, values)
+    values["velocity"] = projected(
+        problem, now, lambda: problem.stokes_solver(Schwarz(geometry), geometry)
+    )
     history = History.starting(problem.unknowns, values)
     points = geometry.points
     state = State(0.0, history, geometry, problem.start, points, points, points)
@@ -44,6 +46,8 @@ def first_state(problem: Problem, geometry: Geometry, velocity: Array) -> State:
     weights = weights_of((step,), 1)
     problem.explicit(now, history, weights)
     problem.implicit(now, weights)
+    for transport in problem.transports.values():
+        transport.system(now, history, weights, transport.last_mean(history))
     return state
 
 

@@ -30,6 +30,10 @@ class History:
     def __getitem__(self, name: str) -> tuple[Array, ...]:
         return self.levels[name]
 
+    @property
+    def present(self) -> dict[str, Array]:
+        return {name: values[0] for name, values in self.levels.items() if values}
+
     def completed(self, values: Mapping[str, Array]) -> "History":
         """A history of one level, with these values too."""
         given = {name: (value,) for name, value in values.items()}

@@ -1,6 +1,7 @@
 """Output: series of numbers, running averages, ParaView files and checkpoints."""
 
-from ._series import Diagnostics, Gauges, Probes, Series
+from ._records import Diagnostics, Gauges, Probes
+from ._series import Series
 from ._vtk import VTKWriter, write_vtk
 from ._whole_fields import Average, Checkpoints, Snapshots
 

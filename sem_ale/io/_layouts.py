@@ -38,6 +38,7 @@ class _Version1(Layout):
     def __init__(self, h5: Any) -> None:
         super().__init__(h5)
         self.header["unstable_steps"] = self.header["doubtful_steps"]
+        self.header["physics"]["scalars"] = {}
 
     def array(self, path: str) -> Any:
         return super().array("mesh/tuned" if path == "mesh/preconditioned" else path)

@@ -2,12 +2,11 @@
 
 import csv
 import io
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._types import Array, FilePath
@@ -15,8 +14,6 @@ from ..errors import InputError
 from ..flow import Flow
 from .files import as_path, failure, require_new, write_atomically
 from .output import Output, Run
-
-_DIAGNOSTICS = ("volume", "kinetic_energy", "potential_energy", "surface_energy", "dissipation")
 
 
 def _csv(rows: Iterable[Iterable[Any]]) -> bytes:
@@ -48,6 +45,12 @@ class Series(Output):
         self._rows: list[Array] = []
         self._sizes: list[int] = []  # 0 for a plain number
         self._written = 0
+
+    def _name_quantities(self, names: list[str]) -> None:
+        """For a subclass that measures them all at once."""
+        if twice := [name for name, count in Counter(names).items() if count > 1]:
+            raise InputError(f"two quantities would both be called {twice[0]!r}: rename one")
+        self._quantities = dict.fromkeys(names, _unused)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -132,95 +135,5 @@ class Series(Output):
         return f"{type(self).__name__}({', '.join(self.names)}: {len(self)} records)"
 
 
-def _named_points(points: Mapping[str, ArrayLike] | ArrayLike, prefix: str) -> dict[str, Array]:
-    if not isinstance(points, Mapping):
-        rows = np.atleast_1d(_checks.array("the positions", points))
-        points = {f"{prefix}_{number}": row for number, row in enumerate(rows)}
-    named = {str(k): np.ravel(_checks.array(f"the position {k!r}", v)) for k, v in points.items()}
-    if len({point.size for point in named.values()}) != 1:
-        raise InputError("give one or more positions, each with the same number of coordinates")
-    return named
-
-
 def _unused(flow: Flow) -> None:
     """Stands for quantities that a subclass measures all at once."""
-
-
-class Gauges(Series):
-    """The surface elevation at `positions`: x in 2D and (x, y) in 3D, as a list or a dict by name.
-
-    A gauge that the surface has left records NaN.
-    """
-
-    def __init__(
-        self,
-        positions: Mapping[str, ArrayLike] | ArrayLike,
-        path: FilePath | None = None,
-        *,
-        overwrite: bool = False,
-    ) -> None:
-        named = _named_points(positions, "gauge")
-        super().__init__(dict.fromkeys(named, _unused), path, overwrite=overwrite)
-        self._positions = np.array(list(named.values()))
-
-    def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
-        if self._positions.shape[1] != flow.mesh.dim - 1:
-            raise InputError("a gauge is at x in 2D, and at (x, y) in 3D")
-        surface = flow.reading.surface
-        flow.reading.elevation(self._positions, strict=surface is None or surface.columnar)
-
-    def _measure(self, flow: Flow) -> Sequence[Any]:
-        return flow.reading.elevation(self._positions, strict=False).tolist()
-
-
-class Probes(Series):
-    """The velocity and pressure at `points`, given as a list or a dict by name.
-
-    Each has the quantities ``name_velocity`` and ``name_pressure``, which are NaN while it is dry.
-    """
-
-    def __init__(
-        self,
-        points: Mapping[str, ArrayLike] | ArrayLike,
-        path: FilePath | None = None,
-        *,
-        overwrite: bool = False,
-    ) -> None:
-        named = _named_points(points, "probe")
-        names = [f"{name}_{part}" for name in named for part in ("velocity", "pressure")]
-        super().__init__(dict.fromkeys(names, _unused), path, overwrite=overwrite)
-        self._points = np.array(list(named.values()))
-
-    def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
-        found = flow.mesh.locate(self._points).found
-        if not (flow.reading.mesh_moves or found.all()):
-            raise InputError(
-                f"the probe at {_checks.place(self._points[found.argmin()])} is outside the mesh"
-            )
-
-    def _measure(self, flow: Flow) -> Sequence[Any]:
-        velocity, pressure = flow.probe(self._points)
-        return [part for pair in zip(velocity.T, pressure) for part in pair]
-
-
-class Diagnostics(Series):
-    """The volume, the three energies, the dissipation and, as ``force_name``, each of `forces`."""
-
-    def __init__(
-        self, path: FilePath | None = None, forces: Sequence[str] = (), *, overwrite: bool = False
-    ) -> None:
-        if not np.iterable(forces):
-            raise InputError("forces must be a list of boundary names")
-        self._forces = list(
-            dict.fromkeys([forces] if isinstance(forces, str) else map(str, forces))
-        )
-        names = [*_DIAGNOSTICS, *(f"force_{name}" for name in self._forces)]
-        super().__init__(dict.fromkeys(names, _unused), path, overwrite=overwrite)
-
-    def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
-        for name in self._forces:
-            _checks.choice("the boundary", name, flow.mesh.boundary_names)
-
-    def _measure(self, flow: Flow) -> Sequence[Any]:
-        energies = [getattr(flow, name) for name in _DIAGNOSTICS[1:]]
-        return [flow.mesh.volume, *energies, *map(flow.force_on, self._forces)]

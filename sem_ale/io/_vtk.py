@@ -118,36 +118,43 @@ def write_vtk(
     return index
 
 
+def _named_fields(fields: Any) -> dict[str, Field]:
+    if not np.iterable(fields):
+        raise InputError("fields must be a list of names, or a dict of functions")
+    if isinstance(fields, Mapping):
+        return dict(fields)
+    return {str(name): name for name in ([fields] if isinstance(fields, str) else fields)}
+
+
 class VTKWriter(Output):
     """A ParaView time series: `path` (.pvd) and, beside it, frames that also open alone.
 
-    `fields` lists names ("velocity", "pressure", "vorticity", "speed", "mesh_velocity"), or maps
-    names of your own to functions of the flow.
+    `fields` lists names ("velocity", "pressure", "vorticity", "speed", "mesh_velocity", or that of
+    a scalar), or maps names of your own to functions of the flow. The default is the velocity, the
+    pressure and every scalar.
     """
 
     def __init__(
         self,
         path: FilePath,
-        fields: Sequence[str] | Mapping[str, Field] = (
-            "velocity",
-            "pressure",
-        ),
+        fields: Sequence[str] | Mapping[str, Field] | None = None,
         *,
         overwrite: bool = False,
     ) -> None:
         file = as_path(path)
         self.path = file if file.suffix == ".pvd" else file.with_name(f"{file.name}.pvd")
-        if not np.iterable(fields):
-            raise InputError("fields must be a list of names, or a dict of functions")
-        if not isinstance(fields, Mapping):
-            fields = {str(name): name for name in ([fields] if isinstance(fields, str) else fields)}
-        self._fields = dict(fields)
+        self._chosen = None if fields is None else _named_fields(fields)
         self._may_write = _checks.flag("overwrite", overwrite)
         self._frames: list[tuple[float, float]] = []  # the time, and whether it has pieces
         self._tidy = False
 
+    def _fields(self, flow: Flow) -> dict[str, Field]:
+        if self._chosen is None:
+            return _named_fields(["velocity", "pressure", *flow.physics.scalars])
+        return self._chosen
+
     def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
-        for field in self._fields.values():
+        for field in self._fields(flow).values():
             require_known(flow, field)
 
     def __call__(self, sim: Run) -> None:
@@ -157,7 +164,7 @@ class VTKWriter(Output):
         if not self._tidy:
             comm.on_first(self._make_room)
             self._tidy = self._may_write = True
-        fields = {name: field_of(flow, field) for name, field in self._fields.items()}
+        fields = {name: field_of(flow, field) for name, field in self._fields(flow).items()}
         write_vtk(
             self.path.with_name(self._stem(len(self._frames)) + ".vtu"),
             flow.mesh,

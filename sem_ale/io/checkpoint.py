@@ -31,7 +31,16 @@ _POSITIONS = ("design", "baseline", "preconditioned")
 
 def _summary(physics: Physics) -> dict[str, Any]:
     kinds = {name: type(condition).__name__ for name, condition in physics.conditions.items()}
-    return {"viscosity": physics.viscosity, "density": physics.density, "boundaries": kinds}
+    scalars = {
+        name: {"diffusivity": scalar.diffusivity, "expansion": scalar.expansion}
+        for name, scalar in physics.scalars.items()
+    }
+    return {
+        "viscosity": physics.viscosity,
+        "density": physics.density,
+        "boundaries": kinds,
+        "scalars": scalars,
+    }
 
 
 def save(
@@ -164,6 +173,8 @@ def _require_same_case(stored: dict[str, Any], physics: Physics) -> None:
     ours = _summary(physics)
     if stored["boundaries"] != ours.pop("boundaries"):
         raise InputError(f"it belongs to another case, with the boundaries {stored['boundaries']}")
+    if set(stored["scalars"]) != set(ours["scalars"]):
+        raise InputError(f"it belongs to another case, with the scalars {list(stored['scalars'])}")
     for name, value in ours.items():
         if stored[name] != value:
             warn(f"The checkpoint had {name} {stored[name]}; now it is {value}.")

@@ -22,10 +22,12 @@ _NAMED: dict[str, Callable[[Flow], Array]] = {
 
 def require_known(flow: Flow, field: Field) -> None:
     if not callable(field):
-        _checks.choice("the field", field, _NAMED)
+        _checks.choice("the field", field, [*_NAMED, *flow.physics.scalars])
 
 
 def field_of(flow: Flow, field: Field) -> Array:
     """From the name of a field, or a function of the flow."""
     require_known(flow, field)
-    return field(flow) if callable(field) else _NAMED[field](flow)
+    if callable(field):
+        return field(flow)
+    return _NAMED[field](flow) if field in _NAMED else flow.scalars[field]

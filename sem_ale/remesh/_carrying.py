@@ -7,7 +7,6 @@ import numpy as np
 from .._types import Array, Ints
 from .._weights import SCHEME_DEPTH
 from ..errors import MeshError
-from ..flow.instant import Instant
 from ..flow.problem import Problem
 from ..flow.starting import projected
 from ..flow.state import History, State
@@ -33,18 +32,11 @@ def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step:
     points = geometry.points
     work.precondition(points)
 
-    carrier = _Carrier(problem, state, geometry, step)
-    rough = carrier.fields(0, carrier.sampler)
-    now = Instant(
-        state.time,
-        step,
-        geometry,
-        problem.physics.density,
-        rough["velocity"],
-        rough["velocity"],
-        {},
-    )
-    corrected = {"velocity": projected(problem, now, lambda: work.stokes.solver)}
+    carrier = _Carrier(problem, state, geometry, bodies, step)
+    rough = carrier.level(0, carrier.sampler)
+    corrected = {t.key: t.with_recorded_means(geometry, rough) for t in problem.transports.values()}
+    now = problem.instant(state.time, step, geometry, rough | corrected)
+    corrected["velocity"] = projected(problem, now, lambda: work.stokes.solver)
     present = rough | corrected | {"points": points, "volumes": volumes}
     levels = carrier.levels(present, {name: corrected[name] - rough[name] for name in corrected})
     history = History(
@@ -60,25 +52,31 @@ def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step:
 
 
 class _Carrier:
-    """Takes the time levels of `state` to the nodes of `geometry`."""
+    """Takes the time levels of `state` to `geometry`, whose bodies were numbered `bodies`."""
 
-    def __init__(self, problem: Problem, state: State, geometry: Geometry, step: float) -> None:
+    def __init__(
+        self, problem: Problem, state: State, geometry: Geometry, bodies: Ints, step: float
+    ) -> None:
         self._problem = problem
         self._state = state
         self._geometry = geometry
+        self._bodies = bodies
         self._step = step
         self.sampler = Sampler(Mesh(state.geometry), geometry.points, extend=True)
 
-    def fields(self, level: int, sampler: Sampler) -> dict[str, Array]:
-        """One level of each unknown that the fluid carries."""
+    def level(self, number: int, sampler: Sampler) -> dict[str, Array]:
+        """One level of each unknown that goes with the fluid, and not with the mesh."""
         history = self._state.history
-        return {
-            name: unknown.space.interpolated(
-                history.unknowns[name].space.field(history[name][level]), sampler.interpolate
-            )
-            for name, unknown in self._problem.unknowns.items()
-            if isinstance(unknown.space, FieldSpace) and not unknown.derived and name != "points"
-        }
+        level = {}
+        for name, unknown in self._problem.unknowns.items():
+            if unknown.derived or name == "points" or number >= unknown.depth:
+                continue
+            field = history.unknowns[name].space.field(history[name][number])
+            if isinstance(unknown.space, FieldSpace):
+                level[name] = unknown.space.interpolated(field, sampler.interpolate)
+            else:
+                level[name] = field[..., self._bodies]
+        return level
 
     def _here(self, vector: Array) -> Array:
         """A node vector of the old mesh, at the new nodes."""
@@ -112,7 +110,7 @@ class _Carrier:
                 if not past.is_valid():  # the simulation then starts up again with small steps
                     return [present]
                 sampler = Sampler(Mesh(state.geometry.moved(before)), past.points, extend=True)
-            level = self.fields(k, sampler) | {"points": past.points}
+            level = self.level(k, sampler) | {"points": past.points}
             for name, correction in corrections.items():
                 level[name] += correction
             level |= motion.solve(

@@ -53,6 +53,7 @@ class HelmholtzSolver:
     """
 
     operator: kernels.Operator
+    unconstrained: kernels.Operator  # for one component: H with its fixed rows too
 
     def __init__(
         self, schwarz: Schwarz, constraints: kernels.Constraints, weights: Array | None = None
@@ -101,6 +102,7 @@ class HelmholtzSolver:
         diagonal = given.diagonal(metric.mass)
         if self._rows == 1:
             factors = kernels.stiffness_factors(metric, given.diffusivity, given.eddy)
+            self.unconstrained = kernels.Helmholtz(metric, factors, diagonal)
             return kernels.Helmholtz(metric, factors, diagonal, constraints)
         if given.eddy is None:
             return kernels.Stress(metric, constraints, given.diffusivity, diagonal)

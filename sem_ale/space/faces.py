@@ -82,6 +82,22 @@ class Faces:
             np.bincount(bodies, field.sum(axis=1), topology.n_bodies).astype(float)
         )
 
+    def normal_slopes(self, geometry: Geometry, vector: Array) -> Array:
+        """A scalar's outward derivative times the quadrature weight, as a face field."""
+        element = self.space.reference
+        count = self.element.size
+        values = vector[self.space.index[self.element]].reshape(count, *element.shape)
+        slopes = element.slopes(values).reshape(self.dim, count, element.weights.size)
+        block, lane = np.divmod(self.element[:, None], kernels.lanes)
+        cofactors = geometry.metric.cofactors[block, self.local, :, :, lane]
+        weighted = np.einsum(
+            "ifp,fpri,rfp->fp",
+            self.normals(geometry),
+            cofactors,
+            np.take_along_axis(slopes, self.local[None], 2),
+        )
+        return weighted * geometry.metric.inverse_mass[block, self.local, lane]
+
     def is_flat(self, geometry: Geometry) -> bool:
         """Whether each face lies in a plane."""
         normals = unit(self.normals(geometry))

@@ -16,6 +16,7 @@ _SUSPECT = 0.1
 _BAD = 0.5
 _PATIENCE = 4
 _HOPELESS_COURANT = 1e3
+_NOISE = 1e-10
 _OVERFLOW = 1e100
 
 
@@ -28,19 +29,31 @@ def require_untangled(geometry: Geometry, time: float) -> None:
         )
 
 
-def unstable_steps(step: Step, now: Instant, velocity: Array, viscosity: float) -> int:
-    """How many steps in a row, with this one, look unstable; a bad one counts for more."""
+def note_instability(
+    step: Step,
+    now: Instant,
+    solved: Array,
+    expected: Array,
+    diffusivity: float,
+    offset: float = 0.0,
+) -> None:
+    """Count the step as unstable if an unknown is far from its extrapolation; if very, for more.
+
+    Both are measured from a value of the size `offset`, whose rounding is no instability.
+    """
     courant = step.size * (now.courant_rate or 0.0)
     if not 1 < courant < _OVERFLOW:
-        return 0
-    miss, size = now.geometry.comm.sum(
-        [((velocity - now.velocity) ** 2).sum(), (velocity**2).sum()]
-    )
-    if not miss > _SUSPECT * size or step.size < diffusive_step(now, velocity, viscosity):
-        return 0
-    if courant >= _HOPELESS_COURANT:
-        return step.state.unstable_steps + _PATIENCE
-    return step.state.unstable_steps + (2 if miss > _BAD * size else 1)
+        return
+    squares = [
+        ((solved - expected) ** 2).sum(),
+        (solved**2).sum(),
+        solved.size * (_NOISE * offset) ** 2,
+    ]
+    miss, size, noise = now.geometry.comm.sum(squares)
+    if not miss > _SUSPECT * size + noise or step.size < diffusive_step(now, diffusivity):
+        return
+    weight = _PATIENCE if courant >= _HOPELESS_COURANT else 2 if miss > _BAD * size else 1
+    step.unstable_steps = max(step.unstable_steps, step.state.unstable_steps + weight)
 
 
 def require_solved(step: Step, now: Instant, report: Report, solve: str) -> None:

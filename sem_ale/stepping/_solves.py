@@ -5,10 +5,11 @@ import numpy as np
 from .._types import Array
 from ..flow.instant import Instant
 from ..flow.problem import Problem
-from ..solvers.helmholtz import Coefficients
+from ..flow.scalars.transport import Transport
+from ..solvers.helmholtz import Coefficients, HelmholtzSolver
 from ..solvers.schwarz import Schwarz
 from ..space.geometry import Geometry
-from ._failures import require_solved, require_untangled, unstable_steps
+from ._failures import note_instability, require_solved, require_untangled
 from ._step import Step
 from ._tolerances import mesh_tolerance, solve_tolerance
 from .settings import Settings, Statistics
@@ -49,6 +50,52 @@ class MeshSolve(_Solve):
         return solution.values
 
 
+class ScalarSolve(_Solve):
+    def precondition(self, schwarz: Schwarz) -> None:
+        transports = self._problem.transports.values()
+        self._solvers = {t: HelmholtzSolver(schwarz, t.constraints) for t in transports}
+
+    def solve(self, step: Step, now: Instant) -> dict[str, Array]:
+        """The unknowns of all scalars at the end of the step."""
+        values: dict[str, Array] = {}
+        if self._solvers:
+            eddy = self._problem.physics.viscous.eddy_diffusivity(now)
+            for transport in self._solvers:
+                values |= self._solve(step, now, transport, eddy)
+            self._lap("scalars")
+        return values
+
+    def _solve(
+        self, step: Step, now: Instant, transport: Transport, eddy: Array | None
+    ) -> dict[str, Array]:
+        geometry = now.geometry
+        history = step.state.history
+        diffusivity = transport.scalar.diffusivity
+        mean = transport.last_mean(history)
+        coefficients, load = transport.system(now, history, step.weights, mean)
+        coefficients.eddy = eddy
+        solution = step.guess({transport.key: None})[transport.key] - mean
+        transport.impose(now.time, geometry, solution, mean)
+
+        solver = self._solvers[transport]
+        solver.prepare(geometry, transport.constraints, coefficients)
+        residual = load.copy()
+        report = solver.solve(
+            residual, solution, solve_tolerance(step, self._settings, diffusivity)
+        )
+        self._iterations["scalars"] += report.iterations["cg"]
+        if report.is_finite:
+            expected = now.scalars[transport.name] - mean
+            note_instability(step, now, solution, expected, diffusivity, float(abs(mean).max()))
+        require_solved(step, now, report, f"solve for {transport.name!r}")
+
+        transport.remove_net_residual(geometry, coefficients, residual, solution)
+        values = transport.with_totals(geometry, solution + mean)
+        if transport.reaction_key in transport.unknowns:
+            values[transport.reaction_key] = load - solver.unconstrained(solution)[0]
+        return values
+
+
 class StokesSolve(_Solve):
     def precondition(self, schwarz: Schwarz, geometry: Geometry) -> None:
         self.solver = self._problem.stokes_solver(schwarz, geometry)
@@ -81,7 +128,7 @@ class StokesSolve(_Solve):
         for name in ("passes", "velocity", "pressure"):
             self._iterations[name] += report.iterations[name]
         if report.is_finite:
-            step.unstable_steps = unstable_steps(step, now, u, viscosity)
+            note_instability(step, now, u, now.velocity, viscosity)
         require_solved(step, now, report, "Stokes solve")
         self._lap("stokes solve")
         return u, p

@@ -31,12 +31,17 @@ class Scheme:
         # dx/dt = w, by AB3: (12) and (21).
         mesh, volumes = work.motion.advance(step)
         now = problem.extrapolated(time, full_size, mesh, history, weights)
+        # The scalars come first, so that the fluid feels their new buoyancy.
+        scalars = work.scalars.solve(step, now)
+        now.scalars = problem.scalars(scalars)
         # M du/dt + C(u, w) u = -K u + D^T p + F, and D u = 0: (10) and (11), with (6) and (7).
         load = problem.explicit(now, history, weights)
         u, p = work.stokes.solve(step, now, problem.implicit(now, weights), load)
         # w . n = u . n on the surface, and a steady Stokes flow inside: (5), and (15) to (19).
         w = work.motion.velocity(step, mesh, u)
-        return step.pushed(now, points=mesh.points, volumes=volumes, velocity=u, pressure=p, **w)
+        return step.pushed(
+            now, points=mesh.points, volumes=volumes, velocity=u, pressure=p, **w, **scalars
+        )
 
     def workspace(self, start: Geometry) -> Workspace:
         """That of the mesh which was made at `start`."""

@@ -31,7 +31,7 @@ class Adaptive:
 
     Args:
         safety: The share of the stable step to take.
-        largest: The longest step. By default, a thousandth of the domain's viscous time.
+        largest: The longest step. By default, a thousandth of the domain's diffusive time.
         smallest: The run stops with an error if it needs a shorter step. By default, a millionth
             of the first.
         growth: The most by which a step may exceed the one before, up to 1.5.
@@ -72,8 +72,8 @@ def adapted(rule: Adaptive, reading: Reading, order: int, last: float | None) ->
             "The flow may be blowing up: refine the mesh there, or lower Adaptive(smallest=...)."
         )
     longest = _INVISCID_GROWTH * first
-    if physics.viscosity:
-        longest = _DIFFUSIVE_SHARE * state.size**2 / physics.viscosity
+    if diffusivity := max(physics.diffusivities):
+        longest = _DIFFUSIVE_SHARE * state.size**2 / diffusivity
     limit = min(limit, rule.largest or max(longest, smallest))
     if last is None:
         return min(limit, max(first, smallest))

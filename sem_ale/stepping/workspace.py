@@ -9,7 +9,7 @@ from ..flow.starting import with_mesh_velocity
 from ..flow.state import State
 from ..solvers.schwarz import Schwarz
 from ..space.geometry import Geometry
-from ._solves import MeshSolve, StokesSolve
+from ._solves import MeshSolve, ScalarSolve, StokesSolve
 from ._tolerances import Roughness, mesh_tolerance
 from .settings import Settings, Statistics
 
@@ -26,6 +26,7 @@ class Workspace:
     ) -> None:
         self.problem = Problem(physics, start)
         self.motion = MeshSolve(self.problem, settings, statistics)
+        self.scalars = ScalarSolve(self.problem, settings, statistics)
         self.stokes = StokesSolve(self.problem, settings, statistics)
         self._roughness = Roughness(start.nodes)
         self._mesh_tolerance = mesh_tolerance(settings)
@@ -36,7 +37,9 @@ class Workspace:
         if self._preconditioned is points:
             return
         geometry = self.problem.start.moved(points)
-        self.stokes.precondition(Schwarz(geometry), geometry)
+        schwarz = Schwarz(geometry)
+        self.scalars.precondition(schwarz)
+        self.stokes.precondition(schwarz, geometry)
         self.problem.motion.precondition(geometry)
         self._lengths = geometry.lengths()
         self._preconditioned = points

@@ -30,7 +30,7 @@ class Relaxation:
 
     chi = strength * (U / h) * (1 - onset / Re), where U is the element's greatest speed, h the mean
     distance between its nodes and Re = U h / viscosity. Below Re = onset it is off, so it leaves
-    resolved flows alone.
+    resolved flows alone. A scalar is relaxed too, with its diffusivity in place of the viscosity.
 
     Args:
         strength: The rate, in units of U / h.
@@ -59,9 +59,17 @@ def relaxed_kernel(
     )
 
 
-def diffusive_step(now: Instant, velocity: Array, diffusivity: float) -> float:
+def convect(
+    kernel: kernels.Convection, now: Instant, load: Array, scalar: Array | None = None
+) -> None:
+    """Add the convection of the velocity, or of a scalar, and note the Courant rate."""
+    rates = kernel(now.geometry.metric, now.velocity, now.carrier, load, scalar)
+    now.courant_rate = now.geometry.comm.max(float(rates[:, _COURANT].max()))
+
+
+def diffusive_step(now: Instant, diffusivity: float) -> float:
     """A step at which diffusion keeps convection stable on any mesh."""
-    square = now.geometry.comm.max(np.einsum("in,in->n", velocity, velocity).max())
+    square = now.geometry.comm.max(np.einsum("in,in->n", now.velocity, now.velocity).max())
     return float(_DIFFUSIVE_SHARE * diffusivity / square) if square else math.inf
 
 
@@ -81,15 +89,14 @@ class Convection(DiscreteTerm):
         self._mesh_moves = mesh_moves
 
     def add_load(self, now: Instant, load: Array) -> None:
-        rates = self._kernel(now.geometry.metric, now.velocity, now.carrier, load)
-        now.courant_rate = now.geometry.comm.max(float(rates[:, _COURANT].max()))
+        convect(self._kernel, now, load)
 
     def step_limit(self, now: Instant, order: int) -> StepLimit:
         if now.courant_rate is None:
             self.add_load(now, np.zeros_like(now.velocity))
         # The largest eigenvalue of convection is about the Courant rate.
         step = STABLE_TURN / now.courant_rate if now.courant_rate else math.inf
-        diffusive = diffusive_step(now, now.velocity, self._least_diffusivity)
+        diffusive = diffusive_step(now, self._least_diffusivity)
         if not self._mesh_moves:  # nothing damps the kinematic condition
             step = max(step, diffusive)
         unstable = max(_COURANT_MARGIN * step, _DIFFUSIVE_MARGIN * diffusive)

@@ -19,12 +19,15 @@ class Vreman:
 
     Args:
         constant: About 2.5 times the square of Smagorinsky's constant.
+        prandtl: The eddy viscosity over the eddy diffusivity of scalars.
     """
 
     constant: float = 0.025
+    prandtl: float = 0.7
 
     def __post_init__(self) -> None:
         _checks.non_negative("constant", self.constant)
+        _checks.positive("prandtl", self.prandtl)
 
 
 class Viscosity(DiscreteTerm):
@@ -37,6 +40,11 @@ class Viscosity(DiscreteTerm):
         if self._model is None:
             return None
         return kernels.EddyViscosity(now.geometry.metric, now.velocity, self._model.constant).values
+
+    def eddy_diffusivity(self, now: Instant) -> Array | None:
+        """The same for scalars."""
+        eddy = self.eddy(now)
+        return None if eddy is None or self._model is None else eddy / self._model.prandtl
 
     def add_implicit(self, now: Instant, coefficients: Coefficients) -> None:
         coefficients.diffusivity = self._viscosity

@@ -1,0 +1,48 @@
+"""The package's dataclasses, from tables with their fields as keys."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from .. import _checks
+from ..remesh import GmshMesher
+from ._tables import Table
+
+
+def built(table: Table, kind: Any, space: str = "") -> Any:
+    """`space` holds the names of the coordinates, for formulas."""
+    fields = dataclasses.fields(kind)
+    table.allow(
+        [f.name for f in fields], [f.name for f in fields if f.default is dataclasses.MISSING]
+    )
+    arguments = {}
+    for field in fields:
+        key = field.name
+        if key not in table.values:
+            continue
+        value = table.values[key]
+        formula = field.metadata.get("formula")
+        if formula == "vector" or (formula and isinstance(value, str)):
+            arguments[key] = table.function(key, "t" + space, vector=formula == "vector")
+        elif key == "make":
+            arguments[key] = built(table.table(key), GmshMesher)
+        else:
+            arguments[key] = value if field.metadata.get("word") else table.numbers(key)
+    with table.at():
+        return kind(**arguments)
+
+
+def switched(table: Table, key: str, kind: Any) -> Any:
+    """False for none, true for the default, or a table."""
+    value = table.values[key]
+    return None if value is False else built(table.table(key, {} if value is True else value), kind)
+
+
+def typed(parent: Table, key: str, kinds: Mapping[str, Any], space: str) -> Any:
+    """One of `kinds`, from its name, or from a table with `type` and its arguments."""
+    value = parent.values[key]
+    table = parent.table(key, {"type": value} if isinstance(value, str) else value)
+    with table.at("type"):
+        kind = kinds[_checks.choice("the type", table.values.get("type"), kinds)]
+    rest = {name: item for name, item in table.values.items() if name != "type"}
+    return built(parent.table(key, rest), kind, space)

@@ -1,0 +1,97 @@
+"""From the table `flow` of a case file to a `Flow`."""
+
+from typing import Any
+
+from .. import flow as physics
+from .._types import Function
+from ..errors import InputError
+from ..flow import Condition, Exchange, Fields, Flow, Flux, Relaxation, Scalar, Term, Vreman
+from ..mesh import Mesh
+from ._objects import switched, typed
+from ._tables import Table
+
+_CONDITIONS = {
+    name: kind
+    for name in physics.__all__
+    if (kind := getattr(physics, name)) is not Condition and issubclass(kind, Condition)
+}
+_FLUX_LAWS = {"Flux": Flux, "Exchange": Exchange}
+_MODELS = {"relaxation": Relaxation, "eddy_viscosity": Vreman}
+
+
+def flow_of(table: Table, mesh: Mesh) -> Flow:
+    space = "xyz"[: mesh.dim]
+    vectors = {"gravity": "t", "velocity": space, "force": "t" + space}
+    tables = ["boundaries", "scalars", "terms"]
+    table.allow(
+        ["viscosity", "density", "mesh_motion", "rotation", *tables, *vectors, *_MODELS],
+        ["viscosity"],
+    )
+    boundaries = table.table("boundaries")
+    boundaries.allow(mesh.boundary_names)
+    arguments: dict[str, Any] = {}
+    for key, value in table.values.items():
+        if key in vectors:
+            arguments[key] = table.function(key, vectors[key], vector=True)
+        elif key in _MODELS:
+            arguments[key] = switched(table, key, _MODELS[key])
+        elif key == "rotation":
+            arguments[key] = table.constant_or_function(key, "t", vector=mesh.dim == 3)
+        elif key not in tables:
+            arguments[key] = value if key == "mesh_motion" else table.numbers(key)
+    conditions = {name: typed(boundaries, name, _CONDITIONS, space) for name in boundaries.values}
+    listed = table.table("scalars")
+    scalars = {name: _scalar(listed.table(name), mesh) for name in listed.values}
+    named = table.table("terms")
+    terms = [_term(named.table(name), mesh.dim, list(scalars)) for name in named.values]
+    with table.at():
+        return Flow(mesh, boundaries=conditions, scalars=scalars, terms=terms, **arguments)
+
+
+def _scalar(table: Table, mesh: Mesh) -> Scalar:
+    space = "xyz"[: mesh.dim]
+    functions = {"initial": space, "source": "t" + space}
+    table.allow(["diffusivity", "expansion", "boundaries", *functions], ["diffusivity"])
+    arguments = {}
+    for key in table.values:
+        if key in functions:
+            arguments[key] = table.constant_or_function(key, functions[key], vector=False)
+        elif key != "boundaries":
+            arguments[key] = table.numbers(key)
+    boundaries = table.table("boundaries")
+    boundaries.allow(mesh.boundary_names)
+    conditions = {
+        name: typed(boundaries, name, _FLUX_LAWS, space)
+        if isinstance(value, dict)
+        else boundaries.constant_or_function(name, "t" + space, vector=False)
+        for name, value in boundaries.values.items()
+    }
+    with table.at():
+        return Scalar(boundaries=conditions, **arguments)
+
+
+class _OfFields:
+    """A formula in time, position, velocity and the scalars, as a function of the `Fields`."""
+
+    def __init__(self, formula: Function) -> None:
+        self._formula = formula
+
+    def __call__(self, at: Fields) -> Any:
+        return self._formula(at.time, *at.points, *at.velocity, *at.scalars.values())
+
+
+def _term(table: Table, dim: int, scalars: list[str]) -> Term:
+    table.allow(["acceleration", "damping"])
+    variables = ["t", *"xyz"[:dim], *"uvw"[:dim], *scalars]
+    term = Term()
+    with table.at():
+        if not table.values:
+            raise InputError("give an acceleration, a damping or both")
+        for name in variables:
+            if name in table.constants or variables.count(name) > 1:
+                raise InputError(
+                    f"{name!r} would have two meanings here: rename the constant or the scalar"
+                )
+    for key in table.values:
+        setattr(term, key, _OfFields(table.function(key, variables, vector=key == "acceleration")))
+    return term

@@ -1,0 +1,52 @@
+"""The buoyancy of a scalar, in Boussinesq's approximation.
+
+    -expansion T g
+
+The pressure absorbs that of the scalar's first mean. A temperature in kelvins then stirs still
+water no more than one that is measured from its mean.
+"""
+
+import math
+
+import numpy as np
+
+from ..._types import Array
+from ..instant import Instant
+from .base import StepLimit, limit_of_rate
+from .force import add_acceleration
+from .gravity import Gravity
+from .hydrostatics import ConservativeTerm
+
+
+class Buoyancy(ConservativeTerm):
+    def __init__(self, name: str, expansion: float, mean: float, gravity: Gravity) -> None:
+        self._name = name
+        self._expansion = expansion
+        self._mean = mean
+        self._gravity = gravity
+
+    def head(self, time: float, coords: Array) -> Array:
+        return -self._expansion * self._mean * self._gravity.head(time, coords)
+
+    def acceleration(self, time: float, coords: Array) -> Array:
+        return -self._expansion * self._mean * self._gravity.acceleration(time, coords)
+
+    def add_load(self, now: Instant, load: Array) -> None:
+        gravity = self._gravity.vector(now.time)
+        force = np.outer(-self._expansion * gravity, now.scalars[self._name] - self._mean)
+        driving = gravity - self._gravity.absorbed(now.time)
+        if driving.any():
+            force -= self._expansion * self._mean * driving[:, None]
+        add_acceleration(now, force, load)
+
+    def step_limit(self, now: Instant, order: int) -> StepLimit:
+        """From the buoyancy frequency, were the steepest gradient along gravity."""
+        geometry = now.geometry
+        gradient = geometry.gradient(geometry.nodes.spread(now.scalars[self._name]))
+        steepest = math.sqrt(geometry.comm.max((gradient**2).sum(axis=0).max()))
+        weight = float(np.linalg.norm(self._expansion * self._gravity.vector(now.time)))
+        return limit_of_rate(math.sqrt(weight * steepest), order, f"the buoyancy of {self._name!r}")
+
+    def potential_energy(self, now: Instant) -> float:
+        head = self._gravity.absorbed(now.time) @ now.geometry.points
+        return self._expansion * now.geometry.integral(now.scalars[self._name] * head)

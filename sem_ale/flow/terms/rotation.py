@@ -1,0 +1,87 @@
+"""A frame that turns about the origin: the Coriolis, centrifugal and Euler forces.
+
+    -2 omega x u - omega x (omega x x) - d(omega)/dt x x
+
+The pressure absorbs the centrifugal force, which is the gradient of |omega x x|^2 / 2.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ... import _checks
+from ..._derivative import time_derivative
+from ..._types import Array
+from ...errors import InputError
+from ..instant import Instant
+from .base import StepLimit, limit_of_rate
+from .force import add_acceleration
+from .hydrostatics import ConservativeTerm
+
+_PARALLEL = 1e-9  # the sine of an angle between axis and period that is only rounding
+
+
+class Rotation(ConservativeTerm):
+    """`periods` are the mesh's, and `open_points` (dim, m) those of its open boundaries."""
+
+    def __init__(self, given: Any, periods: Array, open_points: Array) -> None:
+        self._given = given
+        self._dim, count = open_points.shape
+        self._moments = open_points @ open_points.T / max(count, 1)
+        # Across a period the head jumps. Only a steady one, that no open boundary feels, may.
+        self._periods = periods if callable(given) or count else periods[:0]
+        if callable(given) and len(periods) > self._dim - 2:
+            raise _not_periodic()
+        self._constant = None if callable(given) else self._cross_matrix("rotation", given)
+
+    def _cross_matrix(self, name: str, omega: Any) -> Array:
+        """W, such that W x = omega x x."""
+        if self._dim == 2:
+            matrix = _checks.number(f"{name} in 2D", omega) * np.array([[0.0, -1], [1, 0]])
+        else:
+            matrix = np.cross(np.eye(3), _checks.vector(name, omega, 3))
+        for period in self._periods:
+            if abs(matrix @ period).max() > _PARALLEL * abs(matrix).max() * abs(period).max():
+                raise _not_periodic()
+        return matrix
+
+    def _spin(self, time: float) -> Array:
+        if self._constant is not None:
+            return self._constant
+        return self._cross_matrix("rotation(t)", _checks.call("rotation", self._given, time))
+
+    def head(self, time: float, coords: Array) -> Array:
+        spin = self._spin(time)
+        mean = np.trace(spin @ self._moments @ spin.T)
+        return ((_applied(spin, coords) ** 2).sum(axis=0) - mean) / 2
+
+    def acceleration(self, time: float, coords: Array) -> Array:
+        spin = self._spin(time)
+        return _applied(-spin @ spin, coords)
+
+    def add_load(self, now: Instant, load: Array) -> None:
+        force = _applied(-2 * self._spin(now.time), now.velocity)
+        if self._constant is None:
+            force -= _applied(time_derivative(self._spin, now.time, now.step), now.geometry.points)
+        add_acceleration(now, force, load)
+
+    def step_limit(self, now: Instant, order: int) -> StepLimit:
+        omega = float(np.linalg.norm(self._spin(now.time), 2))
+        return limit_of_rate(2 * omega, order, "the Coriolis force")
+
+    def potential_energy(self, now: Instant) -> float:
+        geometry = now.geometry
+        squares = (_applied(self._spin(now.time), geometry.coords()) ** 2).sum(axis=0)
+        return -float(geometry.comm.sum((squares * geometry.weights()).sum())) / 2
+
+
+def _applied(matrix: Array, vectors: Array) -> Array:
+    return np.ascontiguousarray(np.einsum("ij,j...->i...", matrix, vectors))
+
+
+def _not_periodic() -> InputError:
+    return InputError(
+        "rotation about an axis that is not along the mesh's period gives centrifugal and Euler "
+        "forces that are not periodic. That works only at a steady rate, with no surface or "
+        "opening. For the Coriolis force alone, use terms=[...]"
+    )

@@ -1,0 +1,139 @@
+"""The ready-made series: gauges, probes and diagnostics."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._types import Array, FilePath
+from ..errors import InputError
+from ..flow import Flow, Scalar
+from ._series import Series
+
+_DIAGNOSTICS = ("volume", "kinetic_energy", "potential_energy", "surface_energy", "dissipation")
+
+
+def _named_points(points: Mapping[str, ArrayLike] | ArrayLike, prefix: str) -> dict[str, Array]:
+    if not isinstance(points, Mapping):
+        rows = np.atleast_1d(_checks.array("the positions", points))
+        points = {f"{prefix}_{number}": row for number, row in enumerate(rows)}
+    named = {str(k): np.ravel(_checks.array(f"the position {k!r}", v)) for k, v in points.items()}
+    if len({point.size for point in named.values()}) != 1:
+        raise InputError("give one or more positions, each with the same number of coordinates")
+    return named
+
+
+class Gauges(Series):
+    """The surface elevation at `positions`: x in 2D and (x, y) in 3D, as a list or a dict by name.
+
+    A gauge that the surface has left records NaN.
+    """
+
+    def __init__(
+        self,
+        positions: Mapping[str, ArrayLike] | ArrayLike,
+        path: FilePath | None = None,
+        *,
+        overwrite: bool = False,
+    ) -> None:
+        named = _named_points(positions, "gauge")
+        super().__init__({}, path, overwrite=overwrite)
+        self._name_quantities(list(named))
+        self._positions = np.array(list(named.values()))
+
+    def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
+        if self._positions.shape[1] != flow.mesh.dim - 1:
+            raise InputError("a gauge is at x in 2D, and at (x, y) in 3D")
+        surface = flow.reading.surface
+        flow.reading.elevation(self._positions, strict=surface is None or surface.columnar)
+
+    def _measure(self, flow: Flow) -> Sequence[Any]:
+        return flow.reading.elevation(self._positions, strict=False).tolist()
+
+
+class Probes(Series):
+    """The velocity, pressure and scalars at `points`, given as a list or a dict by name.
+
+    Each has the quantities ``name_velocity``, ``name_pressure`` and, for a scalar T, ``name_T``.
+    They are NaN while it is dry.
+    """
+
+    def __init__(
+        self,
+        points: Mapping[str, ArrayLike] | ArrayLike,
+        path: FilePath | None = None,
+        *,
+        overwrite: bool = False,
+    ) -> None:
+        named = _named_points(points, "probe")
+        super().__init__({}, path, overwrite=overwrite)
+        self._probes = list(named)
+        self._points = np.array(list(named.values()))
+        self._name_parts(())
+
+    def _name_parts(self, scalars: Iterable[str]) -> None:
+        parts = ["velocity", "pressure", *scalars]
+        self._name_quantities([f"{probe}_{part}" for probe in self._probes for part in parts])
+
+    def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
+        self._name_parts(flow.physics.scalars)
+        found = flow.mesh.locate(self._points).found
+        if not (flow.reading.mesh_moves or found.all()):
+            raise InputError(
+                f"the probe at {_checks.place(self._points[found.argmin()])} is outside the mesh"
+            )
+
+    def _measure(self, flow: Flow) -> Sequence[Any]:
+        reading = flow.reading
+        fields = [
+            reading.field("velocity"),
+            reading.lobatto_pressure(),
+            *reading.scalars().values(),
+        ]
+        parts = [values.T for values in reading.at_points(self._points, *fields)]
+        return [part for at_probe in zip(*parts) for part in at_probe]
+
+
+class Diagnostics(Series):
+    """The volume, the three energies, the dissipation and, as ``force_name``, each of `forces`.
+
+    A scalar T adds its integral, ``total_T``, and ``flux_T_name`` for each boundary that it lists.
+    """
+
+    def __init__(
+        self, path: FilePath | None = None, forces: Sequence[str] = (), *, overwrite: bool = False
+    ) -> None:
+        if not np.iterable(forces):
+            raise InputError("forces must be a list of boundary names")
+        self._forces = list(
+            dict.fromkeys([forces] if isinstance(forces, str) else map(str, forces))
+        )
+        super().__init__({}, path, overwrite=overwrite)
+        self._name_columns({})
+
+    def _name_columns(self, scalars: Mapping[str, Scalar]) -> None:
+        names = [*_DIAGNOSTICS, *(f"force_{name}" for name in self._forces)]
+        for name, scalar in scalars.items():
+            names += [
+                f"total_{name}",
+                *(f"flux_{name}_{boundary}" for boundary in scalar.boundaries),
+            ]
+        self._name_quantities(names)
+
+    def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
+        for name in self._forces:
+            _checks.choice("the boundary", name, flow.mesh.boundary_names)
+        self._name_columns(flow.physics.scalars)
+
+    def _measure(self, flow: Flow) -> Sequence[Any]:
+        energies = [getattr(flow, name) for name in _DIAGNOSTICS[1:]]
+        values = [flow.mesh.volume, *energies, *map(flow.force_on, self._forces)]
+        for name, field in flow.scalars.items():
+            values.append(flow.mesh.integrate(field))
+            values += [
+                flow.scalar_flux(name, side) for side in flow.physics.scalars[name].boundaries
+            ]
+        return values
