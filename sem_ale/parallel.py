@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 import time
 import traceback
 from collections import Counter
@@ -33,10 +34,20 @@ class Communicator:
         # Word of a failure travels apart, or a waiting exchange would take it for data.
         self._alarm: Any = mpi.Dup() if mpi else None
         self.traffic: Counter[str] = Counter()
+        self._runner: int | None = None
+
+    def require_turn(self) -> None:
+        """Messages from a second thread would be taken for those of the run."""
+        if self._runner is not None and self._runner != threading.get_ident():
+            raise SemAleError(
+                "Under MPI, no other thread can use a mesh or a flow while a simulation runs, as "
+                "all ranks must do so together. Read it in a callback."
+            )
 
     def _reduce(self, value: Any, operation: str) -> Any:
         if self.size == 1:
             return value
+        self.require_turn()
         local = np.array(value, dtype=float)
         result = np.empty_like(local)
         self.mpi.Allreduce(local, result, getattr(sys.modules["mpi4py.MPI"], operation))
@@ -58,6 +69,7 @@ class Communicator:
 
     def gather(self, value: Any) -> list[Any]:
         """Every rank's value, on every rank."""
+        self.require_turn()
         return self.mpi.allgather(value) if self.size > 1 else [value]
 
     def concatenate(self, part: Any, axis: int = 0) -> Any:
@@ -65,11 +77,16 @@ class Communicator:
 
     def exchange(self, values: list[Any]) -> list[Any]:
         """Send values[r] to rank r, and return what each rank sent here."""
+        self.require_turn()
         return self.mpi.alltoall(values) if self.size > 1 else values
 
     @contextmanager
     def failing_together(self) -> Iterator[None]:
         """Let an exception out only if all ranks have one. Otherwise the rest would hang."""
+        self.require_turn()
+        runner = self._runner
+        if self.size > 1:
+            self._runner = threading.get_ident()
         try:
             yield
         except BaseException as error:
@@ -80,11 +97,14 @@ class Communicator:
                         abort(_describe(error))
                     time.sleep(0.001)
             raise
+        finally:
+            self._runner = runner
 
     def on_first(self, work: Function) -> Any:
         """Run `work` on rank 0 alone; all ranks get its result, or its `SemAleError`."""
         if self.size == 1:
             return work()
+        self.require_turn()
         outcome: tuple[Any, Any] = (None, None)
         if self.rank == 0:
             try:
@@ -120,6 +140,7 @@ class Halo:
 
     def start(self, values: Array) -> None:
         """Begin to sum `values` (components, nodes) in place; unshared ones may still change."""
+        self.comm.require_turn()
         self._values, self._requests, self._incoming = values, [], {}
         self._outgoing = [kernels.pick(values, nodes) for nodes in self.shared.values()]
         for other, outgoing in zip(self.shared, self._outgoing):
@@ -154,6 +175,7 @@ class Replicated:
         self.comm = comm
 
     def start(self, values: Array) -> None:
+        self.comm.require_turn()
         self._values = values
 
     def finish(self) -> None:

@@ -5,10 +5,12 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
 from . import _checks
+from ._pickling import HoldsFunctions
 from ._progress import Progress
 from ._signals import deferred_signals, stop_for
 from ._types import FilePath
@@ -36,7 +38,7 @@ _OVERLAP_EVERY = 32
 _STABILITY_EVERY = 64
 
 
-class Simulation:
+class Simulation(HoldsFunctions):
     """How to advance a flow.
 
     Args:
@@ -78,11 +80,23 @@ class Simulation:
         self._policy = None if remesh is None else _checks.instance("remesh", remesh, Remesh)
         self._statistics = Statistics()
         self._callbacks = Callbacks()
-        self._make_work_space()
+        self._lock = threading.RLock()
 
-    def _make_work_space(self) -> None:
-        self._scheme = Scheme(self.flow.physics, self._settings, self._statistics)
-        self._remesher = Remesher(self._policy, self._scheme)
+    @cached_property
+    def _scheme(self) -> Scheme:
+        return Scheme(self.flow.physics, self._settings, self._statistics)
+
+    @cached_property
+    def _remesher(self) -> Remesher:
+        return Remesher(self._policy, self._scheme)
+
+    def _kept(self) -> dict[str, Any]:
+        """A copy makes its own work space."""
+        own = ("_scheme", "_remesher", "_lock")
+        return {name: value for name, value in super()._kept().items() if name not in own}
+
+    def __setstate__(self, state: Any) -> None:
+        super().__setstate__(state)
         self._lock = threading.RLock()
 
     @contextmanager

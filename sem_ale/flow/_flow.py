@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._pickling import Shared
 from .._types import Array
 from ..errors import InputError
 from ..mesh import Mesh
@@ -26,10 +27,11 @@ from .terms.viscosity import Vreman
 _STABILISATION = Relaxation()
 
 
-class Flow:
+class Flow(Shared):
     """An incompressible fluid on a mesh: the physics and the present state.
 
-    Reading a flow never changes it, and may be done from any thread while it runs.
+    Reading a flow never changes it, and may be done from any thread while it runs. A copy
+    or a pickle of it is independent.
 
     Args:
         mesh: The fluid's first shape, of order 2 or more.
@@ -94,7 +96,7 @@ class Flow:
     @property
     def physics(self) -> Physics:
         """:meta private:"""
-        return self.reading.reader.physics
+        return self.reading.physics
 
     @property
     def state(self) -> State:

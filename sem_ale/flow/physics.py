@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._pickling import HoldsFunctions
 from .._types import Array
 from .._warnings import warn
 from ..errors import InputError
@@ -33,7 +34,7 @@ _NATURAL_SHARE = 0.1  # of the fastest time scale between two nodes
 _DRIVEN_STEP = 0.01  # a flow that only its boundaries drive has no time scale of its own yet
 
 
-class Physics:
+class Physics(HoldsFunctions):
     """`terms` are those that need nothing of a mesh. `time_scale` is a safe first step."""
 
     def __init__(

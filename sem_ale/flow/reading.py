@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,9 @@ class Reader:
         self._elevation: tuple[Surface, Elevation] | None = None
         self._lock = threading.RLock()  # a user's function may itself read the flow
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Reader, (self.physics,)
+
     @contextmanager
     def problem(self, state: State) -> Iterator[Problem]:
         with self._lock:
@@ -55,14 +59,17 @@ class Reading:
     def __init__(self, reader: Reader, state: State) -> None:
         self.reader = reader
         self.state = state
-        self._physics = reader.physics
+        self.physics = reader.physics
         self._mesh: Mesh | None = None
         self._solved_pressure: Array | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Reading, (self.reader, self.state)
 
     @contextmanager
     def _equations(self) -> Iterator[tuple[Problem, Instant]]:
         with self.reader.problem(self.state) as problem:
-            yield problem, problem.present(self.state, self._physics.time_scale)
+            yield problem, problem.present(self.state, self.physics.time_scale)
 
     @property
     def mesh(self) -> Mesh:
@@ -86,7 +93,7 @@ class Reading:
         return history.unknowns[name].space.field(history[name][0])
 
     def scalars(self) -> dict[str, Array]:
-        return {name: self.field(scalar_key(name)) for name in self._physics.scalars}
+        return {name: self.field(scalar_key(name)) for name in self.physics.scalars}
 
     def scalar_flux(self, name: str, boundary: str) -> float:
         faces = faces_of(self.state.geometry.nodes, boundary).faces
@@ -102,12 +109,12 @@ class Reading:
 
     def vorticity(self) -> Array:
         g = self.state.geometry.gradient(self.field("velocity"))
-        if self._physics.dim == 2:
+        if self.physics.dim == 2:
             return g[1, 0] - g[0, 1]
         return np.array([g[2, 1] - g[1, 2], g[0, 2] - g[2, 0], g[1, 0] - g[0, 1]])
 
     def _with_head(self, solved: Array, coords: Array) -> Array:
-        return solved + self._physics.hydrostatics.head(self.state.time, coords)
+        return solved + self.physics.hydrostatics.head(self.state.time, coords)
 
     def _solved(self) -> Array:
         """The pressure less its head, over the density, on the Gauss grid."""
@@ -131,17 +138,17 @@ class Reading:
         return self._solved_pressure
 
     def pressure(self) -> Array:
-        return self._physics.density * self._with_head(self._solved(), self.mesh.gauss_coords)
+        return self.physics.density * self._with_head(self._solved(), self.mesh.gauss_coords)
 
     def lobatto_pressure(self) -> Array:
         # Interpolating only the solved part keeps the head exact on curved elements.
         from_gauss = self.state.geometry.nodes.reference.from_gauss
-        solved = basis.tensor_apply(from_gauss, self._solved(), self._physics.dim)
-        return self._physics.density * self._with_head(solved, self.mesh.coords)
+        solved = basis.tensor_apply(from_gauss, self._solved(), self.physics.dim)
+        return self.physics.density * self._with_head(solved, self.mesh.coords)
 
     def kinetic_energy(self) -> float:
         squares = (self.state.velocity**2).sum(axis=0)
-        return self._physics.density * self.state.geometry.integral(squares) / 2
+        return self.physics.density * self.state.geometry.integral(squares) / 2
 
     def potential_energy(self) -> float:
         with self._equations() as (problem, now):
@@ -168,7 +175,7 @@ class Reading:
         faces = faces_of(geometry.nodes, name)
         normals = faces.normals(geometry)
         with self._equations() as (_, now):
-            stress = now.density * self._physics.viscous.stress(now)
+            stress = now.density * self.physics.viscous.stress(now)
         viscous = np.einsum("ijfp,jfp->i", faces.of_field(stress), normals)
         pushed = (faces.of_field(self.lobatto_pressure()) * normals).sum(axis=(1, 2))
         return geometry.comm.sum(pushed - viscous)

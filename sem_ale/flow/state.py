@@ -5,11 +5,15 @@ So a failed step loses nothing, and any thread may read a state while another st
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from .._types import Array
 from ..mesh import Mesh
 from ..space.geometry import Geometry
 from ..space.unknowns import Unknown
+
+# The positions of the nodes that a state holds beside its history and its start.
+POSITIONS = ("design", "baseline", "preconditioned")
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,21 @@ class History:
     def newest(self, count: int) -> "History":
         levels = {name: values[:count] for name, values in self.levels.items()}
         return History(self.unknowns, self.steps[:count], levels)
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        """As fields, which mean the same on any processor."""
+        fields = {
+            name: [*map(unknown.space.field, self[name])] for name, unknown in self.unknowns.items()
+        }
+        return self.unknowns, self.steps, fields
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        unknowns, steps, fields = state
+        levels = {
+            name: tuple(map(unknown.space.values, fields[name]))
+            for name, unknown in unknowns.items()
+        }
+        vars(self).update(unknowns=unknowns, steps=steps, levels=levels)
 
 
 @dataclass(frozen=True)
@@ -99,3 +118,14 @@ class State:
         """A copy to look at, without the metric terms and most of the history."""
         geometry = self.geometry.moved(self.geometry.points)
         return replace(self, geometry=geometry, history=self.history.newest(2))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "State":
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        spread = self.geometry.nodes.spread
+        return vars(self) | {name: spread(getattr(self, name)) for name in POSITIONS}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        pick = state["geometry"].nodes.pick
+        vars(self).update(state | {name: pick(state[name]) for name in POSITIONS})

@@ -12,8 +12,8 @@ from .. import _checks
 from .._types import Array, FilePath
 from ..errors import InputError
 from ..flow import Flow
-from .files import as_path, failure, require_new, write_atomically
-from .output import Output, Run
+from .files import failure, write_atomically
+from .output import FileOutput, Run
 
 
 def _csv(rows: Iterable[Iterable[Any]]) -> bytes:
@@ -22,7 +22,7 @@ def _csv(rows: Iterable[Iterable[Any]]) -> bytes:
     return text.getvalue().encode("utf-8", "replace")
 
 
-class Series(Output):
+class Series(FileOutput):
     """Records ``fn(flow)`` for each name in `quantities`, and writes a CSV file if given a `path`.
 
     ``series.time`` and ``series[name]`` are NumPy arrays. In the file, a quantity with several
@@ -40,8 +40,7 @@ class Series(Output):
             str(name): _checks.function(f"the quantity {name!r}", fn)
             for name, fn in _checks.instance("quantities", quantities, Mapping).items()
         }
-        self.path = None if path is None else as_path(path)
-        self._may_write = _checks.flag("overwrite", overwrite)
+        super().__init__(path, overwrite)
         self._rows: list[Array] = []
         self._sizes: list[int] = []  # 0 for a plain number
         self._written = 0
@@ -97,8 +96,8 @@ class Series(Output):
             flow.state.geometry.comm.on_first(self._write)
 
     def _write(self) -> None:
-        assert self.path is not None
-        rows, written = _csv(row.tolist() for row in self._rows[self._written :]), self._written
+        written = self._written if self._claim.taken else 0
+        rows = _csv(row.tolist() for row in self._rows[written:])
         self._written = 0  # a failed append may leave half a row, so start afresh after one
         if written:
             try:
@@ -107,10 +106,10 @@ class Series(Output):
             except OSError as error:
                 raise failure(self.path, error) from None
         else:
-            if not self._may_write:
-                require_new(self.path)
+            self._claim.require(self.path)
             write_atomically(self.path, [_csv([self._header()]), rows])
-        self._written, self._may_write = len(self._rows), True
+        self._written = len(self._rows)
+        self._claim.taken = True
 
     def _header(self) -> list[str]:
         columns = ["time"]
@@ -127,7 +126,8 @@ class Series(Output):
 
     def on_restore(self, flow: Flow, stored: dict[str, Array]) -> None:
         self._rows, self._sizes = list(stored["rows"]), stored["sizes"].astype(int).tolist()
-        self._written, self._may_write = 0, True
+        self._written = 0
+        self._claim.taken = True
         if self.path is not None and self._rows:
             flow.state.geometry.comm.on_first(self._write)
 

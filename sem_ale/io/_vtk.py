@@ -16,8 +16,8 @@ from ..errors import InputError
 from ..flow import Flow
 from ..mesh import Mesh
 from .fields import Field, field_of, require_known
-from .files import as_path, require_new, write_atomically
-from .output import Output, Run
+from .files import as_path, write_atomically
+from .output import FileOutput, Run
 
 _CELL_TYPES = {2: 70, 3: 72}
 _TYPE_NAMES = {"f": "Float64", "i": "Int64", "u": "UInt8"}
@@ -126,7 +126,7 @@ def _named_fields(fields: Any) -> dict[str, Field]:
     return {str(name): name for name in ([fields] if isinstance(fields, str) else fields)}
 
 
-class VTKWriter(Output):
+class VTKWriter(FileOutput):
     """A ParaView time series: `path` (.pvd) and, beside it, frames that also open alone.
 
     `fields` lists names ("velocity", "pressure", "vorticity", "speed", "mesh_velocity", or that of
@@ -141,12 +141,14 @@ class VTKWriter(Output):
         *,
         overwrite: bool = False,
     ) -> None:
-        file = as_path(path)
-        self.path = file if file.suffix == ".pvd" else file.with_name(f"{file.name}.pvd")
+        super().__init__(as_path(path), overwrite)
         self._chosen = None if fields is None else _named_fields(fields)
-        self._may_write = _checks.flag("overwrite", overwrite)
         self._frames: list[tuple[float, float]] = []  # the time, and whether it has pieces
         self._tidy = False
+
+    def _file(self, path: FilePath) -> Path:
+        file = as_path(path)
+        return file if file.suffix == ".pvd" else file.with_name(f"{file.name}.pvd")
 
     def _fields(self, flow: Flow) -> dict[str, Field]:
         if self._chosen is None:
@@ -161,9 +163,11 @@ class VTKWriter(Output):
         flow, comm = sim.flow, sim.flow.state.geometry.comm
         if self._frames and flow.time <= self._frames[-1][0]:
             return
-        if not self._tidy:
+        if not self._claim.taken:  # any frames so far are in another writer's files
+            self._frames = []
+        if not (self._tidy and self._claim.taken):
             comm.on_first(self._make_room)
-            self._tidy = self._may_write = True
+            self._tidy = self._claim.taken = True
         fields = {name: field_of(flow, field) for name, field in self._fields(flow).items()}
         write_vtk(
             self.path.with_name(self._stem(len(self._frames)) + ".vtu"),
@@ -182,9 +186,8 @@ class VTKWriter(Output):
         pattern = re.compile(re.escape(self.path.stem) + r"_(\d{5,})(_rank\d+)?\.p?vtu")
         matches = [(file, pattern.fullmatch(file.name)) for file in self.path.parent.glob("*vtu")]
         stale = [file for file, match in matches if match and int(match[1]) >= len(self._frames)]
-        if not self._may_write:
-            for file in [self.path, *stale]:
-                require_new(file)
+        for file in [self.path, *stale]:
+            self._claim.require(file)
         for file in stale:
             file.unlink()
 
@@ -207,7 +210,8 @@ class VTKWriter(Output):
 
     def on_restore(self, flow: Flow, stored: dict[str, Array]) -> None:
         self._frames = [(time, split) for time, split in stored["frames"].tolist()]
-        self._may_write, self._tidy = True, False
+        self._claim.taken = True
+        self._tidy = False
 
     def __repr__(self) -> str:
         return f"VTKWriter({str(self.path)!r}: {len(self._frames)} frames)"

@@ -14,28 +14,26 @@ from ..remesh import transfer
 from ..space.geometry import Geometry
 from ..space.location import as_field
 from .fields import Field, field_of, require_known
-from .files import as_path, require_new
-from .output import Output, Run
+from .files import as_path
+from .output import FileOutput, Output, Run
 
 
-class Checkpoints(Output):
+class Checkpoints(FileOutput):
     """Keeps the newest checkpoint at `path`: by default every ten minutes, and after each run."""
 
     def __init__(self, path: FilePath, *, overwrite: bool = False) -> None:
-        self.path = as_path(path)
-        self._may_write = _checks.flag("overwrite", overwrite)
+        super().__init__(as_path(path), overwrite)
 
     def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
-        self._may_write |= restored_from == self.path.resolve()
+        self._claim.taken |= restored_from == self.path.resolve()
 
     def on_restore(self, flow: Flow, stored: dict[str, Array]) -> None:
-        self._may_write = True
+        self._claim.taken = True
 
     def __call__(self, sim: Run) -> None:
-        if not self._may_write:
-            sim.flow.state.geometry.comm.on_first(lambda: require_new(self.path))
+        sim.flow.state.geometry.comm.on_first(lambda: self._claim.require(self.path))
         sim.save(self.path)
-        self._may_write = True
+        self._claim.taken = True
 
 
 class Snapshots(Output, list[Flow]):

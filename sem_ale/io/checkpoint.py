@@ -16,7 +16,7 @@ from .._weights import SCHEME_DEPTH
 from ..errors import FileError, InputError, SemAleError
 from ..flow.physics import Physics
 from ..flow.problem import Problem
-from ..flow.state import History, State
+from ..flow.state import POSITIONS, History, State
 from ..space.geometry import Geometry
 from ..space.nodes import Nodes, check_size
 from ..space.topology import Topology
@@ -26,7 +26,6 @@ from .files import as_path, write_atomically
 
 FORMAT = b"sem_ale checkpoint"
 VERSION = max(LAYOUTS)
-_POSITIONS = ("design", "baseline", "preconditioned")
 
 
 def _summary(physics: Physics) -> dict[str, Any]:
@@ -91,7 +90,7 @@ def save(
         if state.geometry.shift is not None:
             put("mesh/shift", vectors(nodes).whole(state.geometry.shift[0]))
         put_field("mesh/start", vectors(nodes), state.start.points)
-        for name in _POSITIONS:
+        for name in POSITIONS:
             put_field(f"mesh/{name}", vectors(nodes), getattr(state, name))
         for name, unknown in history.unknowns.items():
             for level, values in enumerate(history[name]):
@@ -153,7 +152,7 @@ def _state(layout: Layout, physics: Physics) -> State:
         raise InputError("it belongs to another case, whose mesh did not move")
     space = vectors(start.nodes)
     design, baseline, preconditioned = (
-        space.values(_part(space, layout.array(f"mesh/{name}"), name)) for name in _POSITIONS
+        space.values(_part(space, layout.array(f"mesh/{name}"), name)) for name in POSITIONS
     )
     return State(
         float(header["time"]),

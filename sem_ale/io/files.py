@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from .. import _checks
 from .._types import FilePath
@@ -43,9 +44,29 @@ def write_atomically(
         raise failure(path, error) from None
 
 
-def require_new(path: Path) -> None:
-    if os.path.lexists(path):
+class Claim:
+    """A writer's right to replace its files: the user gave it, or they are `taken` as its own.
+
+    The copy of a writer has no right to the original's files, or the two would mix their results.
+    """
+
+    def __init__(self, overwrite: bool, copied: bool = False) -> None:
+        self._overwrite = _checks.flag("overwrite", overwrite)
+        self._copied = copied
+        self.taken = False
+
+    def require(self, path: Path) -> None:
+        if self._overwrite or self.taken or not os.path.lexists(path):
+            return
+        if self._copied:
+            raise FileError(
+                f"{str(path)!r} already exists, and this writer is a copy of one that has written. "
+                "Set its `path` to a new name, or restore a checkpoint to continue that file."
+            )
         raise FileError(
             f"{str(path)!r} already exists. Choose another name, restore a checkpoint to continue "
             "it, or pass overwrite=True."
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Claim, (self._overwrite and not self.taken, self._copied or self.taken)

@@ -1,5 +1,7 @@
 """Where a wall is: its shape at the start, carried along by a prescribed displacement."""
 
+from typing import Any
+
 import numpy as np
 
 from .. import _checks
@@ -25,6 +27,9 @@ class WallShape:
         self.size = float(np.ptp(patches.reshape(start.dim, -1), axis=1).max())
         self._patches = self.labels(0.0, patches)
         self._index: PatchIndex | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_index": None}
 
     def position(self, time: float, labels: Array) -> Array:
         if self.displacement is None:

@@ -1,6 +1,7 @@
 """Nodes at one position, and what follows from it: metric terms, volumes and validity."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,10 @@ class Geometry:
 
     def moved(self, points: Array) -> "Geometry":
         return Geometry(self.nodes, points, self.shift)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        shift = None if self.shift is None else self.shift[0]
+        return _unpickled, (self.nodes, self.nodes.spread(self.points), shift)
 
     def is_like(self, other: "Geometry") -> bool:
         """Whether a node vector of one means the same on the other."""
@@ -138,3 +143,7 @@ class Geometry:
                 "is not positive everywhere. Use a gentler mapping, smaller elements there, or "
                 "Gmsh's high-order optimiser."
             )
+
+
+def _unpickled(nodes: Nodes, points: Array, shift: Array | None) -> Geometry:
+    return Geometry.shifted(nodes, nodes.pick(points), shift)

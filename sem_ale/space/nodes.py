@@ -14,7 +14,8 @@ from .numbering import Numbering
 from .reference import reference
 from .topology import Topology
 
-_SAMPLES = 50
+_SAMPLES = 50  # nodes that stand for a whole vector
+_GOLDEN = 0.6180339887498949  # its multiples spread evenly, whatever the numbering
 
 
 def check_size(elements: int, order: Any, dim: int) -> int:
@@ -57,9 +58,9 @@ class Nodes:
                 for rank, theirs in _bordering_elements(topology).items()
             },
         )
-        # A few nodes, the same ones on any number of ranks, that stand for a whole vector.
-        chosen = (numbers * 0.6180339887498949) % 1 < _SAMPLES / self.total
-        self.sample = np.setdiff1d(local[chosen], self.halo.copies)
+        chosen = (numbers * _GOLDEN) % 1 < _SAMPLES / self.total
+        self._sampled = np.setdiff1d(local[chosen], self.halo.copies)
+        self._samples: dict[int, Ints] = {}
         self.grid = kernels.Grid(
             self.blocks.schedule,
             self.dim,
@@ -85,6 +86,17 @@ class Nodes:
         return self.comm.sum(
             vector.sum(keepdims=True) if count == 1 else np.bincount(self.bodies, vector, count)
         )
+
+    def sample(self, rows: int) -> Ints:
+        """A few entries of a flat vector of `rows` components, the same ones on any ranks."""
+        if rows not in self._samples:
+            entries = self._sampled + self.count * np.arange(rows)[:, None]
+            self._samples[rows] = entries.ravel().astype(np.int32)
+        return self._samples[rows]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The numbering suits this processor, so pickle node vectors as fields."""
+        return Nodes, (self.topology, self.order)
 
     def at_order(self, order: int) -> "Nodes":
         """The nodes of another order, on the same blocks."""

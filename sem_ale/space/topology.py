@@ -155,6 +155,7 @@ class Topology:
         """Rank 0 gets all elements, in order, of values that have this rank's along `axis`."""
         if self.comm.size == 1:
             return values
+        self.comm.require_turn()
         parts = self.comm.mpi.gather(values)
         if self.comm.rank:
             return values
@@ -173,6 +174,10 @@ class Topology:
         mask[self.local_faces(faces)] = True
         return mask.reshape(-1, 2 * self.dim)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        place = self.comm.rank, self.comm.size
+        return _unpickled, (self.cells, self.boundaries, self.periodic, self.owner, place)
+
     def with_faces(self, boundaries: dict[str, Ints], periodic: Ints | None = None) -> "Topology":
         """The same cells, with these names for whatever is still boundary."""
         periodic = self.periodic if periodic is None else periodic
@@ -183,6 +188,19 @@ class Topology:
             if (outer := np.intersect1d(faces, result.exterior)).size:
                 result.boundaries[name] = outer
         return result
+
+
+def _unpickled(
+    cells: Ints, boundaries: dict[str, Ints], periodic: Ints, owner: Ints, place: tuple[int, int]
+) -> Topology:
+    topology = Topology(cells, boundaries, periodic)
+    if place != (topology.comm.rank, topology.comm.size):
+        raise SemAleError(
+            f"This pickle holds only the part of a mesh on rank {place[0]} of {place[1]}. To move "
+            "a run between ranks, use sim.save and sim.restore."
+        )
+    topology.owner = owner
+    return topology
 
 
 def unjoined(cells: Ints) -> Topology:

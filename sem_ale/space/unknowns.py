@@ -9,9 +9,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-
-import numpy as np
 
 from .. import basis
 from .._types import Array, Ints
@@ -68,11 +65,10 @@ class Continuous(FieldSpace):
     def whole_shape(self) -> tuple[int, ...]:
         return (*self.components, len(self.nodes.topology.cells), *self.nodes.reference.shape)
 
-    @cached_property
+    @property
     def sample(self) -> Ints:
         """A few entries of the flat values that stand for them all."""
-        starts = self.nodes.count * np.arange(math.prod(self.components))
-        return (self.nodes.sample + starts[:, None]).ravel().astype(np.int32)
+        return self.nodes.sample(math.prod(self.components))
 
     def field(self, values: Array) -> Array:
         return self.nodes.spread(values)

@@ -60,7 +60,7 @@ def stable_step(reading: Reading, order: int) -> float:
 def adapted(rule: Adaptive, reading: Reading, order: int, last: float | None) -> float:
     """The step after one of size `last`."""
     state = reading.state
-    physics = reading.reader.physics
+    physics = reading.physics
     first = physics.time_scale
     tightest = min(reading.step_limits(order))
     limit = rule.safety * tightest.stable

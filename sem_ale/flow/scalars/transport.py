@@ -168,7 +168,7 @@ class Transport:
     def remove_net_residual(
         self, geometry: Geometry, coefficients: Coefficients, residual: Array, values: Array
     ) -> None:
-        """Shift the solution where nothing fixes it, so that the solve's own error conserves too."""
+        """Shift the solution where nothing fixes it, so that its residual conserves too."""
         if not self._floating.any():
             return
         # Diffusion does not resist a uniform shift.
