@@ -23,6 +23,7 @@ import workloads
 from measuring import Unit, in_new_process, in_turn, seconds
 
 import sem_ale as sa
+from sem_ale._core import INSTRUCTION_SET
 from sem_ale.solvers._coarse import CoarseSpace
 
 
@@ -206,7 +207,7 @@ if __name__ == "__main__":
     if not find_spec("libceed"):
         sys.exit("The unit Y needs libCEED: pip install libceed==0.12.0")
     unit = Unit()
-    print(f"sem_ale {sa.__version__}, {sa._core.INSTRUCTION_SET} kernels")
+    print(f"sem_ale {sa.__version__}, {INSTRUCTION_SET} kernels")
     for name in sys.argv[1:] or known:
         known[name](unit)
     unit.now()

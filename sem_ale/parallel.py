@@ -32,7 +32,7 @@ class Communicator:
         self.rank: int = mpi.rank if mpi else 0
         self.size: int = mpi.size if mpi else 1
         # Word of a failure travels apart, or a waiting exchange would take it for data.
-        self._alarm: Any = mpi.Dup() if mpi else None
+        self.alarm: Any = mpi.Dup() if mpi else None
         self.traffic: Counter[str] = Counter()
         self._runner: int | None = None
 
@@ -45,8 +45,6 @@ class Communicator:
             )
 
     def _reduce(self, value: Any, operation: str) -> Any:
-        if self.size == 1:
-            return value
         self.require_turn()
         local = np.array(value, dtype=float)
         result = np.empty_like(local)
@@ -56,16 +54,16 @@ class Communicator:
         return result if result.ndim else float(result)
 
     def sum(self, value: Any) -> Any:
-        return self._reduce(value, "SUM")
+        return value if self.size == 1 else self._reduce(value, "SUM")
 
     def max(self, value: Any) -> Any:
-        return self._reduce(value, "MAX")
+        return value if self.size == 1 else self._reduce(value, "MAX")
 
     def min(self, value: Any) -> Any:
-        return self._reduce(value, "MIN")
+        return value if self.size == 1 else self._reduce(value, "MIN")
 
     def any(self, value: Any) -> bool:
-        return bool(self.max(bool(value)))
+        return bool(value if self.size == 1 else self.max(bool(value)))
 
     def gather(self, value: Any) -> list[Any]:
         """Every rank's value, on every rank."""
@@ -91,7 +89,7 @@ class Communicator:
             yield
         except BaseException as error:
             if self.size > 1:
-                arrival, deadline = self._alarm.Ibarrier(), time.monotonic() + _PATIENCE
+                arrival, deadline = self.alarm.Ibarrier(), time.monotonic() + _PATIENCE
                 while not arrival.Test():
                     if time.monotonic() > deadline:
                         abort(_describe(error))
@@ -222,10 +220,10 @@ def abort(message: str) -> None:
     # A rank that hears of a lower one's failure within its waiting time stays silent.
     tag, notices = 911, []
     for other in range(comm.rank + 1, comm.size):
-        notices.append(comm._alarm.Isend(b"!", other, tag))
+        notices.append(comm.alarm.Isend(b"!", other, tag))
     deadline = time.monotonic() + (0.5 if comm.rank else 0)
     while time.monotonic() < deadline:
-        if comm._alarm.Iprobe(tag=tag):
+        if comm.alarm.Iprobe(tag=tag):
             time.sleep(5)
             os._exit(1)
         time.sleep(0.01)

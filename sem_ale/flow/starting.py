@@ -60,7 +60,7 @@ def projected(problem: Problem, now: Instant, get_solver: Callable[[], StokesSol
         return velocity
     solver = get_solver()
     solution = solver.vector(velocity)
-    load = solver.vector(now.velocity * geometry.metric.mass)
+    load = now.velocity * geometry.metric.mass
     constraints = problem.constraints.at(geometry)
     report = solver.solve(
         geometry,
@@ -102,7 +102,7 @@ def first_pressure(problem: Problem, state: State) -> Array:
     solver = problem.stokes_solver(Schwarz(state.geometry), state.geometry)
     solution = solver.vector(state.velocity, history["pressure"][0])
     problem.constraints.impose(now, solver.velocity(solution))
-    load = solver.vector(problem.explicit(now, history, weights))
+    load = problem.explicit(now, history, weights)
     constraints = problem.constraints.at(geometry)
     coefficients = problem.implicit(now, weights)
     if not solver.solve(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -78,31 +79,32 @@ class StokesInterior(Interior):
             self._solver = StokesSolver(Schwarz(mesh.preconditioned), constraints, np.zeros(0, int))
         solver = self._solver
         low = mesh.at(geometry)
-        if guess is None:
-            solution = solver.vector(0.0)
-            load = solver.vector(0.0)
-        else:
-            solution = solver.vector(guess[_VELOCITY], guess[_PRESSURE])
-            load = solver.vector(0.0, guess[_SOURCE])
+        solution = (
+            solver.vector(0.0)
+            if guess is None
+            else solver.vector(guess[_VELOCITY], guess[_PRESSURE])
+        )
+        source = None if guess is None else guess[_SOURCE]
         w = solver.velocity(solution)
         mesh.impose(low, boundary, w)
+        no_force = np.zeros(w.shape)
         iterations = 0
         for _ in range(_FIRST_SOLVES if guess is None else 1):
             report = solver.solve(
                 low,
                 mesh.constraints.at(low),
                 Coefficients(1.0),
-                load,
+                no_force,
                 solution,
                 Tolerance(tolerance),
+                source=source,
             )
             require_converged(report, time, geometry)
             iterations += report.iterations["velocity"]
             velocity = mesh.raised(geometry, w, boundary)
             gap = self._net_flux(low, w) - self._net_flux(geometry, velocity)
             source = (gap * self._shares).ravel()
-            solver.pressure(load)[:] = source
-        values = {_VELOCITY: w, _PRESSURE: solver.pressure(solution), _SOURCE: source}
+        values = {_VELOCITY: w, _PRESSURE: solver.pressure(solution), _SOURCE: cast(Array, source)}
         return MeshSolution(velocity, values, iterations)
 
     def _net_flux(self, geometry: Geometry, velocity: Array) -> Array:

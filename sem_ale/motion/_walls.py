@@ -80,7 +80,7 @@ class Walls:
 
     def velocity(self, time: float, step: float, geometry: Geometry) -> Array:
         """A node vector with the part of the mesh velocity that the walls' own motion sets."""
-        result = np.zeros_like(geometry.points)
+        result = np.zeros(geometry.points.shape)
         if any(slides for _, _, slides in self.moving):
             faces = self.slip.faces
             coords = faces.coords(geometry)

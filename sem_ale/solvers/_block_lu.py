@@ -43,13 +43,16 @@ class BlockLU:
         self._split = nodes.dim * nodes.count
         self.size = self._split + self._gauss_grid.size
         self.weights = kernels.aligned(self.size)
-        self.momentum = HelmholtzSolver(schwarz, constraints, self.velocity(self.weights))
+        self.velocity_weights = self.velocity(self.weights)
+        self.pressure_weights = self.pressure(self.weights)
+        self.momentum = HelmholtzSolver(schwarz, constraints, self.velocity_weights)
         closed = nodes.topology.bodies_without(open_faces)
         self.closed_bodies = ClosedBodies(nodes, closed, schwarz.pressure_mass)
         self._inverse_pressure_mass = nodes.blocks.pack(1 / schwarz.pressure_mass).ravel()
         self._pressure_cg = conjugate_gradient(self._gauss_grid, 1, nodes.comm)
         self._pressure_change = kernels.aligned(self._gauss_grid.size)
-        self._work = kernels.aligned(self.size)
+        self._force = kernels.aligned(nodes.dim, nodes.count)
+        self._source = kernels.aligned(self._gauss_grid.size)
         self._weighed_for: tuple[float, float] | None = None
 
     def velocity(self, vector: Array) -> Array:
@@ -79,11 +82,11 @@ class BlockLU:
             if given.drag is not None:  # it resists a correction as inertia does
                 mass = kernels.combine([1, 1 / given.inertia], [mass, given.drag])
             self._projection = kernels.PressureOperator(
-                metric, constraints, kernels.reciprocal(mass), self.velocity(self._work)
+                metric, constraints, kernels.reciprocal(mass), self._force
             )
         if self._weighed_for != (given.diffusivity, given.inertia):
             self._weighed_for = given.diffusivity, given.inertia
-            weights = self.pressure(self.weights)
+            weights = self.pressure_weights
             weights[:] = 2 * given.diffusivity * self._inverse_pressure_mass
             if given.inertia:
                 weights += given.inertia * self._poisson[1]
@@ -116,11 +119,11 @@ class BlockLU:
         target = _SHARE * report.target
         report.iterations["passes"] += 1
 
-        force = kernels.combine([1], [self.velocity(residual)], self.velocity(self._work))
+        force = kernels.combine([1], [self.velocity(residual)], self._force)
         count, left = self.momentum.correct(force, u, target, gain)
         report.iterations["velocity"] += count
 
-        source = self._divergence(u, self.pressure(self._work))
+        source = self._divergence(u, self._source)
         kernels.combine([1, -1], [self.pressure(residual), source], source)
         kernels.multiply(source, self._inverse_pressure_mass, 2 * given.diffusivity * viscous, p)
         if not given.inertia:
@@ -131,7 +134,7 @@ class BlockLU:
             self._projection,
             self._poisson[0],
             source,
-            self.pressure(self.weights),
+            self.pressure_weights,
             change,
             target,
             gain,

@@ -100,11 +100,11 @@ def solve_stokes(
     constraints = WallConstraints(slip, np.flatnonzero(held), geometry, steady=True).at(geometry)
     closed = np.concatenate([walls.faces, *(topology.boundaries[name] for name in velocity)])
     solver = StokesSolver(Schwarz(geometry), constraints, np.setdiff1d(topology.exterior, closed))
-    solution, load = np.zeros((2, solver.size))
-    solver.velocity(solution)[:] = given
+    solution = solver.vector(given)
+    load = np.zeros_like(given)
     if force is not None:
         values = _checks.vector_field("force", force, mesh.coords)
-        solver.velocity(load)[:] = nodes.assemble(values * geometry.weights())
+        load = nodes.assemble(values * geometry.weights())
     coefficients = Coefficients(_checks.positive("viscosity", viscosity))
     rule = Tolerance(_checks.tolerance(tolerance))
     report = solver.solve(geometry, constraints, coefficients, load, solution, rule)

@@ -26,7 +26,7 @@ _MAX_PASSES = 300
 class StokesSolver:
     """Work space for one mesh. The normal velocity is free on `open_faces`.
 
-    A solution or a load is one flat vector of `size` values, whose parts are `velocity(vector)` and
+    A solution is one flat vector of `size` values, whose parts are `velocity(vector)` and
     `pressure(vector)`.
     """
 
@@ -40,9 +40,10 @@ class StokesSolver:
         self.velocity = self._lu.velocity
         self.pressure = self._lu.pressure
         self._residual = kernels.aligned(self.size)
+        self._residual_parts = self.velocity(self._residual), self.pressure(self._residual)
 
     def vector(self, velocity: Array | float, pressure: Array | float = 0.0) -> Array:
-        """A new solution or load."""
+        """A new solution."""
         result = np.empty(self.size)
         self.velocity(result)[:] = velocity
         self.pressure(result)[:] = pressure
@@ -53,26 +54,34 @@ class StokesSolver:
         geometry: Geometry,
         constraints: kernels.Constraints,
         coefficients: Coefficients,
-        load: Array,
+        force: Array,
         solution: Array,
         tolerance: Tolerance,
         *,
+        source: Array | None = None,
         single_pass: bool = False,
     ) -> Report:
-        """Improve `solution`, which holds the boundary values, in place. `load` is (f, g).
+        """Improve `solution`, which holds the boundary values, in place.
 
+        `force` is f, of which only the free directions are left, and `source` is g, if not zero.
         With `single_pass`, make one pressure correction and leave its splitting error.
         """
         lu = self._lu
         lu.prepare(geometry, constraints, coefficients)
         operator = cast(kernels.Stress, lu.momentum.operator).with_pressure
-        constraints(self.velocity(load))
         residual = operator(solution, self._residual)
-        kernels.combine([1, -1], [load, residual], residual)
-        lu.closed_bodies.remove_net_source(self.pressure(residual))
+        momentum, continuity = self._residual_parts
+        kernels.combine([1, -1], [constraints(force), momentum], momentum)
+        load = kernels.dot(force, force, lu.velocity_weights)
+        if source is None:
+            kernels.combine([-1], [continuity], continuity)
+        else:
+            kernels.combine([1, -1], [source, continuity], continuity)
+            load += kernels.dot(source, source, lu.pressure_weights)
+        lu.closed_bodies.remove_net_source(continuity)
         squares = [
             self._gcr.dot(residual, residual),
-            self._gcr.dot(load, load),
+            load,
             lu.momentum.energy(self.velocity(solution)),
         ]
         sizes = map(math.sqrt, self._comm.sum(squares))

@@ -4,8 +4,9 @@ Vectors are measured in the norm of the operator's diagonal, so all sizes are in
 """
 
 import math
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import partial
 
 # A solve always gains this much. That outpaces the growth of noise from guess to guess, so a smooth
 # or steady solution ends far more accurate than the tolerance.
@@ -28,7 +29,7 @@ class Report:
     scale: float
     converged: bool
     residuals: list[float] = field(default_factory=list)
-    iterations: Counter[str] = field(default_factory=Counter)
+    iterations: defaultdict[str, int] = field(default_factory=partial(defaultdict, int))
 
     @property
     def is_finite(self) -> bool:

@@ -122,8 +122,12 @@ class Geometry:
     def integral(self, vector: Array) -> float:
         return float(self.body_integrals(vector).sum())
 
+    @cached_property
+    def _least_jacobian(self) -> float:
+        return self.summary[LEAST_JACOBIAN].min()
+
     def is_valid(self) -> bool:
-        return not self.comm.any(not self.summary[LEAST_JACOBIAN].min() > 0)
+        return not self.comm.any(not self._least_jacobian > 0)
 
     def worst(self, score: Array) -> str:
         """Words for the element, on any rank, with the lowest score."""

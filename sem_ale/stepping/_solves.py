@@ -120,7 +120,7 @@ class StokesSolve(_Solve):
             now.geometry,
             constraints.at(now.geometry),
             coefficients,
-            solver.vector(force),
+            force,
             solution,
             solve_tolerance(step, self._settings, viscosity),
             single_pass=corrects,

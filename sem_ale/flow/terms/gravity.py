@@ -39,7 +39,8 @@ class Gravity(ConservativeTerm):
 
     def head(self, time: float, coords: Array) -> Array:
         gravity = self.absorbed(time)
-        return np.einsum("i,i...", gravity, coords) - gravity @ self._datum
+        offsets = coords.reshape(gravity.size, -1) - self._datum[:, None]
+        return gravity.dot(offsets).reshape(coords.shape[1:])
 
     def acceleration(self, time: float, coords: Array) -> Array:
         return self.vector(time).reshape(-1, *(1,) * (coords.ndim - 1))
