@@ -11,7 +11,9 @@ class Progress:
     """With `wanted` None, nothing shows unless the run is long."""
 
     def __init__(self, start: float, until: float, wanted: bool | None) -> None:
-        self.start, self.until, self.wanted = start, until, wanted
+        self.start = start
+        self.until = until
+        self.wanted = wanted
         self._began = self._logged = time.monotonic()
         self._tenths = 0
         self._bar: Any = None
@@ -29,9 +31,12 @@ class Progress:
             self._bar.set_description_str(f"t = {now:<8.4g}", refresh=False)
             self._bar.update(share - self._bar.n)
             return
-        clock, tenths = time.monotonic(), int(10 * share + 1e-9)
+        clock = time.monotonic()
+        tenths = int(10 * share + 1e-9)
         if clock - self._logged > _LOG_SECONDS or (self.wanted and tenths > self._tenths):
-            self._logged, self._tenths, spent = clock, tenths, clock - self._began
+            self._logged = clock
+            self._tenths = tenths
+            spent = clock - self._began
             print(
                 f"[{'#' * 2 * tenths:<20}] {share:4.0%}  t = {now:.6g} of {self.until:g}, "
                 f"{spent:.0f} s so far, about {spent * (1 - share) / share:.0f} s to go",

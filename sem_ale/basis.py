@@ -113,7 +113,8 @@ def low_pass_matrix(nodes: ArrayLike, modes: int = 1) -> Array:
 
 def tensor_weights(weights: ArrayLike, dim: int) -> Array:
     """The weights of the tensor-product rule in `dim` dimensions."""
-    line, result = _checks.array("weights", weights), np.ones(())
+    line = _checks.array("weights", weights)
+    result = np.ones(())
     for _ in range(dim):
         result = result[..., None] * line
     return result

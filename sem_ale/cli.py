@@ -55,8 +55,10 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def _describe(mesh: Mesh) -> None:
-    comm, flat = mesh.geometry.nodes.comm, mesh.coords.reshape(mesh.dim, -1)
-    low, high = _checks.place(comm.min(flat.min(axis=1))), _checks.place(comm.max(flat.max(axis=1)))
+    comm = mesh.geometry.nodes.comm
+    flat = mesh.coords.reshape(mesh.dim, -1)
+    low = _checks.place(comm.min(flat.min(axis=1)))
+    high = _checks.place(comm.max(flat.max(axis=1)))
     worst = [
         f"{k.replace('_', ' ')} {comm.min(v.min()):.3g}" for k, v in vars(mesh.quality).items()
     ]
@@ -69,7 +71,8 @@ def _check(options: argparse.Namespace) -> None:
         case = load(options.file)
         _describe(case.sim.flow.mesh)
         print(*(f"  {name}: {c!r}" for name, c in case.sim.flow.boundaries.items()), sep="\n")
-        stable, dt = case.sim.stable_dt, case.sim.dt
+        stable = case.sim.stable_dt
+        dt = case.sim.dt
         if math.isfinite(stable):
             print(
                 f"Suggested step: {0.8 * stable:.2g} or less, and less again if the flow speeds up."
@@ -81,10 +84,8 @@ def _check(options: argparse.Namespace) -> None:
     mesh = Mesh.read(options.file, options.order)
     _describe(mesh)
     mesh.geometry.require_valid()
-    line, shortest = (
-        mesh.geometry.nodes.reference.nodes,
-        mesh.geometry.nodes.comm.min(mesh.geometry.lengths().min()),
-    )
+    line = mesh.geometry.nodes.reference.nodes
+    shortest = mesh.geometry.nodes.comm.min(mesh.geometry.lengths().min())
     gap = shortest * (line[1] - line[0]) / 2
     print(f"Suggested step: {0.3 * gap:.2g} / (greatest speed) or less; a case gives a better one.")
 
@@ -127,7 +128,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
-    log, handler = logging.getLogger("sem_ale"), logging.StreamHandler()
+    log = logging.getLogger("sem_ale")
+    handler = logging.StreamHandler()
     log.addHandler(handler)
     log.setLevel(logging.WARNING if getattr(options, "quiet", False) else logging.INFO)
     try:

@@ -31,7 +31,8 @@ def wave_frequency(
     k: float, depth: float, gravity: float = 1.0, tension: float = 0.0, density: float = 1.0
 ) -> float:
     """A small inviscid wave's angular frequency, sqrt((g k + tension k^3 / density) tanh(k h))."""
-    k, depth = _checks.positive("k", k), _checks.positive("depth", depth)
+    k = _checks.positive("k", k)
+    depth = _checks.positive("depth", depth)
     capillary = _checks.non_negative("tension", tension) / _checks.positive("density", density)
     return math.sqrt(
         (_checks.non_negative("gravity", gravity) + capillary * k**2) * k * math.tanh(k * depth)
@@ -56,7 +57,8 @@ def standing_wave(
     >>> round(float(standing_wave(10, np.pi, 1, 1e-3)), 9)
     0.317084001
     """
-    times, w = _checks.array("t", t), wave_frequency(k, depth, gravity, tension, density)
+    times = _checks.array("t", t)
+    w = wave_frequency(k, depth, gravity, tension, density)
     if not _checks.non_negative("viscosity", viscosity):
         return np.cos(w * times)
 
@@ -67,7 +69,8 @@ def standing_wave(
         return (np.asarray(s) + 2 * nu * k * k) ** 2 + w * w - layer
 
     # The oscillating poles lie outside Talbot's contour at late times, so they are taken out first.
-    pole, slope = 1j * w, 1j
+    pole = 1j * w
+    slope = 1j
     around = np.exp(2j * np.pi * np.arange(8) / 8) * 1e-2 * w
     for nu in np.repeat(viscosity * np.linspace(0.05, 1, 20), 6):
         slope = complex((delta(pole + around, nu) / around).mean())
@@ -101,12 +104,15 @@ def shaken_tank(
     The horizontal part of gravity is acceleration * sin(frequency t). Each mode decays at the rate
     2 nu k^2, which holds for slip walls and small viscosity.
     """
-    times, k = _checks.array("t", t)[..., None], np.arange(1, 400, 2) * np.pi / length
-    squares, damping = gravity * k * np.tanh(k * depth), 2 * viscosity * k * k + 1e-9 * frequency
+    times = _checks.array("t", t)[..., None]
+    k = np.arange(1, 400, 2) * np.pi / length
+    squares = gravity * k * np.tanh(k * depth)
+    damping = 2 * viscosity * k * k + 1e-9 * frequency
     force = -4 * acceleration * squares / (gravity * length * k * k)
     steady = force / (squares - frequency**2 + 2j * damping * frequency)
     root = np.sqrt(damping**2 - squares + 0j)
-    fast, slow = -damping - root, -damping + root
+    fast = -damping - root
+    slow = -damping + root
     share = (fast * steady.imag - frequency * steady.real) / (slow - fast)
     free = share * np.exp(slow * times) - (steady.imag + share) * np.exp(fast * times)
     return (((steady * np.exp(1j * frequency * times)).imag + free.real) * np.cos(k * x)).sum(
@@ -131,7 +137,9 @@ def solitary_wave(
     e = _checks.positive("height", height) / _checks.positive("depth", depth)
     width = math.sqrt(0.75 * e) * (1 - 5 * e / 8 + 71 * e * e / 128) / depth
     speed = math.sqrt(gravity * depth * (1 + e - e * e / 20 - 3 * e**3 / 70))
-    x, z, h = _checks.array("x", x), _checks.array("y", y) + depth, 1e-2 * depth
+    x = _checks.array("x", x)
+    z = _checks.array("y", y) + depth
+    h = 1e-2 * depth
 
     def elevation(at: Array) -> Array:
         t2 = np.tanh(width * at) ** 2
@@ -144,7 +152,9 @@ def solitary_wave(
         b = -(left - 2 * mean + right) / (6 * h * h)
         return mean - b * (depth + elevation(at)) ** 2, b
 
-    (a, b), before, after = profile(x), profile(x - h), profile(x + h)
+    (a, b) = profile(x)
+    before = profile(x - h)
+    after = profile(x + h)
     v = ((before[0] - after[0]) * z + (before[1] - after[1]) * z**3) / (2 * h)
     return elevation(x), a + 3 * b * z * z, v
 
@@ -159,7 +169,8 @@ def rayleigh_frequency(
     mode: int, radius: float, tension: float, density: float = 1.0, dim: int = 2
 ) -> float:
     """The angular frequency of a small oscillation of an inviscid drop: a disc or a ball."""
-    n, dim = _checks.integer("mode", mode, 2), _checks.integer("dim", dim, 2, 3)
+    n = _checks.integer("mode", mode, 2)
+    dim = _checks.integer("dim", dim, 2, 3)
     stiffness = _checks.positive("tension", tension) / _checks.positive("radius", radius) ** 3
     return math.sqrt(n * (n - 1) * (n + dim - 1) * stiffness / _checks.positive("density", density))
 
@@ -195,13 +206,16 @@ def kovasznay(x: ArrayLike, y: ArrayLike, viscosity: float) -> tuple[Array, Arra
     """The velocity of Kovasznay's steady flow behind a grid of unit spacing."""
     half = 0.5 / _checks.positive("viscosity", viscosity)
     rate = half - math.hypot(half, 2 * math.pi)
-    wake, phase = np.exp(rate * _checks.array("x", x)), 2 * np.pi * _checks.array("y", y)
+    wake = np.exp(rate * _checks.array("x", x))
+    phase = 2 * np.pi * _checks.array("y", y)
     return 1 - wake * np.cos(phase), rate / (2 * np.pi) * wake * np.sin(phase)
 
 
 def taylor_green(t: float, x: ArrayLike, y: ArrayLike, viscosity: float) -> tuple[Array, Array]:
     """The velocity of the decaying 2D vortex array, which slips along the sides of [0, pi]^2."""
-    x, y, decay = _checks.array("x", x), _checks.array("y", y), math.exp(-2 * viscosity * t)
+    x = _checks.array("x", x)
+    y = _checks.array("y", y)
+    decay = math.exp(-2 * viscosity * t)
     return decay * np.sin(x) * np.cos(y), -decay * np.cos(x) * np.sin(y)
 
 
@@ -215,10 +229,8 @@ def ethier_steinman(
     d: float = math.pi / 2,
 ) -> tuple[Array, ...]:
     """The velocity of Ethier and Steinman's decaying 3D flow, in which no term vanishes."""
-    p, size = (
-        [_checks.array("a position", c) for c in (x, y, z)],
-        -a * math.exp(-viscosity * d * d * t),
-    )
+    p = [_checks.array("a position", c) for c in (x, y, z)]
+    size = -a * math.exp(-viscosity * d * d * t)
     turns = [(p[i], p[i - 2], p[i - 1]) for i in range(3)]
     return tuple(
         size * (np.exp(a * q) * np.sin(a * r + d * s) + np.exp(a * s) * np.cos(a * q + d * r))

@@ -89,7 +89,8 @@ class Communicator:
             yield
         except BaseException as error:
             if self.size > 1:
-                arrival, deadline = self.alarm.Ibarrier(), time.monotonic() + _PATIENCE
+                arrival = self.alarm.Ibarrier()
+                deadline = time.monotonic() + _PATIENCE
                 while not arrival.Test():
                     if time.monotonic() > deadline:
                         abort(_describe(error))
@@ -139,7 +140,9 @@ class Halo:
     def start(self, values: Array) -> None:
         """Begin to sum `values` (components, nodes) in place; unshared ones may still change."""
         self.comm.require_turn()
-        self._values, self._requests, self._incoming = values, [], {}
+        self._values = values
+        self._requests = []
+        self._incoming = {}
         self._outgoing = [kernels.pick(values, nodes) for nodes in self.shared.values()]
         for other, outgoing in zip(self.shared, self._outgoing):
             self._incoming[other] = np.empty_like(outgoing)
@@ -218,7 +221,8 @@ def abort(message: str) -> None:
 
     comm = world()
     # A rank that hears of a lower one's failure within its waiting time stays silent.
-    tag, notices = 911, []
+    tag = 911
+    notices = []
     for other in range(comm.rank + 1, comm.size):
         notices.append(comm.alarm.Isend(b"!", other, tag))
     deadline = time.monotonic() + (0.5 if comm.rank else 0)

@@ -83,7 +83,8 @@ def _frame(ax: Any, points: Array, squash: float | None = None) -> None:
 
 
 def _paint(ax: Any, points: Array, values: Array, label: str | None, style: dict[str, Any]) -> None:
-    low, high = float(values.min()), float(values.max())
+    low = float(values.min())
+    high = float(values.max())
     signed = low < -0.2 * high and high > -0.2 * low
     if not {"vmin", "vmax", "norm"} & set(style):
         limit = max(-low, high)
@@ -120,7 +121,8 @@ def mesh(source: Flow | Mesh, ax: Any = None, *, nodes: bool = False, **style: A
     from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
     grid = _mesh_of(source)
-    ax, points = _axes(ax, grid.dim), _sheets(grid, grid.coords)
+    ax = _axes(ax, grid.dim)
+    points = _sheets(grid, grid.coords)
     sides = np.concatenate([points[:, :, [0, -1]], points.swapaxes(2, 3)[:, :, [0, -1]]], axis=1)
     lines = list(sides.reshape(grid.dim, -1, points.shape[-1]).transpose(1, 2, 0))
     style = {"color": "0.15", "linewidth": 0.6, **style}
@@ -168,7 +170,8 @@ def field(
     `cmap`, `vmin`, `vmax` and the like.
     """
     grid = _mesh_of(source)
-    sampled, points = _sheets(grid, _scalar(source, values)), _sheets(grid, grid.coords)
+    sampled = _sheets(grid, _scalar(source, values))
+    points = _sheets(grid, grid.coords)
     ax = _axes(ax, grid.dim)
     label = _plain(values.replace("_", " ")) if isinstance(values, str) else ""
     _paint(ax, points, sampled, label if colorbar else None, style)
@@ -207,7 +210,8 @@ def gauges(
     _checks.instance("series", series, Series)
     ax = _axes(ax, 2)
     for name in series.names if names is None else [names] if isinstance(names, str) else names:
-        values, text = series[name], _plain(name)
+        values = series[name]
+        text = _plain(name)
         for i, column in enumerate(values.T if values.ndim > 1 else [values]):
             ax.plot(
                 series.time, column, **{"label": f"{text} {i}" if values.ndim > 1 else text} | style

@@ -164,7 +164,8 @@ class Simulation(HoldsFunctions):
         With `progress` None, progress shows only on runs that take a while. If `Checkpoints` were
         added, one is written at the end, and Ctrl-C and SIGTERM finish the step and save first.
         """
-        until, comm = _checks.number("until", until), self.flow.state.geometry.comm
+        until = _checks.number("until", until)
+        comm = self.flow.state.geometry.comm
         slack = max(1e-7 * self.dt, 1e-13 * abs(until))
         if until < self.flow.time - slack:
             raise InputError(

@@ -44,7 +44,8 @@ class Formula:
     def __init__(self, text: str, variables: Sequence[str], constants: Mapping[str, float]) -> None:
         if len(text) > _limits.MAX_FORMULA_LENGTH:
             raise InputError(f"a formula may have at most {_limits.MAX_FORMULA_LENGTH} characters")
-        self.text, self.variables = text, tuple(variables)
+        self.text = text
+        self.variables = tuple(variables)
         self._constants = {"pi": np.pi, "e": np.e, **constants}
         try:
             pending: list[Any] = [ast.parse(" ".join(text.split()), mode="eval").body]

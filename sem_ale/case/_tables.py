@@ -63,11 +63,15 @@ class Table:
         lines: list[str],
         constants: dict[str, float],
     ) -> None:
-        self.values, self.keys, self.path = values, keys, path
-        self.lines, self.constants = lines, constants
+        self.values = values
+        self.keys = keys
+        self.path = path
+        self.lines = lines
+        self.constants = constants
 
     def place(self, key: str | None = None) -> str:
-        keys, line = (*self.keys, key) if key else self.keys, 0
+        keys = (*self.keys, key) if key else self.keys
+        line = 0
         for part in keys:  # each key is found at or after the one that holds it
             pattern = re.compile(rf"""(^|[\[.{{,])\s*["']?{re.escape(part)}["']?\s*[=.\]]""")
             hits = (

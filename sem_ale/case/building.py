@@ -80,7 +80,8 @@ def _mesh(table: Table) -> Mesh:
             mesh = Mesh.box(
                 table.numbers("bounds"), table.numbers("elements"), table.numbers("order"), axes
             )
-    space, names = "xyz"[: mesh.dim], table.table("names")
+    space = "xyz"[: mesh.dim]
+    names = table.table("names")
     if names.values:
         with names.at():
             where = {name: names.function(name, space, vector=False) for name in names.values}
@@ -115,7 +116,8 @@ def _writers(output: Table, sim: Simulation, overwrite: bool) -> dict[str, Any]:
     output.values.setdefault("checkpoints", {"path": f"{output.path.stem}.h5"})
     writers: dict[str, Any] = {}
     for name in output.values:
-        table, (kind, extra) = output.table(name), _WRITERS[name]
+        table = output.table(name)
+        (kind, extra) = _WRITERS[name]
         needed = ["path", extra] if extra in ("positions", "points") else ["path"]
         table.allow(["path", *_SCHEDULES, *([extra] if extra else [])], needed)
         arguments = {extra: table.values[extra]} if extra in table.values else {}

@@ -17,11 +17,9 @@ _REACH = 1e-3  # of a face's size: a curved wall is where it is only to the mesh
 
 class Elevation:
     def __init__(self, faces: Faces, start: Geometry) -> None:
-        self.faces, self._periods, self._images = (
-            faces,
-            periods(start)[:, :-1],
-            images(start)[:, :-1],
-        )
+        self.faces = faces
+        self._periods = periods(start)[:, :-1]
+        self._images = images(start)[:, :-1]
         self._last: tuple[Array, Array, Ints, Array] | None = None
 
     def __call__(self, geometry: Geometry, positions: Array, *, strict: bool = True) -> Array:

@@ -70,7 +70,8 @@ class Series(FileOutput):
         number = self.names.index(_checks.choice("the quantity", name, self.names))
         if not self._rows:
             return np.zeros(0)
-        start, size = sum(max(size, 1) for size in self._sizes[:number]), self._sizes[number]
+        start = sum(max(size, 1) for size in self._sizes[:number])
+        size = self._sizes[number]
         return self.values[:, start : start + size] if size else self.values[:, start]
 
     def __len__(self) -> int:
@@ -125,7 +126,8 @@ class Series(FileOutput):
         return {"rows": np.array(self._rows), "sizes": np.array(self._sizes, float)}
 
     def on_restore(self, flow: Flow, stored: dict[str, Array]) -> None:
-        self._rows, self._sizes = list(stored["rows"]), stored["sizes"].astype(int).tolist()
+        self._rows = list(stored["rows"])
+        self._sizes = stored["sizes"].astype(int).tolist()
         self._written = 0
         self._claim.taken = True
         if self.path is not None and self._rows:

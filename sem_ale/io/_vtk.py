@@ -51,7 +51,8 @@ def _attribute(text: str) -> str:
 
 def _point_values(mesh: Mesh, field: ArrayLike) -> Array:
     """(points, components) on the evenly spaced nodes of VTK's cells."""
-    dim, nodes = mesh.dim, mesh.geometry.nodes.reference.nodes
+    dim = mesh.dim
+    nodes = mesh.geometry.nodes.reference.nodes
     even = basis.interpolation_matrix(nodes, np.linspace(-1, 1, nodes.size))
     values = basis.tensor_apply(even, mesh.lobatto_field(field), dim)
     lead = values.shape[: -dim - 1]
@@ -68,15 +69,18 @@ def write_vtk(
 
     Returns the file to open.
     """
-    comm, stem = _checks.instance("mesh", mesh, Mesh).geometry.nodes.comm, as_path(path)
+    comm = _checks.instance("mesh", mesh, Mesh).geometry.nodes.comm
+    stem = as_path(path)
     stem = stem.with_suffix("") if stem.suffix in (".vtu", ".pvtu") else stem
     given = _checks.instance("fields", fields or {}, Mapping)
     data = {str(name): _point_values(mesh, field) for name, field in given.items()}
-    points, (cells, per_cell) = _point_values(mesh, mesh.coords), mesh.geometry.nodes.index.shape
+    points = _point_values(mesh, mesh.coords)
+    (cells, per_cell) = mesh.geometry.nodes.index.shape
     blobs: list[Any] = []
 
     def declare(name: str, values: Any) -> str:
-        kind, count = _TYPE_NAMES[values.dtype.kind], values[0].size
+        kind = _TYPE_NAMES[values.dtype.kind]
+        count = values[0].size
         return f'DataArray type="{kind}" Name={_attribute(name)} NumberOfComponents="{count}"'
 
     def append(name: str, values: Any) -> str:
@@ -160,7 +164,8 @@ class VTKWriter(FileOutput):
             require_known(flow, field)
 
     def __call__(self, sim: Run) -> None:
-        flow, comm = sim.flow, sim.flow.state.geometry.comm
+        flow = sim.flow
+        comm = sim.flow.state.geometry.comm
         if self._frames and flow.time <= self._frames[-1][0]:
             return
         if not self._claim.taken:  # any frames so far are in another writer's files

@@ -14,11 +14,13 @@ _CORE = 0.4  # of the radius
 
 
 def ball(dim: int, radius: float, elements: int, order: int) -> Geometry:
-    dim, radius = _checks.integer("dim", dim, 2, 3), _checks.positive("radius", radius)
+    dim = _checks.integer("dim", dim, 2, 3)
+    radius = _checks.positive("radius", radius)
     m = _checks.integer("elements", elements, 1)
     layers = (m + 1) // 2
     check_size(m**dim + 2 * dim * layers * m ** (dim - 1), order, dim)
-    kind, across = Kind("quadrilateral" if dim == 2 else "hexahedron", 1), np.linspace(-1, 1, m + 1)
+    kind = Kind("quadrilateral" if dim == 2 else "hexahedron", 1)
+    across = np.linspace(-1, 1, m + 1)
     blocks = [_CORE * np.array(np.meshgrid(*[across] * dim, indexing="ij"))]
     size, *rest = np.meshgrid(
         np.linspace(_CORE, 1, layers + 1), *[across] * (dim - 1), indexing="ij"
@@ -33,7 +35,8 @@ def ball(dim: int, radius: float, elements: int, order: int) -> Geometry:
 
     x = boxy.coords()
     reach = np.maximum(abs(x).max(axis=0), _CORE)
-    outward, towards = (reach - _CORE) / (1 - _CORE), np.tan(np.pi / 4 * x / reach)
+    outward = (reach - _CORE) / (1 - _CORE)
+    towards = np.tan(np.pi / 4 * x / reach)
     on_sphere = towards / np.maximum(np.linalg.norm(towards, axis=0), 1)
     topology = boxy.topology.with_faces({"surface": boxy.topology.exterior})
     coords = radius * ((1 - outward) * _CORE * x / reach + outward * on_sphere)

@@ -88,7 +88,8 @@ class Mesh:
         A row goes round a quadrilateral, or round a hexahedron's base and then its top. Name the
         boundaries afterwards with `with_names`.
         """
-        points, rows = _checks.array("vertices", vertices), _checks.array("cells", cells)
+        points = _checks.array("vertices", vertices)
+        rows = _checks.array("cells", cells)
         if points.ndim != 2 or points.shape[1] not in (2, 3):
             raise InputError(f"vertices must have shape (n, 2) or (n, 3), not {points.shape}")
         kind = Kind("quadrilateral" if points.shape[1] == 2 else "hexahedron", 1)
@@ -179,10 +180,12 @@ class Mesh:
 
         Only the elements that touch the boundary change.
         """
-        faces, geometry = faces_of(self._nodes, name), self.geometry
+        faces = faces_of(self._nodes, name)
+        geometry = self.geometry
         coords = faces.coords(geometry)
         change = _checks.vector_field("the mapping", _checks.function("fn", fn), coords) - coords
-        moves, known = np.zeros_like(geometry.points), np.zeros(self._nodes.count, bool)
+        moves = np.zeros_like(geometry.points)
+        known = np.zeros(self._nodes.count, bool)
         moves[:, faces.nodes] = faces.assemble(change) / faces.assemble(np.ones(faces.index.shape))
         known[faces.nodes] = True
         return Mesh(geometry.moved(geometry.points + blender(self._nodes, known, self.dim)(moves)))
@@ -206,7 +209,8 @@ class Mesh:
         Each face takes the first name whose ``fn(x, y[, z])`` is true. With `rename`, faces that
         have a name may lose it to a new one.
         """
-        topology, faces = self._topology, faces_of(self._nodes, None)
+        topology = self._topology
+        faces = faces_of(self._nodes, None)
         middle = basis.interpolation_matrix(self._nodes.reference.nodes, [0.0])
         centres = basis.tensor_apply(middle, faces.patches(self.geometry), self.dim - 1)
         centres = centres.reshape(self.dim, -1)
@@ -227,7 +231,8 @@ class Mesh:
 
     def with_periodic(self, first: str, second: str) -> "Mesh":
         """A new mesh in which two boundaries, one a translation of the other, are joined."""
-        topology, vertices = self._topology, periodic_faces.vertex_positions(self.geometry)
+        topology = self._topology
+        vertices = periodic_faces.vertex_positions(self.geometry)
         sides = [faces_of(self._nodes, name).faces for name in (first, second)]
         if first == second or sides[0].size != sides[1].size:
             raise MeshError(f"{first!r} and {second!r} must be two boundaries with matching faces")

@@ -74,7 +74,9 @@ def _columns(geometry: Geometry, surface: Surface, coords: Array) -> tuple[Any, 
 
 def _column_keys(points: Array, tops: Array, slack: float) -> tuple[Any, Any, bool]:
     """Whole numbers that are equal where horizontal positions agree to within `slack`."""
-    keys, top_keys, placed = 0, 0, True
+    keys = 0
+    top_keys = 0
+    placed = True
     for ours, theirs in zip(points, tops):
         ordered = np.sort(theirs)
         starts = ordered[np.diff(ordered, prepend=-np.inf) > slack] - slack / 2

@@ -13,7 +13,8 @@ from .shapes import WallShape
 
 def seam_constraints(faces: Faces, geometry: Geometry, rules: list[MeshRule]) -> Array:
     """(nodes, dim, dim): holds a node that two boundaries share on the line between them."""
-    nodes, dim = geometry.nodes, geometry.dim
+    nodes = geometry.nodes
+    dim = geometry.dim
     names = np.zeros(nodes.count)
     for rule in rules:
         names += nodes.marked(faces.index[faces.among(rule.faces)])
@@ -50,14 +51,16 @@ class Walls:
         surface: Faces,
         leave_open: bool,
     ) -> None:
-        nodes, comm = geometry.nodes, geometry.comm
+        nodes = geometry.nodes
+        comm = geometry.comm
         self.sliding: list[MeshRule] = []
         self._tracked: list[tuple[WallShape, Faces, bool]] = []
         fixed = [np.zeros(0, np.int64)]
         for rule in rules:
             if rule.kind == "surface" or (rule.kind == "open" and leave_open):
                 continue
-            faces, shape = Faces(nodes, rule.faces), shapes[rule.name]
+            faces = Faces(nodes, rule.faces)
+            shape = shapes[rule.name]
             contact = np.intersect1d(faces.nodes, surface.nodes)
             # Sliding over a curved wall costs a projection at each step, so only where it is
             # needed.

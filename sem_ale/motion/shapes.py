@@ -20,7 +20,8 @@ class WallShape:
     """A point of the wall with the label X is at X + displacement(t, X)."""
 
     def __init__(self, name: str, start: Geometry, displacement: Function | None) -> None:
-        self.name, self.displacement = name, displacement
+        self.name = name
+        self.displacement = displacement
         faces = faces_of(start.nodes, name)
         self.flat = faces.is_flat(start)
         patches = faces.patches(start)
@@ -42,7 +43,8 @@ class WallShape:
 
     def labels(self, time: float, points: Array) -> Array:
         """Invert `position` by Newton's method."""
-        labels, dim = points, len(points)
+        labels = points
+        dim = len(points)
         nudges = _NUDGE * self.size * np.eye(dim).reshape(dim, dim, *(1,) * (points.ndim - 1))
         tolerance = 1e-14 * (self.size + abs(points).max(initial=0))
         for iteration in range(_MAX_NEWTON_STEPS):

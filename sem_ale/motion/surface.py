@@ -25,10 +25,14 @@ class Surface:
     def __init__(
         self, geometry: Geometry, faces: Faces, rules: list[MeshRule], walls: Walls
     ) -> None:
-        self.faces, self.walls, self.comm = faces, walls, geometry.comm
-        nodes, topology = geometry.nodes, geometry.topology
+        self.faces = faces
+        self.walls = walls
+        self.comm = geometry.comm
+        nodes = geometry.nodes
+        topology = geometry.topology
         self._normals: tuple[Array, Array] | None = None
-        self.bodies, self.n_bodies = nodes.bodies[faces.nodes], topology.n_bodies
+        self.bodies = nodes.bodies[faces.nodes]
+        self.n_bodies = topology.n_bodies
         self.has_surface = np.isin(
             range(self.n_bodies), topology.bodies[faces.faces // (2 * nodes.dim)]
         )
@@ -77,7 +81,8 @@ class Surface:
         self, geometry: Geometry, on_floor: Mask, *, strict: bool = True
     ) -> dict[str, str]:
         """Vertical for a graph over the last axis that touches no floor and no steep surface."""
-        rise, rules = unit(self.faces.normals(geometry))[-1], self._rules
+        rise = unit(self.faces.normals(geometry))[-1]
+        rules = self._rules
         # Next to a pinned line a surface grows as steep as a cliff, which only rising can follow.
         beside_pin = self.pinned[self.faces.slots].any(axis=1, keepdims=True)
         beside_pin &= abs(rise.mean(axis=1, keepdims=True)) > _STEEPEST
@@ -85,7 +90,8 @@ class Surface:
             beside_pin & (rise * rise.mean(axis=1, keepdims=True) > 0), np.sign(rise), rise
         )
         parts = {rule.name: self.faces.among(rule.faces) for rule in rules}
-        slack, steep = {}, on_floor[self.faces.slots].any(axis=1)
+        slack = {}
+        steep = on_floor[self.faces.slots].any(axis=1)
         for name, part in parts.items():  # a surface may face up or down, but not both
             slack[name] = max(self.comm.min([(s * rise[part]).min(initial=1) for s in (1, -1)]))
             steep |= part & (slack[name] < _STEEPEST)
@@ -132,7 +138,8 @@ class Surface:
         )
 
     def velocity(self, geometry: Geometry, fluid: Array, of_walls: Array) -> Array:
-        normals, direction = self.normals(geometry), self.direction(geometry)
+        normals = self.normals(geometry)
+        direction = self.direction(geometry)
         if self.columnar:
             return self._follow(of_walls, direction, normals, fluid)
         base = of_walls + self._slide(geometry, fluid * self.lagrangian)

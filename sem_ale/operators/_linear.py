@@ -39,7 +39,8 @@ class _Operator(LinearOperator):
 
     def matrix(self) -> Any:
         """The assembled sparse matrix, found column by column: meant for small meshes."""
-        unit, columns = np.zeros(self.shape[1]), []
+        unit = np.zeros(self.shape[1])
+        columns = []
         for j in range(unit.size):
             unit[j] = 1
             columns.append(sparse.csc_array(self._apply(unit).reshape(-1, 1)))
@@ -69,7 +70,8 @@ class Laplacian(_Operator):
 
     def __init__(self, mesh: Mesh) -> None:
         geometry = checked_geometry(mesh)
-        self._metric, self._factors = geometry.metric, kernels.stiffness_factors(geometry.metric)
+        self._metric = geometry.metric
+        self._factors = kernels.stiffness_factors(geometry.metric)
         super().__init__(geometry.nodes.count, geometry.nodes.count)
 
     def _apply(self, x: Array) -> Array:
@@ -81,7 +83,8 @@ class Stress(_Operator):
 
     def __init__(self, mesh: Mesh) -> None:
         geometry = checked_geometry(mesh, 2)
-        self._metric, self._free = geometry.metric, fixing(geometry.nodes, np.arange(0), mesh.dim)
+        self._metric = geometry.metric
+        self._free = fixing(geometry.nodes, np.arange(0), mesh.dim)
         super().__init__(geometry.points.size, geometry.points.size)
 
     def _apply(self, x: Array) -> Array:
@@ -93,7 +96,8 @@ class Divergence(_Operator):
 
     def __init__(self, mesh: Mesh) -> None:
         geometry = checked_geometry(mesh, 2)
-        self._metric, self._blocks = geometry.metric, geometry.nodes.blocks
+        self._metric = geometry.metric
+        self._blocks = geometry.nodes.blocks
         super().__init__(int(np.prod(geometry.nodes.gauss_shape)), geometry.points.size)
 
     def _apply(self, x: Array) -> Array:

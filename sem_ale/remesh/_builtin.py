@@ -21,7 +21,8 @@ _GOOD_ENOUGH = 0.4
 
 def _harmonic(design: Geometry, boundary: Array) -> Array:
     """Extend boundary values by the design's Laplacian, which keeps its grading."""
-    nodes, low = design.nodes, design.at_order(min(_ORDER, design.nodes.order))
+    nodes = design.nodes
+    low = design.at_order(min(_ORDER, design.nodes.order))
     low = low if low.is_valid() else design
     down, up = (
         lobatto_interpolation(a.nodes.order, b.nodes.order)

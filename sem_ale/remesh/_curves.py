@@ -24,7 +24,8 @@ def chains(ends: Ints, corners: set[int]) -> list[tuple[Ints, Mask, bool]]:
             meeting[vertex].append((edge, end))
     stops = {v for v, around in meeting.items() if len(around) != 2 or v in corners}
     starts = [start for vertex in sorted(stops) for start in meeting[vertex]]
-    used, found = np.zeros(len(ends), bool), []
+    used = np.zeros(len(ends), bool)
+    found = []
     for number, (edge, end) in enumerate(starts + [(edge, 0) for edge in range(len(ends))]):
         steps = []
         while not used[edge]:
@@ -51,7 +52,8 @@ class Curve:
         self.points = np.ascontiguousarray(edges)
         self.points[:, 1:] += jumps[..., None]
         line = reference(1, edges.shape[2] - 1)
-        self.nodes, self.tangents = line.nodes, self.points @ line.derivative.T
+        self.nodes = line.nodes
+        self.tangents = self.points @ line.derivative.T
         self.speeds = np.linalg.norm(self.tangents, axis=0)
         integrals = legendre.legint(basis.modal_matrix(line.nodes), lbnd=-1)
         within = self.speeds @ legendre.legval(line.nodes, integrals)
@@ -66,7 +68,8 @@ class Curve:
         edge = (np.searchsorted(self.breaks, wanted, "right") - 1).clip(0, len(self.arcs) - 1)
         places = (2 * np.arange(len(self.arcs))[:, None] + self.nodes).ravel()
         r = np.interp(wanted, np.maximum.accumulate(self.arcs.ravel()), places) - 2 * edge
-        edge, measures = edge.astype(np.int32), np.array([self.arcs, self.speeds])
+        edge = edge.astype(np.int32)
+        measures = np.array([self.arcs, self.speeds])
         for _ in range(5):
             arc, speed = kernels.interpolate(measures, self.nodes, edge, r.clip(-1, 1))
             r = r.clip(-1, 1) - ((arc - wanted) / np.maximum(speed, 1e-300)).clip(-0.1, 0.1)

@@ -44,7 +44,9 @@ class GmshMesher:
             raise InputError("GmshMesher needs one connected 2D body that is not periodic")
         size = self.size or math.sqrt(mesh.volume / mesh.n_elements)
         outline = Outline(geometry, mesh.design)
-        curves, breaks, names = [], [], []
+        curves = []
+        breaks = []
+        names = []
         for edges, backwards, _ in outline.chains:
             curves.append(Curve(forwards(outline.points[:, edges], backwards)))
             breaks.append(_divide(curves[-1], size))
@@ -64,7 +66,8 @@ class GmshMesher:
             np.concatenate([b[part] for b in breaks]) for part in (slice(-1), slice(1, None))
         )
         arcs = starts[segment] + (stops - starts)[segment] * (r[:, 0] + 1) / 2
-        bend, known = np.zeros_like(straight.points), np.zeros(straight.nodes.count, bool)
+        bend = np.zeros_like(straight.points)
+        known = np.zeros(straight.nodes.count, bool)
         for k, curve in enumerate(curves):
             here = owners[segment] == k
             if here.any():
@@ -91,7 +94,8 @@ def _divide(curve: Curve, size: float) -> Array:
 
 def _polygon(outline: Outline, curves: list[Curve], breaks: list[Array]) -> tuple[Array, Ints]:
     """The points (n, 2) and segments (m, 2) through the cuts of all curves."""
-    keys, points = [], []
+    keys = []
+    points = []
     for k, ((edges, backwards, _), curve, cuts) in enumerate(zip(outline.chains, curves, breaks)):
         ends = forwards(outline.ends[edges], backwards)
         inner = -1 - sum(b.size for b in breaks[:k]) - np.arange(cuts.size - 2)
@@ -114,7 +118,8 @@ def _fill(corners: Array, segments: Ints, size: float) -> CellFile:
         gmsh.initialize([], False, interruptible=False)
     options = {"General.Terminal": 0, "Mesh.MeshSizeMax": size, "Mesh.RecombinationAlgorithm": 0}
     options |= {"Mesh.ElementOrder": 1, "Mesh.SubdivisionAlgorithm": 0, "Mesh.Smoothing": 5}
-    saved, model = {key: gmsh.option.getNumber(key) for key in options}, gmsh.model.getCurrent()
+    saved = {key: gmsh.option.getNumber(key) for key in options}
+    model = gmsh.model.getCurrent()
     gmsh.model.add("sem_ale")
     try:
         for key, value in options.items():

@@ -25,7 +25,9 @@ class Outline:
     """
 
     def __init__(self, geometry: Geometry, design: Geometry) -> None:
-        dim, n, topology = geometry.dim, geometry.nodes.order + 1, geometry.topology
+        dim = geometry.dim
+        n = geometry.nodes.order + 1
+        topology = geometry.topology
         self.faces = faces = faces_of(geometry.nodes, None)
         self.numbers = faces.numbers()
         self.points, self.design = (
@@ -41,7 +43,9 @@ class Outline:
         self.corners = quadratic[:, corner_points(dim - 1, 3)]
         flat = np.arange(self.points[0].size).reshape(self.points.shape[1:])
         if dim == 2:
-            self.edges, ends, kinds = flat, self.corners, labels
+            self.edges = flat
+            ends = self.corners
+            kinds = labels
         else:
             normals = [
                 geometry.comm.concatenate(unit(faces.normals(g)), 1) for g in (geometry, design)
@@ -53,7 +57,8 @@ class Outline:
             kept = _sharp(*((mean[:, first] * mean[:, second]).sum(axis=0) for mean in means))
             kept |= labels[first // 4] != labels[second // 4]
             self.patch: Ints = groups(len(flat), first[~kept] // 4, second[~kept] // 4)
-            self.edges, ends = sides[first[kept]], numbered[first[kept]][:, [0, 2]]
+            self.edges = sides[first[kept]]
+            ends = numbered[first[kept]][:, [0, 2]]
             pairs = np.sort([self.patch[first[kept] // 4], self.patch[second[kept] // 4]], axis=0)
             kinds = pairs[0] * len(flat) + pairs[1]
         self.ends = ends
@@ -74,10 +79,12 @@ class Outline:
 
     def to_nodes(self, values: Array, given: Array) -> tuple[Array, Mask]:
         """From values that count where `given` is 1, to a node vector and where it is known."""
-        faces, nodes = self.faces, self.faces.space
+        faces = self.faces
+        nodes = self.faces.space
         start = sum(nodes.comm.gather(faces.element.size)[: nodes.comm.rank])
         mine = slice(start, start + faces.element.size)
-        counts, vector = np.zeros(nodes.count), np.zeros((len(values), nodes.count))
+        counts = np.zeros(nodes.count)
+        vector = np.zeros((len(values), nodes.count))
         counts[faces.nodes] = faces.assemble(given[mine])
         vector[:, faces.nodes] = faces.assemble((values * given)[:, mine])
         return vector / np.maximum(counts, 1), counts > 0

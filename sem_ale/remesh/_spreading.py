@@ -25,10 +25,12 @@ def spread(geometry: Geometry, design: Geometry, kept: Ints | None) -> Array:
     offsets, on_curve = _along_curves(outline)
     if kept is not None:
         stays = geometry.comm.concatenate(np.isin(outline.faces.index, kept))
-        offsets[:, stays], on_curve[stays] = (outline.points - outline.design)[:, stays], 1
+        offsets[:, stays] = (outline.points - outline.design)[:, stays]
+        on_curve[stays] = 1
     if geometry.dim == 2:
         return outline.to_nodes(offsets, on_curve)[0]
-    nodes, patches = geometry.nodes, _Patches(outline, geometry)
+    nodes = geometry.nodes
+    patches = _Patches(outline, geometry)
     corners = corner_points(2, nodes.order + 1)
     offsets[..., corners] = _vertex_offsets(
         outline, patches, offsets[..., corners], on_curve[:, corners], corners
@@ -49,8 +51,10 @@ def spread(geometry: Geometry, design: Geometry, kept: Ints | None) -> Array:
 
 def _along_curves(outline: Outline) -> tuple[Array, Array]:
     """Give each edge the share of its curve's length that it has in the design."""
-    offsets, given = np.zeros(outline.points.shape), np.zeros(outline.points.shape[1:])
-    points, design = outline.along_edges(outline.points), outline.along_edges(outline.design)
+    offsets = np.zeros(outline.points.shape)
+    given = np.zeros(outline.points.shape[1:])
+    points = outline.along_edges(outline.points)
+    design = outline.along_edges(outline.design)
     for edges, backwards, loop in outline.chains:
         now, first = (Curve(forwards(x[:, edges], backwards)) for x in (points, design))
         breaks = first.breaks * now.length / first.length
@@ -66,7 +70,8 @@ class _Patches:
     """Projection on the smooth parts of a 3D boundary, and on their periodic images."""
 
     def __init__(self, outline: Outline, geometry: Geometry) -> None:
-        shifts, self.line = images(geometry), reference(2, geometry.nodes.order)
+        shifts = images(geometry)
+        self.line = reference(2, geometry.nodes.order)
         self.parts = []
         for patch in range(outline.patch.max() + 1):
             faces = outline.points[:, outline.patch == patch].reshape(3, -1, *self.line.shape)
@@ -77,7 +82,8 @@ class _Patches:
 
     def nearest(self, points: Array, patch: Ints) -> tuple[Array, Array]:
         """The nearest point of its own patch to each of `points` (3, ...), and the normal there."""
-        landed, normals = points.copy(), np.empty_like(points)
+        landed = points.copy()
+        normals = np.empty_like(points)
         for number, (index, field) in enumerate(self.parts):
             face, r, miss, _ = index.find(points[:, patch == number].T, np.inf)
             landed[:, patch == number] -= miss.T
@@ -93,9 +99,11 @@ def _vertex_offsets(
     from scipy.sparse.linalg import spsolve
 
     _, firsts, vertices = np.unique(outline.corners.ravel(), return_index=True, return_inverse=True)
-    vertices, count = vertices.reshape(-1, 4), firsts.size
+    vertices = vertices.reshape(-1, 4)
+    count = firsts.size
     corners = outline.design[..., at]
-    design, patch = corners.reshape(3, -1)[:, firsts], outline.patch[firsts // 4]
+    design = corners.reshape(3, -1)[:, firsts]
+    patch = outline.patch[firsts // 4]
     offsets = outline.points[..., at].reshape(3, -1)[:, firsts] - design
     fixed = np.isin(np.arange(count), vertices[on_curve > 0])
     wanted = offsets.copy()
@@ -113,7 +121,8 @@ def _vertex_offsets(
         inner = sparse.kron(springs[free][:, free], np.eye(3)) + 1e-3 / count * sparse.identity(
             3 * len(free)
         )
-        longest, blocks = np.median(lengths) / 2, np.arange(len(free) + 1)
+        longest = np.median(lengths) / 2
+        blocks = np.arange(len(free) + 1)
         normals = patches.nearest((design + offsets)[:, free], patch[free])[1]
         for _ in range(_SWEEPS):
             wanted[:, free] = offsets[:, free]

@@ -18,7 +18,9 @@ class Sampler:
     """
 
     def __init__(self, source: Mesh, points: Array, *, extend: bool = False) -> None:
-        nodes, index, geometry = source.geometry.nodes, source.index, source.geometry
+        nodes = source.geometry.nodes
+        index = source.index
+        geometry = source.geometry
         sizes = nodes.comm.concatenate(index.sizes)
         sizes[nodes.comm.concatenate(nodes.topology.elements)] = sizes.copy()
         reach = _REACH * sizes.max()

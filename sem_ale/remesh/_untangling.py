@@ -27,7 +27,9 @@ class _Distortion:
     """How far each element is from a scaled copy of the `target` tangents [r, i]."""
 
     def __init__(self, geometry: Geometry, target: Array) -> None:
-        self.nodes, self.dim, self.start = geometry.nodes, geometry.dim, geometry.coords()
+        self.nodes = geometry.nodes
+        self.dim = geometry.dim
+        self.start = geometry.coords()
         self.low = self.nodes.at_order(min(_ORDER, self.nodes.order))
         self.up = lobatto_interpolation(self.low.order, self.nodes.order)
         cofactors = _cofactors(target)
@@ -77,7 +79,8 @@ def _minimise(
     value, gradient = energy(x)
     memory: list[tuple[Array, Array, float]] = []
     for _ in range(40):
-        direction, factors = -gradient, []
+        direction = -gradient
+        factors = []
         for s, y, curvature in reversed(memory):
             factors.append(dot(s, direction) / curvature)
             direction = direction - factors[-1] * y
@@ -93,7 +96,10 @@ def _minimise(
             break
         if (curvature := dot(direction, new_gradient - gradient)) > 0:
             memory = [*memory[-7:], (direction, new_gradient - gradient, curvature)]
-        x, gain, value, gradient = x + direction, value - new_value, new_value, new_gradient
+        x = x + direction
+        gain = value - new_value
+        value = new_value
+        gradient = new_gradient
         if gain < 1e-6 * value:
             break
     return x
@@ -101,7 +107,9 @@ def _minimise(
 
 def untangled(geometry: Geometry, design: Geometry) -> Geometry:
     """Move the interior towards the design's shapes, stretched as the domain is on the whole."""
-    nodes, comm, slopes = geometry.nodes, geometry.comm, geometry.nodes.reference.slopes
+    nodes = geometry.nodes
+    comm = geometry.comm
+    slopes = geometry.nodes.reference.slopes
     mean_gradient = design.gradient(geometry.coords()) * design.weights()
     stretch = comm.sum(mean_gradient.reshape(nodes.dim, nodes.dim, -1).sum(axis=2))
     volumes = geometry.body_volumes().sum(), design.body_volumes().sum()

@@ -18,8 +18,11 @@ class CoarseSpace:
     """The Laplacian and the lumped mass on multilinear functions. Every rank holds all of it."""
 
     def __init__(self, geometry: Geometry, factors: dict[tuple[int, int], Array]) -> None:
-        nodes, dim, topology = geometry.nodes, geometry.dim, geometry.topology
-        self.grid, self.comm = nodes.blocks.vertex_grid, nodes.comm
+        nodes = geometry.nodes
+        dim = geometry.dim
+        topology = geometry.topology
+        self.grid = nodes.blocks.vertex_grid
+        self.comm = nodes.comm
         self.cells = topology.joined_cells[topology.elements]
         corners = np.eye(2**dim).reshape(-1, *(2,) * dim)
         hats = basis.tensor_apply(lobatto_interpolation(1, nodes.order), corners, dim)
@@ -32,7 +35,8 @@ class CoarseSpace:
         masses = geometry.weights().reshape(len(local), -1) @ hats.reshape(2**dim, -1).T
         cells, local, masses = map(self.comm.concatenate, (self.cells, local, masses))
         self.rows = np.repeat(cells, 2**dim, axis=1).ravel()
-        self.columns, self.entries = np.tile(cells, 2**dim).ravel(), local.ravel()
+        self.columns = np.tile(cells, 2**dim).ravel()
+        self.entries = local.ravel()
         self.mass = np.bincount(cells.ravel(), masses.ravel())
 
     def marked(self, vertices: Ints) -> Mask:
@@ -43,7 +47,8 @@ class CoarseSpace:
 
     def solver(self, fixed: Mask, shift: float = 0.0) -> kernels.CoarseSolve:
         """The inverse of stiffness + shift * mass, for each row of fixed vertices."""
-        size, on_diagonal = self.grid.size, self.rows == self.columns
+        size = self.grid.size
+        on_diagonal = self.rows == self.columns
         own = np.bincount(self.rows[on_diagonal], self.entries[on_diagonal])
         # The small additions keep a matrix with nothing fixed, hence singular, factorisable.
         diagonal = shift * self.mass + 1e-9 * own + 1e-12 * own.mean()
@@ -53,7 +58,8 @@ class CoarseSpace:
         parts: list[list[Any]] = [[] for _ in range(5)]
         order, counts, below, lower, pivots = parts
         for component, held in enumerate(fixed):
-            free, kept = np.flatnonzero(~held), ~held[rows] & ~held[columns]
+            free = np.flatnonzero(~held)
+            kept = ~held[rows] & ~held[columns]
             if not free.size:
                 continue
             numbers = np.cumsum(~held) - 1
@@ -94,7 +100,8 @@ def _dense_factors(size: int, rows: Ints, columns: Ints, entries: Array) -> _Fac
     matrix = np.bincount(rows * size + columns, entries, size * size).reshape(size, size)
     root = np.linalg.cholesky(matrix)
     upper = np.triu((root / root.diagonal()).T, 1)
-    counts, at = np.count_nonzero(upper, axis=1), upper.nonzero()
+    counts = np.count_nonzero(upper, axis=1)
+    at = upper.nonzero()
     return _Factors(np.arange(size), counts, at[1], upper[at], root.diagonal() ** 2)
 
 
@@ -104,7 +111,8 @@ def _sparse_factors(size: int, rows: Ints, columns: Ints, entries: Array) -> _Fa
 
     matrix = sparse.csc_matrix((entries, (rows, columns)), (size, size))
     factors = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-    lower, pivots = sparse.tril(factors.L, -1, "csc"), factors.U.diagonal()
+    lower = sparse.tril(factors.L, -1, "csc")
+    pivots = factors.U.diagonal()
     return _Factors(
         np.argsort(factors.perm_c), np.diff(lower.indptr), lower.indices, lower.data, pivots
     )

@@ -50,14 +50,14 @@ def solve_poisson(
     >>> round(float(u.max()), 10)
     0.25
     """
-    geometry, shift = checked_geometry(mesh), _checks.non_negative("shift", shift)
-    u, held = np.zeros(geometry.nodes.count), np.zeros(geometry.nodes.count, bool)
+    geometry = checked_geometry(mesh)
+    shift = _checks.non_negative("shift", shift)
+    u = np.zeros(geometry.nodes.count)
+    held = np.zeros(geometry.nodes.count, bool)
     for name, value in fixed.items() if isinstance(fixed, Mapping) else [(None, fixed)]:
         at = faces_of(geometry.nodes, name).nodes
-        u[at], held[at] = (
-            _checks.evaluated("the boundary value", value, geometry.points[:, at]),
-            True,
-        )
+        u[at] = _checks.evaluated("the boundary value", value, geometry.points[:, at])
+        held[at] = True
     if not shift and not geometry.comm.any(held.any()):
         raise InputError("u is fixed nowhere, so any constant could be added: fix a boundary")
     load = geometry.nodes.assemble(
@@ -84,8 +84,10 @@ def solve_stokes(
     domain a net flux becomes a uniform divergence, and the pressure has zero mean.
     """
     geometry = checked_geometry(mesh, 2)
-    nodes, topology = geometry.nodes, geometry.topology
-    given, held = np.zeros_like(geometry.points), np.zeros(nodes.count, bool)
+    nodes = geometry.nodes
+    topology = geometry.topology
+    given = np.zeros_like(geometry.points)
+    held = np.zeros(nodes.count, bool)
     if not _checks.instance("velocity", velocity, Mapping):
         raise InputError("velocity must be given on at least one boundary")
     for name, value in velocity.items():

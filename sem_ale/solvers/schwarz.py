@@ -23,7 +23,9 @@ class Schwarz:
 
     def __init__(self, geometry: Geometry) -> None:
         self.nodes = nodes = geometry.nodes
-        self.dim, self.blocks, self.reference = nodes.dim, nodes.blocks, nodes.reference
+        self.dim = nodes.dim
+        self.blocks = nodes.blocks
+        self.reference = nodes.reference
         self.mass = geometry.metric.mass
         factors = geometry.stiffness_factors()
         self.coarse = CoarseSpace(geometry, factors)
@@ -71,12 +73,15 @@ class Schwarz:
 
     def _pressure_lines(self, open_sides: Mask) -> tuple[Array, Array]:
         """The 1D factors of D M^-1 D^T on an element and the nearest point of each neighbour."""
-        reference, order = self.reference, self.nodes.order
+        reference = self.reference
+        order = self.nodes.order
         weights = reference.line_weights
         integrals = reference.from_gauss.T * weights
         lengths = np.stack([self.beyond[..., 0], self.halves, self.beyond[..., 1]], axis=-1)
         shape = (*self.halves.shape, order + 1, 3 * order + 1)
-        slope, value, mass = np.zeros(shape[2:]), np.zeros(shape), np.zeros(shape[:2] + shape[3:])
+        slope = np.zeros(shape[2:])
+        value = np.zeros(shape)
+        mass = np.zeros(shape[:2] + shape[3:])
         chain = [
             (slice(0, 1), slice(-1, None)),
             (slice(1, -1), slice(None)),
@@ -107,7 +112,9 @@ class Schwarz:
         self, grid: kernels.Grid, open_sides: Mask, closed_bodies: list[int]
     ) -> tuple[kernels.Operator, Array]:
         """An approximate inverse of E = D M^-1 D^T on the Gauss `grid`, and its diagonal."""
-        dim, n, nodes = self.dim, self.reference.n, self.nodes
+        dim = self.dim
+        n = self.reference.n
+        nodes = self.nodes
         stiffness, mass = self._pressure_lines(open_sides)
         # Neighbours' nearest layers travel through the velocity nodes: each element copies its own
         # layer to its sides, the sides are summed, and `subtract` takes its own layer out again.
@@ -145,7 +152,9 @@ class HelmholtzSchwarz:
 
     def __init__(self, schwarz: Schwarz, constraints: kernels.Constraints) -> None:
         self.schwarz = schwarz
-        nodes, reference, dim = schwarz.nodes, schwarz.reference, schwarz.dim
+        nodes = schwarz.nodes
+        reference = schwarz.reference
+        dim = schwarz.dim
         self.rows = constraints.projectors.shape[1]
         held = np.zeros((self.rows, nodes.count), bool)
         held[:, constraints.nodes] = np.einsum("nii->in", constraints.projectors) < 0.75
@@ -155,10 +164,13 @@ class HelmholtzSchwarz:
         stuck[constraints.nodes] = ~constraints.projectors.any(axis=(1, 2))
         walls = stuck[nodes.index[:, side_points(dim, reference.n)]].all(axis=2)
 
-        halves, beyond = schwarz.halves[..., None, None], schwarz.beyond
+        halves = schwarz.halves[..., None, None]
+        beyond = schwarz.beyond
         line = reference.derivative.T * reference.line_weights @ reference.derivative
-        stiffness, mass = line / halves, np.diag(reference.line_weights) * halves
-        share, ends = np.ones(mass.shape[:3]), [0, -1]
+        stiffness = line / halves
+        mass = np.diag(reference.line_weights) * halves
+        share = np.ones(mass.shape[:3])
+        ends = [0, -1]
         stiffness[..., ends, ends] += line[0, 0] / np.where(beyond > 0, beyond, np.inf)
         mass[..., ends, ends] += reference.line_weights[0] * beyond
         share[..., ends] = np.where(beyond > 0, 0.5**0.5, 1)
@@ -170,7 +182,8 @@ class HelmholtzSchwarz:
             share[..., None] * np.eye(reference.n),
         )
         copies = nodes.spread(nodes.assemble(np.ones(nodes.field_shape)))
-        once, hats = nodes.blocks.pack(1 / copies), lobatto_interpolation(1, nodes.order)
+        once = nodes.blocks.pack(1 / copies)
+        hats = lobatto_interpolation(1, nodes.order)
         self.down = kernels.Resample(
             nodes.grid, schwarz.coarse.grid, hats.T, self.rows, before=once
         )

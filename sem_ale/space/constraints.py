@@ -30,7 +30,9 @@ class SlipDirections:
     def __init__(
         self, faces: Faces, geometry: Geometry, angle: float, seams: Array | float = 0.0
     ) -> None:
-        self.faces, self.dim, self._seams = faces, faces.dim, seams
+        self.faces = faces
+        self.dim = faces.dim
+        self._seams = seams
         normals = unit(faces.normals(geometry))
         spread = np.linalg.eigvalsh(faces.assemble(normals[:, None] * normals).T + seams)
         self.set_counts((spread > np.tan(angle / 2) ** 2 * spread[:, -1:]).sum(axis=1))
@@ -78,14 +80,17 @@ class WallConstraints:
     """
 
     def __init__(self, slip: SlipDirections, fixed: Ints, geometry: Geometry, steady: bool) -> None:
-        self.slip, self.fixed, self.steady = slip, fixed, steady
+        self.slip = slip
+        self.fixed = fixed
+        self.steady = steady
         sliding = slip.faces.nodes
         self._loose = np.flatnonzero(~np.isin(sliding, fixed))
         self._nodes = np.concatenate([sliding[self._loose], fixed]).astype(np.int32)
         self._update(geometry)
 
     def _update(self, geometry: Geometry) -> None:
-        self._points, self._sliding = geometry.points, self.slip.projectors(geometry)
+        self._points = geometry.points
+        self._sliding = self.slip.projectors(geometry)
         projectors = np.zeros((self._nodes.size, geometry.dim, geometry.dim))
         self._sliding.take(self._loose, 0, projectors[: self._loose.size], "clip")
         self._constraints = kernels.Constraints(self._nodes, projectors, geometry.nodes.count)

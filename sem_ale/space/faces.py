@@ -22,7 +22,9 @@ class Faces:
     """
 
     def __init__(self, space: Nodes, faces: Ints) -> None:
-        self.space, self.faces, self.dim = space, faces, space.dim
+        self.space = space
+        self.faces = faces
+        self.dim = space.dim
         self.element, self.side = np.divmod(space.topology.local_faces(faces), 2 * self.dim)
         self.local = side_points(self.dim, space.order + 1)[self.side]
         self.index = space.index[self.element[:, None], self.local]
@@ -38,7 +40,8 @@ class Faces:
 
     @cached_property
     def _normal_lookup(self) -> tuple[Ints, Array]:
-        dim, points = self.dim, self.space.index.shape[1]
+        dim = self.dim
+        points = self.space.index.shape[1]
         block, lane = np.divmod(self.element[:, None], kernels.lanes)
         row = ((block * points + self.local) * dim + self.side[:, None] // 2) * dim
         at = (row + np.arange(dim)[:, None, None]) * kernels.lanes + lane
@@ -131,12 +134,16 @@ class Faces:
         Times minus the tension, this is the weak form of the capillary force.
         """
         x = self.coords(geometry).reshape(self.dim, *self.patch_shape)
-        d, weights = self.reference.derivative, self.reference.weights
+        d = self.reference.derivative
+        weights = self.reference.weights
         if self.dim == 2:
             tangent = x @ d.T
             return (weights * tangent / np.hypot(*tangent)) @ d
-        first, second = d @ x, x @ d.T
-        e, f, g = (first * first).sum(0), (first * second).sum(0), (second * second).sum(0)
+        first = d @ x
+        second = x @ d.T
+        e = (first * first).sum(0)
+        f = (first * second).sum(0)
+        g = (second * second).sum(0)
         scale = weights / np.sqrt(e * g - f * f)
         pull = d.T @ (scale * (g * first - f * second)) + (scale * (e * second - f * first)) @ d
         return pull.reshape(self.dim, *self.index.shape)

@@ -21,8 +21,12 @@ class Geometry:
     def __init__(
         self, nodes: Nodes, points: Array, shift: tuple[Array, Array] | None = None
     ) -> None:
-        self.nodes, self.points, self.shift = nodes, points, shift
-        self.dim, self.comm, self.topology = nodes.dim, nodes.comm, nodes.topology
+        self.nodes = nodes
+        self.points = points
+        self.shift = shift
+        self.dim = nodes.dim
+        self.comm = nodes.comm
+        self.topology = nodes.topology
 
     @classmethod
     def of_field(cls, nodes: Nodes, coords: Array) -> "Geometry":
@@ -68,7 +72,8 @@ class Geometry:
 
     @cached_property
     def metric(self) -> kernels.Metric:
-        nodes, shift = self.nodes, None if self.shift is None else self.shift[1]
+        nodes = self.nodes
+        shift = None if self.shift is None else self.shift[1]
         return kernels.Metric(
             nodes.grid, nodes.reference.kernel, self.points, shift, nodes.blocks.filled
         )
@@ -91,13 +96,15 @@ class Geometry:
 
     def stiffness_factors(self) -> dict[tuple[int, int], Array]:
         """The fields weight * J * grad(xi_r) . grad(xi_s), for r <= s."""
-        c, weights = self.cofactors(), self.weights()
+        c = self.cofactors()
+        weights = self.weights()
         pairs = [(r, s) for r in range(self.dim) for s in range(r, self.dim)]
         return {(r, s): np.einsum("i...,i...->...", c[r], c[s]) / weights for r, s in pairs}
 
     def gradient(self, field: Array) -> Array:
         """[..., i] -> d/d(x_i), on a new axis just before the elements."""
-        slopes, c = self.nodes.reference.slopes(field), self.cofactors() / self.weights()
+        slopes = self.nodes.reference.slopes(field)
+        c = self.cofactors() / self.weights()
         parts = [sum(c[r, i] * slopes[r] for r in range(self.dim)) for i in range(self.dim)]
         return np.stack(parts, axis=-self.dim - 2)
 

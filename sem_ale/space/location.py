@@ -63,10 +63,12 @@ class Location:
 
     def _ask_all_ranks(self, index: PatchIndex, points: Array, reach: float, extend: bool) -> None:
         """Send each point to the ranks that might hold it, and keep the nearest answer."""
-        comm, elements = self._nodes.comm, self._nodes.topology.elements
+        comm = self._nodes.comm
+        elements = self._nodes.topology.elements
         boxes = comm.gather((index.low - reach, index.high + reach))
         sent = [np.flatnonzero(((lo <= points) & (points <= hi)).all(axis=1)) for lo, hi in boxes]
-        finds, replies = [], []
+        finds = []
+        replies = []
         for asked in comm.exchange([points[which] for which in sent]):
             patch, reference, _, distance = index.find(asked, reach, extend=extend)
             finds.append((patch, reference))
@@ -77,7 +79,8 @@ class Location:
         for rank, (which, (distance, *answer)) in enumerate(zip(sent, comm.exchange(replies))):
             nearer = distance < best[which]
             at = which[nearer]
-            best[at], holder[at] = distance[nearer], rank
+            best[at] = distance[nearer]
+            holder[at] = rank
             self.element[at], self.reference[at] = (part[nearer] for part in answer)
         chosen = [holder[which] == rank for rank, which in enumerate(sent)]
         self._answered = [which[keep] for which, keep in zip(sent, chosen)]
@@ -106,7 +109,9 @@ def wrapped(geometry: Geometry, index: PatchIndex, points: Array, reach: float =
     """Points (m, dim), with those outside a periodic mesh moved to their image in it."""
     if geometry.shift is None:
         return points
-    nodes, lattice, shifts = geometry.nodes, periods(geometry), images(geometry)
+    nodes = geometry.nodes
+    lattice = periods(geometry)
+    shifts = images(geometry)
     lost = ~Location(nodes, index, points).found & (abs(points) < 1e100).all(axis=1)
     middle = (nodes.comm.min(index.low) + nodes.comm.max(index.high)) / 2
     near = points[lost] - np.rint((points[lost] - middle) @ np.linalg.pinv(lattice)) @ lattice

@@ -29,7 +29,9 @@ class Nodes:
     """A node vector is (..., count). A field is (..., elements, n, ..., n)."""
 
     def __init__(self, topology: Topology, order: int, blocks: Blocks | None = None) -> None:
-        self.topology, self.order, self.dim = topology, order, topology.dim
+        self.topology = topology
+        self.order = order
+        self.dim = topology.dim
         self.comm = topology.comm
         self.blocks = blocks or Blocks(topology, order)
         self.reference = reference(self.dim, order)

@@ -50,7 +50,8 @@ class Numbering:
     """Numbers vertices first, then the inner points of edges, of faces and of elements."""
 
     def __init__(self, topology: Topology, order: int) -> None:
-        self.topology, self.inner = topology, order - 1
+        self.topology = topology
+        self.inner = order - 1
         self.starts = [0, topology.n_vertices]
         for k in range(1, topology.dim):
             self.starts.append(self.starts[-1] + _all_keys(topology, k).size * self.inner**k)
@@ -67,12 +68,14 @@ class Numbering:
         numbers = np.empty((len(cells), *(self.inner + 2,) * k), np.int64)
         for entity in _entities(k):
             part = numbers[(slice(None), *(slice(1, -1) if e is _INNER else e for e in entity))]
-            corners, rank = _corners(cells, entity), entity.count(_INNER)
+            corners = _corners(cells, entity)
+            rank = entity.count(_INNER)
             if rank == 0:
                 part[...] = corners[:, 0]
                 continue
             if rank == k and elements is not None:
-                which, within = elements, np.arange(self.inner**k).reshape(part.shape[1:])
+                which = elements
+                within = np.arange(self.inner**k).reshape(part.shape[1:])
             else:
                 keys = entity_keys(corners, self.topology.n_vertices)
                 which = np.searchsorted(_all_keys(self.topology, rank), keys)

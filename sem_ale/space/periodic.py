@@ -14,7 +14,8 @@ from .topology import Topology
 
 def vertex_positions(geometry: Geometry) -> Array:
     """(vertices, dim), for the whole mesh."""
-    topology, dim = geometry.topology, geometry.dim
+    topology = geometry.topology
+    dim = geometry.dim
     coords = geometry.coords().reshape(dim, topology.elements.size, -1)
     positions = np.full((dim, topology.n_vertices), -np.inf)
     corners = corner_points(dim, geometry.nodes.order + 1)
@@ -26,7 +27,8 @@ def pair_faces(topology: Topology, vertices: Array, faces: Ints, images: Ints, s
     """`Topology.periodic` for `faces` that, moved by `step`, each lie on one of `images`."""
     from scipy.spatial import KDTree
 
-    corners, candidates = topology.corners_of(faces), np.unique(topology.corners_of(images))
+    corners = topology.corners_of(faces)
+    candidates = np.unique(topology.corners_of(images))
     distance, nearest = KDTree(vertices[candidates]).query(vertices[corners] + step)
     size = np.linalg.norm(vertices[corners[:, 0]] - vertices[corners[:, -1]], axis=1)
     lone = (distance.max(axis=1) > 1e-5 * size) | ~np.isin(
@@ -45,9 +47,11 @@ def periods(geometry: Geometry) -> Array:
     """(count, dim): independent translations that take the mesh to its periodic images."""
     found = np.zeros((0, geometry.dim))
     if geometry.shift is not None:
-        vertices, pairs = vertex_positions(geometry), geometry.topology.periodic
+        vertices = vertex_positions(geometry)
+        pairs = geometry.topology.periodic
         steps = vertices[pairs[:, 1, 0]] - vertices[pairs[:, 0, 0]]
-        rest, tolerance = steps, 1e-6 * abs(steps).max()
+        rest = steps
+        tolerance = 1e-6 * abs(steps).max()
         while len(found) < geometry.dim and abs(rest).max() > tolerance:
             found = np.vstack([found, steps[(abs(rest).max(axis=1) > tolerance).argmax()]])
             rest = steps - steps @ np.linalg.pinv(found) @ found
@@ -64,7 +68,8 @@ def require_translation(geometry: Geometry) -> None:
     """Refuse periodic sides that are not the same shape."""
     if geometry.shift is None:
         return
-    lattice, shift = periods(geometry).T, geometry.shift[0].reshape(geometry.dim, -1)
+    lattice = periods(geometry).T
+    shift = geometry.shift[0].reshape(geometry.dim, -1)
     error = abs(lattice @ np.rint(np.linalg.pinv(lattice) @ shift) - shift).max()
     if geometry.comm.any(error > 1e-6 * abs(lattice).max(initial=0)):
         raise MeshError(

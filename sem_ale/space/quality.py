@@ -30,10 +30,12 @@ class Quality:
 
 def measures(geometry: Geometry) -> Array:
     """(4, elements): the fields of `Quality`, then the least stretch itself, or 1 inside."""
-    summary, boundary = geometry.summary, faces_of(geometry.nodes, None)
+    summary = geometry.summary
+    boundary = faces_of(geometry.nodes, None)
     stretch = np.sqrt((boundary.slopes(boundary.coords(geometry)) ** 2).sum(axis=1))
     least = stretch.min(axis=2)
-    spacing, shortest = np.ones(summary.shape[1]), np.full(summary.shape[1], np.inf)
+    spacing = np.ones(summary.shape[1])
+    shortest = np.full(summary.shape[1], np.inf)
     np.minimum.at(spacing, boundary.element, (least / (stretch.max(axis=2) + 1e-300)).min(axis=0))
     np.minimum.at(shortest, boundary.element, least.min(axis=0))
     scaled = np.sign(summary[LEAST_SINE]) * np.sqrt(abs(summary[LEAST_SINE]))

@@ -33,7 +33,9 @@ class Reference:
     """The rules and matrices of one order."""
 
     def __init__(self, dim: int, order: int) -> None:
-        self.dim, self.order, self.n = dim, order, order + 1
+        self.dim = dim
+        self.order = order
+        self.n = order + 1
         self.shape = (self.n,) * dim
         self.gauss_shape = (order - 1,) * dim
         self.nodes, self.line_weights = basis.gauss_lobatto(self.n)

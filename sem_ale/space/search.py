@@ -24,7 +24,8 @@ class PatchIndex:
         modes = basis.tensor_apply(to_modes, centred, k).reshape(d, count, -1)
         moved = origins + modes[..., 0]
         modes[..., 0] -= moved - origins
-        modes, origins = modes.transpose(1, 2, 0).copy(), moved.T.copy()
+        modes = modes.transpose(1, 2, 0).copy()
+        origins = moved.T.copy()
 
         # No Chebyshev polynomial exceeds 1, so the sum of the coefficients truly bounds a patch.
         half_widths = np.ones(n**k) @ abs(modes)
@@ -56,7 +57,8 @@ def _frames(modes: Array, n: int, k: int, tolerances: Array) -> tuple[Array, Int
     frames = np.concatenate([inverse.transpose(0, 2, 1), bounds[..., None]], axis=2)
 
     degrees = np.indices((n,) * k).reshape(k, -1)
-    curved, twisted = degrees.max(axis=0) > 1, degrees.sum(axis=0) > 1
+    curved = degrees.max(axis=0) > 1
+    twisted = degrees.sum(axis=0) > 1
     kinds = np.where((twisted @ local).max(axis=1) < 0.3, _MILD, _WILD)
     full_rank = local[:, linear].sum(axis=(1, 2)) > k - 0.5
     kinds[~full_rank] = _WILD
@@ -72,7 +74,8 @@ def bisection_order(centres: Array) -> tuple[Ints, Ints]:
     Returns the points in order, and the leaf of each in a complete binary tree.
     """
     count = len(centres)
-    order, leaf = np.arange(count), np.zeros(count, np.int64)
+    order = np.arange(count)
+    leaf = np.zeros(count, np.int64)
     for level in range(max(count - 1, 1).bit_length()):
         starts = np.flatnonzero(np.diff(leaf, prepend=-1))
         placed = centres[order]
@@ -87,10 +90,13 @@ def _tree(low: Array, high: Array) -> tuple[Array, Ints]:
     order, leaf = bisection_order((low + high) / 2)
     leaves = width = 2 ** max(len(low) - 1, 1).bit_length()
     boxes = np.empty((2 * leaves, 2, low.shape[1]))
-    boxes[:, 0], boxes[:, 1] = np.inf, -np.inf
-    boxes[leaves + leaf, 0], boxes[leaves + leaf, 1] = low[order], high[order]
+    boxes[:, 0] = np.inf
+    boxes[:, 1] = -np.inf
+    boxes[leaves + leaf, 0] = low[order]
+    boxes[leaves + leaf, 1] = high[order]
     while (width := width // 2) >= 1:
-        left, right = boxes[2 * width : 4 * width : 2], boxes[2 * width + 1 : 4 * width : 2]
+        left = boxes[2 * width : 4 * width : 2]
+        right = boxes[2 * width + 1 : 4 * width : 2]
         boxes[width : 2 * width, 0] = np.minimum(left[:, 0], right[:, 0])
         boxes[width : 2 * width, 1] = np.maximum(left[:, 1], right[:, 1])
     patches = np.zeros(leaves, np.int32)

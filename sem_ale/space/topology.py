@@ -21,9 +21,12 @@ def entity_keys(corners: Ints, n_vertices: int) -> Ints:
 
 def groups(count: int, first: Ints, second: Ints) -> Ints:
     """Label `count` items so that first[k] and second[k] always get the same label."""
-    first, second, root = first.ravel(), second.ravel(), np.arange(count)
+    first = first.ravel()
+    second = second.ravel()
+    root = np.arange(count)
     while (apart := root[first] != root[second]).any():
-        first, second = first[apart], second[apart]
+        first = first[apart]
+        second = second[apart]
         low, high = np.sort([root[first], root[second]], axis=0)
         np.minimum.at(root, high, low)
         while (root[root] != root).any():
@@ -83,9 +86,11 @@ class Topology:
             )
         across = np.full(keys.size, -1)
         pairs = np.flatnonzero(keys[1:] == keys[:-1])
-        across[order[pairs]], across[order[pairs + 1]] = order[pairs + 1], order[pairs]
+        across[order[pairs]] = order[pairs + 1]
+        across[order[pairs + 1]] = order[pairs]
         first, second = self.faces_with(self.periodic).T
-        across[first], across[second] = second, first
+        across[first] = second
+        across[second] = first
         return across
 
     @cached_property
@@ -122,7 +127,8 @@ class Topology:
     @cached_property
     def owner(self) -> Ints:
         """The rank of each element."""
-        count, ranks = len(self.cells), self.comm.size
+        count = len(self.cells)
+        ranks = self.comm.size
         if ranks > count:
             raise SemAleError(
                 f"{ranks} MPI ranks are more than the mesh's {count} elements. "
@@ -137,7 +143,8 @@ class Topology:
             raise SemAleError(
                 "Running on several ranks needs pymetis: install the 'mpi' extra"
             ) from None
-        count, ranks = len(self.cells), self.comm.size
+        count = len(self.cells)
+        ranks = self.comm.size
         pairs = np.unique(self._neighbour_pairs, axis=1)
         first, second = pairs[:, pairs[0] != pairs[1]]
         adjacency = pymetis.CSRAdjacency(np.searchsorted(first, np.arange(count + 1)), second)

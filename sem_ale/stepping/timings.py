@@ -14,7 +14,8 @@ class Timings(dict[str, float]):
     def lap(self, name: str) -> None:
         """Charge `name` with the time since the last lap."""
         now = perf_counter()
-        self[name], self._last = self.get(name, 0.0) + now - self._last, now
+        self[name] = self.get(name, 0.0) + now - self._last
+        self._last = now
 
     def __repr__(self) -> str:
         total = sum(self.values())

@@ -87,7 +87,8 @@ GMSH_KINDS = {
 @cache
 def lattice(kind: Kind) -> Ints:
     """The nodes in Gmsh's order, as whole multiples of 1 / order."""
-    corners, p = CORNERS[kind.shape], kind.order
+    corners = CORNERS[kind.shape]
+    p = kind.order
     if p <= 0:
         return np.zeros((int(p == 0), kind.dim), int)
     parts = [p * corners]

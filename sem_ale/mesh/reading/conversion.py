@@ -50,7 +50,8 @@ class _Pieces:
 
 def _pieces(cells: Cells, split: bool) -> list[_Pieces]:
     """A cell whole, or as one piece at each of its corners."""
-    corners, dim = CORNERS[cells.kind.shape], cells.kind.dim
+    corners = CORNERS[cells.kind.shape]
+    dim = cells.kind.dim
     choices = np.array(list(itertools.product((0, 1), repeat=dim)))
     if not split:
         return [_Pieces(cells, [np.flatnonzero((corners == c).all(1)).tolist() for c in choices])]
@@ -155,7 +156,8 @@ def _periodic_pairs(
         same = [k for k, (step, _) in enumerate(images) if abs(step - steps[0]).max() < tolerance]
         members = np.concatenate([link[:, 1], *(images.pop(k)[1] for k in same[:1])])
         images.append((steps[0], members))
-    pairs, free = [topology.periodic], topology.exterior
+    pairs = [topology.periodic]
+    free = topology.exterior
     for step, members in images:
         corners = originals[topology.corners_of(free)]
         listed = free[(np.isin(corners, members) | (corners < 0)).all(axis=(1, 2))]
@@ -167,7 +169,8 @@ def _periodic_pairs(
 
 def convert(file: CellFile, order: int, *, split: bool = False) -> Geometry:
     solid = _solid_cells(file)
-    dim, points = solid[0].kind.dim, _plane_or_space(file, solid)
+    dim = solid[0].kind.dim
+    points = _plane_or_space(file, solid)
     unasked = not split and any(cells.kind.simplex for cells in solid)
     split |= unasked
     count = sum(len(c.nodes) * (len(CORNERS[c.kind.shape]) if split else 1) for c in solid)
@@ -200,7 +203,9 @@ def convert(file: CellFile, order: int, *, split: bool = False) -> Geometry:
         _periodic_pairs(topology, vertices, originals, points, file.periodic),
     )
 
-    nodes, wanted, start = Nodes(topology, order), sequence[topology.elements], 0
+    nodes = Nodes(topology, order)
+    wanted = sequence[topology.elements]
+    start = 0
     coords = np.empty((dim, *nodes.field_shape))
     for pieces in elements:
         here = (start <= wanted) & (wanted < start + len(pieces.cells.nodes))

@@ -38,7 +38,8 @@ def _sections(data: bytes) -> dict[str, bytes]:
             raise MeshError(f"its ${name} section never ends. The file is cut short or damaged")
         if name in found and name in ("Nodes", "Elements"):
             raise MeshError(f"it has two ${name} sections. Merge the meshes in Gmsh and save one")
-        found[name], position = data[heading.end() : end], end + 4
+        found[name] = data[heading.end() : end]
+        position = end + 4
     return found
 
 
@@ -77,7 +78,9 @@ class _Reader:
             raise MeshError("its $MeshFormat section is damaged")
         if "PartitionedEntities" in sections:
             raise MeshError("it is partitioned. Save it whole; sem_ale partitions meshes itself")
-        self.modern, self.binary, self.size_bytes = version == "4.1", mode == "1", int(size)
+        self.modern = version == "4.1"
+        self.binary = mode == "1"
+        self.size_bytes = int(size)
         self.byte_order = ">" if rest.startswith(b"\0\0\0\1") else "<"
         listed = _NAME.findall(sections.get("PhysicalNames", b"").replace(b"\r", b"\n"))
         self.names = {(int(dim), int(tag)): _decode(name) for dim, tag, name in listed}
@@ -105,7 +108,8 @@ class _Reader:
         if not np.isfinite(points).all() or abs(points).max(initial=0) > 1e50:
             raise MeshError("a node's position is not a finite number")
         order = np.argsort(tags)
-        tags, points = tags[order], points[order].astype(float)
+        tags = tags[order]
+        points = points[order].astype(float)
         if (repeated := tags[1:][tags[1:] == tags[:-1]]).size:
             raise MeshError(f"node {repeated[0]} is defined twice")
         merged = defaultdict(list)
@@ -136,12 +140,14 @@ class _Reader:
     def nodes_41(self) -> tuple[Ints, Array]:
         numbers = self.numbers("Nodes")
         blocks, total = numbers.ints(4, "size")[:2]
-        tags, points = [np.zeros(0, np.int64)], [np.zeros((0, 3))]
+        tags = [np.zeros(0, np.int64)]
+        points = [np.zeros((0, 3))]
         for _ in range(blocks):
             dim, _, parametric = numbers.ints(3)
             if not 0 <= dim <= 3:
                 raise numbers.damaged(f"has an entity of dimension {dim}")
-            count, width = numbers.count(), 3 + dim * bool(parametric)
+            count = numbers.count()
+            width = 3 + dim * bool(parametric)
             tags.append(numbers.take(count, "size"))
             points.append(numbers.take(count * width, "float").reshape(count, width)[:, :3])
         if sum(map(len, tags)) != total:
@@ -150,7 +156,8 @@ class _Reader:
 
     def elements_22(self) -> Iterator[tuple[Kind, tuple[str, ...], Ints]]:
         left, numbers = self.counted("Elements")
-        values, position = numbers.rest(), 0
+        values = numbers.rest()
+        position = 0
         while left > 0:
             numbers.require(3, values.size - position)
             first, second, n_tags = values[position : position + 3].tolist()
@@ -162,7 +169,8 @@ class _Reader:
             numbers.require(3 + batch * width, values.size - position)
             records = _run(values[position:], 3 + batch * width, left // batch, not self.binary)
             rows = records[:, 3:].reshape(-1, width)[:, self.binary :]
-            position, left = position + records.size, left - len(rows)
+            position = position + records.size
+            left = left - len(rows)
             physical = rows[:, 0] if n_tags else np.zeros(len(rows), int)
             order = np.argsort(physical, kind="stable")
             for part in np.split(order, np.flatnonzero(np.diff(physical[order])) + 1):
@@ -177,7 +185,8 @@ class _Reader:
     def entity_groups(self) -> dict[tuple[int, int], tuple[str, ...]]:
         if "Entities" not in self.sections:
             return {}
-        numbers, groups = self.numbers("Entities"), {}
+        numbers = self.numbers("Entities")
+        groups = {}
         for dim, count in enumerate(numbers.ints(4, "size")):
             for _ in range(count):
                 self.model_dim = max(self.model_dim, dim)
@@ -188,11 +197,13 @@ class _Reader:
         return groups
 
     def elements_41(self) -> Iterator[tuple[Kind, tuple[str, ...], Ints]]:
-        groups, numbers = self.entity_groups(), self.numbers("Elements")
+        groups = self.entity_groups()
+        numbers = self.numbers("Elements")
         blocks, left = numbers.ints(4, "size")[:2]
         for _ in range(blocks):
             dim, tag, number = numbers.ints(3)
-            kind, count = _kind(number), numbers.count()
+            kind = _kind(number)
+            count = numbers.count()
             rows = numbers.take(count * (1 + kind.n_nodes), "size").reshape(count, 1 + kind.n_nodes)
             left -= count
             yield kind, groups.get((dim, tag), ()), rows[:, 1:]

@@ -16,7 +16,8 @@ class Numbers:
     """A cursor that never reads, or allocates, more than the section holds."""
 
     def __init__(self, name: str) -> None:
-        self.name, self.position = name, 0
+        self.name = name
+        self.position = 0
 
     def take(self, count: int, kind: str) -> Any:
         """The next `count` values of kind "int", "size" or "float"."""
@@ -48,7 +49,8 @@ class Numbers:
 class TextNumbers(Numbers):
     def __init__(self, name: str, text: bytes) -> None:
         super().__init__(name)
-        chunks, start = [np.zeros(0)], 0
+        chunks = [np.zeros(0)]
+        start = 0
         while start < len(text):  # in pieces, as a list of words is far larger than its text
             space = _SPACE.search(text, start + _CHUNK)
             end = space.end() if space else len(text)
