@@ -1,12 +1,16 @@
 """Run by test_mpi.py on any number of ranks: mpi_cases.py folder case."""
 
 import json
+import pickle
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import workloads
 from support import everywhere
+from test_checkpoints import heated
+from test_extending import Blowing, Drag, RoughBed, Windy
 
 import sem_ale as sa
 
@@ -22,7 +26,10 @@ def measured(sim, steps):
     values += [*flow.force_on(mesh.boundary_names[0]), *np.vstack(flow.probe([point])).ravel()]
     if any(isinstance(c, sa.FreeSurface) for c in flow.boundaries.values()):
         values += [flow.elevation(*point[:-1]), flow.surface_energy]
-    return values
+    for name, field in flow.scalars.items():
+        values += [mesh.integrate(field**2), *flow.probe_scalar(name, point)]
+        values += [flow.scalar_flux(name, side) for side in mesh.boundary_names]
+    return [*values, flow.potential_energy]
 
 
 def tight(flow, dt, **options):
@@ -42,6 +49,15 @@ def column():
     return workloads.tank(
         mesh, mesh_motion="stretch", velocity=(0.2, 0), eddy_viscosity=sa.Vreman()
     )
+
+
+def own_terms():
+    """Some ranks hold none of a boundary, and the scalar has no value where fluid enters."""
+    mesh = sa.Mesh.box([(0, 3), (-1, 0)], (4, 3), 4)
+    boundaries = {"top": Windy(), "left": Blowing(), "bottom": RoughBed(0.1), "right": sa.Outflow()}
+    heat = sa.Scalar(1e-3, lambda x, y: x * y, {"bottom": 1}, expansion=0.1)
+    terms = [Drag(lambda at: at.points[0]), lambda at: (0, at.scalars["T"])]
+    return sa.Flow(mesh, 0.05, boundaries, (0, -1), terms=terms, scalars={"T": heat})
 
 
 def agreement():
@@ -66,6 +82,12 @@ def agreement():
     )
     results["meniscus"] = measured(tight(sa.Flow(box, 0.1, walls), 0.005), 3)
 
+    sim = tight(heated(), 0.02)
+    results["heated"] = measured(sim, 5)
+    sim.remesh(workloads.lifted(workloads.unit_tank(2, (4, 3), 5), sim.flow.elevation))
+    results["heated, remeshed and copied"] = measured(pickle.loads(pickle.dumps(sim)), 3)
+    results["own terms"] = measured(tight(own_terms(), "adaptive"), 6)
+
     counted = sa.Simulation(*workloads.slosh2d())
     counted.run(0.1)
     dry = sa.parallel.world().any(flow.mesh.coords[1].max() < -0.08)
@@ -74,7 +96,8 @@ def agreement():
 
 def restart():
     """Each call takes five more steps from the last call's checkpoint."""
-    sim, folder = tight(*workloads.steep()), Path(sys.argv[1])
+    heat = sa.Scalar(0.01, lambda x, y: x, {"left": 0}, expansion=0.1)
+    sim, folder = tight(*workloads.steep(scalars={"T": heat})), Path(sys.argv[1])
     sim.add(sa.Gauges([0, 1], folder / "gauges.csv"))
     sim.add(sa.VTKWriter(folder / "flow.pvd"), sa.Steps(5))
     mean = sim.add(sa.Average("speed"))
@@ -97,6 +120,15 @@ def failing():
     except ZeroDivisionError:
         if sys.argv[3] != "1":  # one rank that swallows its error must not leave the rest waiting
             raise
+
+
+def threaded():
+    sim = sa.Simulation(*workloads.slosh2d_graded())
+    with ThreadPoolExecutor(1) as pool:
+        errors = []
+        sim.add(lambda sim: errors.append(pool.submit(lambda: sim.flow.dissipation).exception()))
+        sim.run(0.02)
+    print(json.dumps([str(error) for error in errors]))
 
 
 def crowded():

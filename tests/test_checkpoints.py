@@ -33,7 +33,25 @@ def cavity():
     return sa.Flow(mesh, 1e-3, walls, eddy_viscosity=sa.Vreman())
 
 
+def heated():
+    """A wave in a turning frame, with each kind of scalar condition and a user's term."""
+    walls = {"left": lambda t, x, y: 1 + t, "bottom": sa.Flux(-0.01), "top": sa.Exchange(0.1)}
+    scalars = {
+        "T": sa.Scalar(0.01, lambda x, y: 1 - x, walls, expansion=0.1, source=0.2),
+        "dye": sa.Scalar(0, lambda x, y: x * y),
+    }
+    return workloads.tank(
+        workloads.wave(workloads.unit_tank(2, (3, 2), 4), 0.05),
+        viscosity=0.01,
+        rotation=lambda t: 0.1 * np.sin(t),
+        scalars=scalars,
+        terms=[lambda at: -0.1 * at.velocity],
+    )
+
+
 CASES = {
+    "heated": lambda: sa.Simulation(heated(), 0.02),
+    "elastic": lambda: sa.Simulation(*workloads.steep(mesh_motion="elastic")),
     "fixed": lambda: sa.Simulation(*workloads.steep()),
     "adaptive": lambda: sa.Simulation(workloads.steep()[0], "adaptive"),
     "paper": lambda: sa.Simulation(*workloads.steep(rule="normal"), 2, "correction"),
@@ -63,6 +81,9 @@ def assert_identical(one, other):
     assert np.array_equal(one.flow.mesh.coords, other.flow.mesh.coords)
     for name in ("velocity", "pressure", "mesh_velocity"):
         assert np.array_equal(getattr(one.flow, name), getattr(other.flow, name))
+    for name, field in one.flow.scalars.items():
+        assert np.array_equal(field, other.flow.scalars[name])
+        assert one.flow.scalar_flux(name, "left") == other.flow.scalar_flux(name, "left")
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -76,8 +97,9 @@ def test_a_restart_is_the_unbroken_run_bit_for_bit(tmp_path, name, before):
 
 @pytest.mark.parametrize("new_topology", [False, True])
 @pytest.mark.parametrize("after", [0, 3])
-def test_a_restart_after_a_remesh(tmp_path, new_topology, after):
-    whole, resumed = take(CASES["adaptive"](), 5), CASES["adaptive"]()
+@pytest.mark.parametrize("name", ["adaptive", "heated"])
+def test_a_restart_after_a_remesh(tmp_path, new_topology, after, name):
+    whole, resumed = take(CASES[name](), 5), CASES[name]()
     mesh = workloads.lifted(workloads.unit_tank(2, (5, 3), 7), whole.flow.elevation)
     whole.remesh(mesh if new_topology else None)
     take(whole, after).save(tmp_path / "state.h5")
@@ -102,6 +124,62 @@ def test_format_version_1_still_opens():
     for sim in (old, fresh):
         sim.run(0.5)
     assert np.allclose(gauges.values, expected.values, 0, 1e-7)
+
+
+def test_format_version_1_opens_whole(tmp_path):
+    """Saved again, it holds every number that the old file did."""
+    sim = stored_case()[0]
+    sim.restore(DATA / "checkpoint_v1.h5")
+    sim.save(tmp_path / "new.h5")
+    with h5py.File(DATA / "checkpoint_v1.h5") as old, h5py.File(tmp_path / "new.h5") as new:
+        assert (old.attrs["format_version"], new.attrs["format_version"]) == (1, 2)
+        assert np.array_equal(old["mesh/tuned"], new["mesh/preconditioned"])
+        assert np.array_equal(old["outputs/0/rows"], new["outputs/0/rows"])
+        assert len(old["levels"]) == 12
+        for level, group in old["levels"].items():
+            for name in set(group) - {"memory"}:
+                assert np.array_equal(group[name], new[f"unknowns/{name}/{level}"])
+            w, p, source = (
+                new[f"unknowns/stokes_motion_{part}/{level}"][()]
+                for part in ("velocity", "pressure", "source")
+            )
+            rows = [part.reshape(len(p), -1) for part in (w.swapaxes(0, 1), p, source)]
+            assert np.array_equal(group["memory"], np.hstack(rows))
+
+
+@pytest.mark.parametrize("motion", ["elastic", "stretch", sa.StokesMotion(2)])
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_goes_on_under_another_mesh_motion(tmp_path, motion, version):
+    expected = stored_case()[0]
+    expected.restore(DATA / "checkpoint_v1.h5")
+    expected.save(tmp_path / "new.h5")
+    mesh = workloads.wave(sa.Mesh.box([(0, 2), (-1, 0)], (2, 1), 4, periodic=[0]), 0.05)
+    sim = sa.Simulation(workloads.tank(mesh, viscosity=0.02, mesh_motion=motion), 0.02)
+    sim.restore(DATA / "checkpoint_v1.h5" if version == 1 else tmp_path / "new.h5")
+    assert take(sim, 5).flow.elevation(0) == pytest.approx(
+        take(expected, 5).flow.elevation(0), abs=1e-5
+    )
+
+
+def test_format_version_2_still_opens():
+    old, fresh = CASES["heated"](), CASES["heated"]()
+    old.restore(DATA / "checkpoint_v2.h5")
+    assert (old.steps, old.flow.time) == (14, 0.28)
+    for sim in (old, fresh):
+        sim.run(0.5)
+    assert np.allclose(old.flow.velocity, fresh.flow.velocity, 0, 1e-7)
+    assert np.allclose(old.flow.scalars["T"], fresh.flow.scalars["T"], 0, 1e-7)
+
+
+def test_a_checkpoint_with_other_scalars():
+    def restore(**scalars):
+        flow = workloads.tank(workloads.unit_tank(2, 1, 4), viscosity=0.01, scalars=scalars)
+        sa.Simulation(flow, 0.02).restore(DATA / "checkpoint_v2.h5")
+
+    with pytest.raises(sa.FileError, match=r"another case, with the scalars \['T', 'dye'\]"):
+        restore(T=sa.Scalar(0.01))
+    with pytest.warns(sa.SemAleWarning, match="diffusivity"):
+        restore(T=sa.Scalar(0.5, expansion=0.1), dye=sa.Scalar(0))
 
 
 @pytest.mark.parametrize("added_first", [True, False])
@@ -169,11 +247,13 @@ def test_wrong_files_are_refused_by_name(tmp_path):
     assert_identical(sim, take(CASES["fixed"](), 1))
 
 
-def test_corrupt_checkpoints_are_refused_or_harmless(tmp_path, rng):
-    expected, (sim, _) = stored_case()[0], stored_case()
-    expected.restore(DATA / "checkpoint_v1.h5")
+@pytest.mark.parametrize(("version", "case"), [(1, "periodic"), (2, "heated")])
+def test_corrupt_checkpoints_are_refused_or_harmless(tmp_path, rng, version, case):
+    expected, sim = CASES[case](), CASES[case]()
+    stored = DATA / f"checkpoint_v{version}.h5"
+    expected.restore(stored)
     refused = 0
-    for data in mutations(rng, (DATA / "checkpoint_v1.h5").read_bytes(), 200):
+    for data in mutations(rng, stored.read_bytes(), 200):
         (tmp_path / "bad.h5").write_bytes(data)
         try:
             sim.restore(tmp_path / "bad.h5")

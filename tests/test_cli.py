@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import workloads
@@ -54,6 +56,73 @@ def test_a_case_is_the_same_as_its_script(tmp_path, encoding, newline):
     header, *rows = (tmp_path / "out" / "gauges.csv").read_text("utf-8").splitlines()
     assert header == "time,côté" and len(rows) == 6
     assert np.array(rows[-1].split(","), float) == pytest.approx([0.1, flow.elevation(0)], 1e-9)
+
+
+HEATED = (
+    CASE.replace("gravity = [0, -1]", 'gravity = [0, -1]\nrotation = "a * sin(t)"')
+    + """
+[flow.scalars.T]
+diffusivity = 0.01
+initial = "1 - x"
+expansion = "2 * a"
+source = 0.2
+
+[flow.scalars.T.boundaries]
+left = "1 + t"
+right = 0
+bottom = { type = "Flux", outward = "-0.01 * x" }
+top = { type = "Exchange", coefficient = 0.1, ambient = "2 * t" }
+
+[flow.terms.screen]
+acceleration = ["T * y", "-v"]
+damping = "hypot(u, v)"
+"""
+)
+
+
+def test_scalars_rotation_and_terms_in_a_case(tmp_path):
+    class Screen(sa.Term):
+        def acceleration(self, at):
+            return at.scalars["T"] * at.points[1], -at.velocity[1]
+
+        def damping(self, at):
+            return np.hypot(*at.velocity)
+
+    walls = {
+        "left": lambda t, x, y: 1 + t,
+        "right": 0,
+        "bottom": sa.Flux(lambda t, x, y: -0.01 * x),
+        "top": sa.Exchange(0.1, lambda t, x, y: 2 * t),
+    }
+    heat = sa.Scalar(0.01, lambda x, y: 1 - x, walls, 0.1, 0.2)
+    flow = workloads.slosh2d(
+        2, 4, rotation=lambda t: np.sin(t) / 20, scalars={"T": heat}, terms=[Screen()]
+    )[0]
+    sa.Simulation(flow, 0.02).run(0.1)
+    assert run(tmp_path, HEATED) == 0
+    sim = pickle.loads(pickle.dumps(load(tmp_path / "case.toml").sim))
+    sim.restore(tmp_path / "case.h5")
+    assert np.allclose(sim.flow.velocity, flow.velocity, 0, 1e-9)
+    assert np.allclose(sim.flow.scalars["T"], flow.scalars["T"], 0, 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"a * sin(t)"', "[0, 0, 1]", "flow.rotation: this must be one formula"),
+        ("diffusivity = 0.01", "diffusivity = -1", "flow.scalars.T.diffusivity: diffusivity must"),
+        ("diffusivity = 0.01", "", "'diffusivity' is missing"),
+        ('"1 - x"', '"1 - t"', "flow.scalars.T.initial: the formula"),
+        ("right = 0", "rigth = 0", "Did you mean 'right'"),
+        ('"Flux"', '"flux"', "Did you mean 'Flux'"),
+        ("outward", "inward", "Did you mean 'outward'"),
+        ('"T * y"', '"S * y"', "flow.terms.screen.acceleration: the formula"),
+        ("[constants]", "[constants]\nu = 2", "'u' would have two meanings"),
+    ],
+)
+def test_mistakes_in_scalars_and_terms_get_their_place(tmp_path, capsys, old, new, message):
+    assert run(tmp_path, HEATED.replace(old, new)) == 1
+    assert message in capsys.readouterr().err
 
 
 def test_a_code_page_is_fine_only_in_comments(tmp_path, capsys):

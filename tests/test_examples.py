@@ -12,12 +12,15 @@ import cavity
 import cylinder
 import drop_at_rest
 import film
+import heated_cavity
 import meniscus
 import numpy as np
 import open_channel
 import oscillating_drop
 import pipe_tank
 import pytest
+import rayleigh_benard
+import rolling_tank
 import round_tank
 import shaken_tank
 import sloshing
@@ -97,6 +100,22 @@ def test_cylinder(options, bounds):
     results = cylinder.run(*options)[1]
     for (name, expected), bound in zip(cylinder.REFERENCE.items(), bounds):
         assert results[name] == pytest.approx(expected, bound)
+
+
+@pytest.mark.parametrize(("options", "bound"), [((5, 100), 1e-3), slow((), 1e-4)])
+def test_heated_cavity(options, bound):
+    assert heated_cavity.run(*options)[2][-1] == pytest.approx(heated_cavity.NUSSELT, bound)
+
+
+@pytest.mark.parametrize(("order", "bound"), [(5, 1e-4), slow(8, 1e-6)])
+def test_rayleigh_benard(order, bound):
+    assert rayleigh_benard.run(order)[3] == pytest.approx(rayleigh_benard.ONSET, bound)
+
+
+@pytest.mark.parametrize(("options", "bound"), [((5, 6, 0.04), 3e-3), slow((), 3e-4)])
+def test_rolling_tank(options, bound):
+    _, _, own, moving = rolling_tank.run(*options)
+    assert abs(own).max() > 0.005 and abs(own - moving).max() < bound * abs(own).max()
 
 
 def test_solitary_wave():

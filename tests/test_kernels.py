@@ -15,6 +15,7 @@ from sem_ale._core import kernels
 from sem_ale.solvers._coarse import CoarseSpace
 from sem_ale.space.constraints import fixing
 from sem_ale.space.convection import convection_kernel
+from sem_ale.space.faces import Faces
 
 
 def assert_close(found, expected, tolerance=1e-11):
@@ -70,6 +71,37 @@ def test_convection_relaxation_and_eddy_viscosity(pair, rng):
     assert_close(
         mesh.geometry.nodes.blocks.unpack(values, twin.index.shape[1]), twin.vreman(u, 0.07), 1e-8
     )
+
+
+def test_a_scalar_is_carried_and_relaxed_as_a_component_is(pair, rng):
+    mesh, twin = pair
+    u, c = rng.normal(size=(2, mesh.dim, mesh.n_nodes))
+    scalar = u[1] - 2 * u[0]
+    force = np.zeros_like(scalar)
+    convection_kernel(mesh.geometry.nodes, 2, 1.5, 0.01)(mesh.geometry.metric, u, c, force, scalar)
+    expected = twin.convection(u, c) + twin.relaxation(u, 2, 1.5, 0.01)
+    assert_close(-force, expected[1] - 2 * expected[0])
+
+
+def test_a_diffusivity_that_varies(pair, rng):
+    mesh = pair[0]
+    metric = mesh.geometry.metric
+    u = rng.normal(size=mesh.n_nodes)
+    added = rng.random(mesh.jacobian.shape)
+    factors = kernels.stiffness_factors(metric, 0.3, mesh.geometry.nodes.blocks.pack(added))
+    squares = (mesh.gradient(mesh.to_field(u)) ** 2).sum(axis=0)
+    found = u @ kernels.Helmholtz(metric, factors)(u)[0]
+    assert found == pytest.approx(mesh.integrate((0.3 + added) * squares), 1e-11)
+
+
+def test_faces_inside_the_mesh(pair):
+    """Seen from its two elements, a face has opposite normals. They are the slopes of x."""
+    geometry = pair[0].geometry
+    faces = Faces(geometry.nodes, np.flatnonzero(geometry.topology.across >= 0))
+    normals = faces.normals(geometry)
+    assert abs(faces.assemble(normals)).max() < 1e-12 * abs(normals).max()
+    slopes = faces.normal_slopes(geometry, geometry.points[0])
+    assert_close(slopes, normals[0], 1e-11 if geometry.dim == 2 else 0.3**geometry.nodes.order)
 
 
 def test_resampling_and_fast_diagonalisation(pair, rng):

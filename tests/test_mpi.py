@@ -69,6 +69,11 @@ def test_an_error_on_any_rank_ends_all_with_one_message(failing):
     assert done.returncode != 0 and done.stderr.count("ZeroDivisionError: from a callback") == 1
 
 
+def test_another_thread_may_not_read_a_running_flow():
+    messages = result_of(2, ".", "threaded")
+    assert len(messages) == 3 and all("Read it in a callback" in text for text in messages)
+
+
 def test_more_ranks_than_elements():
     done = script(3, ".", "crowded")
     assert done.returncode != 0 and done.stderr.count("more than the mesh's 2 elements") == 1

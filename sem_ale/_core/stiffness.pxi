@@ -131,6 +131,9 @@ cdef class Stress(Operator):
         try:
             with nogil:
                 self.apply(x, y)
+                # A pressure can push on a wall so hard that the rounding of one projection would
+                # leave a residual that no free direction can remove.
+                self.constraints.project(y)
         finally:
             self.pressure = self.divergence = NULL
         return out
