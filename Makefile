@@ -19,7 +19,7 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint sem_ale/_core/*.pyx sem_ale/_core/*.pxi
 	$(BIN)/mypy
-	PYTHONPATH=.ci $(BIN)/lint-imports --no-cache
+	PYTHONPATH=.ci $(BIN)/lint-imports --no-cache --no-logo
 
 docs: $(VENV)/.docs
 	$(BIN)/sphinx-build -q -W --keep-going docs site

@@ -143,10 +143,11 @@ def scalar_field(name: str, value: Any, shape: tuple[int, ...]) -> Array:
 
 
 def non_negative_field(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+    """Rounding may take it just below zero, as where a node has drifted off a wall."""
     result = scalar_field(name, value, shape)
-    if result.min(initial=0) < 0:
+    if result.min(initial=0) < -1e-10 * result.max(initial=0):
         raise InputError(f"{name} must not be negative, but reaches {result.min():.3g}")
-    return result
+    return result.clip(min=0)
 
 
 def evaluated(name: str, fn: Any, points: Array, *leading: float) -> Array:

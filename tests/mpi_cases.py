@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import workloads
+from own_physics import Blowing, Drag, RoughBed, Windy
 from support import everywhere
 from test_checkpoints import heated
-from test_extending import Blowing, Drag, RoughBed, Windy
 
 import sem_ale as sa
 

@@ -1,24 +1,15 @@
 """Users' own terms and boundary conditions, against exact solutions."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 import workloads
+from own_physics import Blowing, Drag, RoughBed, Screen, Windy
 from support import everywhere
 
 import sem_ale as sa
 
 BOX = sa.Mesh.box([(0, 1), (0, 1)], 1, 3, periodic=(0, 1))
 LAYER = sa.Mesh.box([(0, 1), (0, 1)], (1, 2), 4, periodic=[0])
-
-
-class Drag(sa.Term):
-    def __init__(self, rate):
-        self.rate = rate
-
-    def damping(self, at):
-        return self.rate(at) if callable(self.rate) else self.rate
 
 
 def squared_speed(at):
@@ -75,6 +66,11 @@ def test_damping_is_stable_at_any_rate_and_gives_darcys_law():
     assert flow.flux_through("right") == pytest.approx(0.01, 1e-8)
 
 
+def test_a_damping_may_be_negative_by_rounding():
+    flow = sa.Flow(BOX, 0.1, {}, velocity=(1, 0), terms=[Drag(lambda at: at.points[1] - 1e-17)])
+    assert flow.kinetic_energy == pytest.approx(0.5)
+
+
 def test_a_term_cannot_change_the_flow():
     def meddling(at):
         at.velocity[0] = 1
@@ -83,41 +79,12 @@ def test_a_term_cannot_change_the_flow():
         sa.Flow(BOX, 0.1, {}, terms=[meddling])
 
 
-@dataclass(frozen=True)
-class RoughBed(sa.Condition):
-    holds = "normal"
-    coefficient: float
-
-    def friction(self, at):
-        return at.density * self.coefficient * np.hypot(*at.velocity)
-
-
-@dataclass(frozen=True)
-class Windy(sa.FreeSurface):
-    def traction(self, at):
-        return 0.6 * at.normal[1], -0.6 * at.normal[0]
-
-
 def test_wind_over_a_rough_bed():
     flow = sa.Flow(LAYER, 0.5, {"top": Windy(), "bottom": RoughBed(0.8)}, (0, -1), density=3)
     sa.Simulation(flow, "adaptive").run(0.1)
     sa.Simulation(flow, 0.04).run(40)
     assert np.allclose(flow.velocity[0], 0.5 + 0.4 * LAYER.coords[1], 0, 1e-8)
     assert flow.dissipation == pytest.approx(0.6 * 0.9)
-
-
-class Blowing(sa.Condition):
-    holds = "normal"
-
-    def prescribed_velocity(self, at):
-        return 5, 0.2 * at.time  # only the normal part counts
-
-
-class Screen(sa.Condition):
-    holds = "nothing"
-
-    def friction(self, at):
-        return 7
 
 
 def test_a_sliding_inlet_and_an_opening_with_friction():
