@@ -48,6 +48,19 @@ def test_a_term_sees_the_time_the_place_and_the_scalars():
     assert abs(ours.velocity).max() > 0.1 and np.allclose(ours.velocity, built_in.velocity, 0, 1e-8)
 
 
+def test_a_term_sees_the_scalars_of_the_end_of_the_step():
+    seen = {}
+
+    def watch(at):
+        seen[at.time] = at.scalars["T"].max()
+        return 0, 0
+
+    heat = sa.Scalar(0, source=lambda t, x, y: float(t > 0.15))
+    flow = sa.Flow(BOX, 0.1, {}, terms=[watch], scalars={"T": heat})
+    sa.Simulation(flow, 0.1).run(0.2)
+    assert seen[0.2] == flow.scalars["T"].max() > 0
+
+
 def test_an_explicit_term_limits_the_step():
     flow = sa.Flow(BOX, 1e-6, {}, force=(1, 0), terms=[lambda at: -500 * at.velocity])
     sim = sa.Simulation(flow, "adaptive")

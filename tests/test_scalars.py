@@ -233,15 +233,15 @@ def test_a_step_too_long_for_the_scalar_alone_warns_and_stops():
 
 
 def test_equal_bodies_keep_their_own_scalars_through_a_remesh():
-    def two(shifts, order):
-        vertices = [(x + s, y) for s in shifts for x, y in [(0, -1), (1, -1), (1, 0), (0, 0)]]
+    def two(order):
+        vertices = [(x + s, y) for s in (0, 2) for x, y in [(0, -1), (1, -1), (1, 0), (0, 0)]]
         names = {"top": lambda x, y: y > -0.01, "walls": lambda x, y: True}
         return sa.Mesh.from_cells(vertices, np.arange(8).reshape(2, 4), order).with_names(names)
 
     dye = sa.Scalar(0.01, lambda x, y: np.where(x < 1.5, 1.0, x * y))
-    flow = workloads.tank(two((0, 2), 4), gravity=(0.1, -1), scalars={"T": dye})
+    flow = workloads.tank(two(4), gravity=(0.1, -1), scalars={"T": dye})
     sim = sa.Simulation(flow, 0.02)
-    sim.remesh(two((2, 0), 5))
+    sim.remesh(two(5).mapped(lambda x, y: (np.where(x < 1.5, x + 2, x - 2), y)))
     sim.run(1)
     left = flow.mesh.coords[0] < 1.5
     assert abs(flow.scalars["T"][left] - 1).max() < 1e-12
