@@ -7,7 +7,7 @@ from .errors import SemAleWarning
 from .parallel import rank
 
 
-def warn(message: str) -> None:
+def warn(message: str, kind: type[SemAleWarning] = SemAleWarning) -> None:
     """Issue a `SemAleWarning` that points at the user's own line."""
     if rank():
         return
@@ -16,4 +16,4 @@ def warn(message: str) -> None:
     while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("sem_ale"):
         frame = frame.f_back
         level += 1
-    warnings.warn(message, SemAleWarning, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)

@@ -1,20 +1,27 @@
 """The weights of the earlier time levels in one step."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from . import time_schemes
 
 # The highest order in time, and so the levels that the schemes read.
 SCHEME_DEPTH = 3
 
+# How a step moves the surface. "settling" gives up accuracy in time for damping.
+Method: TypeAlias = Literal["explicit", "implicit", "settling"]
+
 
 class Weights(NamedTuple):
-    """BDF and EXT of the scheme's order, and AB3; each of a lower order while levels are few."""
+    """BDF and EXT of the scheme's order, and AB3; each of a lower order while levels are few.
+
+    With an implicit surface, `prediction` extrapolates the positions on which the step is solved.
+    """
 
     difference: list[float]
     extrapolation: list[float]
     adams: list[float]
+    prediction: list[float] | None = None
 
     @property
     def inertia(self) -> float:
@@ -27,15 +34,25 @@ class Weights(NamedTuple):
         return [-b for b in self.difference[1:]]
 
 
-def weights_of(steps: tuple[float, ...], order: int) -> Weights:
+def weights_of(steps: tuple[float, ...], order: int, method: Method = "explicit") -> Weights:
     """`steps` holds this step's size, then those before it."""
-    return _weights(steps[:SCHEME_DEPTH], order)
+    return _weights(steps[:SCHEME_DEPTH], order, method)
 
 
 @lru_cache(maxsize=256)
-def _weights(steps: tuple[float, ...], order: int) -> Weights:
-    return Weights(
-        time_schemes.backward_difference(steps[:order]).tolist(),
-        time_schemes.extrapolation(steps[:order]).tolist(),
-        time_schemes.adams_bashforth(steps).tolist(),
-    )
+def _weights(steps: tuple[float, ...], order: int, method: Method) -> Weights:
+    def difference(order: int) -> list[float]:
+        return time_schemes.backward_difference(steps[:order]).tolist()
+
+    def extrapolation(order: int) -> list[float]:
+        return time_schemes.extrapolation(steps[:order]).tolist()
+
+    adams = time_schemes.adams_bashforth(steps).tolist()
+    if method == "explicit":
+        return Weights(difference(order), extrapolation(order), adams)
+    if method == "settling":  # with EXT2, backward Euler damps convection too
+        return Weights(difference(1), extrapolation(2), adams, extrapolation(1))
+    # BDF3 is not A-stable. Its mean with BDF2 is, and has half the error of BDF2: Vatsa, Carpenter
+    # and Lockard, AIAA 2010-122.
+    mean = [(a + b) / 2 for a, b in zip([*difference(2), 0.0], difference(3))]
+    return Weights(mean, extrapolation(3), adams, extrapolation(2))

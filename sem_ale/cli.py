@@ -84,9 +84,7 @@ def _check(options: argparse.Namespace) -> None:
     mesh = Mesh.read(options.file, options.order)
     _describe(mesh)
     mesh.geometry.require_valid()
-    line = mesh.geometry.nodes.reference.nodes
-    shortest = mesh.geometry.nodes.comm.min(mesh.geometry.lengths().min())
-    gap = shortest * (line[1] - line[0]) / 2
+    gap = mesh.geometry.least_gap()
     print(f"Suggested step: {0.3 * gap:.2g} / (greatest speed) or less; a case gives a better one.")
 
 

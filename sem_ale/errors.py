@@ -39,3 +39,7 @@ class RemeshError(StepError):
 
 class SemAleWarning(UserWarning):
     """Something that works, but probably not as meant."""
+
+
+class ResolutionWarning(SemAleWarning):
+    """The mesh is too coarse for the flow."""

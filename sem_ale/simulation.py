@@ -5,6 +5,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,17 +15,23 @@ from ._pickling import HoldsFunctions
 from ._progress import Progress
 from ._signals import deferred_signals, stop_for
 from ._types import FilePath
-from .errors import InputError, SemAleError, TangledMeshError
+from .errors import InputError, SemAleError
 from .flow import Flow
 from .flow.state import State
 from .io import checkpoint
 from .io.callbacks import Callbacks
+from .marching import resolution
+from .marching.adaptive import AdaptiveSteps
+from .marching.fixed import FixedSteps
+from .marching.marcher import Leg, Marcher, Stepper
+from .marching.settling import Settling
 from .mesh import Mesh
 from .remesh.control import Event, Remesh, Remesher
 from .schedules import Schedule
 from .stepping.scheme import Scheme
 from .stepping.settings import Settings, Statistics
-from .stepping.step_size import Adaptive, adapted, landing, stable_step, substep, warn_if_unstable
+from .stepping.stability import stable_step
+from .stepping.step_size import Adaptive
 from .stepping.timings import Timings
 
 __all__ = ["Adaptive", "Simulation"]
@@ -32,10 +39,6 @@ __all__ = ["Adaptive", "Simulation"]
 _log = logging.getLogger("sem_ale")
 _Callback = TypeVar("_Callback", bound=Callable[..., Any])
 _AUTOMATIC = Remesh()
-# Each check costs up to a step, and what it watches changes over many.
-_QUALITY_EVERY = 8
-_OVERLAP_EVERY = 32
-_STABILITY_EVERY = 64
 
 
 class Simulation(HoldsFunctions):
@@ -43,12 +46,14 @@ class Simulation(HoldsFunctions):
 
     Args:
         flow: The flow, which is changed in place.
-        dt: The time step, or `Adaptive` (also written "adaptive").
-        time_order: 2 or 3. The nodes always move by third-order Adams-Bashforth.
+        dt: A fixed time step. The default is `Adaptive()`, also written "adaptive".
+        time_order: 2 or 3, with an explicit surface. An implicit one is of second order.
         pressure: "coupled" iterates until velocity and pressure agree. "correction" makes one
             pressure correction in each step; with ``time_order=2`` that is the paper's scheme.
         remesh: A `Remesh`, a function from the present mesh to a new one, or None for never.
         tolerance: The relative residual of each solve. By default it stays below the time error.
+        surface: An "explicit" surface limits the step to that of its fastest wave. An "implicit"
+            one does not, but needs the coupled pressure. "auto" takes whichever pays.
 
     Attributes:
         steps: How many steps have been taken.
@@ -58,23 +63,22 @@ class Simulation(HoldsFunctions):
     def __init__(
         self,
         flow: Flow,
-        dt: float | Adaptive | str,
+        dt: float | Adaptive | str | None = None,
         time_order: int = 3,
         pressure: str = "coupled",
         remesh: Remesh | Callable[[Mesh], Mesh] | None = _AUTOMATIC,
         *,
         tolerance: float | None = None,
+        surface: str = "auto",
     ) -> None:
         self.flow: Flow = _checks.instance("flow", flow, Flow)
         self.steps = 0
         self.remesh_count = 0
         self._last_step: float | None = None
         self.dt = dt
-        self._settings = Settings(
-            _checks.integer("time_order", time_order, 2, 3),
-            _checks.choice("pressure", pressure, ("coupled", "correction")) == "coupled",
-            None if tolerance is None else _checks.tolerance(tolerance),
-        )
+        self._settings = Settings.checked(time_order, pressure, tolerance, surface)
+        if not self.flow.physics.tensions:
+            self._settings = replace(self._settings, surface="explicit")
         if callable(remesh) and not isinstance(remesh, type):
             remesh = Remesh(make=remesh)
         self._policy = None if remesh is None else _checks.instance("remesh", remesh, Remesh)
@@ -83,16 +87,13 @@ class Simulation(HoldsFunctions):
         self._lock = threading.RLock()
 
     @cached_property
-    def _scheme(self) -> Scheme:
-        return Scheme(self.flow.physics, self._settings, self._statistics)
-
-    @cached_property
-    def _remesher(self) -> Remesher:
-        return Remesher(self._policy, self._scheme)
+    def _marcher(self) -> Marcher:
+        scheme = Scheme(self.flow.physics, self._settings, self._statistics)
+        return Marcher(scheme, Remesher(self._policy, scheme))
 
     def _kept(self) -> dict[str, Any]:
         """A copy makes its own work space."""
-        own = ("_scheme", "_remesher", "_lock")
+        own = ("_marcher", "_lock")
         return {name: value for name, value in super()._kept().items() if name not in own}
 
     def __setstate__(self, state: Any) -> None:
@@ -114,23 +115,41 @@ class Simulation(HoldsFunctions):
 
     @property
     def dt(self) -> float:
-        """The size of the next step. Assign a number or an `Adaptive` to change it."""
-        if not isinstance(self._rule, Adaptive):
-            return self._rule
-        size = adapted(self._rule, self.flow.reading, self._settings.order, self._last_step)
-        return min([size, *self._callbacks.next_times(0.0)])
+        """The size of the next step, unless that is rejected. Assign a number or an `Adaptive`."""
+        if isinstance(self._stepper, FixedSteps):
+            return self._stepper.size
+        reading = self.flow.reading
+        with reading.reader.problem(reading.state) as problem:
+            return float(
+                self._stepper.proposed(problem, self._settings, reading.state, self._leg())
+            )
 
     @dt.setter
-    def dt(self, value: float | Adaptive | str) -> None:
-        if isinstance(value, str) and value == "adaptive":
+    def dt(self, value: float | Adaptive | str | None) -> None:
+        if value is None or (isinstance(value, str) and value == "adaptive"):
             value = Adaptive()
-        self._rule = value if isinstance(value, Adaptive) else _checks.positive("dt", value)
-        self._warned = False
+        self._stepper: FixedSteps | AdaptiveSteps = (
+            AdaptiveSteps(value)
+            if isinstance(value, Adaptive)
+            else FixedSteps(_checks.positive("dt", value))
+        )
 
     @property
     def stable_dt(self) -> float:
-        """An estimate of the longest stable step at present; infinite if nothing limits it."""
-        return stable_step(self.flow.reading, self._settings.order)
+        """The longest step that is surely stable with an explicit surface; infinite if any is."""
+        reading = self.flow.reading
+        with reading.reader.problem(reading.state) as problem:
+            return float(stable_step(problem, reading.state, self._settings.order).stable)
+
+    @property
+    def surface(self) -> str:
+        """How the last step moved the free surface: "explicit" or "implicit"."""
+        return "explicit" if self.flow.state.control.method == "explicit" else "implicit"
+
+    @property
+    def rejected_steps(self) -> int:
+        """How many adaptive steps were too inaccurate, and were taken again."""
+        return self._statistics.rejected
 
     @property
     def timings(self) -> Timings:
@@ -165,46 +184,63 @@ class Simulation(HoldsFunctions):
         added, one is written at the end, and Ctrl-C and SIGTERM finish the step and save first.
         """
         until = _checks.number("until", until)
-        comm = self.flow.state.geometry.comm
-        slack = max(1e-7 * self.dt, 1e-13 * abs(until))
+        slack = max(1e-7 * (self._last_step or 0), 1e-13 * abs(until))
         if until < self.flow.time - slack:
             raise InputError(
                 f"until = {until:g} is in the past: the flow is at t = {self.flow.time:g}"
             )
+        is_first = self.flow.state.geometry.comm.rank == 0
+        bar = Progress(self.flow.time, until, progress if is_first else False)
+
+        def step() -> None:
+            self._step(until)
+            bar.show(self.flow.time)
+
+        try:
+            self._repeat(step, lambda: self.flow.time >= until - slack)
+        finally:
+            bar.close()
+
+    def settle(self, tolerance: float = 1e-8) -> None:
+        """Step to a steady state, or raise a `ConvergenceError` that says why there is none.
+
+        It is steady once all further change is below `tolerance`, as a share of the greatest
+        velocity, displacement of the surface, or scalar. The steps are long and damped, whatever
+        `dt` is: the time moves on, but the states on the way are not those of the real flow.
+        """
+        settling = Settling(_checks.tolerance(tolerance), self.flow.state)
+        if not self._settings.coupled:
+            raise InputError("settle needs pressure='coupled'")
+        self._repeat(lambda: self._step(math.inf, settling), lambda: settling.done)
+
+    def _repeat(self, step: Callable[[], None], done: Callable[[], bool]) -> None:
+        comm = self.flow.state.geometry.comm
         savers = self._callbacks.savers
-        bar = Progress(self.flow.time, until, progress if comm.rank == 0 else False)
         with self._alone(), deferred_signals(bool(savers)) as received, comm.failing_together():
-            try:
-                self._callbacks.start(self)
-                while self.flow.time < until - slack and not (savers and comm.any(received)):
-                    self._step(until)
-                    bar.show(self.flow.time)
-            finally:
-                bar.close()
+            self._callbacks.start(self)
+            while not done() and not (savers and comm.any(received)):
+                step()
             for saver in savers:
                 saver(self)
         if savers and (number := int(comm.max(max(received, default=0)))):
             raise stop_for(number)
 
-    def _step(self, until: float) -> None:
+    def _leg(self, until: float = math.inf) -> Leg:
+        return Leg(self.steps, self._last_step, until, self._callbacks.next_times)
+
+    def _step(self, until: float, stepper: Stepper | None = None) -> None:
         self._callbacks.start(self)
         self.timings.start()
-        state = self.flow.state
-        full_size = self.dt
-        if not (isinstance(self._rule, Adaptive) or self._warned or self.steps % _STABILITY_EVERY):
-            self._warned = warn_if_unstable(self.flow.reading, self._settings.order, full_size)
-        # A growing step must still land on the time that the last one was aiming at.
-        least = min(full_size, self._last_step or full_size) / 2
-        stop = min([until, *self._callbacks.next_times(state.time + least)])
-        stop = stop if stop < until - least else until
-        size, arrives = landing(full_size, state.history.steps[0], stop - state.time)
-        end = stop if arrives else float(f"{state.time + size:.14g}")
-        events: list[Event] = []
-        ready = self._maintained(state, full_size, events)
-        self._commit(self._advance(ready, size, end, full_size, events), events)
+        before = self.flow.state
+        leg = self._leg(until)
+        state, full_size = (stepper or self._stepper).step(self._marcher, before, leg)
+        if (self.steps + 1) % resolution.CHECK_EVERY == 0:
+            state = resolution.checked(self._marcher.problem(state), state)
+        self.timings.lap("step control")
+        self._commit(state, leg.events)
         self.steps += 1
         self._last_step = full_size
-        self._callbacks.after_step(self, self.steps, state.time, end)
+        self._callbacks.after_step(self, self.steps, before.time, state.time)
         self.timings.lap("callbacks")
 
     def _commit(self, state: State, events: list[Event]) -> None:
@@ -216,36 +252,6 @@ class Simulation(HoldsFunctions):
             if state.geometry.comm.rank == 0:
                 _log.info("Remesh %d at t = %.6g: %s", self.remesh_count, before.time, cause)
 
-    def _maintained(self, state: State, full_size: float, events: list[Event]) -> State:
-        """The state with a new tolerance, mesh or preconditioners, if it is time for them."""
-        if self.steps % _QUALITY_EVERY:
-            return state
-        state = self._scheme.workspace(state.start).measured(state)
-        if not self.steps or not self._scheme.workspace(state.start).problem.motion.moves:
-            return state
-        if self.steps % _OVERLAP_EVERY == 0:
-            self._remesher.require_no_overlap(state)
-        state = self._remesher.checked(state, full_size, events)
-        state = self._scheme.workspace(state.start).refreshed(state)
-        self.timings.lap("remeshing")
-        return state
-
-    def _advance(
-        self, state: State, size: float, end: float, full_size: float, events: list[Event]
-    ) -> State:
-        """Cover one step, in doubling substeps where the history is short or its steps are."""
-        done = 0.0
-        while done < 1:
-            share = substep(state, size, full_size, done)
-            time = end if done + share == 1 else state.time + share * size
-            try:
-                state = self._scheme.advance(state, share * size, time, full_size)
-                done += share
-            except TangledMeshError as tangle:
-                state = self._remesher.rescued(state, full_size, tangle, events)
-                self.timings.lap("remeshing")
-        return state
-
     def remesh(self, mesh: Mesh | Callable[[Mesh], Mesh] | None = None) -> None:
         """Move the flow and its history to a new mesh of the same shape, now.
 
@@ -255,7 +261,7 @@ class Simulation(HoldsFunctions):
         with self._alone():
             self.timings.start()
             state = self.flow.state
-            after = self._remesher.remeshed(state, self.dt, mesh)
+            after = self._marcher.remesher.remeshed(state, self.dt, mesh)
             self._commit(after, [Event("asked for", state, after)])
             self.timings.lap("remeshing")
 
@@ -284,6 +290,6 @@ class Simulation(HoldsFunctions):
     def __repr__(self) -> str:
         scheme = "coupled" if self._settings.coupled else "correction"
         return (
-            f"Simulation: dt = {self._rule}, order {self._settings.order}, {scheme} pressure; "
+            f"Simulation: dt = {self._stepper}, order {self._settings.order}, {scheme} pressure; "
             f"{self.steps:,} steps and {self.remesh_count} remeshes so far\n{self.flow!r}"
         )

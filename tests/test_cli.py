@@ -166,7 +166,7 @@ def test_results_are_kept_unless_asked(tmp_path, capsys):
         ("1e-3", '"0,001"', "decimals with a point"),
         ("[0, -1]", "-1", "line 13, flow.gravity"),
         ("cos(pi", "cosine(pi", "line 9, mesh.mapped: the formula"),
-        ("dt = 0.02", "", "'dt' is missing"),
+        ("until = 0.1", "", "'until' is missing"),
         ("dt = 0.02", "dt = ", "not valid TOML"),
         ("[2, 2]", "[100000, 100000]", "limit"),
         ("[2, 2]", "[4000, 4000]", "memory"),

@@ -106,7 +106,8 @@ def test_an_unstable_step_warns_and_then_stops():
 
 
 def test_a_step_too_long_for_capillary_waves_warns():
-    sim = sa.Simulation(flow(viscosity=1e-3, boundaries=TANK | {"top": sa.FreeSurface(1.0)}), 0.1)
+    tank = flow(viscosity=1e-3, boundaries=TANK | {"top": sa.FreeSurface(1.0)})
+    sim = sa.Simulation(tank, 0.1, surface="explicit")
     with pytest.warns(sa.SemAleWarning, match="surface waves"):
         sim.step()
 

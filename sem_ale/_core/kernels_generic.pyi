@@ -94,6 +94,15 @@ class Helmholtz(Operator):
         constraints: Constraints | None = None,
     ) -> None: ...
 
+class FaceMatrices:
+    def __init__(self, grid: Grid, index: Ints, lift: Array, matrices: Array) -> None: ...
+
+class Fronts:
+    def __init__(
+        self, pivots: Ints, widths: Ints, index: Ints, entries: Array, size: int
+    ) -> None: ...
+    def __call__(self, vector: Array) -> Array: ...
+
 class Stress(Operator):
     def __init__(
         self,
@@ -102,6 +111,7 @@ class Stress(Operator):
         viscosity: float,
         diagonal: Array | None = None,
         field: Array | None = None,
+        faces: FaceMatrices | None = None,
     ) -> None: ...
     def with_pressure(self, source: Array, out: Array) -> Array: ...
 
@@ -112,6 +122,7 @@ class Gradient(Operator):
     def __init__(self, metric: Metric) -> None: ...
 
 class PressureOperator(Operator):
+    divergence: Divergence
     def __init__(
         self, metric: Metric, constraints: Constraints, inverse: Array, work: Array
     ) -> None: ...

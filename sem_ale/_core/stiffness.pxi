@@ -82,14 +82,60 @@ cdef class Helmholtz(Operator):
 
 
 @cython.final
+cdef class FaceMatrices:
+    """The sum over faces of L^T A L, where L takes one component of a vector at each point.
+
+    `index` is (faces, points), `lift` (faces, points, dim) and `matrices` (faces, points, points).
+    """
+
+    cdef Py_ssize_t faces, points, size
+    cdef int dim
+    cdef const int* index
+    cdef const double* lift
+    cdef const double* matrices
+    cdef double* work
+    cdef object storage
+
+    def __cinit__(self, Grid grid not None, index, lift, matrices):
+        self.faces, self.points = index.shape
+        self.dim, self.size = grid.dim, grid.size
+        self.storage = index, lift, matrices, np.empty(self.points)
+        self.index = indices(index, self.faces * self.points, grid.size)
+        self.lift = doubles(lift, self.faces * self.points * self.dim)
+        self.matrices = doubles(matrices, self.faces * self.points * self.points)
+        self.work = doubles(self.storage[3], self.points)
+
+    cdef void add(self, const double* source, double* target) noexcept nogil:
+        """This rank's share."""
+        cdef Py_ssize_t f, p, q, at
+        cdef int i
+        cdef double total
+        for f in range(self.faces):
+            for p in range(self.points):
+                at, total = f * self.points + p, 0
+                for i in range(self.dim):
+                    total += self.lift[at * self.dim + i] * source[i * self.size + self.index[at]]
+                self.work[p] = total
+            for p in range(self.points):
+                at, total = f * self.points + p, 0
+                for q in range(self.points):
+                    total += self.matrices[at * self.points + q] * self.work[q]
+                for i in range(self.dim):
+                    target[i * self.size + self.index[at]] += self.lift[at * self.dim + i] * total
+
+
+@cython.final
 cdef class Stress(Operator):
     """diagonal * u + K u on the free directions, with K from the stress nu (grad u + grad u^T).
 
     The viscosity nu is `viscosity * field / inverse_mass`; `field` defaults to the inverse mass.
+    `faces` adds to K.
     """
 
     cdef Metric metric
     cdef Constraints constraints
+    cdef FaceMatrices faces
+    cdef bint has_faces
     cdef double viscosity
     cdef const vec* field
     cdef const double* diagonal
@@ -100,7 +146,7 @@ cdef class Stress(Operator):
 
     def __cinit__(
         self, Metric metric not None, Constraints constraints not None, double viscosity,
-        diagonal=None, field=None,
+        diagonal=None, field=None, FaceMatrices faces=None,
     ):
         cdef Grid grid = metric.grid
         metric.require_gauss()
@@ -111,6 +157,9 @@ cdef class Stress(Operator):
         self.metric, self.constraints, self.viscosity = metric, constraints, viscosity
         self.storage, self.gauss_points = (diagonal, field), power(grid.n - 2, grid.dim)
         self.diagonal = optional_doubles(diagonal, grid.size)
+        self.faces, self.has_faces = faces, faces is not None
+        if self.has_faces and (faces.size, faces.dim) != (grid.size, grid.dim):
+            raise ValueError("the faces belong to another grid")
         self.field = metric.inverse
         if field is not None:
             self.field = vectors(field, grid.schedule.blocks * grid.points)
@@ -118,6 +167,8 @@ cdef class Stress(Operator):
     cdef int apply(self, const double* source, double* target) except -1 nogil:
         self.source, self.target = source, target
         start_from_diagonal(self.grid, self.diagonal, source, target, self.rows)
+        if self.has_faces:
+            self.faces.add(source, target)
         self.sweep(target, self.rows)
         self.constraints.project(target)
         return 0

@@ -39,8 +39,8 @@ class Case:
 def load(path: Path, *, overwrite: bool = False) -> Case:
     """Build everything, but write nothing."""
     top = read_tables(path)
-    required = ["mesh", "flow", "simulation", "run"]
-    top.allow(["constants", *required, "output"], required)
+    required = ["mesh", "flow", "run"]
+    top.allow(["constants", *required, "simulation", "output"], required)
     _define_constants(top.table("constants"))
     run = top.table("run")
     run.allow(["until"], ["until"])
@@ -98,15 +98,14 @@ def _mesh(table: Table) -> Mesh:
 
 
 def _simulation(table: Table, flow: Flow) -> Simulation:
-    table.allow(["dt", "time_order", "pressure", "remesh", "tolerance"], ["dt"])
+    table.allow(["dt", "time_order", "pressure", "remesh", "tolerance", "surface"])
     arguments: dict[str, Any] = {}
     for key, value in table.values.items():
         if key == "remesh" or isinstance(value, dict):
             arguments[key] = switched(table, key, Remesh if key == "remesh" else Adaptive)
         else:
-            arguments[key] = (
-                value if key == "pressure" or value == "adaptive" else table.numbers(key)
-            )
+            is_word = key in ("pressure", "surface") or value == "adaptive"
+            arguments[key] = value if is_word else table.numbers(key)
     with table.at():
         return Simulation(flow, **arguments)
 

@@ -9,6 +9,7 @@ from .boundaries.outflow import Outflow
 from .boundaries.slip import Slip
 from .boundaries.velocity import Velocity
 from .instant import Fields
+from .resolution import SpatialError
 from .scalars.conditions import Exchange, Flux
 from .scalars.scalar import Scalar
 from .terms.convection import Relaxation
@@ -28,6 +29,7 @@ __all__ = [
     "Relaxation",
     "Scalar",
     "Slip",
+    "SpatialError",
     "Term",
     "Velocity",
     "Vreman",

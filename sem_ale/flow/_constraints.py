@@ -21,7 +21,8 @@ _IMBALANCE = 0.01  # of the flux of a closed domain's boundary speeds: more is n
 class VelocityConstraints:
     """Where boundaries meet, a wall wins over an inflow, and sticking wins over sliding.
 
-    The normal velocity is free on `open_faces`, of which the `closed_bodies` have none.
+    The normal velocity is free on `open_faces`, of which the `closed_bodies` have none. The
+    `sliding_bodies` stick to no wall, and no boundary pushes the `undriven_bodies`.
     """
 
     def __init__(
@@ -55,6 +56,9 @@ class VelocityConstraints:
         self._walls = WallConstraints(
             SlipDirections(self._sliding, start, CREASE), fixed, start, steady
         )
+        self.undriven_bodies = start.topology.bodies_without(self._driven.faces)
+        sticky = (rule for rule in holding["all"] if rule.kind != "open")
+        self.sliding_bodies = start.topology.bodies_without(faces_under(nodes, sticky).faces)
         self.open_faces = faces_under(nodes, holding["nothing"]).faces
         self.closed_bodies = start.topology.bodies_without(self.open_faces)
 
@@ -79,7 +83,7 @@ class VelocityConstraints:
         geometry = now.geometry
         values = np.zeros_like(geometry.points)
         for name in self._inflows:
-            values[:, self._faces[name].nodes] = self._prescribed(now, name)
+            values[:, self._faces[name].nodes] = self.prescribed(now, name)
         sliding = self._sliding.nodes
         projectors = self._walls.sliding_projectors(geometry)
         values[:, sliding] = np.einsum("nij,jn->in", projectors, values[:, sliding])
@@ -92,7 +96,7 @@ class VelocityConstraints:
             values[:, at] = shape.velocity(now.time, geometry.points[:, at], now.step)
         return values
 
-    def _prescribed(self, now: Instant, name: str) -> Array:
+    def prescribed(self, now: Instant, name: str) -> Array:
         label = f"the velocity on {name!r}"
         at = Fields(now, name, self._faces[name])
         value = _checks.call(label, self._physics.conditions[name].prescribed_velocity, at)
@@ -106,7 +110,7 @@ class VelocityConstraints:
             if (shape := self._physics.shapes[name]).displacement:
                 result[:, part] = shape.velocity(now.time, coords[:, part], now.step)
             else:
-                result[:, part] = self._prescribed(now, name)[:, self._faces[name].slots]
+                result[:, part] = self.prescribed(now, name)[:, self._faces[name].slots]
         return result
 
     def _require_balance(self, now: Instant, velocity: Array) -> None:

@@ -12,11 +12,13 @@ from .._types import Array
 from ..errors import InputError
 from ..mesh import Mesh
 from ..mesh.checks import checked_geometry, node_vectors
+from ..motion.choice import require_as_chosen
 from ..space.location import as_points
 from .boundaries.condition import Condition
 from .physics import Physics
 from .problem import Problem
 from .reading import Reader, Reading
+from .resolution import SpatialError, spatial_error
 from .scalars.scalar import Scalar
 from .starting import first_state
 from .state import State
@@ -43,7 +45,8 @@ class Flow(Shared):
             be divergence-free. The default is rest.
         force: A force per unit mass, as ``fn(t, x, y[, z])`` or a vector.
         mesh_motion: "stokes" (the paper's), "elastic", "stretch" (vertical, for column meshes), or
-            an object such as `StokesMotion`, `PrescribedMotion` or any `MeshMotion`.
+            an object such as `StokesMotion`, `PrescribedMotion` or any `MeshMotion`. "auto" picks
+            the one of the three that suits the mesh.
         rotation: The angular velocity of a frame that turns about the origin: a number in 2D
             (anticlockwise), a vector in 3D, or a function of time. All else is given in that frame.
         scalars: A `Scalar` for each name: heat, salt or dye that the flow carries.
@@ -62,7 +65,7 @@ class Flow(Shared):
         density: float = 1.0,
         velocity: Any = None,
         force: Any = None,
-        mesh_motion: Any = "stokes",
+        mesh_motion: Any = "auto",
         *,
         rotation: Any = None,
         scalars: Mapping[str, Scalar] | None = None,
@@ -89,6 +92,7 @@ class Flow(Shared):
             eddy_viscosity=eddy_viscosity,
         )
         problem = Problem(physics, geometry.moved(geometry.points))
+        require_as_chosen(problem.motion, physics.mesh_motion)
         state = first_state(problem, geometry, _first_velocity(mesh, velocity))
         # Each diagnostic takes this once, so that it sees one state while another thread steps.
         self.reading = Reading(Reader(physics, problem), state)
@@ -179,6 +183,20 @@ class Flow(Shared):
     def dissipation(self) -> float:
         """The power lost to viscosity, wall friction, eddy viscosity and relaxation."""
         return self.reading.dissipation()
+
+    @property
+    def spatial_error(self) -> SpatialError:
+        """An estimate of the error in space, and where it lies."""
+        reading = self.reading
+        return spatial_error(reading.physics, reading.state)
+
+    @property
+    def volume_correction(self) -> float:
+        """The sum of all shares of the volume that were added or taken away to keep it exact.
+
+        Without the correction, the volume would be off by at most this.
+        """
+        return self.reading.state.volume_correction
 
     def power_of(self, term: Any) -> float:
         """The rate at which one of your `terms` does work on the fluid."""

@@ -81,6 +81,10 @@ class Physics(HoldsFunctions):
         self.tops = {name: float(on[-1].max()) for name, on in points.items()}
         opened = [points[name] for name, c in self.conditions.items() if c.held() == "nothing"]
         open_points = np.hstack([np.zeros((self.dim, 0)), *opened])
+        self.first_means = {
+            name: overall_mean(start, initial_values(name, scalar, start))
+            for name, scalar in self.scalars.items()
+        }
         self.hydrostatics = self._hydrostatics(start, gravity, rotation, open_points)
         self.viscous = Viscosity(self.viscosity, self.eddy_viscosity)
         self.terms: list[DiscreteTerm] = [
@@ -115,8 +119,7 @@ class Physics(HoldsFunctions):
             if scalar.expansion and gravity is None:
                 warn(f"The expansion of {name!r} gives no buoyancy, as the flow has no gravity.")
             elif scalar.expansion:
-                mean = overall_mean(start, initial_values(name, scalar, start))
-                within.append(Buoyancy(name, scalar.expansion, mean, weight))
+                within.append(Buoyancy(name, scalar.expansion, self.first_means[name], weight))
         return Hydrostatics(everywhere, within)
 
     def _natural_step(self, geometry: Geometry) -> float:

@@ -12,22 +12,25 @@ import numpy as np
 
 from .._core import kernels
 from .._types import Array
-from .._weights import SCHEME_DEPTH, Weights
+from .._weights import SCHEME_DEPTH, Weights, weights_of
 from ..motion.choice import motion_of
-from ..motion.rules import faces_under
+from ..motion.rules import MeshRule, faces_under
 from ..solvers.guesses import GUESS_DEPTH
 from ..solvers.helmholtz import Coefficients
 from ..solvers.schwarz import Schwarz
 from ..solvers.stokes import StokesSolver
+from ..solvers.switching import StokesSystem, Switching
 from ..space.faces import Faces
 from ..space.geometry import Geometry
 from ..space.unknowns import Discontinuous, PerBody, Unknown, vectors
 from ._constraints import VelocityConstraints
 from .boundaries.condition import Boundary, terms_of
 from .instant import Instant
+from .momenta import Momenta
 from .physics import Physics
 from .scalars.transport import Transport
 from .state import History, State
+from .stiffness import SurfaceStiffness
 from .terms.base import StepLimit
 from .terms.convection import Convection
 
@@ -43,13 +46,12 @@ class Problem:
         geometry = start.moved(start.points)  # whose metric terms, which are large, can then go
         self.faces = {rule.name: Faces(nodes, rule.faces) for rule in rules}
         self.constraints = VelocityConstraints(physics, geometry, rules, self.faces)
-        self.motion = motion_of(geometry, rules, physics.shapes, physics.mesh_motion)
+        self.motion = motion_of(
+            geometry, rules, physics.shapes, physics.mesh_motion, _surface_damping(physics)
+        )
+        self.stiffness = self._stiffness(rules)
         convection = Convection(
-            nodes,
-            physics.relaxation,
-            physics.viscosity,
-            min(physics.diffusivities),
-            self.motion.moves,
+            nodes, physics.relaxation, physics.viscosity, min(physics.diffusivities)
         )
         self.terms = [*physics.terms, convection]
         for name, condition in physics.conditions.items():
@@ -68,6 +70,17 @@ class Problem:
         }
         for transport in self.transports.values():
             self.unknowns |= transport.unknowns
+        unopened = start.topology.bodies_without(openings)
+        isolated = [body for body in unopened if body in self.constraints.undriven_bodies]
+        self.momenta = Momenta(geometry, self.constraints, isolated)
+        self.unknowns |= self.momenta.unknowns | self.switching().unknowns
+
+    def _stiffness(self, rules: list[MeshRule]) -> SurfaceStiffness | None:
+        if self.motion.surface is None:
+            return None
+        physics = self.physics
+        tensions = {name: tension / physics.density for name, tension in physics.tensions.items()}
+        return SurfaceStiffness(self.motion.surface, tensions, {r.name: r.faces for r in rules})
 
     def _boundary(self, name: str) -> Boundary:
         physics = self.physics
@@ -133,10 +146,61 @@ class Problem:
             term.add_implicit(now, coefficients)
         return coefficients
 
+    def body_force(self, now: Instant) -> Array:
+        """The load of all forces that act throughout the fluid."""
+        load = np.zeros_like(now.velocity)
+        for term in self.terms:
+            term.add_body_force(now, load)
+        return load
+
+    def outside_force(self, now: Instant) -> Array:
+        """The load of all forces that could change the momentum of an isolated body."""
+        load = self.body_force(now)
+        for term in self.terms:
+            term.add_boundary_force(now, load)
+        return load
+
+    def unresisted_force(self, state: State) -> Array:
+        """The net force on each rigid motion that nothing prevents or slows."""
+        now = self.present(state, self.physics.time_scale)
+        if not self.momenta.count or self.implicit(now, weights_of((1.0,), 1)).drag is not None:
+            return np.zeros(0)
+        return self.momenta.net_force(self.momenta.modes(now.geometry), self.outside_force(now))
+
+    def add_implicit_surface(
+        self, now: Instant, history: History, weights: Weights, system: StokesSystem
+    ) -> None:
+        """Have the surface's load be that of its new position x, not of the predicted one, x*.
+
+        The backward difference of x is w, and let that of x* be w*. The load then changes by
+        -K (x - x*) = -K (w - w*) / b0, where K sees only the normal part of w, which is that of u.
+        """
+        if self.stiffness is None or weights.prediction is None:
+            return
+        geometry = now.geometry
+        system.weight = self.stiffness.weight(geometry, self.body_force(now))
+        surface = self.stiffness.matrices(geometry, system.weight).scaled(1 / weights.inertia)
+        system.coefficients.surface = surface
+        # Differences first, or the rounding of the positions would be a velocity.
+        moves = [geometry.points - points for points in history["points"][: len(weights.past)]]
+        system.force += surface(kernels.combine(weights.past, moves))
+
     def step_limits(self, now: Instant, order: int) -> list[StepLimit]:
         limits = [term.step_limit(now, order) for term in self.terms]
         return [limit for limit in limits if limit is not None]
 
+    def switching(self) -> Switching:
+        matrices = None if self.stiffness is None else self.stiffness.matrices
+        return Switching("stokes_solve", self.start, self.constraints.at, matrices)
+
     def stokes_solver(self, schwarz: Schwarz, geometry: Geometry) -> StokesSolver:
         """A solver that suits the position for which `schwarz` was built."""
         return StokesSolver(schwarz, self.constraints.at(geometry), self.constraints.open_faces)
+
+
+def _surface_damping(physics: Physics) -> tuple[float, float]:
+    """A surface is relaxed where the fluid is."""
+    model = physics.relaxation
+    if model is None:
+        return 0.0, 0.0
+    return model.strength, model.strength * model.onset * physics.viscosity

@@ -21,7 +21,6 @@ from .problem import Problem
 from .scalars.transport import scalar_key
 from .starting import first_pressure, with_mesh_velocity
 from .state import State
-from .terms.base import StepLimit
 from .terms.pointwise import Pointwise
 
 
@@ -165,10 +164,6 @@ class Reading:
     def power_of(self, term: Pointwise) -> float:
         with self._equations() as (_, now):
             return now.density * term.power(now)
-
-    def step_limits(self, order: int) -> list[StepLimit]:
-        with self._equations() as (problem, now):
-            return problem.step_limits(now, order)
 
     def force_on(self, name: str) -> Array:
         geometry = self.state.geometry

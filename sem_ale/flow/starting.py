@@ -97,7 +97,8 @@ def first_pressure(problem: Problem, state: State) -> Array:
     time = state.time + _TRIAL_SHARE * step
     weights = weights_of((_TRIAL_SHARE * step,), 1)
     history = with_mesh_velocity(problem, state, step).history
-    geometry, _ = problem.motion.advance(state.geometry, state.time, time, history.levels, weights)
+    moved = problem.motion.advance(state.geometry, state.time, time, history.levels, weights)
+    geometry = moved.geometry
     now = problem.extrapolated(time, step, geometry, history, weights)
     solver = problem.stokes_solver(Schwarz(state.geometry), state.geometry)
     solution = solver.vector(state.velocity, history["pressure"][0])

@@ -3,11 +3,13 @@
 So a failed step loses nothing, and any thread may read a state while another steps on from it.
 """
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._types import Array
+from .._weights import Method
 from ..mesh import Mesh
 from ..space.geometry import Geometry
 from ..space.unknowns import Unknown
@@ -44,9 +46,9 @@ class History:
         return replace(self, levels={**self.levels, **given})
 
     def pushed(self, step: float, values: Mapping[str, Array]) -> "History":
-        """With a new level of every unknown, one `step` on."""
+        """With a new level of every unknown, one `step` on. One that has no value is dropped."""
         levels = {
-            name: (values[name], *self.levels[name][: unknown.depth - 1])
+            name: (values[name], *self.levels[name][: unknown.depth - 1]) if name in values else ()
             for name, unknown in self.unknowns.items()
         }
         depth = max(map(len, levels.values()))
@@ -73,6 +75,47 @@ class History:
 
 
 @dataclass(frozen=True)
+class Control:
+    """What the choice of the next step, and of the next mesh, goes on.
+
+    method        how the surface is moved
+    wave_step     the longest stable step for waves on an explicit surface
+    wave_gain     that over its cheap lower bound; zero until it has been measured
+    wave_bound    the bound when it was measured
+    current_rate  the Courant number, per unit time, of the flow along the surface
+    rates         how fast the solution changes, as judged for schemes of order 2 and 3
+    extents       by name, the peak of each part of the solution, and the length of its path
+    longest       the longest step so far
+    element_size  that of the user's mesh, once a new topology has replaced it
+    """
+
+    method: Method = "explicit"
+    wave_step: float = math.inf
+    wave_gain: float = 0.0
+    wave_bound: float = 0.0
+    current_rate: float = 0.0
+    rates: list[float] = field(default_factory=list)
+    extents: dict[str, list[float]] = field(default_factory=dict)
+    longest: float = 0.0
+    element_size: float = 0.0
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """What the checks of the spatial error have found, up to `time`.
+
+    ranges       the greatest speed, and the greatest range of each scalar
+    accumulated  the error that may have built up
+    poor_checks  how many in a row have found a large error; -1 once the user has been told
+    """
+
+    time: float = 0.0
+    ranges: dict[str, float] = field(default_factory=dict)
+    accumulated: float = 0.0
+    poor_checks: int = 0
+
+
+@dataclass(frozen=True)
 class State:
     """Everything on which later steps depend.
 
@@ -84,6 +127,8 @@ class State:
     courant_rate       the last step's Courant number, per unit time
     unstable_steps     how many steps in a row have looked unstable
     roughness          the share of the velocity that was in the highest modes when last measured
+    volume_correction  the sum of the shares of the volume that have been added or taken away
+    noise              the speed that the last solve left uncertain
     """
 
     time: float
@@ -96,6 +141,10 @@ class State:
     courant_rate: float = 0.0
     unstable_steps: int = 0
     roughness: float = 1.0
+    control: Control = field(default_factory=Control)
+    volume_correction: float = 0.0
+    noise: float = 0.0
+    resolution: Resolution = field(default_factory=Resolution)
 
     @property
     def velocity(self) -> Array:
@@ -110,6 +159,9 @@ class State:
     def size(self) -> float:
         """The side of a cube of the fluid's volume."""
         return sum(self.history["volumes"][0].tolist()) ** (1 / self.geometry.dim)
+
+    def controlled(self, **changes: Any) -> "State":
+        return replace(self, control=replace(self.control, **changes))
 
     def mesh(self) -> Mesh:
         return Mesh(self.geometry, self.geometry.moved(self.design))

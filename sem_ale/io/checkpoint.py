@@ -6,6 +6,7 @@ depend on the number of ranks or on the vector width.
 
 import io
 import json
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from .._weights import SCHEME_DEPTH
 from ..errors import FileError, InputError, SemAleError
 from ..flow.physics import Physics
 from ..flow.problem import Problem
-from ..flow.state import POSITIONS, History, State
+from ..flow.state import POSITIONS, Control, History, Resolution, State
 from ..space.geometry import Geometry
 from ..space.nodes import Nodes, check_size
 from ..space.topology import Topology
@@ -63,6 +64,9 @@ def save(
         "courant_rate": state.courant_rate,
         "roughness": state.roughness,
         "unstable_steps": state.unstable_steps,
+        "control": asdict(state.control),
+        "resolution": asdict(state.resolution),
+        "volume_correction": state.volume_correction,
         "step_sizes": history.steps,
         "unknowns": {name: len(history[name]) for name in history.unknowns},
         "counters": counters,
@@ -165,6 +169,9 @@ def _state(layout: Layout, physics: Physics) -> State:
         courant_rate=float(header["courant_rate"]),
         unstable_steps=int(header["unstable_steps"]),
         roughness=float(header["roughness"]),
+        control=Control(**header.get("control", {})),
+        resolution=Resolution(**header.get("resolution", {"time": header["time"]})),
+        volume_correction=float(header.get("volume_correction", 0)),
     )
 
 

@@ -17,7 +17,12 @@ _NAMED: dict[str, Callable[[Flow], Array]] = {
     "vorticity": lambda flow: flow.vorticity,
     "mesh_velocity": lambda flow: flow.mesh_velocity,
     "speed": lambda flow: np.linalg.norm(flow.velocity, axis=0),
+    "spatial_error": lambda flow: _in_each_element(flow, flow.spatial_error.elements),
 }
+
+
+def _in_each_element(flow: Flow, values: Array) -> Array:
+    return np.multiply.outer(values, np.ones(flow.state.geometry.nodes.reference.shape))
 
 
 def require_known(flow: Flow, field: Field) -> None:
@@ -30,4 +35,4 @@ def field_of(flow: Flow, field: Field) -> Array:
     require_known(flow, field)
     if callable(field):
         return field(flow)
-    return _NAMED[field](flow) if field in _NAMED else flow.scalars[field]
+    return flow.scalars[field] if field in flow.physics.scalars else _NAMED[field](flow)

@@ -32,6 +32,7 @@ class ElasticInterior(Interior):
     def extend(
         self,
         time: float,
+        step: float,
         geometry: Geometry,
         boundary: Array,
         guess: Mapping[str, Array] | None,
@@ -45,7 +46,8 @@ class ElasticInterior(Interior):
         w = np.zeros_like(low.points) if guess is None else guess[_VELOCITY].copy()
         mesh.impose(low, boundary, w)
         self._solver.prepare(low, mesh.constraints.at(low), Coefficients(1.0))
-        report = self._solver.solve(np.zeros_like(w), w, Tolerance(tolerance))
+        force = mesh.restoring_force(low, boundary, step)
+        report = self._solver.solve(force, w, Tolerance(tolerance))
         require_converged(report, time, geometry)
         velocity = mesh.raised(geometry, w, boundary)
         return MeshSolution(velocity, {_VELOCITY: w}, report.iterations["cg"])

@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Array
 from .._weights import Weights
 from ..space.geometry import Geometry
-from .base import TOLERANCE, Levels, MeshSolution, Motion
+from .base import TOLERANCE, Levels, MeshSolution, Motion, Position
 
 
 class FixedMesh(Motion):
@@ -16,11 +16,17 @@ class FixedMesh(Motion):
         self.surface = None
         self.unknowns = {}
         self.guessed = []
+        self.recalled = []
 
     def advance(
         self, before: Geometry, then: float, now: float, levels: Levels, weights: Weights
-    ) -> tuple[Geometry, Array]:
-        return before, levels["volumes"][0]
+    ) -> Position:
+        return Position(before, levels["volumes"][0])
+
+    def correct(
+        self, predicted: Geometry, now: float, velocity: Array, levels: Levels, weights: Weights
+    ) -> Position:
+        return Position(predicted, levels["volumes"][0])
 
     def relative_velocity(
         self, velocity: Array, geometry: Geometry, levels: Levels, weights: Weights
@@ -35,11 +41,12 @@ class FixedMesh(Motion):
         fluid: Array,
         guess: Mapping[str, Array] | None = None,
         tolerance: float = TOLERANCE,
+        settling: bool = False,
     ) -> MeshSolution:
         return MeshSolution(np.broadcast_to(0.0, fluid.shape), {})
 
-    def fitted(self, geometry: Geometry, time: float, volumes: Array) -> tuple[Geometry, Array]:
-        return geometry, geometry.body_volumes()
+    def fitted(self, geometry: Geometry, time: float, volumes: Array) -> Position:
+        return Position(geometry, geometry.body_volumes())
 
     def precondition(self, geometry: Geometry) -> None:
         """There is nothing to solve."""

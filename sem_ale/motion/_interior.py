@@ -15,7 +15,7 @@ from .base import MeshSolution
 
 
 class Interior(ABC):
-    """`unknowns` are those of its own solve, a velocity first. They vary smoothly in time."""
+    """`unknowns` are those of its own solve, a velocity first. Those with a past vary smoothly."""
 
     def __init__(self) -> None:
         self.unknowns: dict[str, Unknown] = {}
@@ -24,12 +24,16 @@ class Interior(ABC):
     def extend(
         self,
         time: float,
+        step: float,
         geometry: Geometry,
         boundary: Array,
         guess: Mapping[str, Array] | None,
         tolerance: float,
     ) -> MeshSolution:
-        """The velocity of all nodes, from a node vector with that of the walls and surfaces."""
+        """The velocity of all nodes, from a node vector with that of the walls and surfaces.
+
+        `step` is the size of a full step.
+        """
 
     def precondition(self, geometry: Geometry) -> None:  # noqa: B027 (only those that solve need it)
         """Build preconditioners for this position."""

@@ -18,6 +18,10 @@ from ._walls import Walls, sliding_directions
 
 # The lowest order whose sides can bend as a wave does. Higher ones give the same waves.
 DEFAULT_ORDER = 3
+# Nodes are drawn back at this multiple of the rate at which the boundary crosses an element. What a
+# steep wave then leaves of their drift is a tenth of an element.
+_RETURN = 2.0
+_MOST_RETURN = 0.3  # in one step; AB3 is stable to 0.54
 
 
 class LowOrderMesh:
@@ -26,12 +30,13 @@ class LowOrderMesh:
     def __init__(self, geometry: Geometry, walls: Walls, order: int) -> None:
         high = geometry.nodes
         self._high_start = geometry.points
-        self._start = geometry.at_order(min(order, high.order))
-        while self._start.nodes.order < high.order and not self._start.is_valid():  # too curved
-            self._start = geometry.at_order(self._start.nodes.order + 1)
-        self.nodes = self._start.nodes
-        self.preconditioned = self._start
-        self.constraints = _constraints_like(walls, high, self._start)
+        self.start = geometry.at_order(min(order, high.order))
+        while self.start.nodes.order < high.order and not self.start.is_valid():  # too curved
+            self.start = geometry.at_order(self.start.nodes.order + 1)
+        self.nodes = self.start.nodes
+        self.preconditioned = self.start
+        self.constraints = _constraints_like(walls, high, self.start)
+        self._element = (geometry.body_volumes().sum() / len(high.topology.cells)) ** (1 / high.dim)
         self._down = _resampler(high, self.nodes)
         self._up = _resampler(self.nodes, high)
         self._conform = Conformer(geometry, walls, may_cross_walls=not walls.constraints.steady)
@@ -39,15 +44,25 @@ class LowOrderMesh:
     def _lowered(self, geometry: Geometry, otherwise: Geometry) -> Geometry:
         # Positions jump across a periodic seam, but displacements do not.
         moved = self._down(kernels.combine([1, -1], [geometry.points, self._high_start]))
-        low = self._start.moved(kernels.combine([1, 1], [self._start.points, moved], moved))
+        low = self.start.moved(kernels.combine([1, 1], [self.start.points, moved], moved))
         return low if low.is_valid() else otherwise
 
     def precondition(self, geometry: Geometry) -> None:
-        self.preconditioned = self._lowered(geometry, self._start)
+        self.preconditioned = self._lowered(geometry, self.start)
 
     def at(self, geometry: Geometry) -> Geometry:
         """This position; if it is too curved for the low order, an earlier one will do."""
         return self._lowered(geometry, self.preconditioned)
+
+    def restoring_force(self, low: Geometry, boundary: Array, step: float) -> Array:
+        """The load that draws the nodes back towards where the boundary's position puts them.
+
+        A velocity law has no memory: without this, nodes would drift under a wave as fluid does.
+        """
+        speed = low.comm.max(np.sqrt(np.einsum("in,in->n", boundary, boundary).max()))
+        rate = min(_RETURN * speed / self._element, _MOST_RETURN / step)
+        displacement = kernels.combine([1, -1], [low.points, self.start.points])
+        return kernels.Stress(low.metric, self.constraints.at(low), -rate)(displacement)
 
     def impose(self, low: Geometry, boundary: Array, w: Array) -> None:
         """Write the full-order `boundary` velocity into the low-order `w`."""
@@ -64,7 +79,7 @@ def require_converged(report: Report, time: float, geometry: Geometry) -> None:
     if not report.converged:
         raise ConvergenceError(
             f"At t = {time:.6g} the mesh velocity did not converge; the worst shape is "
-            f"{geometry.worst_shape()}. Try a better mesh or mesh_motion='elastic'."
+            f"{geometry.worst_shape()}. Try a better mesh, or another mesh_motion."
         )
 
 

@@ -9,10 +9,12 @@ from .._types import Array
 from .._weights import SCHEME_DEPTH, Weights
 from ..space.geometry import Geometry
 from ..space.unknowns import PerBody, Unknown, vectors
+from ._current import CurrentDamping, carried_ahead
 from ._interior import Interior
+from ._stretch import StretchInterior
 from ._volume import with_volumes
 from ._walls import Walls
-from .base import TOLERANCE, Levels, MeshSolution, Motion
+from .base import TOLERANCE, Levels, MeshSolution, Motion, Position
 from .rules import MeshRule, faces_under
 from .surface import Surface
 
@@ -27,38 +29,62 @@ class MovingMesh(Motion):
         walls: Walls,
         surface: Surface | None,
         interior: Interior,
+        damping: CurrentDamping,
     ) -> None:
         nodes = geometry.nodes
         self.moves = True
+        self.stretches = isinstance(interior, StretchInterior)
         self.surface = surface
         self._walls = walls
         self._interior = interior
         self._open = faces_under(nodes, (rule for rule in rules if rule.kind == "open"))
         self._pushing = faces_under(nodes, (rule for rule in rules if rule.displacement))
         self._no_growth: Array = np.zeros(geometry.topology.n_bodies)
-        self.guessed = list(interior.unknowns)
+        self._is_open = np.ones(geometry.topology.n_bodies, bool)
+        self._is_open[geometry.topology.bodies_without(self._open.faces)] = False
+        self._volume = float(geometry.body_volumes().sum())
+        self._damping = damping
+        self.guessed = [name for name, kind in interior.unknowns.items() if kind.depth > 1]
+        self.recalled = [name for name in interior.unknowns if name not in self.guessed]
         self.unknowns = {
-            "mesh_velocity": Unknown(vectors(nodes), SCHEME_DEPTH, derived=True),
+            # One more level than the schemes read, for their error.
+            "mesh_velocity": Unknown(vectors(nodes), SCHEME_DEPTH + 1, derived=True),
             "growth": Unknown(PerBody(geometry.topology.n_bodies), SCHEME_DEPTH, derived=True),
             **interior.unknowns,
         }
 
     def advance(
         self, before: Geometry, then: float, now: float, levels: Levels, weights: Weights
-    ) -> tuple[Geometry, Array]:
+    ) -> Position:
+        volumes = levels["volumes"][0]
+        if weights.prediction is not None:
+            points = kernels.combine(weights.prediction, levels["points"])
+            self._walls.put_back(before, then, points, now)
+            return Position(before.moved(points), volumes)
         points = kernels.combine([1, *weights.adams], [before.points, *levels["mesh_velocity"]])
         self._walls.put_back(before, then, points, now)
-        volumes = levels["volumes"][0]
         if self._open.faces.size:
             volumes = volumes + sum(a * rate for a, rate in zip(weights.adams, levels["growth"]))
-        geometry = before.moved(points)
-        if geometry.is_valid():
-            geometry = with_volumes(self.surface, geometry, volumes)
-        return geometry, volumes
+        return with_volumes(self.surface, before.moved(points), volumes)
+
+    def correct(
+        self, predicted: Geometry, now: float, velocity: Array, levels: Levels, weights: Weights
+    ) -> Position:
+        factors = [factor / weights.inertia for factor in (1, *weights.past)]
+        points = kernels.combine(factors, [velocity, *levels["points"]])
+        self._walls.put_back(predicted, now, points, now)
+        geometry = predicted.moved(points)
+        volumes = levels["volumes"][0]
+        if self._open.faces.size:  # no other rule for their volumes is stable at any step
+            volumes = np.where(self._is_open, geometry.body_volumes(), volumes)
+        return with_volumes(self.surface, geometry, volumes)
 
     def relative_velocity(
         self, velocity: Array, geometry: Geometry, levels: Levels, weights: Weights
     ) -> Array:
+        if weights.prediction is not None:  # whose own difference is only of first order
+            factors = [1, *(-factor for factor in weights.extrapolation)]
+            return kernels.combine(factors, [velocity, *levels["mesh_velocity"]])
         factors = [1, -weights.inertia, *weights.past]
         return kernels.combine(factors, [velocity, geometry.points, *levels["points"]])
 
@@ -70,34 +96,45 @@ class MovingMesh(Motion):
         fluid: Array,
         guess: Mapping[str, Array] | None = None,
         tolerance: float = TOLERANCE,
+        settling: bool = False,
     ) -> MeshSolution:
         boundary = self._walls.velocity(time, step, geometry)
+        leak = 0.0
         if self.surface is not None:
-            self._follow_fluid(self.surface, geometry, fluid, boundary)
-        velocity, values, iterations = self._interior.extend(
-            time, geometry, boundary, guess, tolerance
+            leak = self._follow_fluid(self.surface, geometry, fluid, boundary, step * settling)
+        velocity, values, iterations, _ = self._interior.extend(
+            time, step, geometry, boundary, guess, tolerance
         )
         growth = self._no_growth
         if self._open.faces.size:
             growth = self._open.flux(geometry, velocity - fluid)
-        return MeshSolution(
-            velocity, {"mesh_velocity": velocity, "growth": growth, **values}, iterations
-        )
+        values = {"mesh_velocity": velocity, "growth": growth, **values}
+        return MeshSolution(velocity, values, iterations, leak)
 
     def _follow_fluid(
-        self, surface: Surface, geometry: Geometry, fluid: Array, boundary: Array
-    ) -> None:
-        """Give the surface's nodes in `boundary` the velocity of the kinematic condition."""
+        self, surface: Surface, geometry: Geometry, fluid: Array, boundary: Array, ahead: float
+    ) -> float:
+        """Give the surface's nodes in `boundary` the velocity of the kinematic condition.
+
+        The current's effect is taken at a time `ahead`. Returns the leak.
+        """
         at = surface.faces.nodes
-        own = surface.velocity(
-            geometry, self._less_inflow(surface, geometry, fluid), boundary[:, at]
-        )
+        carried = self._less_inflow(surface, geometry, fluid)
+        own = surface.velocity(geometry, carried, boundary[:, at])
         # Whatever flux the solver's tolerance or a pinned node leaves over is taken out here.
         excess = surface.flux(geometry, own)
         for faces, vector in ((self._open, fluid), (self._pushing, boundary)):
             if faces.faces.size:
                 excess = excess + faces.flux(geometry, vector)
+        current = carried - own
+        extra = self._damping.velocity(surface, geometry, current)
+        if ahead:
+            wanted = own if extra is None else own + extra
+            extra = carried_ahead(surface, geometry, current, wanted, ahead) - own
+        if extra is not None:
+            own = own + surface.along_rule(geometry, extra)
         boundary[:, at] = own - surface.swelling(geometry, excess)
+        return float(abs(excess * surface.has_surface).sum()) / self._volume
 
     def _less_inflow(self, surface: Surface, geometry: Geometry, fluid: Array) -> Array:
         """The fluid's velocity on the surface, less any inflow: no slope is known upstream."""
@@ -109,10 +146,10 @@ class MovingMesh(Motion):
             carried[:, ours] -= inflow * normals / (normals * normals).sum(axis=0)
         return carried
 
-    def fitted(self, geometry: Geometry, time: float, volumes: Array) -> tuple[Geometry, Array]:
+    def fitted(self, geometry: Geometry, time: float, volumes: Array) -> Position:
         points = geometry.points.copy()
         self._walls.put_back(geometry, time, points, time)
-        return with_volumes(self.surface, geometry.moved(points), volumes), volumes
+        return with_volumes(self.surface, geometry.moved(points), volumes)
 
     def precondition(self, geometry: Geometry) -> None:
         self._interior.precondition(geometry)

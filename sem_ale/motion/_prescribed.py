@@ -48,6 +48,7 @@ class PrescribedInterior(Interior):
     def extend(
         self,
         time: float,
+        step: float,
         geometry: Geometry,
         boundary: Array,
         guess: Mapping[str, Array] | None,

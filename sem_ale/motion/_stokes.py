@@ -14,6 +14,7 @@ from ..solvers.helmholtz import Coefficients
 from ..solvers.schwarz import Schwarz
 from ..solvers.stokes import StokesSolver
 from ..solvers.stopping import Tolerance
+from ..solvers.switching import StokesSystem, Switching
 from ..space.geometry import Geometry
 from ..space.nodes import Nodes
 from ..space.unknowns import Discontinuous, Unknown, vectors
@@ -51,10 +52,12 @@ class StokesInterior(Interior):
     def __init__(self, geometry: Geometry, walls: Walls, order: int) -> None:
         self._mesh = LowOrderMesh(geometry, walls, order)
         low = self._mesh.nodes
+        self._switching = Switching("mesh_solve", self._mesh.start, self._mesh.constraints.at)
         self.unknowns = {
             _VELOCITY: Unknown(vectors(low), GUESS_DEPTH, derived=True),
             _PRESSURE: Unknown(Discontinuous(low), GUESS_DEPTH, derived=True),
             _SOURCE: Unknown(Discontinuous(low), GUESS_DEPTH, derived=True),
+            **self._switching.unknowns,
         }
         line_shares = basis.gauss_legendre(low.order - 1)[1] / 2
         self._shares = basis.tensor_weights(line_shares, low.dim).reshape(-1, 1)
@@ -68,6 +71,7 @@ class StokesInterior(Interior):
     def extend(
         self,
         time: float,
+        step: float,
         geometry: Geometry,
         boundary: Array,
         guess: Mapping[str, Array] | None,
@@ -87,25 +91,21 @@ class StokesInterior(Interior):
         source = None if guess is None else guess[_SOURCE]
         w = solver.velocity(solution)
         mesh.impose(low, boundary, w)
-        no_force = np.zeros(w.shape)
+        force = mesh.restoring_force(low, boundary, step)
+        recalled = dict(guess or {})
         iterations = 0
         for _ in range(_FIRST_SOLVES if guess is None else 1):
-            report = solver.solve(
-                low,
-                mesh.constraints.at(low),
-                Coefficients(1.0),
-                no_force,
-                solution,
-                Tolerance(tolerance),
-                source=source,
+            system = StokesSystem(
+                low, Coefficients(1.0), force, solution, Tolerance(tolerance), source
             )
+            report, recalled = self._switching.solve(solver, system, recalled)
             require_converged(report, time, geometry)
             iterations += report.iterations["velocity"]
             velocity = mesh.raised(geometry, w, boundary)
             gap = self._net_flux(low, w) - self._net_flux(geometry, velocity)
             source = (gap * self._shares).ravel()
         values = {_VELOCITY: w, _PRESSURE: solver.pressure(solution), _SOURCE: cast(Array, source)}
-        return MeshSolution(velocity, values, iterations)
+        return MeshSolution(velocity, values | recalled, iterations)
 
     def _net_flux(self, geometry: Geometry, velocity: Array) -> Array:
         each = kernels.Divergence(geometry.metric)(velocity)

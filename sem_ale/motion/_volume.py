@@ -2,21 +2,24 @@
 
 from .._types import Array
 from ..space.geometry import Geometry
+from .base import Position
 from .surface import Surface
 
 _TOLERANCE = 1e-13  # a little above the rounding of a sum over all points
 _SWEEPS = 4  # the correction is Newton's method, and one sweep is nearly always enough
 
 
-def with_volumes(surface: Surface | None, geometry: Geometry, volumes: Array) -> Geometry:
+def with_volumes(surface: Surface | None, geometry: Geometry, volumes: Array) -> Position:
     """Nudge the surfaces until each body that has one holds its volume."""
-    if surface is None:
-        return geometry
+    correction = 0.0
     for _ in range(_SWEEPS):
+        if surface is None or not geometry.is_valid():
+            break
         lack = (volumes - geometry.body_volumes()) * surface.has_surface
         if not (abs(lack) > _TOLERANCE * volumes).any():
             break
         points = geometry.points.copy()
         points[:, surface.faces.nodes] += surface.swelling(geometry, lack)
         geometry = geometry.moved(points)
-    return geometry
+        correction += float(abs(lack).sum() / volumes.sum())
+    return Position(geometry, volumes, correction)

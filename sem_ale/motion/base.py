@@ -16,30 +16,54 @@ Levels: TypeAlias = Mapping[str, Sequence[Array]]  # the values of each unknown,
 TOLERANCE = 1e-6
 
 
+class Position(NamedTuple):
+    """A mesh, which may be tangled, and the volume of each body of fluid.
+
+    `correction` is the share of the volume that had to be added or taken away.
+    """
+
+    geometry: Geometry
+    volumes: Array
+    correction: float = 0.0
+
+
 class MeshSolution(NamedTuple):
-    """The mesh velocity, the values of the motion's unknowns, and the iterations that they took."""
+    """The mesh velocity, the values of the motion's unknowns, and the iterations that they took.
+
+    `leak` is the share of the volume, in unit time, that had to be taken out of the surface's flux.
+    """
 
     velocity: Array
     values: dict[str, Array]
     iterations: int = 0
+    leak: float = 0.0
 
 
 class Motion(ABC):
     """The motion of one mesh. It holds work space, so it serves one thread at a time.
 
     `guessed` lists the unknowns of its own solve, a velocity first, for which it takes a guess.
+    `recalled` lists those of which the guess holds the last value.
     """
 
     moves: bool
+    stretches: bool = False
     surface: Surface | None
     unknowns: dict[str, Unknown]
     guessed: list[str]
+    recalled: list[str]
 
     @abstractmethod
     def advance(
         self, before: Geometry, then: float, now: float, levels: Levels, weights: Weights
-    ) -> tuple[Geometry, Array]:
-        """The mesh one step on, which may be tangled, and the volume of each body of fluid."""
+    ) -> Position:
+        """The mesh one step on; with an implicit surface, its prediction."""
+
+    @abstractmethod
+    def correct(
+        self, predicted: Geometry, now: float, velocity: Array, levels: Levels, weights: Weights
+    ) -> Position:
+        """The mesh whose backward difference is `velocity`."""
 
     @abstractmethod
     def relative_velocity(
@@ -56,12 +80,16 @@ class Motion(ABC):
         fluid: Array,
         guess: Mapping[str, Array] | None = None,
         tolerance: float = TOLERANCE,
+        settling: bool = False,
     ) -> MeshSolution:
-        """The mesh velocity that follows from the fluid's. `step` is the size of a full step."""
+        """The mesh velocity that follows from the fluid's. `step` is the size of a full step.
+
+        While `settling`, it allows for what the current carries along the surface in that step.
+        """
 
     @abstractmethod
-    def fitted(self, geometry: Geometry, time: float, volumes: Array) -> tuple[Geometry, Array]:
-        """A new mesh, put on the walls and given these volumes if it can be; and its volumes."""
+    def fitted(self, geometry: Geometry, time: float, volumes: Array) -> Position:
+        """A new mesh, put on the walls and given these volumes if it can be."""
 
     @abstractmethod
     def precondition(self, geometry: Geometry) -> None:

@@ -4,7 +4,10 @@ from typing import Any
 
 from .. import _checks
 from ..errors import InputError
+from ..space.faces import faces_of
 from ..space.geometry import Geometry
+from ._columns import columns_of
+from ._current import CurrentDamping
 from ._elastic import ElasticInterior
 from ._fixed import FixedMesh
 from ._interior import Interior
@@ -18,22 +21,31 @@ from .rules import MeshRule, faces_under
 from .shapes import WallShape
 from .surface import Surface
 
+# The diameter over the thickness. In a more slender domain, elements that keep their volumes must
+# move along it by many times the surface's rise, which shears them.
+_SLENDER = 12
+
 
 def checked_choice(mesh_motion: Any) -> Any:
     if isinstance(mesh_motion, str):
-        name = _checks.choice("mesh_motion", mesh_motion, ("stokes", "elastic", "stretch"))
+        name = _checks.choice("mesh_motion", mesh_motion, ("auto", "stokes", "elastic", "stretch"))
         return StokesMotion() if name == "stokes" else name
     if isinstance(mesh_motion, StokesMotion) or callable(getattr(mesh_motion, "velocity", None)):
         return mesh_motion
     raise InputError(
-        "mesh_motion must be 'stokes', 'elastic', 'stretch' or an object with a method "
+        "mesh_motion must be 'auto', 'stokes', 'elastic', 'stretch' or an object with a method "
         f"velocity(time, mesh, boundary), not {_checks.brief(mesh_motion)}"
     )
 
 
 def motion_of(
-    geometry: Geometry, rules: list[MeshRule], shapes: dict[str, WallShape], choice: Any
+    geometry: Geometry,
+    rules: list[MeshRule],
+    shapes: dict[str, WallShape],
+    choice: Any,
+    damping: tuple[float, float],
 ) -> Motion:
+    """`damping` is the strength and the onset of a surface's `CurrentDamping`."""
     prescribed = hasattr(choice, "velocity")
     surfaces = [rule for rule in rules if rule.kind == "surface"]
     if not (prescribed or surfaces or any(rule.displacement for rule in rules)):
@@ -41,13 +53,38 @@ def motion_of(
     faces = faces_under(geometry.nodes, surfaces)
     walls = Walls(geometry, rules, shapes, faces, leave_open=prescribed)
     surface = Surface(geometry, faces, surfaces, walls) if surfaces else None
-    interior: Interior
-    if prescribed:
-        interior = PrescribedInterior(geometry, walls, choice)
-    elif choice == "elastic":
-        interior = ElasticInterior(geometry, walls)
-    elif choice == "stretch":
-        interior = StretchInterior(geometry, surface)
-    else:
-        interior = StokesInterior(geometry, walls, choice.order)
-    return MovingMesh(geometry, rules, walls, surface, interior)
+    has_openings = any(rule.kind == "open" for rule in rules)
+    interior = _interior(geometry, walls, surface, choice, has_openings)
+    return MovingMesh(geometry, rules, walls, surface, interior, CurrentDamping(*damping))
+
+
+def _interior(
+    geometry: Geometry, walls: Walls, surface: Surface | None, choice: Any, has_openings: bool
+) -> Interior:
+    """By default the paper's motion, where elements can keep their volumes with little shear."""
+    if hasattr(choice, "velocity"):
+        return PrescribedInterior(geometry, walls, choice)
+    if isinstance(choice, StokesMotion):
+        return StokesInterior(geometry, walls, choice.order)
+    slender = choice == "auto" and _is_slender(geometry)
+    if (slender or choice == "stretch") and surface is not None and surface.all_vertical:
+        columns = columns_of(geometry, surface.faces.nodes)
+        if columns is not None and (columns.layered or choice == "stretch"):
+            return StretchInterior(geometry, walls, surface, columns)
+    if choice != "auto" or slender or (has_openings and surface is not None):
+        return ElasticInterior(geometry, walls)
+    return StokesInterior(geometry, walls, StokesMotion().order)
+
+
+def _is_slender(geometry: Geometry) -> bool:
+    area = geometry.comm.sum(faces_of(geometry.nodes, None).areas(geometry).sum())
+    return bool(geometry.diameter() * area > _SLENDER * 2 * geometry.body_volumes().sum())
+
+
+def require_as_chosen(motion: Motion, choice: Any) -> None:
+    """Refuse a first mesh that cannot be stretched. A later one is moved elastically."""
+    if choice == "stretch" and motion.moves and not motion.stretches:
+        raise InputError(
+            "mesh_motion='stretch' needs nodes in vertical columns, under a free surface that "
+            "moves vertically. Leave mesh_motion out, or use 'stokes' or 'elastic'"
+        )

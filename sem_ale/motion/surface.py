@@ -9,8 +9,9 @@ from ..space.blending import blender
 from ..space.constraints import CREASE, SlipDirections
 from ..space.faces import Faces, unit
 from ..space.geometry import Geometry
+from ._strain import UniformStrain
 from ._walls import Walls
-from .rules import MeshRule
+from .rules import MeshRule, faces_under
 
 _STEEPEST = 0.3  # the least vertical part of the normal at which a surface counts as a graph
 
@@ -41,7 +42,7 @@ class Surface:
         self.pinned = np.isin(faces.nodes, walls.fixed)
         self.contact = np.flatnonzero(np.isin(faces.nodes, sliding))
         self._on_wall = np.searchsorted(sliding, faces.nodes[self.contact])
-        self._creased = creased = SlipDirections(faces, geometry, CREASE).counts > 1
+        self.creased = creased = SlipDirections(faces, geometry, CREASE).counts > 1
         self._rise = np.zeros((geometry.dim, faces.nodes.size))
         self._rise[-1] = 1
         allowed = self._slide(geometry, self._rise.copy())
@@ -69,6 +70,25 @@ class Surface:
             known = np.zeros(nodes.count, bool)
             known[faces.nodes] = self._rim
             self._spread = blender(nodes, known, geometry.dim)
+        self._corners = self.pinned.copy()
+        self._corners[self.contact] |= walls.slip.counts[self._on_wall] >= geometry.dim - 1
+        self._spread_along_rim: kernels.Blend | None = None
+        if geometry.dim == 3 and walls.moving:
+            known = np.zeros(nodes.count, bool)
+            known[faces.nodes] = self._corners
+            self._spread_along_rim = blender(nodes, known, geometry.dim)
+        self._strain = (
+            None if walls.moving or geometry.shift is not None else self._uniform_strain()
+        )
+
+    def _uniform_strain(self) -> UniformStrain | None:
+        """For the bodies in which it is we who chose the normal rule, and nothing is pinned."""
+        faces = self.faces
+        chosen = faces_under(faces.space, (rule for rule in self._rules if rule.surface_motion))
+        bound = self.pinned | self.vertical | np.isin(faces.nodes, chosen.nodes)
+        counts = self.comm.sum(np.bincount(self.bodies, bound, self.n_bodies).astype(float))
+        bodies = np.flatnonzero(self.has_surface & (counts == 0)).tolist()
+        return UniformStrain(faces, bodies) if bodies and not self.all_vertical else None
 
     def stays_columnar(self, geometry: Geometry) -> bool:
         """Whether all nodes move only vertically, and would still do so on a new mesh."""
@@ -142,17 +162,39 @@ class Surface:
         direction = self.direction(geometry)
         if self.columnar:
             return self._follow(of_walls, direction, normals, fluid)
-        base = of_walls + self._slide(geometry, fluid * self.lagrangian)
+        uniform: Array | float = 0.0
+        if self._strain is not None:
+            uniform = self._strain.velocity(geometry, fluid)
+        base = of_walls + self._slide(geometry, np.where(self.lagrangian, fluid, uniform))
         result = self._follow(base, direction, normals, fluid)
-        if self._spread is None:
-            return result
         # A node on a wall or a corner departs from the rule. Left alone it would run into its
         # neighbour, so the nodes of its element are carried along with it.
-        on_rim = np.zeros_like(geometry.points)
-        on_rim[:, self.faces.nodes] = result
-        shared = self._spread(on_rim)[:, self.faces.nodes]
+        if self._spread_along_rim is not None:
+            shared = self._slide(geometry, self._blended(self._spread_along_rim, result))
+            base = np.where(self._rim & ~self._corners & ~self.lagrangian, base + shared, base)
+            result = self._follow(base, direction, normals, fluid)
+        if self._spread is None:
+            return result
+        shared = uniform + self._blended(self._spread, result - uniform)
         base = np.where(self._rim | self.lagrangian, base, shared)
         return self._follow(base, direction, normals, fluid)
+
+    def _blended(self, blend: kernels.Blend, vectors: Array) -> Array:
+        whole = np.zeros((len(vectors), self.faces.space.count))
+        whole[:, self.faces.nodes] = vectors
+        return blend(whole)[:, self.faces.nodes]
+
+    def along_rule(self, geometry: Geometry, vectors: Array) -> Array:
+        """The motion along `direction` that has the normal part of `vectors`."""
+        return self._follow(0 * vectors, self.direction(geometry), self.normals(geometry), vectors)
+
+    def current_rate(self, geometry: Geometry, current: Array) -> float:
+        """The Courant number, per unit time, of a velocity along the surface."""
+        faces = self.faces
+        line = faces.reference
+        gaps = np.gradient(line.nodes)[np.indices(line.shape)].reshape(faces.dim - 1, 1, -1)
+        rates = abs(faces.contravariant(geometry, current[:, faces.slots])) / gaps
+        return float(self.comm.max(rates.sum(axis=0).max(initial=0)))
 
     def as_pressure(self, geometry: Geometry, force: Array) -> Array:
         """The normal force that does the same work as `force` when the surface moves.
@@ -161,9 +203,8 @@ class Surface:
         would stir the fluid for ever.
         """
         normals = self.normals(geometry)
-        direction = self._slide(geometry, unit(normals))
-        along = self._follow(0 * force, normals, direction, force)
-        return np.where(self._creased, force, along)
+        along = self._follow(0 * force, normals, self.direction(geometry), force)
+        return np.where(self.creased, force, along)
 
     def flux(self, geometry: Geometry, vectors: Array) -> Array:
         """The flux of `vectors` through the surfaces of each body of fluid."""

@@ -16,6 +16,8 @@ from ._spreading import spread
 from ._untangling import untangled
 
 _ORDER = 3  # of the harmonic solve: enough to bend thin elements with a curved boundary
+# Shares of the design's quality, below which a costlier way is tried too.
+_NEARLY_AS_DESIGNED = 0.8
 _GOOD_ENOUGH = 0.4
 
 
@@ -38,15 +40,40 @@ def _harmonic(design: Geometry, boundary: Array) -> Array:
     return smooth + blender(nodes, known, nodes.dim)(boundary - smooth)
 
 
+def _strained(design: Geometry, geometry: Geometry) -> Geometry:
+    """The design, with each body strained uniformly to the centre and moments that it now has."""
+    roots = []
+    arms = []
+    for mesh in (design, geometry):
+        arms.append(mesh.points - mesh.body_centres()[:, mesh.nodes.bodies])
+        moments = [[mesh.body_integrals(a * b) for a in arms[-1]] for b in arms[-1]]
+        values, axes = np.linalg.eigh(np.transpose(moments / mesh.body_volumes()))
+        roots.append(axes * np.sqrt(values)[:, None] @ axes.swapaxes(1, 2))
+    strains = (roots[1] @ np.linalg.inv(roots[0]))[design.nodes.bodies]
+    return design.moved(geometry.points - arms[1] + np.einsum("nij,jn->in", strains, arms[0]))
+
+
+def _spread_like(geometry: Geometry, design: Geometry, held: Ints | None, afresh: bool) -> Geometry:
+    return design.moved(design.points + _harmonic(design, spread(geometry, design, held, afresh)))
+
+
 def redistributed(geometry: Geometry, design: Geometry, held: Ints | None = None) -> Geometry:
     if not geometry.topology.exterior.size:
         return design
     standard = measures(design)[:3]
-    result = design.moved(design.points + _harmonic(design, spread(geometry, design, held)))
-    if (kept := share_kept(result, standard)) < _GOOD_ENOUGH:
-        better = untangled(result, design)
-        if share_kept(better, standard) > kept:
-            result = better
+
+    def kept(mesh: Geometry) -> float:
+        return share_kept(mesh, standard)
+
+    result = _spread_like(geometry, design, held, afresh=False)
+    # A surface with no corners has nothing else to say where its nodes belong.
+    if kept(result) < _NEARLY_AS_DESIGNED and geometry.shift is None:
+        strained = _spread_like(geometry, _strained(design, geometry), held, afresh=True)
+        result = max(result, strained, key=kept)
+    if kept(result) < _GOOD_ENOUGH:
+        result = max(result, untangled(result, design), key=kept)
+    if not result.is_valid() and geometry.is_valid():  # the boundary's nodes must stay, then
+        result = untangled(geometry, design)
     if not result.is_valid():
         raise RemeshError(f"in this topology, {result.worst_shape()} stays tangled")
     return result

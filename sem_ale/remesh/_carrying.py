@@ -27,7 +27,8 @@ def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step:
     work = scheme.workspace(target.moved(target.points))
     problem = work.problem
     bodies = _old_bodies(old, target)
-    geometry, volumes = problem.motion.fitted(target, state.time, old.body_volumes()[bodies])
+    fit = problem.motion.fitted(target, state.time, old.body_volumes()[bodies])
+    geometry = fit.geometry
     geometry.require_valid()
     points = geometry.points
     work.precondition(points)
@@ -37,7 +38,7 @@ def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step:
     corrected = {t.key: t.with_recorded_means(geometry, rough) for t in problem.transports.values()}
     now = problem.instant(state.time, step, geometry, rough | corrected)
     corrected["velocity"] = projected(problem, now, lambda: work.stokes.solver)
-    present = rough | corrected | {"points": points, "volumes": volumes}
+    present = rough | corrected | {"points": points, "volumes": fit.volumes}
     levels = carrier.levels(present, {name: corrected[name] - rough[name] for name in corrected})
     history = History(
         problem.unknowns,
@@ -48,7 +49,14 @@ def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step:
         },
     )
     fresh = State(state.time, history, geometry, problem.start, design, points, points)
-    return work.measured(replace(fresh, courant_rate=state.courant_rate))
+    fresh = replace(
+        fresh,
+        courant_rate=state.courant_rate,
+        control=state.control if target.is_like(old) else replace(state.control, wave_gain=0.0),
+        volume_correction=state.volume_correction + fit.correction,
+        resolution=state.resolution,
+    )
+    return work.measured(fresh)
 
 
 class _Carrier:

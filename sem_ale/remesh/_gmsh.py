@@ -10,17 +10,8 @@ from .._types import Array, Ints
 from ..errors import InputError, RemeshError
 from ..mesh import Mesh
 from ..mesh.reading.cells import GMSH_KINDS, CellFile, Cells, Kind
-from ..mesh.reading.conversion import convert
-from ..space.blending import blender
-from ..space.faces import faces_of
-from ..space.quality import measures, share_kept
-from ..space.search import PatchIndex
-from ._curves import Curve, chains, forwards
-from ._outline import Outline
-from ._untangling import untangled
-
-_TURN = 0.8  # radians that the boundary may turn along two elements
-_REFINEMENT = 4  # at most, or each ripple would breed smaller elements and then smaller ripples
+from ._curves import chains
+from ._rim import Rim
 
 
 @dataclass(frozen=True)
@@ -43,68 +34,11 @@ class GmshMesher:
         if mesh.dim != 2 or geometry.shift is not None or geometry.topology.n_bodies > 1:
             raise InputError("GmshMesher needs one connected 2D body that is not periodic")
         size = self.size or math.sqrt(mesh.volume / mesh.n_elements)
-        outline = Outline(geometry, mesh.design)
-        curves = []
-        breaks = []
-        names = []
-        for edges, backwards, _ in outline.chains:
-            curves.append(Curve(forwards(outline.points[:, edges], backwards)))
-            breaks.append(_divide(curves[-1], size))
-            names.append(tuple(np.array(mesh.boundary_names, object)[outline.names[edges[0]]]))
-        corners, segments = _polygon(outline, curves, breaks)
+        rim = Rim(geometry, mesh.design)
+        cuts = rim.cuts(size)
+        corners, segments = rim.polygon(cuts)
         file = geometry.comm.on_first(lambda: _fill(corners, segments, 2 * size))
-        owners = np.repeat(np.arange(len(curves)), [b.size - 1 for b in breaks])
-        file.cells += [
-            Cells(Kind("line", 1), segments[owners == k], n) for k, n in enumerate(names)
-        ]
-        straight = convert(file, mesh.order, split=True)
-
-        rim = faces_of(straight.nodes, None).nodes
-        polygon = PatchIndex(corners[segments].transpose(2, 0, 1))
-        segment, r = polygon.find(straight.points[:, rim].T, np.inf)[:2]
-        starts, stops = (
-            np.concatenate([b[part] for b in breaks]) for part in (slice(-1), slice(1, None))
-        )
-        arcs = starts[segment] + (stops - starts)[segment] * (r[:, 0] + 1) / 2
-        bend = np.zeros_like(straight.points)
-        known = np.zeros(straight.nodes.count, bool)
-        for k, curve in enumerate(curves):
-            here = owners[segment] == k
-            if here.any():
-                bend[:, rim[here]] = curve.at(arcs[here]) - straight.points[:, rim[here]]
-        known[rim] = True
-        result = straight.moved(straight.points + blender(straight.nodes, known, 2)(bend))
-        if straight.is_valid() and share_kept(result, measures(straight)[:3]) < 0.4:
-            result = untangled(result, straight)
-        if not result.is_valid():
-            raise RemeshError(
-                f"Gmsh's mesh is tangled at {result.worst_shape()}; try a smaller size"
-            )
-        return Mesh(result)
-
-
-def _divide(curve: Curve, size: float) -> Array:
-    """The arc lengths that cut a curve into pieces two elements long."""
-    angles = np.unwrap(np.arctan2(*curve.tangents.reshape(2, -1)))
-    arcs = np.maximum.accumulate(curve.arcs.ravel())
-    even = np.diff(arcs) / (2 * size)
-    need = np.cumsum([0, *np.minimum(np.hypot(even, np.diff(angles) / _TURN), _REFINEMENT * even)])
-    return np.interp(np.linspace(0, need[-1], max(round(need[-1]), 1) + 1), need, arcs)
-
-
-def _polygon(outline: Outline, curves: list[Curve], breaks: list[Array]) -> tuple[Array, Ints]:
-    """The points (n, 2) and segments (m, 2) through the cuts of all curves."""
-    keys = []
-    points = []
-    for k, ((edges, backwards, _), curve, cuts) in enumerate(zip(outline.chains, curves, breaks)):
-        ends = forwards(outline.ends[edges], backwards)
-        inner = -1 - sum(b.size for b in breaks[:k]) - np.arange(cuts.size - 2)
-        keys.append([ends[0, 0], *inner, ends[-1, 1]])
-        points.append(curve.at(cuts).T)
-    _, firsts, numbers = np.unique(np.concatenate(keys), return_index=True, return_inverse=True)
-    lines = np.split(numbers, np.cumsum([len(line) for line in keys])[:-1])
-    segments = np.concatenate([np.column_stack([line[:-1], line[1:]]) for line in lines])
-    return np.concatenate(points)[firsts], segments
+        return Mesh(rim.filled(cuts, file))
 
 
 def _fill(corners: Array, segments: Ints, size: float) -> CellFile:

@@ -14,12 +14,15 @@ from ._curves import Curve, forwards
 from ._outline import Outline
 
 _SWEEPS = 8
+_STARTS = 24  # tried round a loop, before the best is refined
+_CLOSED = 1e-6  # of a loop's length: a gap between its ends that is only rounding
 
 
-def spread(geometry: Geometry, design: Geometry, kept: Ints | None) -> Array:
+def spread(geometry: Geometry, design: Geometry, kept: Ints | None, afresh: bool) -> Array:
     """A node vector whose boundary values are the new positions less the design's.
 
-    The `kept` nodes, which make up whole faces, stay where they are.
+    The `kept` nodes, which make up whole faces, stay where they are. The vertices of a 3D surface
+    relax from their present places or, if `afresh`, from the points nearest to the design's.
     """
     outline = Outline(geometry, design)
     offsets, on_curve = _along_curves(outline)
@@ -33,7 +36,7 @@ def spread(geometry: Geometry, design: Geometry, kept: Ints | None) -> Array:
     patches = _Patches(outline, geometry)
     corners = corner_points(2, nodes.order + 1)
     offsets[..., corners] = _vertex_offsets(
-        outline, patches, offsets[..., corners], on_curve[:, corners], corners
+        outline, patches, offsets[..., corners], on_curve[:, corners], corners, afresh
     )
     on_vertex = on_curve.copy()
     on_vertex[:, corners] = 1
@@ -58,12 +61,35 @@ def _along_curves(outline: Outline) -> tuple[Array, Array]:
     for edges, backwards, loop in outline.chains:
         now, first = (Curve(forwards(x[:, edges], backwards)) for x in (points, design))
         breaks = first.breaks * now.length / first.length
-        if loop:  # it has no corner to count from, so keep the nodes where they are on average
-            breaks += (now.breaks - breaks)[1:].mean()
+        if loop:
+            breaks += _unwinding(now, first, breaks)
         at = forwards(outline.edges[edges], backwards)
         offsets.reshape(len(offsets), -1)[:, at] = now.at(now.edge_arcs(breaks)) - first.points
         given.ravel()[at] = 1
     return offsets, given
+
+
+def _unwinding(now: Curve, first: Curve, breaks: Array) -> float:
+    """Where along a loop, which has no corner to count from, its first vertex belongs.
+
+    That is where the vertices come nearest to the design's, so any sliding is undone.
+    """
+    from scipy.optimize import minimize_scalar
+
+    def offsets(start: float) -> Array:
+        return now.at(start + breaks[:-1]) - first.points[:, :, 0]
+
+    def distance(start: float) -> float:
+        return float((offsets(start) ** 2).sum())
+
+    # A loop that closes across a period may have slid by many of them.
+    period = now.points[:, -1, -1] - now.points[:, 0, 0]
+    laps = -offsets(0.0).mean(axis=1) @ period / (period @ period + (_CLOSED * now.length) ** 2)
+    starts = now.length * (np.rint(laps) + np.linspace(-1, 1, 2 * _STARTS + 1))
+    best = min(starts, key=distance)
+    gap = now.length / _STARTS
+    options = {"xatol": _CLOSED * gap}
+    return float(minimize_scalar(distance, bounds=(best - gap, best + gap), options=options).x)
 
 
 class _Patches:
@@ -92,7 +118,7 @@ class _Patches:
 
 
 def _vertex_offsets(
-    outline: Outline, patches: _Patches, given: Array, on_curve: Array, at: Ints
+    outline: Outline, patches: _Patches, given: Array, on_curve: Array, at: Ints, afresh: bool
 ) -> Array:
     """Slide the vertices of each patch towards a harmonic offset from the design."""
     from scipy import sparse
@@ -106,6 +132,8 @@ def _vertex_offsets(
     patch = outline.patch[firsts // 4]
     offsets = outline.points[..., at].reshape(3, -1)[:, firsts] - design
     fixed = np.isin(np.arange(count), vertices[on_curve > 0])
+    if afresh:
+        offsets = patches.nearest(design, patch)[0] - design
     wanted = offsets.copy()
     wanted[:, vertices[on_curve > 0]] = given[:, on_curve > 0]
 

@@ -1,11 +1,10 @@
 """When to remesh, and with what."""
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
-
-import numpy as np
+from typing import NamedTuple, cast
 
 from .. import _checks
 from .._types import Array
@@ -14,16 +13,21 @@ from ..flow.state import State
 from ..mesh import Mesh
 from ..mesh.checks import checked_geometry
 from ..motion.surface import Surface
-from ..space.faces import unit
 from ..space.geometry import Geometry
 from ..space.quality import measures, share_kept
 from ..stepping.scheme import Scheme
 from ._builtin import redistributed
 from ._carrying import carried
+from ._topology import can_renew, renewed
+from .contact import require_no_contact
 
+_log = logging.getLogger("sem_ale")
+# A topology is spent when its best mesh keeps only this share of the design's quality, or when an
+# element's length has changed by more than this factor.
+_SPENT = 0.3
+_OUTGROWN = 3
 _HOPELESS = 0.003  # of the first mesh's quality
 _WORTHWHILE = 1.1  # a new mesh must be this much better: each remesh costs a little accuracy
-_JUST_OUTSIDE = 1e-4  # of a face's size: far above the tolerance of point location
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,8 @@ class Remesh:
         threshold: A new mesh is made when any measure of `Mesh.quality`, or the length of a
             boundary face, has fallen to this share of what it was when the mesh was made.
         make: A function from the present `Mesh` to a new one of the same shape, such as
-            `GmshMesher`. By default the nodes are spread anew, in the same topology.
+            `GmshMesher`. By default the nodes are spread anew in the same topology, and in 2D a
+            new one is made when that is spent.
     """
 
     threshold: float = 0.5
@@ -53,6 +58,12 @@ class Event(NamedTuple):
     cause: str
     before: State
     after: State
+
+
+def _is_spent(geometry: Geometry, design: Geometry) -> bool:
+    ratios = geometry.lengths() / design.lengths()
+    outgrown = geometry.comm.any(max(ratios.max(), 1 / ratios.min()) > _OUTGROWN)
+    return outgrown or share_kept(geometry, measures(design)[:3]) < _SPENT
 
 
 class Remesher:
@@ -74,33 +85,70 @@ class Remesher:
         """The state on the mesh that is given, made by a function, or else built in."""
         given = self._make if given is None else given
         if given is None:
-            return self._carried_to_own(state, self._built_in(state), step)
+            return self._on_own_mesh(state, step, 0.0) or state
         mesh = (
             _checks.call("the remeshing function", given, state.mesh())
             if callable(given)
             else given
         )
         target = checked_geometry(_checks.instance("the new mesh", mesh, Mesh), 2)
-        design = state.design if target.is_like(state.geometry) else target.points
-        return carried(self._scheme, state, target, design, step)
+        if target.is_like(state.geometry):
+            return carried(self._scheme, state, target, state.design, step)
+        return carried(
+            self._scheme, state.controlled(element_size=0.0), target, target.points, step
+        )
+
+    def _on_own_mesh(self, state: State, step: float, gain: float) -> State | None:
+        """None if the same topology would not be better by this factor, and is not spent."""
+        design = state.geometry.moved(state.design)
+        standard = measures(design)
+        target = None
+        failure = None
+        try:
+            target = self._built_in(state)
+        except RemeshError as error:
+            failure = error
+        if self._may_renew(state) and (target is None or _is_spent(target, design)):
+            try:
+                return self._in_new_topology(state, step)
+            except RemeshError as error:
+                _log.debug("No new topology at t = %.6g: %s", state.time, error)
+        if target is None:
+            raise cast(RemeshError, failure)
+        if share_kept(target, standard) < gain * share_kept(state.geometry, standard):
+            return None  # the shape is to blame, not the mesh
+        return self._carried_to_own(state, target, state.design, step)
+
+    def _may_renew(self, state: State) -> bool:
+        """Columns are kept, with their grading, for as long as the surface suits them."""
+        surface = self._surface(state)
+        columnar = surface is not None and surface.stays_columnar(state.geometry)
+        return self._make is None and can_renew(state.geometry) and not columnar
+
+    def _in_new_topology(self, state: State, step: float) -> State:
+        design = state.geometry.moved(state.design)
+        count = len(design.topology.cells)
+        size = state.control.element_size or math.sqrt(design.body_volumes().sum() / count)
+        target = renewed(state.geometry, design, size, set(self._scheme.physics.tensions))
+        return self._carried_to_own(
+            state.controlled(element_size=size), target, target.points, step
+        )
 
     def _built_in(self, state: State) -> Geometry:
         geometry = state.geometry
-        if self._scheme.physics.mesh_motion == "stretch":  # its columns are already as designed
-            return geometry
         surface = self._surface(state)
         # Nodes that only rise and fall are still as the user spread them, and moving them blurs the
         # shape.
-        held = (
-            surface.faces.nodes
-            if surface is not None and surface.stays_columnar(geometry)
-            else None
-        )
-        return redistributed(geometry, geometry.moved(state.design), held)
+        design = geometry.moved(state.design)
+        if surface is None or not surface.stays_columnar(geometry):
+            return redistributed(geometry, design)
+        if self._scheme.workspace(state.start).problem.motion.stretches:
+            return geometry  # its columns are already as designed
+        return redistributed(geometry, design, surface.faces.nodes)
 
-    def _carried_to_own(self, state: State, target: Geometry, step: float) -> State:
+    def _carried_to_own(self, state: State, target: Geometry, design: Array, step: float) -> State:
         try:
-            return carried(self._scheme, state, target, state.design, step)
+            return carried(self._scheme, state, target, design, step)
         except InputError as error:  # no input is to blame for a mesh that we made
             raise RemeshError(str(error)) from None
 
@@ -110,61 +158,47 @@ class Remesher:
             return state
         if self._baseline is not state.baseline:
             self._baseline = state.baseline
-            self._standard = measures(state.geometry.moved(state.baseline))
-        if (kept := share_kept(state.geometry, self._standard)) >= self._policy.threshold:
+            baseline = state.geometry.moved(state.baseline)
+            self._standard = measures(baseline)
+            self._lengths = baseline.lengths()
+        kept = share_kept(state.geometry, self._standard)
+        shortening = state.geometry.comm.min((self._lengths / state.geometry.lengths()).min())
+        if shortening < min(kept, self._policy.threshold) and self._may_renew(state):
+            kept = shortening  # elements that only grow lose no quality, but they do lose accuracy
+        if kept >= self._policy.threshold:
             return state
+        require_no_contact(self._surface(state), state)
         try:
             if (after := self._improved(state, step)) is not None:
-                events.append(Event(f"quality fell to {kept:.0%}", state, after))
+                where = state.geometry.worst(
+                    (measures(state.geometry) / self._standard).min(axis=0)
+                )
+                events.append(Event(f"quality fell to {kept:.0%} in {where}", state, after))
                 return after
         except RemeshError as error:  # the old mesh is still valid, so it may as well go on
-            logging.getLogger("sem_ale").debug("No remesh at t = %.6g: %s", state.time, error)
+            _log.debug("No remesh at t = %.6g: %s", state.time, error)
         design = state.geometry.moved(state.design)
         if share_kept(state.geometry, measures(design)[:3]) < _HOPELESS:
             raise RemeshError(
                 f"At t = {state.time:.6g} {state.geometry.worst_shape()} has all but collapsed, "
-                "and no better mesh was found. Try a finer mesh there. If the wave is breaking, a "
-                "mesh that follows the surface can go no further."
+                "and no better mesh was found."
             )
         return replace(state, baseline=state.geometry.points)
 
     def _improved(self, state: State, step: float) -> State | None:
         if self._make is not None:
             return self.remeshed(state, step)
-        target = self._built_in(state)
-        standard = measures(state.geometry.moved(state.design))
-        if share_kept(target, standard) < _WORTHWHILE * share_kept(state.geometry, standard):
-            return None  # the shape is to blame, not the mesh
-        return self._carried_to_own(state, target, step)
+        return self._on_own_mesh(state, step, _WORTHWHILE)
 
     def rescued(self, state: State, step: float, tangle: StepError, events: list[Event]) -> State:
         """The state on a new mesh, from which a step that tangled can be tried again."""
         if self._policy is None:
             raise tangle
         if events and events[-1].after.time == state.time:
-            raise RemeshError(f"A new mesh did not help. {tangle}") from None
+            raise RemeshError(f"{tangle} A new mesh did not help.") from None
         try:
             after = self.remeshed(state, step)
         except RemeshError as error:
-            raise RemeshError(f"Remeshing failed: {error}. {tangle}") from None
+            raise RemeshError(f"{tangle} Remeshing failed: {error}.") from None
         events.append(Event("the step would have tangled the mesh", state, after))
         return after
-
-    def require_no_overlap(self, state: State) -> None:
-        """Stop when a surface runs into the fluid, which need not invert any element."""
-        surface = self._surface(state)
-        if surface is None or (surface.columnar and len(surface.motions) == 1):
-            return
-        geometry = state.geometry
-        faces = surface.faces
-        normals = faces.normals(geometry)
-        sizes = np.linalg.norm(normals, axis=0).sum(axis=1) ** (1 / (geometry.dim - 1))
-        lifted = faces.coords(geometry) + _JUST_OUTSIDE * sizes[:, None] * unit(normals)
-        outside = lifted[..., faces.reference.weights.argmax()].T
-        hits = geometry.comm.concatenate(outside[Mesh(geometry).locate(outside).found])
-        if len(hits):
-            raise RemeshError(
-                f"At t = {state.time:.6g} the free surface meets the fluid near "
-                f"{_checks.place(hits[0])}, as when a wave breaks. A mesh that follows the surface "
-                "can go no further."
-            )

@@ -73,17 +73,11 @@ class BlockLU:
     def prepare(
         self, geometry: Geometry, constraints: kernels.Constraints, given: Coefficients
     ) -> None:
-        metric = geometry.metric
+        self._metric = geometry.metric
+        self._constraints = constraints
         self._given = given
+        self._operators: tuple[kernels.Divergence, kernels.PressureOperator] | None = None
         self.momentum.prepare(geometry, constraints, given)
-        self._divergence = kernels.Divergence(metric)
-        if given.inertia:
-            mass = metric.mass
-            if given.drag is not None:  # it resists a correction as inertia does
-                mass = kernels.combine([1, 1 / given.inertia], [mass, given.drag])
-            self._projection = kernels.PressureOperator(
-                metric, constraints, kernels.reciprocal(mass), self._force
-            )
         if self._weighed_for != (given.diffusivity, given.inertia):
             self._weighed_for = given.diffusivity, given.inertia
             weights = self.pressure_weights
@@ -91,13 +85,29 @@ class BlockLU:
             if given.inertia:
                 weights += given.inertia * self._poisson[1]
 
+    def _pressure_operators(self) -> tuple[kernels.Divergence, kernels.PressureOperator]:
+        """D, and E with whatever else on H's diagonal resists a correction as inertia does."""
+        if self._operators is None:
+            given = self._given
+            mass = self._metric.mass
+            constraints = self._constraints
+            if given.inertia and given.drag is not None:
+                mass = kernels.combine([1, 1 / given.inertia], [mass, given.drag])
+            if given.surface is not None:
+                constraints = given.surface.softened(constraints, given.inertia * mass)
+            inverse = kernels.reciprocal(mass)
+            projection = kernels.PressureOperator(self._metric, constraints, inverse, self._force)
+            self._operators = projection.divergence, projection
+        return self._operators
+
     def precondition(self, residual: Array, out: Array, report: Report) -> bool:
         """A cheap pass; true if it is known to meet the report's target."""
         gain = _INNER_GAIN if self._given.inertia else _STEADY_INNER_GAIN
         ratio = self.momentum.stiffness_ratio
         solved = self._pass(residual, out, report, gain, viscous=True, projects=ratio < STIFF)
         splitting = _SPLITTING * ratio / (1 + ratio)
-        return solved and ratio < STIFF and splitting * report.residual <= report.target
+        exact = solved and ratio < STIFF and self._given.surface is None
+        return exact and splitting * report.residual <= report.target
 
     def correct_pressure(self, residual: Array, out: Array, report: Report) -> bool:
         """The standard pressure correction; true if both of its solves met the target."""
@@ -123,7 +133,8 @@ class BlockLU:
         count, left = self.momentum.correct(force, u, target, gain)
         report.iterations["velocity"] += count
 
-        source = self._divergence(u, self._source)
+        divergence, projection = self._pressure_operators()
+        source = divergence(u, self._source)
         kernels.combine([1, -1], [self.pressure(residual), source], source)
         kernels.multiply(source, self._inverse_pressure_mass, 2 * given.diffusivity * viscous, p)
         if not given.inertia:
@@ -131,7 +142,7 @@ class BlockLU:
         self.closed_bodies.remove_net_source(source)
         change = self._pressure_change
         report.iterations["pressure"] += self._pressure_cg.solve(
-            self._projection,
+            projection,
             self._poisson[0],
             source,
             self.pressure_weights,
@@ -142,5 +153,5 @@ class BlockLU:
         )
         kernels.combine([1, given.inertia], [p, change], p)
         if projects:
-            kernels.combine([1, 1], [u, self._projection.push(change)], u)
+            kernels.combine([1, 1], [u, projection.push(change)], u)
         return max(left, self._pressure_cg.residual) <= target

@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Callable
+from typing import TypeAlias
 
 from .._core import kernels
 from .._types import Array
 from ..parallel import Communicator
 from .stopping import Report
+
+Operator: TypeAlias = Callable[[Array, Array], Array]
+Preconditioner: TypeAlias = Callable[[Array, Array, Report], bool]
 
 # Directions kept before a restart. Each costs two vectors, and few solves need as many.
 _DIRECTIONS = 20
@@ -37,8 +41,8 @@ class ConjugateResidual:
 
     def solve(
         self,
-        operator: Callable[[Array, Array], object],
-        preconditioner: Callable[[Array, Array, Report], bool],
+        operator: Operator,
+        preconditioner: Preconditioner,
         residual: Array,
         solution: Array,
         report: Report,

@@ -10,6 +10,7 @@ from functools import cached_property
 
 from .._core import kernels
 from .._types import Array
+from ..space.face_matrices import FaceMatrices
 from ..space.geometry import Geometry
 from ._krylov import conjugate_gradient
 from .schwarz import HelmholtzSchwarz, Schwarz
@@ -25,13 +26,14 @@ class Coefficients:
     """What H is made of.
 
     `drag` is a node vector that adds to its diagonal. `eddy` adds to the diffusivity at each point,
-    and is in block layout.
+    and is in block layout. `surface` adds the stiffness of an implicit free surface.
     """
 
     diffusivity: float = 0.0
     inertia: float = 0.0
     drag: Array | None = None
     eddy: Array | None = None
+    surface: FaceMatrices | None = None
 
     def add_drag(self, drag: Array) -> None:
         self.drag = drag if self.drag is None else self.drag + drag
@@ -90,11 +92,17 @@ class HelmholtzSolver:
         self.stiffness_ratio = math.inf
         if given.inertia:
             self.stiffness_ratio = given.diffusivity * self._stiffest / given.inertia
+        self._given = given
+        self._preconditioner: kernels.Operator | None = None
+
+    def _make_preconditioner(self) -> kernels.Operator:
+        given = self._given
         if self.stiffness_ratio > STIFF:
-            shift = given.inertia / given.diffusivity
-            self._preconditioner = self._two_levels.at(shift, constraints)
-        else:  # the same factor on every component, so it keeps the constraints
-            self._preconditioner = self._jacobi
+            return self._two_levels.at(given.inertia / given.diffusivity, self._constraints)
+        if given.surface is None:  # the same factor on every component keeps the constraints
+            return self._jacobi
+        softened = given.surface.softened(self._constraints, 1 / self._inverse_diagonal[0])
+        return kernels.Additive([[self._jacobi]], softened)
 
     def _operator(
         self, metric: kernels.Metric, constraints: kernels.Constraints, given: Coefficients
@@ -104,13 +112,15 @@ class HelmholtzSolver:
             factors = kernels.stiffness_factors(metric, given.diffusivity, given.eddy)
             self.unconstrained = kernels.Helmholtz(metric, factors, diagonal)
             return kernels.Helmholtz(metric, factors, diagonal, constraints)
+        faces = None if given.surface is None else given.surface.kernel()
         if given.eddy is None:
-            return kernels.Stress(metric, constraints, given.diffusivity, diagonal)
+            return kernels.Stress(metric, constraints, given.diffusivity, diagonal, None, faces)
         field = kernels.multiply(given.eddy + given.diffusivity, metric.inverse_mass)
-        return kernels.Stress(metric, constraints, 1, diagonal, field)
+        return kernels.Stress(metric, constraints, 1, diagonal, field, faces)
 
     def _weigh(self, given: Coefficients) -> None:
-        key = (given.diffusivity, given.inertia) if given.drag is None else None
+        plain = given.drag is None and given.surface is None
+        key = (given.diffusivity, given.inertia) if plain else None
         if key is not None and key == self._weighed_for:
             return
         self._weighed_for = key
@@ -120,8 +130,10 @@ class HelmholtzSolver:
         if given.drag is not None:
             diagonal += given.drag
         self._inverse_diagonal[:] = kernels.reciprocal(diagonal)
-        kernels.multiply(self._inverse_diagonal, self._owned, 1, self._weights)
         self._energy[:] = diagonal * self._owned
+        if given.surface is not None:
+            diagonal[given.surface.faces.nodes] += given.surface.diagonal()
+        self._weights[:] = self._owned / diagonal
 
     def energy(self, u: Array) -> float:
         """This rank's share of the squared size of a solution, in the units of a residual's."""
@@ -132,6 +144,7 @@ class HelmholtzSolver:
 
         `residual` becomes what is left.
         """
+        self._preconditioner = self._preconditioner or self._make_preconditioner()
         count = self._cg.solve(
             self.operator,
             self._preconditioner,

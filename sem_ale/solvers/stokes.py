@@ -1,9 +1,9 @@
 """The generalised Stokes problem, which both the flow and the mesh motion solve.
 
-    H u - D^T p = f,    D u = g,    H = inertia M + drag + viscosity K.
+    H u - D^T p = f,    D u = g,    H = inertia M + drag + viscosity K + surface.
 
-Passes of the block LU decomposition are combined by the generalised conjugate residual method until
-both equations hold.
+Passes of the block LU decomposition, or of a direct solve, are combined by the generalised
+conjugate residual method until both equations hold.
 """
 
 import math
@@ -15,8 +15,10 @@ from .._core import kernels
 from .._types import Array, Ints
 from ..space.geometry import Geometry
 from ._block_lu import BlockLU
-from ._krylov import ConjugateResidual
+from ._krylov import ConjugateResidual, Operator, Preconditioner
+from .direct import DirectSolve
 from .helmholtz import Coefficients
+from .rigid import RigidModes
 from .schwarz import Schwarz
 from .stopping import Report, Tolerance
 
@@ -60,18 +62,54 @@ class StokesSolver:
         *,
         source: Array | None = None,
         single_pass: bool = False,
+        direct: DirectSolve | None = None,
+        rigid: RigidModes | None = None,
+        most_passes: int | None = None,
     ) -> Report:
         """Improve `solution`, which holds the boundary values, in place.
 
         `force` is f, of which only the free directions are left, and `source` is g, if not zero.
-        With `single_pass`, make one pressure correction and leave its splitting error.
+        With `single_pass`, make one pressure correction and leave its splitting error. The solution
+        keeps its momenta in the `rigid` modes.
         """
         lu = self._lu
         lu.prepare(geometry, constraints, coefficients)
         operator = cast(kernels.Stress, lu.momentum.operator).with_pressure
-        residual = operator(solution, self._residual)
+        operator(solution, self._residual)
+        report = self._start(constraints(force), source, solution, rigid, tolerance, coefficients)
+        if single_pass and report.may_go_on:
+            change = kernels.aligned(self.size)
+            report.converged = lu.correct_pressure(self._residual, change, report)
+            kernels.combine([1, 1], [solution, change], solution)
+        elif not single_pass:
+            if direct is not None:
+                direct.constraints = constraints
+            maps: tuple[Operator, Preconditioner] = (
+                operator,
+                lu.precondition if direct is None else self._without_source(direct),
+            )
+            if rigid is not None:
+                maps = self._without_rigid_part(rigid, *maps)
+            limit = min(_MAX_PASSES, most_passes or _MAX_PASSES)
+            self._gcr.solve(*maps, self._residual, solution, report, limit)
+        lu.closed_bodies.remove_mean(self.pressure(solution))
+        return report
+
+    def _start(
+        self,
+        force: Array,
+        source: Array | None,
+        solution: Array,
+        rigid: RigidModes | None,
+        tolerance: Tolerance,
+        coefficients: Coefficients,
+    ) -> Report:
+        """Turn the operator's result into the residual, and measure it."""
+        lu = self._lu
         momentum, continuity = self._residual_parts
-        kernels.combine([1, -1], [constraints(force), momentum], momentum)
+        kernels.combine([1, -1], [force, momentum], momentum)
+        if rigid is not None:
+            rigid.balance(momentum)
         load = kernels.dot(force, force, lu.velocity_weights)
         if source is None:
             kernels.combine([-1], [continuity], continuity)
@@ -79,18 +117,30 @@ class StokesSolver:
             kernels.combine([1, -1], [source, continuity], continuity)
             load += kernels.dot(source, source, lu.pressure_weights)
         lu.closed_bodies.remove_net_source(continuity)
-        squares = [
-            self._gcr.dot(residual, residual),
-            load,
-            lu.momentum.energy(self.velocity(solution)),
-        ]
-        sizes = map(math.sqrt, self._comm.sum(squares))
-        report = tolerance.start(*sizes, steady=not coefficients.inertia)
-        if not single_pass:
-            self._gcr.solve(operator, lu.precondition, residual, solution, report, _MAX_PASSES)
-        elif report.may_go_on:
-            change = kernels.aligned(self.size)
-            report.converged = lu.correct_pressure(residual, change, report)
-            kernels.combine([1, 1], [solution, change], solution)
-        lu.closed_bodies.remove_mean(self.pressure(solution))
-        return report
+        residual = self._gcr.dot(self._residual, self._residual)
+        squares = self._comm.sum([residual, load, lu.momentum.energy(self.velocity(solution))])
+        return tolerance.start(*map(math.sqrt, squares), steady=not coefficients.inertia)
+
+    def _without_source(self, direct: DirectSolve) -> Preconditioner:
+        """The penalty would magnify a closed body's rounded net source into its pressure."""
+
+        def precondition(residual: Array, out: Array, report: Report) -> bool:
+            direct(residual, out, report)
+            self._lu.closed_bodies.remove_mean(self.pressure(out))
+            return False
+
+        return precondition
+
+    def _without_rigid_part(
+        self, rigid: RigidModes, operator: Operator, preconditioner: Preconditioner
+    ) -> tuple[Operator, Preconditioner]:
+        def balanced(vector: Array, out: Array) -> Array:
+            rigid.balance(self.velocity(operator(vector, out)))
+            return out
+
+        def unmoved(residual: Array, out: Array, report: Report) -> bool:
+            done = preconditioner(residual, out, report)
+            rigid.impose(self.velocity(out))
+            return done
+
+        return balanced, unmoved

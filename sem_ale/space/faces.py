@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -154,6 +154,42 @@ class Faces:
         d = self.reference.derivative
         slopes = [basis.apply_along(d, patches, axis) for axis in range(1 - self.dim, 0)]
         return np.array(slopes).reshape(self.dim - 1, *field.shape)
+
+    @cached_property
+    def slope_matrices(self) -> Array:
+        """(dim - 1, points, points): `slopes`, as matrices."""
+        d = self.reference.derivative
+        axes = range(self.dim - 1)
+        lines = [[d if a == r else np.eye(len(d)) for a in axes] for r in axes]
+        return np.array([reduce(np.kron, line) for line in lines])
+
+    @cached_property
+    def high_pass(self) -> Array:
+        """(points, points): it keeps the top mode along each axis of a face."""
+        low = reduce(np.kron, [basis.low_pass_matrix(self.reference.nodes)] * (self.dim - 1))
+        return np.eye(len(low)) - low
+
+    def _inverse_metric(self, tangents: Array) -> Array:
+        metric = np.einsum("rifp,sifp->rsfp", tangents, tangents)
+        if self.dim == 2:
+            return 1 / metric
+        (e, f), (_, g) = metric
+        return np.array([[g, -f], [-f, e]]) / (e * g - f * f)
+
+    def contravariant(self, geometry: Geometry, field: Array) -> Array:
+        """The tangential part of a vector face field, as rates along the faces' own axes."""
+        tangents = self.slopes(self.coords(geometry))
+        return np.einsum("rsfp,sfp->rfp", self._inverse_metric(tangents), (tangents * field).sum(1))
+
+    def laplacians(self, geometry: Geometry, couplings: Array) -> Array:
+        """(faces, points, points): the weak form of minus the Laplacian along each face.
+
+        In the slope at point p, the value at q counts `couplings[face, p, q]` times.
+        """
+        factors = self._inverse_metric(self.slopes(self.coords(geometry))) * self.areas(geometry)
+        slopes = self.slope_matrices[:, None] * couplings
+        fluxes = np.einsum("rsfp,sfpq->rfpq", factors, slopes)
+        return (slopes.swapaxes(2, 3) @ fluxes).sum(axis=0)
 
 
 def faces_of(nodes: Nodes, name: str | None) -> Faces:

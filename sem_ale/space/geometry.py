@@ -112,6 +112,10 @@ class Geometry:
         """(dim, elements): the root mean square length of each element along its own axes."""
         return 2 * np.sqrt(self.summary[LENGTHS : LENGTHS + self.dim] / 2**self.dim)
 
+    def least_gap(self) -> float:
+        """About the least distance between two nodes."""
+        return float(self.comm.min(self.lengths().min()) * (self.nodes.reference.nodes[1] + 1) / 2)
+
     @cached_property
     def _local_bodies(self) -> Ints:
         return self.topology.bodies[self.topology.elements]
@@ -125,6 +129,16 @@ class Geometry:
     def body_integrals(self, vector: Array) -> Array:
         """Of a scalar node vector, over each body of fluid."""
         return self.nodes.body_sums(vector * self.metric.mass)
+
+    def body_centres(self) -> Array:
+        """(dim, bodies). On a periodic mesh, only the other axes mean anything."""
+        return np.array([self.body_integrals(row) for row in self.points]) / self.body_volumes()
+
+    def diameter(self) -> float:
+        """The diagonal of the box that holds the mesh."""
+        coords = self.coords().reshape(self.dim, -1)
+        spans = self.comm.max(coords.max(axis=1)) - self.comm.min(coords.min(axis=1))
+        return float(np.linalg.norm(spans))
 
     def integral(self, vector: Array) -> float:
         return float(self.body_integrals(vector).sum())

@@ -169,6 +169,12 @@ class Topology:
         order = np.argsort(np.argsort(self.owner, kind="stable"))
         return np.concatenate(parts, axis).take(order, axis)
 
+    def everywhere(self, values: Any) -> Any:
+        """Every rank gets all elements, in order, of values that have this rank's first."""
+        if self.comm.size == 1:
+            return values
+        return self.comm.concatenate(values)[np.argsort(np.argsort(self.owner, kind="stable"))]
+
     def local_faces(self, faces: Ints) -> Ints:
         """Those of `faces` on this rank, renumbered to its own elements."""
         element, side = np.divmod(faces, 2 * self.dim)

@@ -22,11 +22,7 @@ _OVERFLOW = 1e100
 
 def require_untangled(geometry: Geometry, time: float) -> None:
     if not geometry.is_valid():
-        raise TangledMeshError(
-            f"The step to t = {time:.6g} would tangle {geometry.worst_shape()}. Try a smaller "
-            "dt, automatic remeshing, or a finer mesh there. If the wave is breaking, a mesh "
-            "that follows the surface can go no further."
-        )
+        raise TangledMeshError(f"The step to t = {time:.6g} would tangle {geometry.worst_shape()}.")
 
 
 def note_instability(
@@ -68,7 +64,7 @@ def require_solved(step: Step, now: Instant, report: Report, solve: str) -> None
         where = geometry.worst(-speeds.reshape(len(speeds), -1).max(axis=1))
         raise DivergenceError(
             f"The solution diverged in the step to t = {now.time:.6g}, fastest in {where}, at a "
-            f"Courant number of {courant:.3g}. Try a smaller dt, or dt=Adaptive()."
+            f"Courant number of {courant:.3g}. Try a smaller dt, or leave dt out."
         )
     raise ConvergenceError(
         f"The {solve} of the step to t = {now.time:.6g} did not converge: its residual is "

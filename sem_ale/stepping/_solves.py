@@ -1,13 +1,18 @@
 """The solves of a step. Each makes its guess, takes its tolerance, and is checked and timed."""
 
+import math
+
 import numpy as np
 
 from .._types import Array
 from ..flow.instant import Instant
 from ..flow.problem import Problem
 from ..flow.scalars.transport import Transport
+from ..motion.base import Position
 from ..solvers.helmholtz import Coefficients, HelmholtzSolver
 from ..solvers.schwarz import Schwarz
+from ..solvers.stopping import Report
+from ..solvers.switching import StokesSystem
 from ..space.geometry import Geometry
 from ._failures import note_instability, require_solved, require_untangled
 from ._step import Step
@@ -24,30 +29,47 @@ class _Solve:
 
 
 class MeshSolve(_Solve):
-    def advance(self, step: Step) -> tuple[Geometry, Array]:
-        """The mesh at the end of the step, and the volume of each body of fluid."""
+    def advance(self, step: Step) -> Geometry:
+        """The mesh at the end of the step, or its prediction."""
         self._lap("set-up")
         state = step.state
-        geometry, volumes = self._problem.motion.advance(
+        position = self._problem.motion.advance(
             state.geometry, state.time, step.time, state.history.levels, step.weights
         )
-        if geometry is not state.geometry:
-            require_untangled(geometry, step.time)
-        self._lap("geometry")
-        return geometry, volumes
+        return self._checked(step, position)
 
-    def velocity(self, step: Step, geometry: Geometry, fluid: Array) -> dict[str, Array]:
-        """The motion's unknowns at the end of the step."""
+    def correct(self, step: Step, predicted: Geometry, velocity: Array) -> Geometry:
+        levels = step.state.history.levels
+        position = self._problem.motion.correct(
+            predicted, step.time, velocity, levels, step.weights
+        )
+        return self._checked(step, position)
+
+    def _checked(self, step: Step, position: Position) -> Geometry:
+        if position.geometry is not step.state.geometry:
+            require_untangled(position.geometry, step.time)
+        step.values["volumes"] = position.volumes
+        step.volume_correction += position.correction
+        self._lap("geometry")
+        return position.geometry
+
+    def velocity(self, step: Step, geometry: Geometry, fluid: Array) -> Array:
+        """That of the nodes at the end of the step."""
         motion = self._problem.motion
         guess = None
         if motion.guessed and step.state.history[motion.guessed[0]]:
-            guess = step.guess(dict.fromkeys(motion.guessed))
+            guess = step.guess(dict.fromkeys(motion.guessed)) | step.recalled(motion.recalled)
         tolerance = mesh_tolerance(self._settings)
-        solution = motion.solve(step.time, step.full_size, geometry, fluid, guess, tolerance)
+        settling = step.state.control.method == "settling"
+        solution = motion.solve(
+            step.time, step.full_size, geometry, fluid, guess, tolerance, settling
+        )
         if motion.moves:
             self._iterations["mesh"] += solution.iterations
             self._lap("mesh motion")
-        return solution.values
+        step.values |= solution.values
+        step.volume_correction += step.size * solution.leak
+        return solution.velocity
 
 
 class ScalarSolve(_Solve):
@@ -63,6 +85,15 @@ class ScalarSolve(_Solve):
             for transport in self._solvers:
                 values |= self._solve(step, now, transport, eddy)
             self._lap("scalars")
+        return values
+
+    def moved(self, geometry: Geometry, values: dict[str, Array]) -> dict[str, Array]:
+        """The same unknowns on a corrected mesh, with the same means."""
+        values = dict(values)
+        for transport in self._solvers:
+            values |= transport.with_totals(
+                geometry, transport.with_recorded_means(geometry, values)
+            )
         return values
 
     def _solve(
@@ -97,8 +128,13 @@ class ScalarSolve(_Solve):
 
 
 class StokesSolve(_Solve):
+    def __init__(self, problem: Problem, settings: Settings, statistics: Statistics) -> None:
+        super().__init__(problem, settings, statistics)
+        self._switching = problem.switching()
+
     def precondition(self, schwarz: Schwarz, geometry: Geometry) -> None:
         self.solver = self._problem.stokes_solver(schwarz, geometry)
+        self._gap = geometry.least_gap()
 
     def solve(
         self, step: Step, now: Instant, coefficients: Coefficients, force: Array
@@ -116,15 +152,12 @@ class StokesSolve(_Solve):
         if corrects:
             p[:] = step.state.history["pressure"][0]
         constraints.impose(now, u)
-        report = solver.solve(
-            now.geometry,
-            constraints.at(now.geometry),
-            coefficients,
-            force,
-            solution,
-            solve_tolerance(step, self._settings, viscosity),
-            single_pass=corrects,
-        )
+        tolerance = solve_tolerance(step, self._settings, viscosity)
+        system = StokesSystem(now.geometry, coefficients, force, solution, tolerance)
+        report = self._corrected(system) if corrects else self._coupled(step, now, system)
+        slowest = coefficients.inertia + viscosity / step.state.size**2
+        volume = step.state.size**now.geometry.dim
+        step.noise = min(report.residual, report.target) / math.sqrt(slowest * volume)
         for name in ("passes", "velocity", "pressure"):
             self._iterations[name] += report.iterations[name]
         if report.is_finite:
@@ -132,3 +165,37 @@ class StokesSolve(_Solve):
         require_solved(step, now, report, "Stokes solve")
         self._lap("stokes solve")
         return u, p
+
+    def _corrected(self, system: StokesSystem) -> Report:
+        return self.solver.solve(
+            system.geometry,
+            self._problem.constraints.at(system.geometry),
+            system.coefficients,
+            system.force,
+            system.solution,
+            system.tolerance,
+            single_pass=True,
+        )
+
+    def _coupled(self, step: Step, now: Instant, system: StokesSystem) -> Report:
+        self._problem.add_implicit_surface(now, step.state.history, step.weights, system)
+        if self._holds_momenta(step, system.coefficients):
+            momenta = self._problem.momenta
+            system.rigid = momenta.modes(now.geometry)
+            outside = self._problem.outside_force(now)
+            step.values["momenta"] = momenta.stepped(
+                system.rigid, outside, step.state.history, step.weights, now.geometry
+            )
+            system.rigid.impose(self.solver.velocity(system.solution), step.values["momenta"])
+        before = step.recalled(self._switching.unknowns)
+        report, values = self._switching.solve(self.solver, system, before)
+        step.values |= values
+        return report
+
+    def _holds_momenta(self, step: Step, coefficients: Coefficients) -> bool:
+        """Whether the errors of tension or of viscosity could drive a rigid motion."""
+        problem = self._problem
+        if not problem.momenta.count or coefficients.drag is not None:
+            return False
+        viscous = step.full_size * coefficients.diffusivity > self._gap**2
+        return viscous or any(problem.physics.tensions.values())

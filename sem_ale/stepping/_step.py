@@ -1,5 +1,6 @@
 """A step that is being taken."""
 
+from collections.abc import Iterable
 from typing import cast
 
 from .._core import kernels
@@ -8,12 +9,16 @@ from .._weights import weights_of
 from ..flow.instant import Instant
 from ..flow.state import State
 from ..solvers.guesses import guess_weights
+from ..space.geometry import Geometry
 from ..space.unknowns import Continuous
 from .settings import Settings
 
 
 class Step:
-    """It leads from `state` to `time`. `sizes` holds its own size, then those before it."""
+    """It leads from `state` to `time`. `sizes` holds its own size, then those before it.
+
+    Its solves leave in `values` the unknowns that only they use.
+    """
 
     def __init__(
         self, state: State, size: float, time: float, full_size: float, settings: Settings
@@ -23,8 +28,11 @@ class Step:
         self.time = time
         self.full_size = full_size
         self.sizes = (size, *state.history.steps[:-1])
-        self.weights = weights_of(self.sizes, settings.order)
+        self.weights = weights_of(self.sizes, settings.order, state.control.method)
         self.unstable_steps = 0
+        self.values: dict[str, Array] = {}
+        self.volume_correction = 0.0
+        self.noise = 0.0
 
     def guess(self, outs: dict[str, Array | None]) -> dict[str, Array]:
         """Guesses for the unknowns of one solve, each written into its `outs` if it has one.
@@ -37,13 +45,18 @@ class Step:
         weights = guess_weights(self.sizes, history[first], space.sample, space.nodes.comm)
         return {name: kernels.combine(weights, history[name], out) for name, out in outs.items()}
 
-    def pushed(self, now: Instant, **values: Array) -> State:
+    def recalled(self, names: Iterable[str]) -> dict[str, Array]:
+        """The last values of those of these unknowns that have any."""
+        history = self.state.history
+        return {name: history[name][0] for name in names if history[name]}
+
+    def pushed(self, now: Instant, mesh: Geometry, **values: Array) -> State:
         """The state at its end, where the unknowns have these values."""
         before = self.state
         return State(
             self.time,
-            before.history.pushed(self.size, values),
-            now.geometry,
+            before.history.pushed(self.size, {"points": mesh.points, **self.values, **values}),
+            mesh,
             before.start,
             before.design,
             before.baseline,
@@ -51,4 +64,8 @@ class Step:
             now.courant_rate or 0.0,
             self.unstable_steps,
             before.roughness,
+            before.control,
+            before.volume_correction + self.volume_correction,
+            self.noise,
+            before.resolution,
         )

@@ -12,7 +12,10 @@ from .workspace import Workspace
 
 
 class Scheme:
-    """Adams-Bashforth for the nodes, and BDF with extrapolated explicit terms for the fluid."""
+    """Adams-Bashforth for the nodes, and BDF with extrapolated explicit terms for the fluid.
+
+    With an implicit surface the nodes are predicted, and then moved by the fluid's own BDF.
+    """
 
     def __init__(self, physics: Physics, settings: Settings, statistics: Statistics) -> None:
         self.physics = physics
@@ -29,7 +32,7 @@ class Scheme:
         weights = step.weights
 
         # dx/dt = w, by AB3: (12) and (21).
-        mesh, volumes = work.motion.advance(step)
+        mesh = work.motion.advance(step)
         now = problem.extrapolated(time, full_size, mesh, history, weights)
         # The scalars come first, so that the fluid feels their new buoyancy.
         scalars = work.scalars.solve(step, now)
@@ -39,9 +42,10 @@ class Scheme:
         u, p = work.stokes.solve(step, now, problem.implicit(now, weights), load)
         # w . n = u . n on the surface, and a steady Stokes flow inside: (5), and (15) to (19).
         w = work.motion.velocity(step, mesh, u)
-        return step.pushed(
-            now, points=mesh.points, volumes=volumes, velocity=u, pressure=p, **w, **scalars
-        )
+        if weights.prediction is not None:
+            mesh = work.motion.correct(step, mesh, w)
+            scalars = work.scalars.moved(mesh, scalars)
+        return step.pushed(now, mesh, velocity=u, pressure=p, **scalars)
 
     def workspace(self, start: Geometry) -> Workspace:
         """That of the mesh which was made at `start`."""

@@ -12,6 +12,7 @@ from ..space.geometry import Geometry
 from ._solves import MeshSolve, ScalarSolve, StokesSolve
 from ._tolerances import Roughness, mesh_tolerance
 from .settings import Settings, Statistics
+from .time_error import TimeError
 
 # Preconditioners are rebuilt once an element's length has changed by this factor. Before that,
 # they cost fewer extra iterations than a rebuild does.
@@ -28,6 +29,7 @@ class Workspace:
         self.motion = MeshSolve(self.problem, settings, statistics)
         self.scalars = ScalarSolve(self.problem, settings, statistics)
         self.stokes = StokesSolve(self.problem, settings, statistics)
+        self.time_error = TimeError(self.problem)
         self._roughness = Roughness(start.nodes)
         self._mesh_tolerance = mesh_tolerance(settings)
         self._preconditioned: Array | None = None

@@ -88,6 +88,13 @@ class Condition:
         """
         return _checks.overrides(self, Condition, method)
 
+    def is_timed(self) -> bool:
+        """Whether it prescribes a velocity that may change with time.
+
+        :meta private:
+        """
+        return self.defines("prescribed_velocity")
+
     def surface_tension(self) -> float | None:
         """None, unless it is a free surface.
 

@@ -8,7 +8,6 @@ from ...motion.rules import SURFACE_MOTIONS, MeshRule
 from ..terms.base import DiscreteTerm
 from ..terms.outside_pressure import OutsidePressure
 from ..terms.tension import SurfaceEnergy
-from ..terms.waves import SurfaceWaves
 from .condition import SCALAR_FORMULA, WORD, Boundary, Condition
 
 
@@ -43,9 +42,8 @@ class FreeSurface(Condition):
 
     def own_terms(self, boundary: Boundary) -> list[DiscreteTerm]:
         faces = boundary.faces
-        terms = [
-            OutsidePressure(boundary.name, faces, boundary.hydrostatics, self.pressure),
-            SurfaceWaves(faces, boundary.hydrostatics, self.tension, boundary.viscosity),
+        terms: list[DiscreteTerm] = [
+            OutsidePressure(boundary.name, faces, boundary.hydrostatics, self.pressure)
         ]
         if self.tension and boundary.surface is not None:
             terms.append(SurfaceEnergy(faces, self.tension, boundary.surface))

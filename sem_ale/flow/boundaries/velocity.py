@@ -33,3 +33,7 @@ class Velocity(Condition):
         if not callable(self.fn):
             return self.fn
         return _checks.call(f"the velocity on {at.boundary!r}", self.fn, at.time, *at.points)
+
+    def is_timed(self) -> bool:
+        """:meta private:"""
+        return callable(self.fn) or type(self) is not Velocity

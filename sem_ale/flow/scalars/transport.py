@@ -103,6 +103,26 @@ class Transport:
             label = f"the value of {self._label(boundary)}"
             values[at] = _checks.evaluated(label, given, geometry.points[:, at], time) - mean[at]
 
+    def forcing(self, now: Instant) -> list[Array]:
+        """The values of the user's functions of time."""
+        geometry = now.geometry
+        values = []
+        if callable(self.scalar.source):
+            values.append(self._source(now))
+        if any(map(callable, self._values.values())):
+            values.append(np.zeros(self._nodes.count))
+            self.impose(now.time, geometry, values[-1], np.zeros(self._nodes.count))
+        for boundary, law in self._laws.items():
+            if any(map(callable, vars(law).values())):
+                coords = self._faces[boundary].coords(geometry)
+                parts = law.linear_form(self._label(boundary), now.time, coords)
+                values += [part for part in parts if part is not None]
+        return values
+
+    def _source(self, now: Instant) -> Array:
+        label = f"the source of {self.name!r}"
+        return _checks.evaluated(label, self.scalar.source, now.geometry.points, now.time)
+
     def system(
         self, now: Instant, history: History, weights: Weights, mean: Array
     ) -> tuple[Coefficients, Array]:
@@ -110,10 +130,7 @@ class Transport:
         geometry = now.geometry
         load = self._carried(now, history, weights, mean)
         if self.scalar.source is not None:
-            label = f"the source of {self.name!r}"
-            load += geometry.metric.mass * _checks.evaluated(
-                label, self.scalar.source, geometry.points, now.time
-            )
+            load += geometry.metric.mass * self._source(now)
         coefficients = Coefficients(self.scalar.diffusivity, weights.inertia)
         for boundary, law in self._laws.items():
             faces = self._faces[boundary]

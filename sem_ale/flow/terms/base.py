@@ -40,13 +40,24 @@ def power_of(force: Array, velocity: Array, geometry: Geometry) -> float:
 
 
 class DiscreteTerm:
-    """A term overrides what it has. All ranks call each method together."""
+    """A term overrides what it has. All ranks call each method together.
+
+    It is `timed` if it calls a user's function that may depend on the time.
+    """
+
+    timed = False
 
     def add_load(self, now: Instant, load: Array) -> None:
         """Add its explicit part, integrated against each basis function."""
 
     def add_implicit(self, now: Instant, coefficients: Coefficients) -> None:
         """Add its part of H."""
+
+    def add_body_force(self, now: Instant, load: Array) -> None:
+        """Add what it exerts throughout the fluid, even where the pressure absorbs that."""
+
+    def add_boundary_force(self, now: Instant, load: Array) -> None:
+        """Add what it exerts on a boundary from outside, but for any uniform pressure."""
 
     def step_limit(self, now: Instant, order: int) -> StepLimit | None:
         """What its fastest rate allows."""

@@ -24,6 +24,7 @@ class Buoyancy(ConservativeTerm):
         self._expansion = expansion
         self._mean = mean
         self._gravity = gravity
+        self.timed = gravity.timed
 
     def head(self, time: float, coords: Array) -> Array:
         return -self._expansion * self._mean * self._gravity.head(time, coords)
@@ -38,6 +39,10 @@ class Buoyancy(ConservativeTerm):
         if driving.any():
             force -= self._expansion * self._mean * driving[:, None]
         add_acceleration(now, force, load)
+
+    def add_body_force(self, now: Instant, load: Array) -> None:
+        weight = -self._expansion * self._gravity.vector(now.time)
+        add_acceleration(now, np.outer(weight, now.scalars[self._name]), load)
 
     def step_limit(self, now: Instant, order: int) -> StepLimit:
         """From the buoyancy frequency, were the steepest gradient along gravity."""

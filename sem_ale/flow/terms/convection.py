@@ -82,11 +82,9 @@ class Convection(DiscreteTerm):
         model: Relaxation | None,
         viscosity: float,
         least_diffusivity: float,
-        mesh_moves: bool,
     ) -> None:
         self._kernel = relaxed_kernel(nodes, model, viscosity)
         self._least_diffusivity = least_diffusivity
-        self._mesh_moves = mesh_moves
 
     def add_load(self, now: Instant, load: Array) -> None:
         convect(self._kernel, now, load)
@@ -97,8 +95,7 @@ class Convection(DiscreteTerm):
         # The largest eigenvalue of convection is about the Courant rate.
         step = STABLE_TURN / now.courant_rate if now.courant_rate else math.inf
         diffusive = diffusive_step(now, self._least_diffusivity)
-        if not self._mesh_moves:  # nothing damps the kinematic condition
-            step = max(step, diffusive)
+        step = max(step, diffusive)
         unstable = max(_COURANT_MARGIN * step, _DIFFUSIVE_MARGIN * diffusive)
         return StepLimit(for_order(step, order), "convection", unstable)
 

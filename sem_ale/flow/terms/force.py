@@ -21,7 +21,10 @@ def add_acceleration(now: Instant, acceleration: Array, load: Array) -> None:
 class Force(DiscreteTerm):
     def __init__(self, given: Any) -> None:
         self._given = given
+        self.timed = callable(given)
 
     def add_load(self, now: Instant, load: Array) -> None:
         force = _checks.vector_field("force", self._given, now.geometry.points, now.time)
         add_acceleration(now, force, load)
+
+    add_body_force = add_load

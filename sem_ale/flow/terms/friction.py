@@ -25,6 +25,7 @@ class Friction(DiscreteTerm):
         self._label = f"the friction on {name!r}"
         self._faces = faces
         self._coefficient = coefficient
+        self.timed = callable(coefficient)
 
     def _drag(self, now: Instant) -> Array:
         faces = self._faces

@@ -22,6 +22,7 @@ class Gravity(ConservativeTerm):
 
     def __init__(self, given: Any, periods: Array, datum: Array) -> None:
         self._datum = datum
+        self.timed = callable(given)
         self._given = np.zeros(datum.size) if given is None else given
         if not callable(self._given):
             self._given = _checks.vector("gravity", self._given, datum.size).copy()
@@ -52,6 +53,9 @@ class Gravity(ConservativeTerm):
         driving = self._along_periods @ gravity
         if abs(driving).max() > _ROUNDING * abs(gravity).max():
             load += driving[:, None] * now.geometry.metric.mass
+
+    def add_body_force(self, now: Instant, load: Array) -> None:
+        load += self.vector(now.time)[:, None] * now.geometry.metric.mass
 
     def potential_energy(self, now: Instant) -> float:
         return -now.geometry.integral(self.absorbed(now.time) @ now.geometry.points)

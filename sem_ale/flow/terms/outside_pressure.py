@@ -29,6 +29,7 @@ class OutsidePressure(DiscreteTerm):
         self._hydrostatics = hydrostatics
         self._pressure = pressure
         self._top = top
+        self.timed = callable(pressure)
 
     def add_load(self, now: Instant, load: Array) -> None:
         faces = self._faces
@@ -41,3 +42,12 @@ class OutsidePressure(DiscreteTerm):
         if self._pressure != 0:
             head -= _checks.evaluated(self._label, self._pressure, coords, now.time) / now.density
         load[:, faces.nodes] += faces.assemble(faces.normals(now.geometry) * head)
+
+    def add_boundary_force(self, now: Instant, load: Array) -> None:
+        if self._pressure == 0:
+            return
+        faces = self._faces
+        pressure = _checks.evaluated(
+            self._label, self._pressure, faces.coords(now.geometry), now.time
+        )
+        load[:, faces.nodes] -= faces.assemble(faces.normals(now.geometry) * pressure) / now.density

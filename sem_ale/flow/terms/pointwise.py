@@ -46,6 +46,8 @@ class _Acceleration(Term):
 class Pointwise(DiscreteTerm):
     """A `Term`, or a function that stands for its `acceleration`."""
 
+    timed = True
+
     def __init__(self, given: Any) -> None:
         if isinstance(given, type) or not (isinstance(given, Term) or callable(given)):
             hint = f"; write {given.__name__}()" if isinstance(given, type) else ""
@@ -76,6 +78,8 @@ class Pointwise(DiscreteTerm):
     def add_load(self, now: Instant, load: Array) -> None:
         if self._accelerates:
             add_acceleration(now, self._acceleration(now), load)
+
+    add_body_force = add_load
 
     def add_implicit(self, now: Instant, coefficients: Coefficients) -> None:
         if self._damps:

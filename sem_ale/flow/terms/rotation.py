@@ -26,6 +26,7 @@ class Rotation(ConservativeTerm):
 
     def __init__(self, given: Any, periods: Array, open_points: Array) -> None:
         self._given = given
+        self.timed = callable(given)
         self._dim, count = open_points.shape
         self._moments = open_points @ open_points.T / max(count, 1)
         # Across a period the head jumps. Only a steady one, that no open boundary feels, may.
@@ -64,6 +65,10 @@ class Rotation(ConservativeTerm):
         if self._constant is None:
             force -= _applied(time_derivative(self._spin, now.time, now.step), now.geometry.points)
         add_acceleration(now, force, load)
+
+    def add_body_force(self, now: Instant, load: Array) -> None:
+        self.add_load(now, load)
+        add_acceleration(now, self.acceleration(now.time, now.geometry.points), load)
 
     def step_limit(self, now: Instant, order: int) -> StepLimit:
         omega = float(np.linalg.norm(self._spin(now.time), 2))

@@ -11,6 +11,8 @@ from .base import DiscreteTerm
 
 
 class Traction(DiscreteTerm):
+    timed = True
+
     def __init__(self, name: str, faces: Faces, fn: Function) -> None:
         self._name = name
         self._label = f"the traction on {name!r}"
@@ -24,3 +26,5 @@ class Traction(DiscreteTerm):
             self._label, _checks.call(self._label, self._fn, at), at.points
         )
         load[:, faces.nodes] += traction * (faces.node_areas(now.geometry) / now.density)
+
+    add_boundary_force = add_load

@@ -1,0 +1,80 @@
+"""Why a mesh has failed, from what the last good state shows."""
+
+import numpy as np
+
+from .. import _checks
+from .._types import Mask
+from ..flow.problem import Problem
+from ..flow.state import State
+from ..space.faces import unit
+from ..space.geometry import VOLUME
+from ..space.quality import measures
+from ..stepping.stability import Limits, surveyed
+from ..stepping.step_size import DEFAULT_SAFETY
+
+_ROUGH = 0.3  # the velocity's second difference in time over its first, when it is unstable
+_UPRIGHT = 0.3  # the vertical part of the normal of a surface that is about to overturn
+_SQUEEZED = 0.1  # of its first volume
+
+
+def instability(problem: Problem, state: State, order: int, fixed_step: float | None) -> str | None:
+    if fixed_step is None:
+        return None
+    state = surveyed(problem, state, order, fixed_step)
+    limit = Limits.of(problem, state, order).under(state.control.method)
+    if fixed_step <= limit.stable or not (fixed_step > limit.unstable or _is_rough(state)):
+        return None
+    return (
+        f"The step is too long for {limit.cause} to stay stable. Try dt = "
+        f"{DEFAULT_SAFETY * limit.stable:.2g}, or leave dt out."
+    )
+
+
+def _is_rough(state: State) -> bool:
+    if len(levels := state.history["velocity"]) < 3:
+        return False
+    newest, last, earlier = levels[:3]
+    squares = [((newest - 2 * last + earlier) ** 2).sum(), ((newest - last) ** 2).sum()]
+    second, first = state.geometry.comm.sum(squares)
+    return bool(second > _ROUGH**2 * first)
+
+
+def surface_trouble(problem: Problem, state: State) -> str | None:
+    if (surface := problem.motion.surface) is None:
+        return None
+    geometry = state.geometry
+    comm = geometry.comm
+    faces = surface.faces
+    design = geometry.moved(state.design)
+    shares = (measures(geometry)[:3] / measures(design)[:3]).min(axis=0)
+    worst = shares <= comm.min(shares.min())
+    near: Mask = geometry.nodes.marked(geometry.nodes.index[worst])
+
+    pinned = faces.nodes[surface.pinned & near[faces.nodes]]
+    for name, on in problem.faces.items():
+        if name not in problem.physics.tensions and comm.any(np.isin(pinned, on.nodes).any()):
+            return (
+                f"The contact line is pinned on {name!r}, and the surface beside it has moved on. "
+                "To let it slide, use Slip(length=...) there."
+            )
+
+    thinning = geometry.summary[VOLUME] / design.summary[VOLUME]
+    rise = abs(unit(faces.normals(geometry))[-1])
+    steep = (rise < _UPRIGHT) & surface.vertical[faces.slots]
+    if places := comm.concatenate(faces.coords(geometry)[:, steep].T).tolist():
+        return (
+            f"The surface has become upright near {_checks.place(places[0])}, as when a wave "
+            "breaks or a sheet runs up a wall. Nodes that only rise and fall can go no further; "
+            "FreeSurface(motion='normal') follows it until it touches itself."
+        )
+    if comm.any(thinning[worst].min(initial=1) < _SQUEEZED):
+        return (
+            "The fluid there is thinning to nothing, as when a bed dries or a neck pinches off. A "
+            "mesh that follows the surface can go no further."
+        )
+    if comm.any(near[faces.nodes].any()):
+        return (
+            "The surface there has bent or folded more sharply than its elements can follow. Try "
+            "a finer mesh there; if it is breaking, the mesh can go no further."
+        )
+    return None

@@ -1,0 +1,91 @@
+"""Steps of the user's own size, and the watch that is kept on them."""
+
+import math
+
+from .._warnings import warn
+from ..flow.state import State
+from ..stepping.stability import Limits, surveyed
+from ..stepping.step_size import DEFAULT_SAFETY, method_for
+from ..stepping.time_error import can_judge
+from .marcher import Leg, Marcher
+
+_SURVEY_EVERY = 32
+_WATCH_EVERY = 16
+# An instability, saturated or not, turns by a radian or so in each step. Its fourth difference is
+# then about as large as its third. Below this share of its part's size, it does no harm yet.
+_ROUGH_TURN = 0.4
+_HARMFUL = 1e-4
+_ABOVE_NOISE = 1e3
+_WILD = 1.0  # a fourth difference as large as the part itself is wrong, whatever the limits say
+
+
+class FixedSteps:
+    """It warns once."""
+
+    def __init__(self, size: float) -> None:
+        self.size = size
+        self._warned = False
+        self._doubted = False
+
+    def __str__(self) -> str:
+        return str(self.size)
+
+    def step(self, marcher: Marcher, state: State, leg: Leg) -> tuple[State, float]:
+        with marcher.explaining(state, self.size):
+            ready = marcher.maintained(state, self.size, leg)
+            changed = leg.last_size != self.size or state.control.method == "settling"
+            if changed or leg.events or leg.number % _SURVEY_EVERY == 0:
+                ready = self._with_method(marcher, ready)
+            after = marcher.advance(ready, leg.span(ready, self.size), leg.events)
+        if not self._warned and (self._doubted or (leg.number + 1) % _WATCH_EVERY == 0):
+            self._watch(marcher, ready, after)
+        return after, self.size
+
+    def _with_method(self, marcher: Marcher, state: State) -> State:
+        problem = marcher.problem(state)
+        settings = marcher.settings
+        surveyed_state = surveyed(problem, state, settings.order, self.size)
+        limits = Limits.of(problem, surveyed_state, settings.order)
+        method = method_for(self.size, settings, surveyed_state, limits)
+        limit = limits.under(method)
+        self._doubted = self.size > limit.stable
+        if self.size >= limit.unstable and not self._warned:
+            self._warn(state, f"is too long for {limit.cause} to stay stable", limit.stable)
+        return surveyed_state.controlled(method=method, rates=[])
+
+    def _watch(self, marcher: Marcher, before: State, state: State) -> None:
+        if not can_judge(state) or len(set(state.history.steps[:4])) > 2:
+            return
+        work = marcher.work(state)
+        roughness = 0.0
+        for part in work.time_error.parts(before, state):
+            third, fourth = part.differences[2:]
+            if fourth > max(_ROUGH_TURN * third, _ABOVE_NOISE * part.noise):
+                roughness = max(roughness, part.share * fourth / max(part.size, part.noise))
+        if roughness < _HARMFUL:
+            return
+        order = marcher.settings.order
+        state = surveyed(work.problem, state, order, self.size)
+        limit = Limits.of(work.problem, state, order).under(state.control.method)
+        if self.size > limit.stable and self._persists(state):
+            self._warn(state, f"has made {limit.cause} unstable", limit.stable)
+        elif roughness > _WILD and self._persists(state):
+            self._warn(state, "is unstable: the solution swings from step to step", math.inf)
+
+    def _persists(self, state: State) -> bool:
+        """Whether the fourth difference is no mere echo of a jolt, which would die away."""
+        levels = state.history["velocity"]
+        if len(levels) < 12:
+            return False
+        squares = []
+        for a, b, c, d, e in (levels[k : k + 5] for k in (0, 1, 6, 7)):
+            squares.append(((a - 4 * b + 6 * c - 4 * d + e) ** 2).sum())
+        squares = state.geometry.comm.sum(squares)
+        recent = sum(squares[:2])
+        earlier = sum(squares[2:])
+        return bool(len(set(state.history.steps)) <= 2 and earlier / 2 < recent < 1e8 * earlier)
+
+    def _warn(self, state: State, what: str, stable: float) -> None:
+        self._warned = True
+        better = f"dt = {DEFAULT_SAFETY * stable:.2g}" if stable < math.inf else "a smaller dt"
+        warn(f"At t = {state.time:.6g}, dt = {self.size:g} {what}. Try {better}, or leave dt out.")

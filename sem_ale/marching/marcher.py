@@ -1,0 +1,119 @@
+"""Covering a step of a given size, and keeping the mesh and the solvers fit for the next."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from ..errors import RemeshError, TangledMeshError
+from ..flow.problem import Problem
+from ..flow.state import State
+from ..remesh.contact import ContactError, require_no_contact
+from ..remesh.control import Event, Remesher
+from ..stepping.scheme import Scheme
+from ..stepping.step_size import landing, substep
+from ..stepping.workspace import Workspace
+from ._diagnosis import instability, surface_trouble
+
+# Each check costs up to a step, and what it watches changes over many.
+QUALITY_EVERY = 8
+_OVERLAP_EVERY = 32
+
+
+class Span(NamedTuple):
+    """A step of `size` to the time `end`. It may be shorter than `full_size`, to land there."""
+
+    size: float
+    end: float
+    full_size: float
+
+
+@dataclass
+class Leg:
+    """What a step must know of its run, and the changes of mesh that it makes.
+
+    `stops(t)` gives the times past t on which the callbacks want a step to land.
+    """
+
+    number: int
+    last_size: float | None
+    until: float
+    stops: Callable[[float], list[float]]
+    events: list[Event] = field(default_factory=list)
+
+    def span(self, state: State, full_size: float) -> Span:
+        # A growing step must still land on the time that the last one was aiming at.
+        least = min(full_size, self.last_size or full_size) / 2
+        stop = min([self.until, *self.stops(state.time + least)])
+        stop = stop if stop < self.until - least else self.until
+        size, arrives = landing(full_size, state.history.steps[0], stop - state.time)
+        return Span(size, stop if arrives else float(f"{state.time + size:.14g}"), full_size)
+
+
+class Marcher:
+    def __init__(self, scheme: Scheme, remesher: Remesher) -> None:
+        self.scheme = scheme
+        self.settings = scheme.settings
+        self.remesher = remesher
+        self._lap = scheme.statistics.timings.lap
+
+    def work(self, state: State) -> Workspace:
+        return self.scheme.workspace(state.start)
+
+    def problem(self, state: State) -> Problem:
+        return self.work(state).problem
+
+    def maintained(self, state: State, full_size: float, leg: Leg) -> State:
+        """The state with a new tolerance, mesh or preconditioners, if it is time for them."""
+        if leg.number % QUALITY_EVERY:
+            return state
+        state = self.work(state).measured(state)
+        if not leg.number or not self.problem(state).motion.moves:
+            return state
+        if leg.number % _OVERLAP_EVERY == 0:
+            require_no_contact(self.problem(state).motion.surface, state)
+        state = self.remesher.checked(state, full_size, leg.events)
+        state = self.work(state).refreshed(state)
+        self._lap("remeshing")
+        return state
+
+    def advance(self, state: State, span: Span, events: list[Event] | None) -> State:
+        """Cover one step, in doubling substeps where the history is short or its steps are.
+
+        With a list for the `events`, a substep that tangles the mesh is tried on a new one.
+        """
+        done = 0.0
+        while done < 1:
+            share = substep(state, span.size, span.full_size, done, self.scheme.physics.viscosity)
+            time = span.end if done + share == 1 else state.time + share * span.size
+            try:
+                state = self.scheme.advance(state, share * span.size, time, span.full_size)
+                done += share
+            except TangledMeshError as tangle:
+                if events is None:
+                    raise
+                state = self.remesher.rescued(state, span.full_size, tangle, events)
+                self._lap("remeshing")
+        return state
+
+    @contextmanager
+    def explaining(self, state: State, fixed_step: float | None) -> Iterator[None]:
+        """Add to a failure of the mesh what brought it about."""
+        try:
+            yield
+        except (TangledMeshError, RemeshError) as error:
+            problem = self.problem(state)
+            cause = instability(problem, state, self.settings.order, fixed_step)
+            if cause is None and isinstance(error, ContactError):
+                raise RemeshError(str(error)) from None
+            cause = cause or surface_trouble(problem, state)
+            if isinstance(error, TangledMeshError):
+                advice = "Try automatic remeshing, a finer mesh there, or a smaller dt."
+                raise TangledMeshError(f"{error} {cause or advice}") from None
+            advice = "The shape has outgrown this mesh, which can go no further. Try a finer one."
+            raise RemeshError(f"{error} {cause or advice}") from None
+
+
+class Stepper(Protocol):
+    def step(self, marcher: Marcher, state: State, leg: Leg) -> tuple[State, float | None]:
+        """The next state, and the size of a full step if later ones can go by it."""

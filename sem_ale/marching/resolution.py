@@ -1,0 +1,80 @@
+"""The watch on the error in space, which warns once."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _checks
+from .._types import Array
+from .._warnings import warn
+from ..errors import ResolutionWarning
+from ..flow.problem import Problem
+from ..flow.resolution import element_norms, greatest_extents, spatial_error, top_modes
+from ..flow.state import Resolution, State
+from ..stepping.stability import natural_rate
+
+CHECK_EVERY = 64
+_LARGE = 0.1
+_POOR_CHECKS = 2  # a sudden start is rough for a moment
+_ACCUMULATED = 0.25
+_TOLD = -1
+# Of the speed of the longest wave. A fluid at rest is stirred by less, and all of that is error.
+_AT_REST = 1e-3
+_INVISCID = 20  # the Reynolds number of the gap between nodes, above which errors last
+
+
+def checked(problem: Problem, state: State, *, final: bool = False) -> State:
+    """The state, with what its check has found. A `final` one does not wait for a second."""
+    physics = problem.physics
+    before = state.resolution
+    ranges = greatest_extents(physics, state)
+    error = spatial_error(physics, state)
+    rates = _accumulation_rates(problem, state) / (ranges["velocity"] or 1)
+    accumulated = before.accumulated
+    if state.control.method != "settling" and not final:
+        accumulated += float(state.geometry.comm.max(rates.max())) * (state.time - before.time)
+    poor = (
+        _TOLD
+        if before.poor_checks == _TOLD
+        else (before.poor_checks + 1) * (error.largest > _LARGE)
+    )
+    if poor != _TOLD and physics.eddy_viscosity is None:  # which stands for what is not resolved
+        message = None
+        if poor >= _POOR_CHECKS - final and not _is_rest(problem, state, error.field, ranges):
+            message = (
+                f"the mesh does not resolve the {error.field} near {_checks.place(error.near)}, "
+                f"where the error is about {error.largest:.0%}"
+            )
+        elif accumulated > _ACCUMULATED:
+            message = (
+                f"small errors in {state.geometry.worst(-rates)} may have added up to a false "
+                "circulation, as the flow has too little friction to remove them"
+            )
+        if message:
+            poor = _TOLD
+            warn(
+                f"At t = {state.time:.6g} {message}. Raise the order or refine the mesh there, and "
+                "compare; flow.spatial_error has the figures.",
+                ResolutionWarning,
+            )
+    return replace(state, resolution=Resolution(state.time, ranges, accumulated, poor))
+
+
+def _is_rest(problem: Problem, state: State, field: str, ranges: dict[str, float]) -> bool:
+    natural_speed = natural_rate(problem, state) * state.size
+    return field == "velocity" and ranges["velocity"] <= _AT_REST * natural_speed
+
+
+def _accumulation_rates(problem: Problem, state: State) -> Array:
+    """Fluid takes up an element's error each time that it passes through."""
+    geometry = state.geometry
+    nodes = geometry.nodes
+    carrier = state.velocity
+    if problem.motion.moves and state.history["mesh_velocity"]:
+        carrier = carrier - state.history["mesh_velocity"][0]
+    speeds = element_norms(geometry, nodes.spread(carrier))
+    sizes = geometry.lengths().mean(axis=0)
+    lasting = np.maximum(speeds - _INVISCID * problem.physics.viscosity * nodes.order / sizes, 0)
+    bodies = geometry.topology.bodies[geometry.topology.elements]
+    sliding = np.isin(bodies, problem.constraints.sliding_bodies)
+    return top_modes(geometry, state.velocity) * lasting / sizes * sliding

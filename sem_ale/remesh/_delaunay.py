@@ -1,0 +1,115 @@
+"""Triangles and quadrilaterals inside a polygon, by Delaunay refinement."""
+
+import numpy as np
+
+from .._types import Array, Ints, Mask
+from ..mesh.reading.cells import CellFile, Cells, Kind
+from ._rim import GRADING
+
+_TOO_LARGE = 0.75  # a circumradius, in local sizes; that of an equilateral triangle is 0.58
+_CLEARANCE = 0.7  # of a new point from the others, in local sizes
+_ROUNDS = 30
+_SWEEPS = 4
+_WIDEST = np.radians(135)  # corner of a quadrilateral that two triangles may be joined into
+
+
+class Triangulation:
+    """`missing` marks those of the polygon's `sides` that are no edge of it."""
+
+    def __init__(self, corners: Array, sides: Ints, size: float) -> None:
+        self._origin = corners.mean(axis=0)
+        self._scale = size
+        self._points = (corners - self._origin) / size
+        self._count = len(corners)
+        self._sides = sides
+        self._ends = self._points[sides]
+        self._lengths = np.hypot(*(self._ends[:, 1] - self._ends[:, 0]).T)
+        self._connect()
+        keys = np.sort(sides) @ [len(self._points), 1]
+        self.missing: Mask = ~np.isin(keys, self._edges() @ [len(self._points), 1])
+
+    def _edges(self) -> Ints:
+        """(3 triangles, 2): edge k of a triangle lies opposite its vertex k."""
+        return np.sort(self._triangles[:, [[1, 2], [2, 0], [0, 1]]].reshape(-1, 2))
+
+    def _connect(self) -> None:
+        from scipy.spatial import Delaunay
+
+        # Far points keep straight sides off the hull, where rounding would make slivers of them.
+        far = 4 * abs(self._points).max() * np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
+        triangles = Delaunay(np.vstack([self._points, far])).simplices
+        triangles = triangles[(triangles < len(self._points)).all(axis=1)]
+        self._triangles: Ints = triangles[self._inside(self._points[triangles].mean(axis=1))]
+
+    def _inside(self, points: Array) -> Mask:
+        """By the number of sides that a ray to the right crosses."""
+        (x0, y0), (x1, y1) = (self._ends[None] - points[:, None, None]).transpose(2, 3, 0, 1)
+        crosses = ((y0 > 0) != (y1 > 0)) & ((x0 * y1 - x1 * y0 > 0) == (y1 > y0))
+        return crosses.sum(axis=1) % 2 == 1
+
+    def _from_sides(self, points: Array) -> Array:
+        return np.linalg.norm(points[:, None] - self._ends.mean(axis=1), axis=2)
+
+    def _is_free(self, points: Array) -> Mask:
+        """Inside, and outside each side's diametral circle, so that the side stays an edge."""
+        clear = (self._from_sides(points) > 0.55 * self._lengths).all(axis=1)
+        return clear & self._inside(points)
+
+    def _refine(self) -> bool:
+        a, b, c = (self._points[self._triangles] @ [1, 1j]).T
+        ratio = (c - a) / (b - a)
+        circumcentres = a + (b - a) * (ratio - abs(ratio) ** 2) / (2j * ratio.imag)
+        centres = np.column_stack([circumcentres.real, circumcentres.imag])
+        sizes = np.minimum((self._lengths + GRADING * self._from_sides(centres)).min(axis=1), 1)
+        excess = abs(circumcentres - a) / sizes
+        added: list[int] = []
+        for k in np.argsort(-excess.round(6), kind="stable"):
+            if excess[k] < _TOO_LARGE:
+                break
+            crowded = (abs(circumcentres[added] - circumcentres[k]) < _CLEARANCE * sizes[k]).any()
+            if not crowded and self._is_free(centres[[k]])[0]:
+                added.append(k)
+        self._points = np.vstack([self._points, centres[added]])
+        self._connect()
+        return bool(added)
+
+    def _smooth(self) -> None:
+        first, second = np.vstack([self._edges(), self._edges()[:, ::-1]]).T
+        counts = np.maximum(np.bincount(first, minlength=len(self._points)), 1)
+        sums = [np.bincount(first, x[second], counts.size) for x in self._points.T]
+        means = (np.transpose(sums) / counts[:, None])[self._count :]
+        inner = self._points[self._count :]
+        inner[:] = np.where(self._is_free(means)[:, None], means, inner)
+        self._connect()
+
+    def _paired(self) -> tuple[Ints, Ints]:
+        """Quadrilaterals, the squarest first; and the triangles that are left."""
+        edges = self._edges()
+        order = np.lexsort(edges.T)
+        twins = np.flatnonzero((edges[order[1:]] == edges[order[:-1]]).all(axis=1))
+        first = order[twins]
+        second = order[twins + 1]
+        apex = self._triangles.ravel()
+        quads = np.column_stack([apex[first], edges[first, 0], apex[second], edges[first, 1]])
+        sides = np.diff(self._points[quads[:, [3, 0, 1, 2, 3, 0]]] @ [1, 1j])
+        turns = np.angle(sides[:, 1:] / sides[:, :-1])
+        widest = np.pi - (turns * np.sign(turns.sum(axis=1, keepdims=True))).min(axis=1)
+        used = np.zeros(len(self._triangles), bool)
+        chosen = []
+        for k in np.argsort(widest.round(6), kind="stable"):
+            pair = [first[k] // 3, second[k] // 3]
+            if widest[k] < _WIDEST and not used[pair].any():
+                used[pair] = True
+                chosen.append(k)
+        return quads[chosen], self._triangles[~used]
+
+    def cells(self) -> CellFile:
+        """Refined inside, to about the size and to that of the nearest sides."""
+        for _ in range(_ROUNDS):
+            if not self._refine():
+                break
+        for _ in range(_SWEEPS):
+            self._smooth()
+        kinds = Kind("quadrilateral", 1), Kind("triangle", 1)
+        cells = [Cells(kind, nodes) for kind, nodes in zip(kinds, self._paired()) if len(nodes)]
+        return CellFile(self._origin + self._scale * self._points, cells)

@@ -1,0 +1,121 @@
+"""The boundary of a 2D mesh, cut into a polygon; and a mesh of that polygon, bent back to it."""
+
+import numpy as np
+
+from .._types import Array, Ints
+from ..errors import RemeshError
+from ..mesh.reading.cells import CellFile, Cells, Kind
+from ..mesh.reading.conversion import convert
+from ..space.blending import blender
+from ..space.faces import faces_of, unit
+from ..space.geometry import Geometry
+from ..space.quality import measures, share_kept
+from ..space.search import PatchIndex
+from ._curves import Curve, forwards
+from ._outline import Outline
+from ._untangling import untangled
+
+_TURN = 0.8  # radians that the boundary may turn along two elements
+REFINEMENT = 4  # at most, or each ripple would breed smaller elements and then smaller ripples
+GRADING = 0.5  # the most by which sizes may grow, in each unit of distance
+_THIN = 3  # the most that a side of the polygon may be, in widths of the fluid there
+_FACING = -0.5  # the cosine between the normals of two sides that enclose a thin layer
+_SAMPLES = 4  # in each of the shortest sides
+_GOOD_ENOUGH = 0.4  # of the straight mesh's quality
+
+
+class Rim:
+    """`curves` run between the corners, from the vertex ends[k][0] to ends[k][1].
+
+    Cuts are the arc lengths, on each curve, of the polygon's points. Each of its sides becomes two
+    elements.
+    """
+
+    def __init__(self, geometry: Geometry, design: Geometry) -> None:
+        outline = Outline(geometry, design)
+        all_names = np.array(list(geometry.topology.boundaries), object)
+        self._order = geometry.nodes.order
+        self.curves: list[Curve] = []
+        self.ends: list[tuple[int, int]] = []
+        self.names: list[tuple[str, ...]] = []
+        for edges, backwards, _ in outline.chains:
+            vertices = forwards(outline.ends[edges], backwards)
+            self.curves.append(Curve(forwards(outline.points[:, edges], backwards)))
+            self.ends.append((int(vertices[0, 0]), int(vertices[-1, 1])))
+            self.names.append(tuple(all_names[outline.names[edges[0]]]))
+
+    def cuts(self, size: float) -> list[Array]:
+        """For elements of this size, but less where the boundary bends or the fluid is thin."""
+        from scipy.spatial import cKDTree
+
+        longest = 2 * size
+        shortest = longest / REFINEMENT
+        arcs = [
+            np.linspace(0, curve.length, int(_SAMPLES * curve.length / shortest) + 4)
+            for curve in self.curves
+        ]
+        lines = [curve.at(along) for curve, along in zip(self.curves, arcs)]
+        tangents = [unit(np.gradient(line, axis=1)) for line in lines]
+        bends = [np.hypot(*np.gradient(t, along[1], axis=1)) for t, along in zip(tangents, arcs)]
+        points, directions = (np.hstack(parts).T for parts in (lines, tangents))
+        wanted = _TURN / np.hypot(np.concatenate(bends), _TURN / longest)
+
+        tree = cKDTree(points)
+        here, there = tree.query_pairs(longest / GRADING, output_type="ndarray").T
+        here, there = np.concatenate([[here, there], [there, here]], axis=1)
+        chords = points[there] - points[here]
+        distances = np.hypot(*chords.T)
+        across = [
+            abs((chords * directions[at]).sum(axis=1)) < -_FACING * distances
+            for at in (here, there)
+        ]
+        thin = across[0] & across[1]
+        np.minimum.at(wanted, here[thin], _THIN * distances[thin])
+        wanted = np.maximum(wanted, shortest)
+        np.minimum.at(wanted, here, wanted[there] + GRADING * distances)
+
+        cuts: list[Array] = []
+        sizes = np.split(wanted, np.cumsum([along.size for along in arcs])[:-1])
+        for along, local, (start, end) in zip(arcs, sizes, self.ends):
+            need = np.cumsum([0, *(2 * along[1] / (local[1:] + local[:-1]))])
+            count = max(round(need[-1]), 3 if start == end else 1)
+            cuts.append(np.interp(np.linspace(0, need[-1], count + 1), need, along))
+        return cuts
+
+    def polygon(self, cuts: list[Array]) -> tuple[Array, Ints]:
+        """Its points (n, 2) and its sides (m, 2), which follow the curves in turn."""
+        keys = []
+        for k, (start, end) in enumerate(self.ends):
+            inner = -1 - sum(arcs.size for arcs in cuts[:k]) - np.arange(cuts[k].size - 2)
+            keys.append([start, *inner, end])
+        points = np.hstack([curve.at(arcs) for curve, arcs in zip(self.curves, cuts)]).T
+        _, firsts, numbers = np.unique(np.concatenate(keys), return_index=True, return_inverse=True)
+        lines = np.split(numbers, np.cumsum([len(line) for line in keys])[:-1])
+        sides = np.concatenate([np.column_stack([line[:-1], line[1:]]) for line in lines])
+        return points[firsts], sides
+
+    def filled(self, cuts: list[Array], file: CellFile) -> Geometry:
+        """From the cells inside the polygon, whose points come first in the `file`."""
+        corners, sides = self.polygon(cuts)
+        owners = np.repeat(np.arange(len(cuts)), [arcs.size - 1 for arcs in cuts])
+        lines = [Cells(Kind("line", 1), sides[owners == k], n) for k, n in enumerate(self.names)]
+        straight = convert(CellFile(file.points, [*file.cells, *lines]), self._order, split=True)
+
+        rim = faces_of(straight.nodes, None).nodes
+        polygon = PatchIndex(corners[sides].transpose(2, 0, 1))
+        side, r = polygon.find(straight.points[:, rim].T, np.inf)[:2]
+        starts = np.concatenate([arcs[:-1] for arcs in cuts])
+        lengths = np.concatenate([np.diff(arcs) for arcs in cuts])
+        arcs = starts[side] + lengths[side] * (r[:, 0] + 1) / 2
+        bend = np.zeros_like(straight.points)
+        for k, curve in enumerate(self.curves):
+            if (here := owners[side] == k).any():
+                bend[:, rim[here]] = curve.at(arcs[here]) - straight.points[:, rim[here]]
+        known = np.zeros(straight.nodes.count, bool)
+        known[rim] = True
+        result = straight.moved(straight.points + blender(straight.nodes, known, 2)(bend))
+        if straight.is_valid() and share_kept(result, measures(straight)[:3]) < _GOOD_ENOUGH:
+            result = untangled(result, straight)
+        if not result.is_valid():
+            raise RemeshError(f"in a new topology too, {result.worst_shape()} is tangled")
+        return result

@@ -1,0 +1,49 @@
+"""A new topology for a 2D shape that has outgrown its own."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ..errors import MeshError, RemeshError
+from ..space.geometry import Geometry
+from ._delaunay import Triangulation
+from ._rim import REFINEMENT, Rim
+from ._rounding import round_off
+
+# The least radius of curvature that a free surface keeps, in the smallest elements: each in turn,
+# until a valid mesh is found.
+_RADII = (0.7, 1.4, 2.8)
+_MOST_SPLITS = 6
+
+
+def can_renew(geometry: Geometry) -> bool:
+    return geometry.dim == 2 and geometry.shift is None
+
+
+def renewed(geometry: Geometry, design: Geometry, size: float, surfaces: set[str]) -> Geometry:
+    """A mesh of the same shape with elements of about this `size`, but for the sharpest bends."""
+    rim = Rim(geometry, design)
+    *tighter, widest = (radius * size / REFINEMENT for radius in _RADII)
+    for radius in tighter:
+        round_off(rim, surfaces, radius)
+        with suppress(RemeshError):
+            return _filled(rim, size)
+    round_off(rim, surfaces, widest)
+    return _filled(rim, size)
+
+
+def _filled(rim: Rim, size: float) -> Geometry:
+    cuts = rim.cuts(size)
+    for _ in range(_MOST_SPLITS):
+        triangulation = Triangulation(*rim.polygon(cuts), 2 * size)
+        if not triangulation.missing.any():
+            try:
+                return rim.filled(cuts, triangulation.cells())
+            except MeshError as error:
+                raise RemeshError(f"no new topology was found: {error}") from None
+        parts = np.split(triangulation.missing, np.cumsum([arcs.size - 1 for arcs in cuts])[:-1])
+        cuts = [
+            np.union1d(arcs, (arcs[:-1] + arcs[1:])[missing] / 2)
+            for arcs, missing in zip(cuts, parts)
+        ]
+    raise RemeshError("no new topology was found, as the boundary all but touches itself")

@@ -1,0 +1,164 @@
+"""A direct solve of the Stokes problem, as a preconditioner that is deaf to the domain's shape.
+
+The block LU slows in long or thin domains, and under a stiff surface. Here the divergence is
+penalised instead, D u + p / W = g, which leaves one positive definite matrix, H + D^T W D. Its
+error, and that of keeping it while the mesh moves, is what the outer iteration removes.
+"""
+
+from functools import reduce
+
+import numpy as np
+
+from .._core import kernels
+from .._types import Array
+from ..space.geometry import Geometry
+from ..space.nodes import Nodes
+from ..space.reference import side_points
+from ._dissection import Dissection
+from .helmholtz import Coefficients
+from .stopping import Report
+
+# A factorisation of at most this many numbers takes some seconds, and a solve as long as a step.
+_MOST_ENTRIES = 6e7
+# The penalty over H is as high as leaves the sum three digits, between these bounds.
+_MOST_CONDITION = 1e13
+_PENALTIES = (1e5, 1e10)
+# Of the viscous rate across the domain. So much inertia changes nothing but rigid motions, which
+# without it could make the matrix singular.
+_LEAST_INERTIA = 1e-3
+
+
+def interior_entries(nodes: Nodes) -> int:
+    """The part of a factorisation that eliminates the insides of the elements."""
+    return len(nodes.topology.cells) * nodes.dim**2 * (nodes.order**2 - 1) ** nodes.dim
+
+
+def dissection_of(geometry: Geometry) -> Dissection | None:
+    """None if the mesh is too large to factorise."""
+    if interior_entries(geometry.nodes) > _MOST_ENTRIES:
+        return None
+    dissection = Dissection(geometry)
+    return dissection if dissection.entries <= _MOST_ENTRIES else None
+
+
+class DirectSolve:
+    """Vectors are flat, as for `StokesSolver`."""
+
+    def __init__(
+        self,
+        dissection: Dissection,
+        geometry: Geometry,
+        constraints: kernels.Constraints,
+        given: Coefficients,
+    ) -> None:
+        nodes = geometry.nodes
+        self._comm = nodes.comm
+        self._numbers = dissection.numbers
+        self._owned = nodes.owned()
+        self._shape = dissection.count, nodes.dim
+        self._gradient = kernels.Gradient(geometry.metric)
+        self._divergence = kernels.Divergence(geometry.metric)
+        matrices = _ElementMatrices(geometry, constraints, given)
+        self._fronts = dissection.factorise(matrices)
+        self._penalty = nodes.blocks.pack(matrices.penalties[nodes.topology.elements]).ravel()
+        self._first_constraints = constraints
+        self.constraints = constraints
+
+    def __call__(self, residual: Array, out: Array, report: Report) -> bool:
+        """Write the correction for a residual, on the free directions of `constraints`."""
+        report.iterations["passes"] += 1
+        split = residual.size - self._penalty.size
+        source = residual[split:]
+        force = self._gradient(kernels.multiply(source, self._penalty))
+        force += residual[:split].reshape(force.shape)
+        whole: Array = np.zeros(self._shape)
+        whole[self._numbers] = (self._first_constraints(force) * self._owned).T
+        whole = self._fronts(self._comm.sum(whole))
+        u = out[:split].reshape(force.shape)
+        u[:] = whole[self._numbers].T
+        pressure = self._divergence(self._first_constraints(u), out[split:])
+        kernels.combine([1, -1], [source, pressure], pressure)
+        kernels.multiply(pressure, self._penalty, 1, pressure)
+        self.constraints(u)
+        return False
+
+
+class _ElementMatrices:
+    """H + D^T W D of any element of the whole mesh. `penalties` gets each one's W."""
+
+    def __init__(
+        self, geometry: Geometry, constraints: kernels.Constraints, given: Coefficients
+    ) -> None:
+        nodes = geometry.nodes
+        everywhere = nodes.topology.everywhere
+        reference = nodes.reference
+        count, points = nodes.index.shape
+        dim = self._dim = nodes.dim
+        self._viscosity = given.diffusivity
+        identity = np.eye(reference.n)
+        lines = [
+            [reference.derivative if a == r else identity for a in range(dim)] for r in range(dim)
+        ]
+        self._slopes = np.array([reduce(np.kron, line) for line in lines])
+        self._to_gauss = reduce(np.kron, [reference.from_gauss.T] * dim)
+        self._cofactors = everywhere(
+            nodes.blocks.unpack(geometry.metric.cofactors, points, dim, dim)
+        )
+        weights = geometry.weights().reshape(count, points)
+        self._weights = everywhere(weights)
+
+        diameter = geometry.diameter()
+        slowest = given.inertia + given.diffusivity / diameter**2
+        rate = np.full(nodes.count, max(given.inertia, _LEAST_INERTIA * slowest))
+        if given.drag is not None:
+            rate += given.drag / geometry.metric.mass
+        self._diagonal = everywhere(rate[nodes.index] * weights)
+        fastest = given.inertia + given.diffusivity / geometry.least_gap() ** 2
+        self._penalty = np.clip(_MOST_CONDITION * slowest / fastest, *_PENALTIES)
+        self.penalties = np.empty((len(self._weights), len(self._to_gauss)))
+
+        projectors = np.tile(np.eye(dim), (nodes.count, 1, 1))
+        projectors[constraints.nodes] = constraints.projectors
+        self._projectors = everywhere(projectors[nodes.index])
+        self._faces: dict[int, list[tuple[int, Array, Array]]] = {}
+        if (surface := given.surface) is not None:
+            lifts, matrices = map(nodes.comm.concatenate, (surface.lift, surface.matrices))
+            for number, lift, matrix in zip(surface.faces.numbers().tolist(), lifts, matrices):
+                element, side = divmod(number, 2 * dim)
+                self._faces.setdefault(element, []).append((side, lift, matrix))
+        self._sides = side_points(dim, reference.n)
+
+    def __call__(self, element: int) -> Array:
+        dim = self._dim
+        points = self._weights.shape[1]
+        # [q, (p, i)]: the weight at q times the slope there, along axis i, of p's basis function.
+        gradient = np.einsum("qri,rqp->qpi", self._cofactors[element], self._slopes).reshape(
+            points, -1
+        )
+        products = gradient.T @ (gradient * (self._viscosity / self._weights[element])[:, None])
+        products = products.reshape(points, dim, points, dim)
+        blocks = products.swapaxes(1, 3).copy()
+        common = np.einsum("piqi->pq", products) + np.diag(self._diagonal[element])
+        for i in range(dim):
+            blocks[:, i, :, i] += common
+        matrix = blocks.reshape(points * dim, -1)
+
+        divergence = self._to_gauss @ gradient
+        self.penalties[element] = self._penalty / (divergence**2 @ (1 / matrix.diagonal()))
+        matrix += divergence.T @ (divergence * self.penalties[element][:, None])
+        for side, lift, face in self._faces.get(element, []):
+            at = self._sides[side]
+            blocks[np.ix_(at, range(dim), at, range(dim))] += np.einsum(
+                "pi,pq,qj->piqj", lift, face, lift
+            )
+
+        projectors = self._projectors[element]
+        held = np.flatnonzero(np.einsum("pii->p", projectors) < dim - 0.5)
+        if held.size:
+            scale = np.einsum("pipi->p", blocks)[held, None, None]
+            rows = matrix.reshape(points, dim, -1)
+            rows[held] = projectors[held] @ rows[held]
+            columns = matrix.reshape(-1, points, dim).swapaxes(0, 1)
+            columns[held] = columns[held] @ projectors[held]
+            blocks[held, :, held] += scale * (np.eye(dim) - projectors[held])
+        return matrix

@@ -1,0 +1,163 @@
+"""The choice between the block LU and a direct solve, made from what each has cost so far.
+
+A factorisation is bought once the work that it would have saved equals its price. It is renewed by
+the same rule as the mesh moves away from it. Work is counted, never timed, and what was factorised
+is kept among the unknowns, so a restart repeats the unbroken run.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._core import kernels
+from .._types import Array
+from ..space.face_matrices import FaceMatrices
+from ..space.geometry import Geometry
+from ..space.unknowns import Continuous, PerBody, Unknown
+from ._dissection import Dissection
+from .direct import DirectSolve, dissection_of, interior_entries
+from .helmholtz import Coefficients
+from .rigid import RigidModes
+from .stokes import StokesSolver
+from .stopping import Report, Tolerance
+
+# Rough costs in nanoseconds. Only their ratios matter.
+_PER_VALUE = 12  # an iteration, for each value of the velocity
+_PER_PASS = 1e5  # the interpreter's share of a pass
+_PER_ENTRY_APPLIED = 1
+_PER_ENTRY_FACTORISED = 100
+_PER_ELEMENT_FACTORISED = 1e6
+_FRESH_PASSES = 2  # with a new factorisation
+_USUAL_PASSES = 3  # over its life
+_PATIENCE = 30  # passes in one solve, after which a new factorisation is surely cheaper
+_SHORTER_STEP = 8  # once inertia has grown by this factor, the block LU gets another chance
+
+
+@dataclass
+class StokesSystem:
+    """The arguments of `StokesSolver.solve`. `weight` is that of `coefficients.surface`."""
+
+    geometry: Geometry
+    coefficients: Coefficients
+    force: Array
+    solution: Array
+    tolerance: Tolerance
+    source: Array | None = None
+    rigid: RigidModes | None = None
+    weight: Array | None = None
+
+
+class Switching:
+    """`stiffness` makes a surface's matrices from a position and a weight. Its unknowns are
+
+    {name}_account     the work wasted so far; and the factorisation's inertia and use of a surface
+    {name}_factorised  the positions, the drag and the weight that went into it
+    """
+
+    def __init__(
+        self,
+        name: str,
+        start: Geometry,
+        constraints: Callable[[Geometry], kernels.Constraints],
+        stiffness: Callable[[Geometry, Array], FaceMatrices] | None = None,
+    ) -> None:
+        nodes = start.nodes
+        self._start = start.moved(start.points)
+        self._constraints = constraints
+        self._stiffness = stiffness
+        self._account = f"{name}_account"
+        self._factorised = f"{name}_factorised"
+        self.unknowns = {
+            self._account: Unknown(PerBody(1, (3,)), 1, derived=True),
+            self._factorised: Unknown(Continuous(nodes, (nodes.dim + 2,)), 1, derived=True),
+        }
+        elements = len(nodes.topology.cells)
+        values = nodes.dim * elements * nodes.reference.weights.size
+        entries = interior_entries(nodes) * 2 ** (nodes.dim - 1)
+        self._iteration_cost = _PER_VALUE * values / nodes.comm.size
+        self._pass_cost = _PER_ENTRY_APPLIED * entries + 2 * self._iteration_cost + _PER_PASS
+        self._price = _PER_ENTRY_FACTORISED * entries + _PER_ELEMENT_FACTORISED * elements
+        self._direct: tuple[Array, DirectSolve] | None = None
+
+    @cached_property
+    def _dissection(self) -> Dissection | None:
+        return dissection_of(self._start.moved(self._start.points))
+
+    def solve(
+        self, solver: StokesSolver, system: StokesSystem, before: Mapping[str, Array]
+    ) -> tuple[Report, dict[str, Array]]:
+        """The report, and our unknowns. `before` holds those of the last solve, if any."""
+        wasted, inertia, with_surface = before.get(self._account, np.zeros((3, 1)))[:, 0].tolist()
+        factorised = before.get(self._factorised)
+        given = system.coefficients
+        if factorised is not None and given.inertia > _SHORTER_STEP * inertia:
+            factorised = None
+            wasted = 0.0
+        first = None
+        if wasted < self._price:
+            direct = self._factorisation(factorised, given, inertia, with_surface)
+            first = self._solve(solver, system, direct, _PATIENCE)
+            wasted = max(wasted + self._waste(first, direct), 0)
+        report = first
+        if report is None or report.may_go_on:
+            wasted = 0.0
+            inertia = given.inertia
+            with_surface = given.surface is not None
+            factorised = None if self._dissection is None else self._inputs(system)
+            direct = self._factorisation(factorised, given, inertia, with_surface)
+            report = self._solve(solver, system, direct, None)
+            for name, count in first.iterations.items() if first else ():
+                report.iterations[name] += count
+        values = {self._account: np.array([[wasted], [inertia], [with_surface]])}
+        return report, values if factorised is None else values | {self._factorised: factorised}
+
+    def _solve(
+        self,
+        solver: StokesSolver,
+        system: StokesSystem,
+        direct: DirectSolve | None,
+        most_passes: int | None,
+    ) -> Report:
+        return solver.solve(
+            system.geometry,
+            self._constraints(system.geometry),
+            system.coefficients,
+            system.force,
+            system.solution,
+            system.tolerance,
+            source=system.source,
+            direct=direct,
+            rigid=system.rigid,
+            most_passes=most_passes,
+        )
+
+    def _waste(self, report: Report, direct: DirectSolve | None) -> float:
+        counts = report.iterations
+        if direct is not None:
+            return max(counts["passes"] - _FRESH_PASSES, 0) * self._pass_cost
+        work = (counts["velocity"] + counts["pressure"]) * self._iteration_cost
+        return work + counts["passes"] * _PER_PASS - _USUAL_PASSES * self._pass_cost
+
+    @staticmethod
+    def _inputs(system: StokesSystem) -> Array:
+        points = system.geometry.points
+        parts = system.coefficients.drag, system.weight
+        return np.vstack([points, *(0 * points[0] if part is None else part for part in parts)])
+
+    def _factorisation(
+        self, inputs: Array | None, given: Coefficients, inertia: float, with_surface: float
+    ) -> DirectSolve | None:
+        if inputs is None or self._dissection is None:
+            self._direct = None
+            return None
+        if self._direct is None or self._direct[0] is not inputs:
+            self._direct = None  # let it go before the next is made
+            geometry = self._start.moved(inputs[:-2].copy())
+            frozen = Coefficients(given.diffusivity, inertia, inputs[-2])
+            if with_surface and self._stiffness is not None:
+                frozen.surface = self._stiffness(geometry, inputs[-1]).scaled(1 / inertia)
+            constraints = self._constraints(geometry)
+            self._direct = inputs, DirectSolve(self._dissection, geometry, constraints, frozen)
+        return self._direct[1]

@@ -1,0 +1,92 @@
+"""The longest stable step, with an explicit and with an implicit surface."""
+
+import math
+from dataclasses import dataclass
+
+from .._weights import Method
+from ..flow.problem import Problem
+from ..flow.state import Control, State
+from ..flow.terms.base import STABLE_TURN, StepLimit
+from ..flow.waves import Waves
+
+# With an implicit surface, what the current carries along it is extrapolated only to second order.
+_IMPLICIT_TURN = 0.4
+_REMEASURE = (
+    1.5  # the factor by which the cheap bound may change before the waves are measured again
+)
+_INERTIAL_GAIN = 3  # a limit so near that bound changes in step with it, and not as its square
+_SURELY_UNSTABLE = 2  # times the stable step of the surface
+
+
+def _together(limits: list[StepLimit]) -> StepLimit:
+    """Rates add."""
+    rate = sum(1 / limit.stable for limit in limits)
+    unstable = min(limit.unstable for limit in limits)
+    return StepLimit(1 / rate if rate else math.inf, min(limits).cause, unstable)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """`bulk` is that of the explicit terms, and `control` holds those of the surface."""
+
+    bulk: StepLimit
+    control: Control
+
+    @classmethod
+    def of(cls, problem: Problem, state: State, order: int) -> "Limits":
+        now = problem.present(state, problem.physics.time_scale)
+        return cls(_together(problem.step_limits(now, order)), state.control)
+
+    def under(self, method: Method) -> StepLimit:
+        control = self.control
+        turn = STABLE_TURN if method == "explicit" else _IMPLICIT_TURN
+        current = turn / control.current_rate if control.current_rate else math.inf
+        steps = {"the current along the surface": current}
+        if method == "explicit":
+            steps["the surface waves"] = control.wave_step
+        surface = _together([StepLimit(h, cause, math.inf) for cause, h in steps.items()])
+        unstable = min(self.bulk.unstable, _SURELY_UNSTABLE * min(steps.values()))
+        return min(self.bulk, surface)._replace(unstable=unstable)
+
+
+def surveyed(problem: Problem, state: State, order: int, wanted: float) -> State:
+    """The state with the limits of its surface, which are sharp if they are below `wanted`."""
+    if problem.stiffness is None:
+        return state
+    now = problem.present(state, problem.physics.time_scale)
+    surface = problem.stiffness.surface
+    at = surface.faces.nodes
+    current = state.velocity[:, at]
+    if state.history["mesh_velocity"]:
+        current = current - state.history["mesh_velocity"][0][:, at]
+    current_rate = surface.current_rate(state.geometry, current)
+
+    waves = Waves(problem, problem.stiffness, now, order)
+    control = state.control
+    gain = control.wave_gain
+    change = waves.bound / control.wave_bound if gain else 0.0
+    if 1 / _REMEASURE < change < _REMEASURE:
+        step = waves.bound * gain * (min(change, 1) if gain > _INERTIAL_GAIN else 1)
+        step = max(min(step, control.wave_bound * gain), waves.bound)
+    elif waves.bound == math.inf or wanted * (1 / waves.bound + current_rate / STABLE_TURN) <= 1:
+        step = waves.bound
+    else:
+        step = waves.stable_step()
+        state = state.controlled(wave_gain=step / waves.bound, wave_bound=waves.bound)
+    return state.controlled(wave_step=step, current_rate=current_rate)
+
+
+def natural_rate(problem: Problem, state: State) -> float:
+    """That of the longest wave; or without one, of diffusion across the domain."""
+    physics = problem.physics
+    if problem.stiffness is not None:
+        now = problem.present(state, physics.time_scale)
+        if rate := Waves(problem, problem.stiffness, now, 3).longest_rate():
+            return rate
+    return max(physics.diffusivities) * (math.pi / state.size) ** 2
+
+
+def stable_step(problem: Problem, state: State, order: int) -> StepLimit:
+    """With an explicit surface, measured afresh."""
+    state = surveyed(problem, state.controlled(wave_gain=0.0), order, math.inf)
+    return Limits.of(problem, state, order).under("explicit")

@@ -1,0 +1,160 @@
+"""How fast the solution changes, judged from its differences in time.
+
+For a wave of frequency omega, the k-th difference over the amplitude is (omega h)^k, and a scheme
+of order p is off by 2 pi C (omega h)^p in each period. So each difference gives a rate, from which
+follows the step for a wanted error. A rate is taken from the differences p + 1 and p, whichever
+gives less: the first excuses a polynomial, and the second a fast ripple too small to matter.
+
+The parts of the solution are the velocity, each scalar, and the surface's normal displacement. Each
+is measured against its own extent, so nothing depends on the units: its peak so far, or the length
+of its path if that is less, as for a ripple on a stream.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .._core import kernels
+from .._types import Array
+from ..flow.problem import Problem
+from ..flow.state import State
+
+ORDERS = (2, 3)
+_LEVELS = 5
+# The levels that a remesh makes up are not smooth enough to judge by, and must have passed.
+_FEWEST_LEVELS = 8
+_ROUNDING = 1e-14
+# Diffusion wipes out an error in what it makes follow the forcing. So much of it still counts, that
+# the steps show the course of the solution.
+_LEAST_SHARE = 0.01
+# A steady flow ripples by about the size of its top modes, at the mesh's own frequencies. Extents
+# are at least these multiples of that size, or the steps would shrink to follow the ripples.
+_ABOVE_ROUGHNESS = 1e3
+_ABOVE_SURFACE_ROUGHNESS = 100
+
+
+@dataclass
+class Part:
+    """A part of the solution. `differences` holds the sizes of the k-th, for k from 1 to 4.
+
+    `change` is that over the whole step. Only the `share` of an error in it lasts.
+    """
+
+    name: str
+    size: float
+    change: float
+    differences: list[float]
+    noise: float
+    share: float
+    least_extent: float
+
+
+@lru_cache(maxsize=256)
+def _difference_weights(steps: tuple[float, ...]) -> list[list[float]]:
+    """For each k, those of the k-th derivative times the last step to the k."""
+    times = -np.cumsum([0, *steps]) / steps[0]
+    gaps = times[:, None] - times + np.eye(times.size)
+    return [
+        (math.factorial(k) / gaps[: k + 1, : k + 1].prod(axis=1)).tolist()
+        for k in range(times.size)
+    ]
+
+
+def can_judge(state: State) -> bool:
+    return len(state.history.steps) >= _FEWEST_LEVELS
+
+
+class TimeError:
+    """For the states on one mesh."""
+
+    def __init__(self, problem: Problem) -> None:
+        start = problem.start
+        self._problem = problem
+        self._comm = start.comm
+        self._owned = start.nodes.owned()
+        self._reach = float(start.comm.max(abs(start.points).max()))
+
+    def parts(self, before: State, state: State) -> Iterator[Part]:
+        """Those of `state`, which is one whole step after `before`."""
+        history = state.history
+        weights = _difference_weights(history.steps[:-1][: _LEVELS - 1])
+        mass = state.geometry.metric.mass * (self._owned / state.size**state.geometry.dim)
+        step = history.steps[0]
+        speed_noise = state.noise + _ROUNDING * self._reach / step * self._problem.motion.moves
+
+        def part(name: str, weight: Array, noise: float, diffusivity: float) -> Part:
+            levels = history[name]
+            same = before.start is state.start
+            change = levels[0] - (before.history[name][0] if same else levels[1])
+            vectors = [levels[0], change, *(kernels.combine(w, levels) for w in weights[1:])]
+            size, moved, *differences = self._sizes(vectors, weight)
+            share = 1 / (1 + step * diffusivity * (math.pi / state.size) ** 2)
+            noise += _ROUNDING * size
+            least = size * min(_ABOVE_ROUGHNESS * state.roughness, 1)
+            return Part(name, size, moved, differences, noise, max(share, _LEAST_SHARE), least)
+
+        physics = self._problem.physics
+        yield part("velocity", np.tile(mass, (physics.dim, 1)), speed_noise, physics.viscosity)
+        for transport in self._problem.transports.values():
+            scalar = part(transport.key, mass, 0.0, transport.scalar.diffusivity)
+            # A temperature in kelvins varies no more than one in degrees.
+            offset = history[transport.key][0] - physics.first_means[transport.name]
+            (scalar.size,) = self._sizes([offset], mass)
+            scalar.least_extent = scalar.size * min(_ABOVE_ROUGHNESS * state.roughness, 1)
+            yield scalar
+        if self._problem.motion.surface is not None:
+            # A stiff surface yields far less than the noise times a very long step.
+            noise = state.noise * step * (state.control.method != "settling")
+            noise += _ROUNDING * self._reach
+            yield self._surface(state, state.time - before.time, noise, weights)
+
+    def _sizes(self, vectors: Sequence[Array], weight: Array) -> list[float]:
+        squares = self._comm.sum([kernels.dot(v, v, weight) for v in vectors])
+        return [math.sqrt(square) for square in squares]
+
+    def _surface(self, state: State, span: float, noise: float, weights: list[list[float]]) -> Part:
+        """From the nodes' velocity, which is free of the volume correction and of cancellation."""
+        surface = self._problem.motion.surface
+        assert surface is not None
+        at = surface.faces.nodes
+        normals = surface.normals(state.geometry)
+        areas = np.sqrt((normals * normals).sum(axis=0))
+        vectors = [w.take(at, axis=1) for w in state.history["mesh_velocity"]]
+        vectors.append(state.geometry.points.take(at, axis=1) - state.design.take(at, axis=1))
+        *speeds, shift = np.einsum("kin,in->kn", vectors, normals / areas)
+        owned = areas * surface.faces.owned
+        step = state.history.steps[0]
+        rows = [shift, span * speeds[0]]
+        rows += [step * kernels.combine(w, speeds) for w in weights[: len(speeds)]]
+        size, moved, *differences = self._sizes(rows, owned / self._comm.sum(owned.sum()))
+        rough = shift[surface.faces.slots] @ surface.faces.high_pass.T
+        squares = self._comm.sum([(rough * rough).sum(), rough.size])
+        least = _ABOVE_SURFACE_ROUGHNESS * math.sqrt(squares[0] / squares[1])
+        # A wave that starts from its crest swings through twice its amplitude.
+        return Part("surface", size / 2, moved, differences, noise, 1.0, least)
+
+    def reverses(self, state: State) -> bool:
+        """Whether the velocity's last change is opposed to the one before, as if unstable."""
+        newest, last, earlier = state.history["velocity"][:3]
+        return bool(self._comm.sum(((newest - last) * (last - earlier) * self._owned).sum()) < 0)
+
+    def judged(self, before: State, state: State) -> State:
+        """The state with its rates and extents."""
+        if not can_judge(state):
+            return state
+        extents = dict(state.control.extents)
+        weights = _difference_weights(state.history.steps[: _LEVELS - 1])
+        squares = [0.0] * (_LEVELS - 1)
+        for part in self.parts(before, state):
+            peak, path = extents.get(part.name, (0.0, 0.0))
+            extents[part.name] = [max(peak, part.size), path + part.change]
+            extent = max(min(extents[part.name]), part.least_extent, part.noise)
+            for k, difference in enumerate(part.differences):
+                if (real := difference - part.noise * sum(map(abs, weights[k + 1]))) > 0:
+                    squares[k] += (part.share * real / extent) ** 2
+        turns = [square ** (0.5 / k) for k, square in enumerate(squares, 1)]
+        rates = [min(turns[p - 1 : p + 1]) / state.history.steps[0] for p in ORDERS]
+        return state.controlled(rates=rates, extents=extents)
