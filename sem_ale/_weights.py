@@ -8,8 +8,8 @@ from . import time_schemes
 # The highest order in time, and so the levels that the schemes read.
 SCHEME_DEPTH = 3
 
-# How a step moves the surface. "settling" gives up accuracy in time for damping.
-Method: TypeAlias = Literal["explicit", "implicit", "settling"]
+# How a step moves the surface. The last two are implicit too, but give up accuracy for damping.
+Method: TypeAlias = Literal["explicit", "implicit", "settling", "euler"]
 
 
 class Weights(NamedTuple):
@@ -50,6 +50,8 @@ def _weights(steps: tuple[float, ...], order: int, method: Method) -> Weights:
     adams = time_schemes.adams_bashforth(steps).tolist()
     if method == "explicit":
         return Weights(difference(order), extrapolation(order), adams)
+    if method == "euler":
+        return Weights(difference(1), extrapolation(1), adams, extrapolation(1))
     if method == "settling":  # with EXT2, backward Euler damps convection too
         return Weights(difference(1), extrapolation(2), adams, extrapolation(1))
     # BDF3 is not A-stable. Its mean with BDF2 is, and has half the error of BDF2: Vatsa, Carpenter

@@ -18,7 +18,6 @@ from .._weights import weights_of
 from ..solvers.schwarz import Schwarz
 from ..solvers.stopping import Tolerance
 from ..solvers.switching import StokesSystem
-from ..space.geometry import Geometry
 from .instant import Instant
 from .problem import Problem
 from .stiffness import SurfaceStiffness
@@ -76,7 +75,7 @@ class Waves:
         self._switching = self._problem.switching()
         self._recalled: dict[str, Array] = {}
         step = self.bound / _SAFETY
-        wave = _scrambled(geometry)
+        wave = geometry.nodes.scrambled()
         for _ in range(_ROUNDS):
             inertia = self._alternating / step
             wave, load = self._worst(wave, inertia)
@@ -120,12 +119,3 @@ class Waves:
         table = np.array([[self._dot(load, u) for u in responses] for load in loads])
         best = np.linalg.eigh(table + table.T)[1][:, -1]
         return np.tensordot(best, responses, 1), np.tensordot(best, loads, 1)
-
-
-def _scrambled(geometry: Geometry) -> Array:
-    """A vector with waves of all lengths, which is the same on any ranks and in any units."""
-    nodes = geometry.nodes
-    points = nodes.index.shape[1]
-    numbers = points * nodes.topology.elements[:, None] + np.arange(points)
-    numbers = (nodes.dim * numbers + np.arange(nodes.dim)[:, None, None]).astype(float)
-    return nodes.assemble(np.sin(numbers**2).reshape(nodes.dim, *nodes.field_shape))

@@ -4,9 +4,10 @@ import math
 
 from .._warnings import warn
 from ..flow.state import State
-from ..stepping.stability import Limits, surveyed
+from ..solvers.guesses import GUESS_DEPTH
+from ..stepping.stability import Limits, sharpened, surveyed
 from ..stepping.step_size import DEFAULT_SAFETY, method_for
-from ..stepping.time_error import can_judge
+from ..stepping.time_error import can_judge, time_difference
 from .marcher import Leg, Marcher
 
 _SURVEY_EVERY = 32
@@ -15,8 +16,17 @@ _WATCH_EVERY = 16
 # then about as large as its third. Below this share of its part's size, it does no harm yet.
 _ROUGH_TURN = 0.4
 _HARMFUL = 1e-4
-_ABOVE_NOISE = 1e3
+_SATURATED = 1e-2
 _WILD = 1.0  # a fourth difference as large as the part itself is wrong, whatever the limits say
+_ABOVE_NOISE = 1e3
+# Bounds on the growth of that difference. Beyond the last, it is a jolt in the forcing.
+_LASTING = 0.7
+_GROWING = 1.5
+_JOLT = 1e3
+_BEYOND = 1.05  # times the stable step, which is known no better than that
+_WELL_BEYOND = 1.5
+_ABOVE_RINGING = 5
+_EVEN = 2.01  # the most by which steps may differ; landing on an output time can halve them
 
 
 class FixedSteps:
@@ -26,6 +36,8 @@ class FixedSteps:
         self.size = size
         self._warned = False
         self._doubted = False
+        self._tried = False
+        self._first_ringing: float | None = None
 
     def __str__(self) -> str:
         return str(self.size)
@@ -49,12 +61,15 @@ class FixedSteps:
         method = method_for(self.size, settings, surveyed_state, limits)
         limit = limits.under(method)
         self._doubted = self.size > limit.stable
-        if self.size >= limit.unstable and not self._warned:
-            self._warn(state, f"is too long for {limit.cause} to stay stable", limit.stable)
+        if self.size >= limit.unstable and not (self._warned or self._tried):
+            self._tried = True
+            limit = sharpened(problem, state, settings.order, limits).under(method)
+            if self.size > _WELL_BEYOND * limit.stable:
+                self._warn(state, f"is too long for {limit.cause} to stay stable", limit.stable)
         return surveyed_state.controlled(method=method, rates=[])
 
     def _watch(self, marcher: Marcher, before: State, state: State) -> None:
-        if not can_judge(state) or len(set(state.history.steps[:4])) > 2:
+        if not can_judge(state):
             return
         work = marcher.work(state)
         roughness = 0.0
@@ -64,28 +79,34 @@ class FixedSteps:
                 roughness = max(roughness, part.share * fourth / max(part.size, part.noise))
         if roughness < _HARMFUL:
             return
+        recent, earlier = _fourth_differences(state)
+        if state.control.method != "explicit":  # it rings at long steps, but that dies away
+            self._first_ringing = self._first_ringing or max(recent, earlier)
+            earlier = max(earlier, _ABOVE_RINGING * self._first_ringing)
+        least = _LASTING if roughness > _SATURATED else _GROWING
+        if not least * earlier < recent < _JOLT * earlier:
+            return
         order = marcher.settings.order
         state = surveyed(work.problem, state, order, self.size)
         limit = Limits.of(work.problem, state, order).under(state.control.method)
-        if self.size > limit.stable and self._persists(state):
+        if self.size > _BEYOND * limit.stable:
             self._warn(state, f"has made {limit.cause} unstable", limit.stable)
-        elif roughness > _WILD and self._persists(state):
+        elif roughness > _WILD:
             self._warn(state, "is unstable: the solution swings from step to step", math.inf)
-
-    def _persists(self, state: State) -> bool:
-        """Whether the fourth difference is no mere echo of a jolt, which would die away."""
-        levels = state.history["velocity"]
-        if len(levels) < 12:
-            return False
-        squares = []
-        for a, b, c, d, e in (levels[k : k + 5] for k in (0, 1, 6, 7)):
-            squares.append(((a - 4 * b + 6 * c - 4 * d + e) ** 2).sum())
-        squares = state.geometry.comm.sum(squares)
-        recent = sum(squares[:2])
-        earlier = sum(squares[2:])
-        return bool(len(set(state.history.steps)) <= 2 and earlier / 2 < recent < 1e8 * earlier)
 
     def _warn(self, state: State, what: str, stable: float) -> None:
         self._warned = True
         better = f"dt = {DEFAULT_SAFETY * stable:.2g}" if stable < math.inf else "a smaller dt"
         warn(f"At t = {state.time:.6g}, dt = {self.size:g} {what}. Try {better}, or leave dt out.")
+
+
+def _fourth_differences(state: State) -> tuple[float, float]:
+    """Of the velocity, now and six steps ago; zero if the steps are uneven."""
+    levels = state.history["velocity"]
+    steps = state.history.steps[:-1]
+    if len(levels) < GUESS_DEPTH or max(steps) > _EVEN * min(steps):
+        return 0.0, 0.0
+    fourths = [time_difference(4, levels[k:], steps[k:]) for k in (0, 1, 6, 7)]
+    owned = state.geometry.nodes.owned()
+    squares = state.geometry.comm.sum([(fourth**2 * owned).sum() for fourth in fourths])
+    return math.sqrt(sum(squares[:2])), math.sqrt(sum(squares[2:]))

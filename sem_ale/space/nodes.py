@@ -96,6 +96,13 @@ class Nodes:
             self._samples[rows] = entries.ravel().astype(np.int32)
         return self._samples[rows]
 
+    def scrambled(self) -> Array:
+        """A node vector with waves of all lengths, which is the same on any ranks."""
+        points = self.index.shape[1]
+        numbers = points * self.topology.elements[:, None] + np.arange(points)
+        numbers = (self.dim * numbers + np.arange(self.dim)[:, None, None]).astype(float)
+        return self.assemble(np.sin(numbers**2).reshape(self.dim, *self.field_shape))
+
     def __reduce__(self) -> tuple[Any, ...]:
         """The numbering suits this processor, so pickle node vectors as fields."""
         return Nodes, (self.topology, self.order)

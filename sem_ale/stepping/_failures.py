@@ -15,6 +15,7 @@ from ._step import Step
 _SUSPECT = 0.1
 _BAD = 0.5
 _PATIENCE = 4
+_ABOVE_EARLIER = 2
 _HOPELESS_COURANT = 1e3
 _NOISE = 1e-10
 _OVERFLOW = 1e100
@@ -48,8 +49,17 @@ def note_instability(
     miss, size, noise = now.geometry.comm.sum(squares)
     if not miss > _SUSPECT * size + noise or step.size < diffusive_step(now, diffusivity):
         return
+    if step.weights.prediction is not None and solved.ndim > 1 and not _is_greatest(step, size):
+        return  # a long step damps the waves that it cannot follow
     weight = _PATIENCE if courant >= _HOPELESS_COURANT else 2 if miss > _BAD * size else 1
     step.unstable_steps = max(step.unstable_steps, step.state.unstable_steps + weight)
+
+
+def _is_greatest(step: Step, square: float) -> bool:
+    """Whether a velocity with this sum of squares is well above all in the history."""
+    state = step.state
+    earlier = state.geometry.comm.sum([(u**2).sum() for u in state.history["velocity"][1:]])
+    return square > _ABOVE_EARLIER * max(earlier, default=0)
 
 
 def require_solved(step: Step, now: Instant, report: Report, solve: str) -> None:

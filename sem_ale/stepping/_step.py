@@ -5,13 +5,34 @@ from typing import cast
 
 from .._core import kernels
 from .._types import Array
-from .._weights import weights_of
+from .._weights import SCHEME_DEPTH, Method, weights_of
 from ..flow.instant import Instant
 from ..flow.state import State
 from ..solvers.guesses import guess_weights
 from ..space.geometry import Geometry
 from ..space.unknowns import Continuous
 from .settings import Settings
+
+# An implicit step can be so long that it does not follow the waves at all. Extrapolation then
+# multiplies their velocity up to sevenfold, which matters from this Courant number on.
+_COURANT = 0.3
+_UNFOLLOWED = 0.5  # the last term of the extrapolation, over the velocity
+
+
+def _method(state: State, sizes: tuple[float, ...]) -> Method:
+    method = state.control.method
+    levels = state.history["velocity"][:SCHEME_DEPTH]
+    if (
+        method != "implicit"
+        or sizes[0] * state.courant_rate < _COURANT
+        or len(levels) < SCHEME_DEPTH
+    ):
+        return method
+    third, second = (weights_of(sizes, order).extrapolation for order in (3, 2))
+    last_term = kernels.combine([a - b for a, b in zip(third, [*second, 0])], levels)
+    owned = state.geometry.nodes.owned()
+    miss, *squares = state.geometry.comm.sum([(u * u * owned).sum() for u in (last_term, *levels)])
+    return "euler" if miss > _UNFOLLOWED**2 * max(squares) else method
 
 
 class Step:
@@ -28,7 +49,7 @@ class Step:
         self.time = time
         self.full_size = full_size
         self.sizes = (size, *state.history.steps[:-1])
-        self.weights = weights_of(self.sizes, settings.order, state.control.method)
+        self.weights = weights_of(self.sizes, settings.order, _method(state, self.sizes))
         self.unstable_steps = 0
         self.values: dict[str, Array] = {}
         self.volume_correction = 0.0

@@ -1,21 +1,29 @@
 """The longest stable step, with an explicit and with an implicit surface."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._weights import Method
 from ..flow.problem import Problem
 from ..flow.state import Control, State
-from ..flow.terms.base import STABLE_TURN, StepLimit
+from ..flow.terms.base import StepLimit
+from ..flow.terms.convection import stable_courant
 from ..flow.waves import Waves
+from ._perturbations import convective_limit
 
 # With an implicit surface, what the current carries along it is extrapolated only to second order.
-_IMPLICIT_TURN = 0.4
+_IMPLICIT_SHARE = 0.8
 _REMEASURE = (
     1.5  # the factor by which the cheap bound may change before the waves are measured again
 )
 _INERTIAL_GAIN = 3  # a limit so near that bound changes in step with it, and not as its square
-_SURELY_UNSTABLE = 2  # times the stable step of the surface
+# Runs have lasted at up to these multiples of the two limits.
+_WAVE_MARGIN = 1.6
+_CURRENT_MARGIN = 6
+
+
+def _courant(state: State) -> float:
+    return stable_courant(state.geometry.nodes.order)
 
 
 def _together(limits: list[StepLimit]) -> StepLimit:
@@ -31,21 +39,23 @@ class Limits:
 
     bulk: StepLimit
     control: Control
+    courant: float
 
     @classmethod
     def of(cls, problem: Problem, state: State, order: int) -> "Limits":
         now = problem.present(state, problem.physics.time_scale)
-        return cls(_together(problem.step_limits(now, order)), state.control)
+        return cls(_together(problem.step_limits(now, order)), state.control, _courant(state))
 
     def under(self, method: Method) -> StepLimit:
         control = self.control
-        turn = STABLE_TURN if method == "explicit" else _IMPLICIT_TURN
+        turn = self.courant * (1 if method == "explicit" else _IMPLICIT_SHARE)
         current = turn / control.current_rate if control.current_rate else math.inf
         steps = {"the current along the surface": current}
         if method == "explicit":
             steps["the surface waves"] = control.wave_step
         surface = _together([StepLimit(h, cause, math.inf) for cause, h in steps.items()])
-        unstable = min(self.bulk.unstable, _SURELY_UNSTABLE * min(steps.values()))
+        waves = control.wave_step if method == "explicit" else math.inf
+        unstable = min(self.bulk.unstable, _WAVE_MARGIN * waves, _CURRENT_MARGIN * current)
         return min(self.bulk, surface)._replace(unstable=unstable)
 
 
@@ -68,7 +78,9 @@ def surveyed(problem: Problem, state: State, order: int, wanted: float) -> State
     if 1 / _REMEASURE < change < _REMEASURE:
         step = waves.bound * gain * (min(change, 1) if gain > _INERTIAL_GAIN else 1)
         step = max(min(step, control.wave_bound * gain), waves.bound)
-    elif waves.bound == math.inf or wanted * (1 / waves.bound + current_rate / STABLE_TURN) <= 1:
+    elif (
+        waves.bound == math.inf or wanted * (1 / waves.bound + current_rate / _courant(state)) <= 1
+    ):
         step = waves.bound
     else:
         step = waves.stable_step()
@@ -86,7 +98,15 @@ def natural_rate(problem: Problem, state: State) -> float:
     return max(physics.diffusivities) * (math.pi / state.size) ** 2
 
 
+def sharpened(problem: Problem, state: State, order: int, limits: Limits) -> Limits:
+    """With the limit of convection measured, if it is the tightest. That costs a hundred steps."""
+    if limits.under("explicit").cause != "convection" or problem.transports:
+        return limits
+    stable = convective_limit(problem, state, order, limits.bulk.stable)
+    return replace(limits, bulk=limits.bulk._replace(stable=stable))
+
+
 def stable_step(problem: Problem, state: State, order: int) -> StepLimit:
     """With an explicit surface, measured afresh."""
     state = surveyed(problem, state.controlled(wave_gain=0.0), order, math.inf)
-    return Limits.of(problem, state, order).under("explicit")
+    return sharpened(problem, state, order, Limits.of(problem, state, order)).under("explicit")

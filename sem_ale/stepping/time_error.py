@@ -63,6 +63,11 @@ def _difference_weights(steps: tuple[float, ...]) -> list[list[float]]:
     ]
 
 
+def time_difference(k: int, levels: Sequence[Array], steps: tuple[float, ...]) -> Array:
+    """The k-th, at the newest level. steps[j] led to level j."""
+    return kernels.combine(_difference_weights(steps[:k])[k], levels)
+
+
 def can_judge(state: State) -> bool:
     return len(state.history.steps) >= _FEWEST_LEVELS
 

@@ -14,13 +14,13 @@ from ..._types import Array
 from ...space.convection import convection_kernel
 from ...space.nodes import Nodes
 from ..instant import Instant
-from .base import STABLE_TURN, DiscreteTerm, StepLimit, for_order
+from .base import DiscreteTerm, StepLimit, for_order
 
 _COURANT, _CHI, _POWER = range(3)  # what the kernel returns for each element
 # Of diffusivity / speed^2: at steps below this, diffusion outweighs what extrapolation adds.
 _DIFFUSIVE_SHARE = 0.25
 # Runs have lasted at up to these multiples of the two limits.
-_COURANT_MARGIN = 4
+_COURANT_MARGIN = 5
 _DIFFUSIVE_MARGIN = 10
 
 
@@ -46,6 +46,11 @@ class Relaxation:
         _checks.non_negative("strength", self.strength)
         _checks.integer("modes", self.modes, 1)
         _checks.non_negative("onset", self.onset)
+
+
+def stable_courant(order: int) -> float:
+    """Just below the limit measured in uniform flow, which is 0.42 at order 3 and 0.53 at 12."""
+    return min(0.36 + 0.013 * order, 0.5)
 
 
 def relaxed_kernel(
@@ -92,8 +97,8 @@ class Convection(DiscreteTerm):
     def step_limit(self, now: Instant, order: int) -> StepLimit:
         if now.courant_rate is None:
             self.add_load(now, np.zeros_like(now.velocity))
-        # The largest eigenvalue of convection is about the Courant rate.
-        step = STABLE_TURN / now.courant_rate if now.courant_rate else math.inf
+        courant = stable_courant(now.geometry.nodes.order)
+        step = courant / now.courant_rate if now.courant_rate else math.inf
         diffusive = diffusive_step(now, self._least_diffusivity)
         step = max(step, diffusive)
         unstable = max(_COURANT_MARGIN * step, _DIFFUSIVE_MARGIN * diffusive)
