@@ -11,7 +11,9 @@ from ..stepping.time_error import can_judge, time_difference
 from .marcher import Leg, Marcher
 
 _SURVEY_EVERY = 32
-_WATCH_EVERY = 16
+_SURVEY_SELDOM = 128  # for a step that is `_FAR_BELOW` the limit of the waves
+_FAR_BELOW = 0.5
+_WATCH_EVERY = 32
 # An instability, saturated or not, turns by a radian or so in each step. Its fourth difference is
 # then about as large as its third. Below this share of its part's size, it does no harm yet.
 _ROUGH_TURN = 0.4
@@ -46,7 +48,9 @@ class FixedSteps:
         with marcher.explaining(state, self.size):
             ready = marcher.maintained(state, self.size, leg)
             changed = leg.last_size != self.size or state.control.method == "settling"
-            if changed or leg.events or leg.number % _SURVEY_EVERY == 0:
+            far = self.size < _FAR_BELOW * ready.control.wave_step
+            every = _SURVEY_SELDOM if far else _SURVEY_EVERY
+            if changed or leg.events or leg.number % every == 0:
                 ready = self._with_method(marcher, ready)
             after = marcher.advance(ready, leg.span(ready, self.size), leg.events)
         if not self._warned and (self._doubted or (leg.number + 1) % _WATCH_EVERY == 0):
@@ -73,7 +77,7 @@ class FixedSteps:
             return
         work = marcher.work(state)
         roughness = 0.0
-        for part in work.time_error.parts(before, state):
+        for part in work.time_error.fields(before, state):
             third, fourth = part.differences[2:]
             if fourth > max(_ROUGH_TURN * third, _ABOVE_NOISE * part.noise):
                 roughness = max(roughness, part.share * fourth / max(part.size, part.noise))

@@ -77,4 +77,5 @@ def _accumulation_rates(problem: Problem, state: State) -> Array:
     lasting = np.maximum(speeds - _INVISCID * problem.physics.viscosity * nodes.order / sizes, 0)
     bodies = geometry.topology.bodies[geometry.topology.elements]
     sliding = np.isin(bodies, problem.constraints.sliding_bodies)
-    return top_modes(geometry, state.velocity) * lasting / sizes * sliding
+    passes = lasting / sizes * sliding
+    return passes * top_modes(geometry, state.velocity) if passes.any() else passes

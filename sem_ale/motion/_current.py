@@ -3,16 +3,19 @@
 Vectors are (dim, nodes) on the surface, and `current` is the fluid's velocity less the nodes'.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._types import Array
 from ..space.faces import unit
-from ..space.geometry import Geometry
+from ..space.geometry import LENGTHS, Geometry
 from ..space.numbering import Numbering
 from ..space.reference import side_points
 from .surface import Surface
+
+_LENGTH_BOUND = 2  # over the root of an element's summed squares: at least twice its mean length
 
 
 @dataclass(frozen=True)
@@ -29,18 +32,27 @@ class CurrentDamping:
     def velocity(self, surface: Surface, geometry: Geometry, current: Array) -> Array | None:
         faces = surface.faces
         order = faces.space.order
+        if order < 3 or not surface.comm.any(self._may_act(geometry, current)):
+            return None
         normals = surface.normals(geometry)
         node_areas = np.sqrt((normals * normals).sum(axis=0))
         # The weights at the ends of a face are shared, which is near enough for its size.
         gaps = node_areas[faces.slots].sum(axis=1) ** (1 / (faces.dim - 1)) / order
-        speeds = np.sqrt((current * current).sum(axis=0)[faces.slots].mean(axis=1))
-        rates = (self.strength * speeds - self.onset / gaps) / gaps
-        if order < 3 or not surface.comm.any(rates.max(initial=0) > 0):
+        squares = (current * current).sum(axis=0)[faces.slots]
+        excess = self.strength * np.sqrt(squares.sum(axis=1) / squares.shape[1]) - self.onset / gaps
+        if not surface.comm.any(excess.max(initial=0) > 0):
             return None
+        rates = excess / gaps
         high_pass = faces.high_pass
         rough = (faces.coords(geometry) @ high_pass.T * faces.normals(geometry)).sum(axis=0)
         pull = faces.assemble((np.maximum(rates, 0)[:, None] * rough) @ high_pass)
         return normals * (-pull / node_areas**2)
+
+    def _may_act(self, geometry: Geometry, current: Array) -> bool:
+        """A quick test that errs on the side of yes."""
+        longest = math.sqrt(geometry.summary[LENGTHS:].max()) * _LENGTH_BOUND
+        fastest = abs(current).max(initial=0) * math.sqrt(geometry.dim)
+        return bool(self.strength * fastest * longest > self.onset * geometry.nodes.order)
 
 
 def carried_ahead(

@@ -3,6 +3,8 @@
 Only the motion of element sides matters to accuracy, so the low order loses nothing.
 """
 
+import math
+
 import numpy as np
 
 from .._core import kernels
@@ -54,21 +56,21 @@ class LowOrderMesh:
         """This position; if it is too curved for the low order, an earlier one will do."""
         return self._lowered(geometry, self.preconditioned)
 
-    def restoring_force(self, low: Geometry, boundary: Array, step: float) -> Array:
-        """The load that draws the nodes back towards where the boundary's position puts them.
+    def driven(self, low: Geometry, boundary: Array, w: Array, step: float) -> Array:
+        """Write the full-order `boundary` velocity into the low-order `w`, and return the load.
 
-        A velocity law has no memory: without this, nodes would drift under a wave as fluid does.
+        That draws the nodes back towards where the boundary's position puts them. A velocity law
+        has no memory: without it, nodes would drift under a wave as fluid does.
         """
-        speed = low.comm.max(np.sqrt(np.einsum("in,in->n", boundary, boundary).max()))
-        rate = min(_RETURN * speed / self._element, _MOST_RETURN / step)
-        displacement = kernels.combine([1, -1], [low.points, self.start.points])
-        return kernels.Stress(low.metric, self.constraints.at(low), -rate)(displacement)
-
-    def impose(self, low: Geometry, boundary: Array, w: Array) -> None:
-        """Write the full-order `boundary` velocity into the low-order `w`."""
         values = self._down(boundary)
-        free = self.constraints.at(low)(kernels.combine([1, -1], [w, values], w))
+        constraints = self.constraints.at(low)
+        free = constraints(kernels.combine([1, -1], [w, values], w))
         kernels.combine([1, 1], [values, free], w)
+
+        speed = math.sqrt(low.comm.max((values * values).sum(axis=0).max()))
+        rate = min(_RETURN * speed / self._element, _MOST_RETURN / step)
+        displacement = kernels.combine([1, -1], [low.points, self.start.points], values)
+        return kernels.Stress(low.metric, constraints, -rate)(displacement)
 
     def raised(self, geometry: Geometry, w: Array, boundary: Array) -> Array:
         """`w` at the full order, and exact on the boundary."""

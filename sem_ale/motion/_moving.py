@@ -118,9 +118,8 @@ class MovingMesh(Motion):
 
         The current's effect is taken at a time `ahead`. Returns the leak.
         """
-        at = surface.faces.nodes
         carried = self._less_inflow(surface, geometry, fluid)
-        own = surface.velocity(geometry, carried, boundary[:, at])
+        own = surface.velocity(geometry, carried, surface.faces.pick(boundary))
         # Whatever flux the solver's tolerance or a pinned node leaves over is taken out here.
         excess = surface.flux(geometry, own)
         for faces, vector in ((self._open, fluid), (self._pushing, boundary)):
@@ -133,8 +132,8 @@ class MovingMesh(Motion):
             extra = carried_ahead(surface, geometry, current, wanted, ahead) - own
         if extra is not None:
             own = own + surface.along_rule(geometry, extra)
-        boundary[:, at] = own - surface.swelling(geometry, excess)
-        return float(abs(excess * surface.has_surface).sum()) / self._volume
+        surface.faces.put(own - surface.swelling(geometry, excess), boundary)
+        return float(abs(excess).dot(surface.has_surface)) / self._volume
 
     def _less_inflow(self, surface: Surface, geometry: Geometry, fluid: Array) -> Array:
         """The fluid's velocity on the surface, less any inflow: no slope is known upstream."""

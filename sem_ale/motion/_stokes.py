@@ -27,6 +27,7 @@ _VELOCITY = "stokes_motion_velocity"
 _PRESSURE = "stokes_motion_pressure"
 _SOURCE = "stokes_motion_source"
 _FIRST_SOLVES = 3  # with no earlier source to go on, these many find it to the tolerance
+_LEAST_GAIN = 0.7  # keeps up with the guesses' noise; more accuracy would serve nothing here
 
 
 @dataclass(frozen=True)
@@ -90,14 +91,12 @@ class StokesInterior(Interior):
         )
         source = None if guess is None else guess[_SOURCE]
         w = solver.velocity(solution)
-        mesh.impose(low, boundary, w)
-        force = mesh.restoring_force(low, boundary, step)
-        recalled = dict(guess or {})
+        force = mesh.driven(low, boundary, w, step)
+        recalled = guess or {}
+        wanted = Tolerance(tolerance, least_gain=_LEAST_GAIN)
         iterations = 0
         for _ in range(_FIRST_SOLVES if guess is None else 1):
-            system = StokesSystem(
-                low, Coefficients(1.0), force, solution, Tolerance(tolerance), source
-            )
+            system = StokesSystem(low, Coefficients(1.0), force, solution, wanted, source)
             report, recalled = self._switching.solve(solver, system, recalled)
             require_converged(report, time, geometry)
             iterations += report.iterations["velocity"]
@@ -105,7 +104,7 @@ class StokesInterior(Interior):
             gap = self._net_flux(low, w) - self._net_flux(geometry, velocity)
             source = (gap * self._shares).ravel()
         values = {_VELOCITY: w, _PRESSURE: solver.pressure(solution), _SOURCE: cast(Array, source)}
-        return MeshSolution(velocity, values | recalled, iterations)
+        return MeshSolution(velocity, {**values, **recalled}, iterations)
 
     def _net_flux(self, geometry: Geometry, velocity: Array) -> Array:
         each = kernels.Divergence(geometry.metric)(velocity)

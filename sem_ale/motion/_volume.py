@@ -16,7 +16,7 @@ def with_volumes(surface: Surface | None, geometry: Geometry, volumes: Array) ->
         if surface is None or not geometry.is_valid():
             break
         lack = (volumes - geometry.body_volumes()) * surface.has_surface
-        if not (abs(lack) > _TOLERANCE * volumes).any():
+        if not any((abs(lack) > _TOLERANCE * volumes).tolist()):
             break
         points = geometry.points.copy()
         points[:, surface.faces.nodes] += surface.swelling(geometry, lack)

@@ -208,8 +208,11 @@ class Surface:
 
     def flux(self, geometry: Geometry, vectors: Array) -> Array:
         """The flux of `vectors` through the surfaces of each body of fluid."""
-        each = (vectors * self.normals(geometry)).sum(axis=0) * self.faces.owned
-        return self.comm.sum(np.bincount(self.bodies, each, self.n_bodies).astype(float))
+        each = vectors * self.normals(geometry)
+        if self.n_bodies == 1:
+            return self.comm.sum(each.dot(self.faces.owned).sum(keepdims=True))
+        owned = each.sum(axis=0) * self.faces.owned
+        return self.comm.sum(np.bincount(self.bodies, owned, self.n_bodies).astype(float))
 
     def swelling(self, geometry: Geometry, amounts: Array) -> Array:
         """An even motion that adds `amounts` to the volume of each body."""

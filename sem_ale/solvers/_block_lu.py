@@ -129,7 +129,7 @@ class BlockLU:
         target = _SHARE * report.target
         report.iterations["passes"] += 1
 
-        force = kernels.combine([1], [self.velocity(residual)], self._force)
+        force = kernels.combine([1], [residual[: self._split]], self._force)
         count, left = self.momentum.correct(force, u, target, gain)
         report.iterations["velocity"] += count
 

@@ -47,16 +47,20 @@ class Report:
 
 @dataclass(frozen=True)
 class Tolerance:
-    """The residual must fall to `relative` times the load, or else by the factor `enough_gain`."""
+    """The residual must fall to `relative` times the load, or else by the factor `enough_gain`.
+
+    It always falls by `least_gain`.
+    """
 
     relative: float
     enough_gain: float = 0.0
+    least_gain: float = _LEAST_GAIN
 
     def start(self, residual: float, load: float, solution: float, *, steady: bool) -> Report:
         """The report of a solve that begins with vectors of these sizes."""
         scale = max(load, solution * (1 if steady else _UNSTEADY_SHARE), residual) or 1.0
         rounding = _ROUNDING * max(load, solution)
-        wanted = min(self.relative * scale, _LEAST_GAIN * residual)
+        wanted = min(self.relative * scale, self.least_gain * residual)
         target = max(wanted, self.enough_gain * residual, rounding)
         converged = residual <= rounding < math.inf
         return Report(residual, target, scale, converged, [residual / scale])

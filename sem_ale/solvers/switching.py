@@ -33,6 +33,7 @@ _FRESH_PASSES = 2  # with a new factorisation
 _USUAL_PASSES = 3  # over its life
 _PATIENCE = 30  # passes in one solve, after which a new factorisation is surely cheaper
 _SHORTER_STEP = 8  # once inertia has grown by this factor, the block LU gets another chance
+_NO_ACCOUNT = np.zeros((3, 1))
 
 
 @dataclass
@@ -89,7 +90,7 @@ class Switching:
         self, solver: StokesSolver, system: StokesSystem, before: Mapping[str, Array]
     ) -> tuple[Report, dict[str, Array]]:
         """The report, and our unknowns. `before` holds those of the last solve, if any."""
-        wasted, inertia, with_surface = before.get(self._account, np.zeros((3, 1)))[:, 0].tolist()
+        wasted, inertia, with_surface = before.get(self._account, _NO_ACCOUNT).ravel().tolist()
         factorised = before.get(self._factorised)
         given = system.coefficients
         if factorised is not None and given.inertia > _SHORTER_STEP * inertia:

@@ -30,6 +30,7 @@ class Faces:
         self.index = space.index[self.element[:, None], self.local]
         self.nodes = np.flatnonzero(space.marked(self.index))
         self.slots = np.searchsorted(self.nodes, self.index).astype(np.int32)
+        self._places = self.nodes.astype(np.int32)
         self.halo = space.halo.restricted(self.nodes)
         self.reference = reference(self.dim - 1, space.order)
         self.patch_shape = (self.element.size, *self.reference.shape)
@@ -127,6 +128,14 @@ class Faces:
         rows = np.ascontiguousarray(field, float).reshape(math.prod(lead), self.slots.size)
         sums = self.halo.sum(kernels.sum_into(rows, self.slots, self.nodes.size))
         return sums.reshape(*lead, self.nodes.size)
+
+    def pick(self, vector: Array) -> Array:
+        """A node vector's values at `nodes`."""
+        return kernels.pick(vector, self._places)
+
+    def put(self, values: Array, vector: Array, *, add: bool = False) -> None:
+        """Write, or add, values at `nodes` into a node vector."""
+        kernels.put(vector, self._places, np.ascontiguousarray(values), add)
 
     def area_gradient(self, geometry: Geometry) -> Array:
         """How each face's area changes with the position of its points, as a face field.

@@ -155,9 +155,9 @@ class StokesSolve(_Solve):
         tolerance = solve_tolerance(step, self._settings, viscosity)
         system = StokesSystem(now.geometry, coefficients, force, solution, tolerance)
         report = self._corrected(system) if corrects else self._coupled(step, now, system)
-        slowest = coefficients.inertia + viscosity / step.state.size**2
-        volume = step.state.size**now.geometry.dim
-        step.noise = min(report.residual, report.target) / math.sqrt(slowest * volume)
+        size = step.state.size
+        slowest = (coefficients.inertia + viscosity / size**2) * size**now.geometry.dim
+        step.noise = min(report.residual, report.target) / math.sqrt(slowest)
         for name in ("passes", "velocity", "pressure"):
             self._iterations[name] += report.iterations[name]
         if report.is_finite:

@@ -84,6 +84,12 @@ class TimeError:
 
     def parts(self, before: State, state: State) -> Iterator[Part]:
         """Those of `state`, which is one whole step after `before`."""
+        yield from self.fields(before, state)
+        if self._problem.motion.surface is not None:
+            yield self._surface(before, state)
+
+    def fields(self, before: State, state: State) -> Iterator[Part]:
+        """The parts that fill the fluid."""
         history = state.history
         weights = _difference_weights(history.steps[:-1][: _LEVELS - 1])
         mass = state.geometry.metric.mass * (self._owned / state.size**state.geometry.dim)
@@ -110,17 +116,12 @@ class TimeError:
             (scalar.size,) = self._sizes([offset], mass)
             scalar.least_extent = scalar.size * min(_ABOVE_ROUGHNESS * state.roughness, 1)
             yield scalar
-        if self._problem.motion.surface is not None:
-            # A stiff surface yields far less than the noise times a very long step.
-            noise = state.noise * step * (state.control.method != "settling")
-            noise += _ROUNDING * self._reach
-            yield self._surface(state, state.time - before.time, noise, weights)
 
     def _sizes(self, vectors: Sequence[Array], weight: Array) -> list[float]:
         squares = self._comm.sum([kernels.dot(v, v, weight) for v in vectors])
         return [math.sqrt(square) for square in squares]
 
-    def _surface(self, state: State, span: float, noise: float, weights: list[list[float]]) -> Part:
+    def _surface(self, before: State, state: State) -> Part:
         """From the nodes' velocity, which is free of the volume correction and of cancellation."""
         surface = self._problem.motion.surface
         assert surface is not None
@@ -132,12 +133,15 @@ class TimeError:
         *speeds, shift = np.einsum("kin,in->kn", vectors, normals / areas)
         owned = areas * surface.faces.owned
         step = state.history.steps[0]
-        rows = [shift, span * speeds[0]]
+        weights = _difference_weights(state.history.steps[:-1][: _LEVELS - 1])
+        rows = [shift, (state.time - before.time) * speeds[0]]
         rows += [step * kernels.combine(w, speeds) for w in weights[: len(speeds)]]
         size, moved, *differences = self._sizes(rows, owned / self._comm.sum(owned.sum()))
         rough = shift[surface.faces.slots] @ surface.faces.high_pass.T
         squares = self._comm.sum([(rough * rough).sum(), rough.size])
         least = _ABOVE_SURFACE_ROUGHNESS * math.sqrt(squares[0] / squares[1])
+        # A stiff surface yields far less than the noise times a very long step.
+        noise = state.noise * step * (state.control.method != "settling") + _ROUNDING * self._reach
         # A wave that starts from its crest swings through twice its amplitude.
         return Part("surface", size / 2, moved, differences, noise, 1.0, least)
 

@@ -41,7 +41,7 @@ class OutsidePressure(DiscreteTerm):
         head = self._hydrostatics.head(now.time, coords, above)
         if self._pressure != 0:
             head -= _checks.evaluated(self._label, self._pressure, coords, now.time) / now.density
-        load[:, faces.nodes] += faces.assemble(faces.normals(now.geometry) * head)
+        faces.put(faces.assemble(faces.normals(now.geometry) * head), load, add=True)
 
     def add_boundary_force(self, now: Instant, load: Array) -> None:
         if self._pressure == 0:
