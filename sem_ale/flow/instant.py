@@ -24,6 +24,7 @@ class Instant:
     step: float
     geometry: Geometry
     density: float
+    viscosity: float
     velocity: Array
     carrier: Array
     scalars: Mapping[str, Array]

@@ -43,6 +43,7 @@ class Problem:
         rules = physics.mesh_rules(start)
         self.physics = physics
         self.start = start
+        self._fluid = physics.density, physics.viscosity
         geometry = start.moved(start.points)  # whose metric terms, which are large, can then go
         self.faces = {rule.name: Faces(nodes, rule.faces) for rule in rules}
         self.constraints = VelocityConstraints(physics, geometry, rules, self.faces)
@@ -110,9 +111,7 @@ class Problem:
     ) -> Instant:
         """That of one level of the unknowns. `step` is the size of a full step."""
         velocity = level["velocity"]
-        return Instant(
-            time, step, geometry, self.physics.density, velocity, velocity, self.scalars(level)
-        )
+        return Instant(time, step, geometry, *self._fluid, velocity, velocity, self.scalars(level))
 
     def present(self, state: State, step: float) -> Instant:
         now = self.instant(state.time, step, state.geometry, state.history.present)
@@ -129,7 +128,7 @@ class Problem:
             name: kernels.combine(weights.extrapolation, history[transport.key])
             for name, transport in self.transports.items()
         }
-        return Instant(time, step, geometry, self.physics.density, velocity, carrier, scalars)
+        return Instant(time, step, geometry, *self._fluid, velocity, carrier, scalars)
 
     def explicit(self, now: Instant, history: History, weights: Weights) -> Array:
         """The load: the earlier levels' share of M du/dt, and every explicit term."""
@@ -203,4 +202,4 @@ def _surface_damping(physics: Physics) -> tuple[float, float]:
     model = physics.relaxation
     if model is None:
         return 0.0, 0.0
-    return model.strength, model.strength * model.onset * physics.viscosity
+    return model.strength, model.onset * physics.viscosity

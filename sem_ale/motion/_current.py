@@ -9,50 +9,57 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
-from ..space.faces import unit
-from ..space.geometry import LENGTHS, Geometry
+from ..space.faces import Faces, unit
+from ..space.geometry import LENGTHS, VOLUME, Geometry
 from ..space.numbering import Numbering
 from ..space.reference import side_points
 from .surface import Surface
 
-_LENGTH_BOUND = 2  # over the root of an element's summed squares: at least twice its mean length
+_LEAST_ORDER = 3  # below it, the top mode is the shape itself
+_SLACK = 2  # for the sizes of an element, taken as those of its faces
 
 
 @dataclass(frozen=True)
 class CurrentDamping:
-    """Damps the top mode of the surface's shape at the rate (strength U - onset / h) / h.
+    """Damps the top mode of the surface's shape at up to the rate strength U / h.
 
     Collocation aliases the kinematic condition, which feeds that mode wherever there is a current
-    U. The damping is symmetric and keeps the volume. A resolved surface has no top mode to lose.
+    U. Viscosity takes care of it while U h is below `onset`, but not in a layer thinner than h. The
+    damping is symmetric and keeps the volume. A resolved surface has no top mode to lose.
     """
 
     strength: float = 0.0
     onset: float = 0.0
 
-    def velocity(self, surface: Surface, geometry: Geometry, current: Array) -> Array | None:
-        faces = surface.faces
+    def rates(self, faces: Faces, geometry: Geometry, current: Array) -> Array | None:
+        """On each face; None if there are none."""
         order = faces.space.order
-        if order < 3 or not surface.comm.any(self._may_act(geometry, current)):
+        if order < _LEAST_ORDER or not geometry.comm.any(self._may_act(geometry, current)):
             return None
-        normals = surface.normals(geometry)
-        node_areas = np.sqrt((normals * normals).sum(axis=0))
-        # The weights at the ends of a face are shared, which is near enough for its size.
-        gaps = node_areas[faces.slots].sum(axis=1) ** (1 / (faces.dim - 1)) / order
-        squares = (current * current).sum(axis=0)[faces.slots]
-        excess = self.strength * np.sqrt(squares.sum(axis=1) / squares.shape[1]) - self.onset / gaps
-        if not surface.comm.any(excess.max(initial=0) > 0):
+        areas = faces.areas(geometry).sum(axis=1)
+        gaps = areas ** (1 / (faces.dim - 1)) / order
+        speeds = np.sqrt((current * current).sum(axis=0)[faces.slots].mean(axis=1))
+        thinness = 1 - geometry.summary[VOLUME, faces.element] / (areas * gaps)
+        excess = np.maximum(speeds - self.onset / gaps, speeds * thinness)
+        if not geometry.comm.any(excess.max(initial=0) > 0):
             return None
-        rates = excess / gaps
-        high_pass = faces.high_pass
-        rough = (faces.coords(geometry) @ high_pass.T * faces.normals(geometry)).sum(axis=0)
-        pull = faces.assemble((np.maximum(rates, 0)[:, None] * rough) @ high_pass)
-        return normals * (-pull / node_areas**2)
+        return self.strength * np.maximum(excess, 0) / gaps
 
     def _may_act(self, geometry: Geometry, current: Array) -> bool:
         """A quick test that errs on the side of yes."""
-        longest = math.sqrt(geometry.summary[LENGTHS:].max()) * _LENGTH_BOUND
+        squares = geometry.summary[LENGTHS : LENGTHS + geometry.dim]
+        gap = _SLACK * math.sqrt(squares.max()) / geometry.nodes.order
         fastest = abs(current).max(initial=0) * math.sqrt(geometry.dim)
-        return bool(self.strength * fastest * longest > self.onset * geometry.nodes.order)
+        return bool(fastest * gap > self.onset or gap**2 > squares.min())
+
+
+def smoothing(surface: Surface, geometry: Geometry, rates: Array) -> Array:
+    """The velocity that damps the top mode of each face at these rates."""
+    faces = surface.faces
+    top = faces.coords(geometry) @ faces.high_pass.T
+    rough = (top * faces.normals(geometry)).sum(axis=0) * rates[:, None]
+    normals = surface.normals(geometry)
+    return normals * (faces.assemble(rough @ faces.high_pass) / -(normals * normals).sum(axis=0))
 
 
 def carried_ahead(

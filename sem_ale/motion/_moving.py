@@ -9,7 +9,7 @@ from .._types import Array
 from .._weights import SCHEME_DEPTH, Weights
 from ..space.geometry import Geometry
 from ..space.unknowns import PerBody, Unknown, vectors
-from ._current import CurrentDamping, carried_ahead
+from ._current import CurrentDamping, carried_ahead, smoothing
 from ._interior import Interior
 from ._stretch import StretchInterior
 from ._volume import with_volumes
@@ -126,12 +126,11 @@ class MovingMesh(Motion):
             if faces.faces.size:
                 excess = excess + faces.flux(geometry, vector)
         current = carried - own
-        extra = self._damping.velocity(surface, geometry, current)
-        if ahead:
-            wanted = own if extra is None else own + extra
-            extra = carried_ahead(surface, geometry, current, wanted, ahead) - own
-        if extra is not None:
-            own = own + surface.along_rule(geometry, extra)
+        if ahead:  # which has its own damping, and one that leaves a steady state alone
+            later = carried_ahead(surface, geometry, current, own, ahead)
+            own += surface.along_rule(geometry, later - own)
+        elif (rates := self._damping.rates(surface.faces, geometry, current)) is not None:
+            own += surface.along_rule(geometry, smoothing(surface, geometry, rates))
         surface.faces.put(own - surface.swelling(geometry, excess), boundary)
         return float(abs(excess).dot(surface.has_surface)) / self._volume
 

@@ -16,6 +16,12 @@ from .rules import MeshRule, faces_under
 _STEEPEST = 0.3  # the least vertical part of the normal at which a surface counts as a graph
 
 
+def _reach(direction: Array, normals: Array) -> Array:
+    """normals / (direction . normals), and zero where a node cannot move."""
+    reach = (direction * normals).sum(axis=0)
+    return normals * (reach / (reach * reach + 1e-200))
+
+
 class Surface:
     """All free surfaces. Vectors here are (dim, nodes) on `faces.nodes`.
 
@@ -32,6 +38,7 @@ class Surface:
         nodes = geometry.nodes
         topology = geometry.topology
         self._normals: tuple[Array, Array] | None = None
+        self._last_rule: tuple[Array, Array, Array] | None = None
         self.bodies = nodes.bodies[faces.nodes]
         self.n_bodies = topology.n_bodies
         self.has_surface = np.isin(
@@ -151,42 +158,45 @@ class Surface:
         by_rule = np.where(self.vertical, self._rise, unit(self.normals(geometry)))
         return self._slide(geometry, by_rule)
 
-    def _follow(self, base: Array, direction: Array, normals: Array, fluid: Array) -> Array:
-        reach = (direction * normals).sum(axis=0)
-        return base + direction * (
-            ((fluid - base) * normals).sum(axis=0) * reach / (reach * reach + 1e-200)
-        )
+    def _rule(self, geometry: Geometry) -> tuple[Array, Array]:
+        """`direction`, and the weights that give how far along it a vector's normal part leads."""
+        if self._last_rule is None or self._last_rule[0] is not geometry.points:
+            direction = self.direction(geometry)
+            self._last_rule = geometry.points, direction, _reach(direction, self.normals(geometry))
+        return self._last_rule[1:]
+
+    def along_rule(self, geometry: Geometry, vectors: Array) -> Array:
+        """The motion along `direction` that has the normal part of `vectors`."""
+        direction, weights = self._rule(geometry)
+        return direction * (vectors * weights).sum(axis=0)
 
     def velocity(self, geometry: Geometry, fluid: Array, of_walls: Array) -> Array:
-        normals = self.normals(geometry)
-        direction = self.direction(geometry)
+        def following(base: Array) -> Array:
+            return base + self.along_rule(geometry, fluid - base)
+
         if self.columnar:
-            return self._follow(of_walls, direction, normals, fluid)
+            return following(of_walls)
         uniform: Array | float = 0.0
         if self._strain is not None:
             uniform = self._strain.velocity(geometry, fluid)
         base = of_walls + self._slide(geometry, np.where(self.lagrangian, fluid, uniform))
-        result = self._follow(base, direction, normals, fluid)
+        result = following(base)
         # A node on a wall or a corner departs from the rule. Left alone it would run into its
         # neighbour, so the nodes of its element are carried along with it.
         if self._spread_along_rim is not None:
             shared = self._slide(geometry, self._blended(self._spread_along_rim, result))
             base = np.where(self._rim & ~self._corners & ~self.lagrangian, base + shared, base)
-            result = self._follow(base, direction, normals, fluid)
+            result = following(base)
         if self._spread is None:
             return result
         shared = uniform + self._blended(self._spread, result - uniform)
         base = np.where(self._rim | self.lagrangian, base, shared)
-        return self._follow(base, direction, normals, fluid)
+        return following(base)
 
     def _blended(self, blend: kernels.Blend, vectors: Array) -> Array:
         whole = np.zeros((len(vectors), self.faces.space.count))
         whole[:, self.faces.nodes] = vectors
         return blend(whole)[:, self.faces.nodes]
-
-    def along_rule(self, geometry: Geometry, vectors: Array) -> Array:
-        """The motion along `direction` that has the normal part of `vectors`."""
-        return self._follow(0 * vectors, self.direction(geometry), self.normals(geometry), vectors)
 
     def current_rate(self, geometry: Geometry, current: Array) -> float:
         """The Courant number, per unit time, of a velocity along the surface."""
@@ -203,7 +213,7 @@ class Surface:
         would stir the fluid for ever.
         """
         normals = self.normals(geometry)
-        along = self._follow(0 * force, normals, self.direction(geometry), force)
+        along = normals * (force * _reach(normals, self._rule(geometry)[0])).sum(axis=0)
         return np.where(self.creased, force, along)
 
     def flux(self, geometry: Geometry, vectors: Array) -> Array:
@@ -216,7 +226,7 @@ class Surface:
 
     def swelling(self, geometry: Geometry, amounts: Array) -> Array:
         """An even motion that adds `amounts` to the volume of each body."""
-        direction = self.direction(geometry)
+        direction = self._rule(geometry)[0]
         if not self.all_vertical or self.n_bodies > 1 or len(self.motions) > 1:
             direction = direction * np.sign((direction * self.normals(geometry)).sum(axis=0))
         gain = self.flux(geometry, direction)

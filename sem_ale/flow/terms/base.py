@@ -13,6 +13,7 @@ from ..instant import Instant
 STABLE_TURN = 0.6
 # Second order has no stable part of the imaginary axis, and relies on viscosity.
 _SECOND_ORDER_SHARE = 0.6
+_MOST_MAGNIFIED = 7  # by third-order extrapolation
 
 
 class StepLimit(NamedTuple):
@@ -29,9 +30,15 @@ def for_order(step: float, order: int) -> float:
 
 
 def limit_of_rate(rate: float, order: int, cause: str) -> StepLimit:
-    """For an explicit term that turns or damps the velocity at this rate."""
+    """For an explicit term that turns or damps the solution at this rate."""
     step = STABLE_TURN / rate if rate else math.inf
     return StepLimit(for_order(step, order), cause, 2 * step)
+
+
+def unless_overdamped(now: Instant, rate: float) -> float:
+    """That of a force in proportion to the velocity; zero if viscosity always outweighs it."""
+    slowest = now.viscosity / now.geometry.diameter() ** 2
+    return rate if _MOST_MAGNIFIED * rate > slowest else 0.0
 
 
 def power_of(force: Array, velocity: Array, geometry: Geometry) -> float:

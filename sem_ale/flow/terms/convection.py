@@ -31,6 +31,7 @@ class Relaxation:
     chi = strength * (U / h) * (1 - onset / Re), where U is the element's greatest speed, h the mean
     distance between its nodes and Re = U h / viscosity. Below Re = onset it is off, so it leaves
     resolved flows alone. A scalar is relaxed too, with its diffusivity in place of the viscosity.
+    So is the shape of a free surface, by the current along it; in a thin layer, at any Re.
 
     Args:
         strength: The rate, in units of U / h.

@@ -13,7 +13,7 @@ from ..._types import Array, Function
 from ...errors import InputError
 from ...solvers.helmholtz import Coefficients
 from ..instant import Fields, Instant
-from .base import DiscreteTerm, StepLimit, limit_of_rate, power_of
+from .base import DiscreteTerm, StepLimit, limit_of_rate, power_of, unless_overdamped
 from .force import add_acceleration
 
 _NUDGE = 1e-6  # of the speed, for the slope of an acceleration by differences
@@ -98,7 +98,8 @@ class Pointwise(DiscreteTerm):
         for direction in np.eye(geometry.dim):
             nudged = replace(now, velocity=now.velocity + nudge * direction[:, None])
             sums += abs(self._acceleration(nudged) - present)
-        return limit_of_rate(geometry.comm.max(sums.max()) / nudge, order, self._name)
+        rate = unless_overdamped(now, geometry.comm.max(sums.max()) / nudge)
+        return limit_of_rate(rate, order, self._name)
 
     def power(self, now: Instant) -> float:
         """The rate at which it does work on the fluid."""

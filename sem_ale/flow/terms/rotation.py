@@ -14,7 +14,7 @@ from ..._derivative import time_derivative
 from ..._types import Array
 from ...errors import InputError
 from ..instant import Instant
-from .base import StepLimit, limit_of_rate
+from .base import StepLimit, limit_of_rate, unless_overdamped
 from .force import add_acceleration
 from .hydrostatics import ConservativeTerm
 
@@ -72,7 +72,7 @@ class Rotation(ConservativeTerm):
 
     def step_limit(self, now: Instant, order: int) -> StepLimit:
         omega = float(np.linalg.norm(self._spin(now.time), 2))
-        return limit_of_rate(2 * omega, order, "the Coriolis force")
+        return limit_of_rate(unless_overdamped(now, 2 * omega), order, "the Coriolis force")
 
     def potential_energy(self, now: Instant) -> float:
         geometry = now.geometry
