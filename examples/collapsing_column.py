@@ -1,7 +1,7 @@
-"""A viscous column, twice as high as wide, collapses on a slip floor through automatic remeshing.
+"""A viscous column, twice as high as wide, collapses on a slip floor, with every default.
 
 Its front is drawn beside Martin and Moyce's, whose water was far less viscous and was held back by
-a gate and by friction. A few seconds.
+a gate and by friction. Some seconds.
 """
 
 import logging
@@ -20,11 +20,11 @@ def front(flow):
     return flow.mesh.coords[0].max()
 
 
-def run(viscosity=0.1, elements=(4, 4), order=7, width=4.0):
+def run(viscosity=0.01, elements=(4, 4), order=5, width=4.0):
     column = sa.Mesh.box([(0, 1), (0, 2)], elements, order)
     boundaries = {"left": sa.Slip(), "bottom": sa.Slip()}
     boundaries |= {"top": sa.FreeSurface(), "right": sa.FreeSurface()}
-    sim = sa.Simulation(sa.Flow(column, viscosity, boundaries, gravity=(0, -1)), dt=0.004)
+    sim = sa.Simulation(sa.Flow(column, viscosity, boundaries, gravity=(0, -1)))
     history = sim.add(sa.Series({"front": front, "volume": lambda flow: flow.mesh.volume}))
     frames = sim.add(sa.Snapshots(), sa.Interval(0.6))
     while front(sim.flow) < width:

@@ -10,7 +10,7 @@ import numpy as np
 import workloads
 from own_physics import Blowing, Drag, RoughBed, Windy
 from support import everywhere
-from test_checkpoints import heated
+from test_checkpoints import creeping_drop, heated, paint
 
 import sem_ale as sa
 
@@ -92,6 +92,25 @@ def agreement():
     counted.run(0.1)
     dry = sa.parallel.world().any(flow.mesh.coords[1].max() < -0.08)
     print(json.dumps({"values": results, "iterations": counted.iterations, "dry rank": dry}))
+
+
+def defaults():
+    """The implicit surface, the direct solve, settling, and a topology of our own."""
+    results = {"paint": measured(tight(paint(), None), 30)}
+    results["drop"] = measured(tight(creeping_drop(), None), 20)
+    mesh = sa.Mesh.box([(0, 20), (0, 1)], (6, 1), 5, periodic=[0])
+    mesh = mesh.mapped(lambda x, y: (x, y + (1 - y) * 0.1 * np.cos(np.pi * x / 10)))
+    film = sa.Flow(mesh, 1, {"top": sa.FreeSurface(5), "bottom": sa.NoSlip()}, (0.5, -0.5))
+    results["film"] = measured(tight(film, None), 30)
+    sa.Simulation(film).settle()
+    results["film, settled"] = [*film.elevation([1, 7]), film.spatial_error.largest]
+    results["stable step"] = [sa.Simulation(flume()).stable_dt]
+    mesh = sa.Mesh.box([(0, 1), (0, 1)], 2, 4)
+    plate = sa.MovingWall(lambda t, x, y: (0, -t), slip=True)
+    paste = sa.Flow(mesh, 10, everywhere(mesh, sa.Slip(), top=plate, right=sa.FreeSurface(1)))
+    sa.Simulation(paste).run(0.8)
+    results["paste"] = [paste.mesh.n_elements, paste.mesh.volume, *paste.probe([(3, 0.1)])[0][:, 0]]
+    print(json.dumps(results))
 
 
 def restart():

@@ -49,6 +49,17 @@ def heated():
     )
 
 
+def paint():
+    """So thin that it is solved directly."""
+    mesh = workloads.wave(workloads.unit_tank(2, (3, 1), 5), 0.1).mapped(lambda x, y: (x, y / 100))
+    return sa.Flow(mesh, 1, everywhere(mesh, sa.Slip(0.01), top=sa.FreeSurface(1)))
+
+
+def creeping_drop():
+    mesh = sa.Mesh.ball(2, 1, 1, 5).mapped(lambda x, y: (1.2 * x, y))
+    return sa.Flow(mesh, 1e6, {"surface": sa.FreeSurface(1)})
+
+
 CASES = {
     "heated": lambda: sa.Simulation(heated(), 0.02),
     "elastic": lambda: sa.Simulation(*workloads.steep(mesh_motion="elastic")),
@@ -62,6 +73,9 @@ CASES = {
     "periodic": lambda: stored_case()[0],
     "round": lambda: sa.Simulation(*workloads.round_tank(order=4, amplitude=0.05)),
     "piston": lambda: sa.Simulation(piston(), 0.02),
+    "implicit": lambda: sa.Simulation(paint()),
+    "implicit and fixed": lambda: sa.Simulation(workloads.steep(tension=0.5)[0], 0.02),
+    "creeping drop": lambda: sa.Simulation(creeping_drop()),
     "fixed mesh": lambda: sa.Simulation(cavity(), "adaptive"),
 }
 

@@ -131,10 +131,32 @@ def test_the_smallest_adaptive_step():
 
 
 def test_a_breaking_wave_stops_cleanly():
-    mesh = workloads.unit_tank(2, (4, 2), 5)
-    sim = sa.Simulation(flow(mesh, 1e-3, gravity=(0.5, 0.5)), sa.Adaptive(largest=0.01))
+    mesh = sa.Mesh.box([(0, 1), (-0.3, 0)], (4, 1), 5, periodic=[0])
+    mesh = mesh.mapped(lambda x, y: (x, y + (0.3 + y) * 0.4 * np.cos(2 * np.pi * x)))
+    sides = {"top": sa.FreeSurface(), "bottom": sa.Slip()}
+    wave = flow(mesh, 1e-3, sides, gravity=(0, -1), velocity=lambda x, y: (6 * (y + 0.3), 0))
+    sim = sa.Simulation(wave)
     assert "t = " in fail_and_check(sim, sa.RemeshError, "can go no further")
-    assert sim.flow.mesh.volume == pytest.approx(1, 1e-11)
+    assert wave.mesh.volume == pytest.approx(mesh.volume, 1e-11)
+
+
+def test_an_unstable_step_is_not_blamed_on_the_surface():
+    tank = workloads.tank(workloads.wave(MESH, 0.01), tension=1.0)
+    sim = sa.Simulation(tank, 3 * sa.Simulation(tank).stable_dt, surface="explicit")
+    with pytest.warns(sa.SemAleWarning, match="surface waves"):
+        message = fail_and_check(sim, sa.StepError, "too long for the surface waves|diverged")
+    assert "break" not in message and "leave dt out" in message
+
+
+def test_a_pinned_contact_line_is_named():
+    walls = TANK | {"left": sa.NoSlip(), "bottom": sa.Velocity((0, -0.1))}
+    sim = sa.Simulation(flow(MESH.with_order(6), boundaries=walls, gravity=(0, -10)))
+    assert "break" not in fail_and_check(sim, sa.StepError, "pinned on 'left'.*Slip")
+
+
+def test_a_bed_that_runs_dry_is_named():
+    sim = sa.Simulation(flow(boundaries=TANK | {"bottom": sa.Outflow(-20)}, gravity=(0, -10)))
+    assert "break" not in fail_and_check(sim, sa.StepError, "thinning to nothing")
 
 
 def test_a_sudden_start_with_long_viscous_steps_is_not_an_instability():

@@ -73,12 +73,10 @@ def test_oscillating_drop(dim, order):
 
 
 @pytest.mark.parametrize("degrees", [60, 120])
-@pytest.mark.parametrize(
-    ("dim", "order", "until", "bound"), [(2, 4, 8, 1e-4), (3, 4, 2, 2e-3), slow(3, 5, 5, 1e-4)]
-)
-def test_meniscus(dim, degrees, order, until, bound):
-    flow, error = meniscus.run(dim, degrees, order, until)
-    assert error < bound and abs(flow.velocity).max() < 2 * bound
+@pytest.mark.parametrize(("dim", "order", "bound"), [(2, 4, 1e-4), (3, 4, 2e-3), slow(3, 5, 1e-4)])
+def test_meniscus(dim, degrees, order, bound):
+    sim, error = meniscus.run(dim, degrees, order)
+    assert error < bound and abs(sim.flow.velocity).max() < 2 * bound and sim.steps <= 300
 
 
 @pytest.mark.parametrize("length", [0, 0.2])

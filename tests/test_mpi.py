@@ -48,6 +48,14 @@ def test_ranks_agree(ranks):
     assert parallel["iterations"] == pytest.approx(serial["iterations"], rel=0.1)
 
 
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_ranks_agree_on_what_the_defaults_choose(ranks):
+    serial, parallel = result_of(1, ".", "defaults"), result_of(ranks, ".", "defaults")
+    for name, expected in serial.items():
+        assert parallel[name] == pytest.approx(expected, 1e-5, 1e-7), name
+    assert serial["paste"][0] > 4
+
+
 def test_a_checkpoint_moves_between_numbers_of_ranks(tmp_path):
     expected = result_of(1, tmp_path / "whole", "restart", 20)
     for ranks in (3, 1, 4, 2):

@@ -50,11 +50,14 @@ def test_the_normal_rule_outlives_its_mesh(caplog):
     assert sim.remesh_count == sum(m.startswith("Remesh ") for m in caplog.messages) > 0
 
 
-def test_a_column_spreads_to_four_widths():
-    sim, history, _ = collapsing_column.run()
+@pytest.mark.parametrize("options", [{}, {"viscosity": 0.1, "order": 7}])
+def test_a_column_spreads_to_four_widths(options):
+    sim, history, _ = collapsing_column.run(**options)
     assert sim.remesh_count > 0 and abs(history["volume"] / 2 - 1).max() < 1e-8
+    assert sim.flow.mesh.quality.scaled_jacobian.min() > 0.1
     time, front = np.transpose(collapsing_column.MEASURED)
-    assert np.interp(time, history.time * 2**0.5, history["front"]) == pytest.approx(front, 0.1)
+    bound = 0.1 if options else 0.2  # at little viscosity it runs ahead of water behind a gate
+    assert np.interp(time, history.time * 2**0.5, history["front"]) == pytest.approx(front, bound)
 
 
 def test_a_step_that_would_tangle_is_retried(caplog):

@@ -14,7 +14,8 @@ from ..stepping.step_size import DEFAULT_SAFETY
 
 _ROUGH = 0.3  # the velocity's second difference in time over its first, when it is unstable
 _UPRIGHT = 0.3  # the vertical part of the normal of a surface that is about to overturn
-_SQUEEZED = 0.1  # of its first volume
+_SQUEEZED = 0.1  # of an element's first volume or quality
+_DRAINED = 0.01  # of the first volume of all the fluid
 
 
 def instability(problem: Problem, state: State, order: int, fixed_step: float | None) -> str | None:
@@ -39,7 +40,8 @@ def _is_rough(state: State) -> bool:
     return bool(second > _ROUGH**2 * first)
 
 
-def surface_trouble(problem: Problem, state: State) -> str | None:
+def surface_trouble(problem: Problem, state: State, *, surely: bool = False) -> str | None:
+    """With `surely`, the mesh need not be at fault, so a mere loss of quality does not count."""
     if (surface := problem.motion.surface) is None:
         return None
     geometry = state.geometry
@@ -47,27 +49,29 @@ def surface_trouble(problem: Problem, state: State) -> str | None:
     faces = surface.faces
     design = geometry.moved(state.design)
     shares = (measures(geometry)[:3] / measures(design)[:3]).min(axis=0)
-    worst = shares <= comm.min(shares.min())
+    worst = (shares <= comm.min(shares.min())) & (not surely or shares < _SQUEEZED)
     near: Mask = geometry.nodes.marked(geometry.nodes.index[worst])
+    rise = abs(unit(faces.normals(geometry))[-1])
+    steep = (rise < _UPRIGHT) & surface.vertical[faces.slots]
 
-    pinned = faces.nodes[surface.pinned & near[faces.nodes]]
+    troubled = near[faces.nodes]
+    troubled[faces.slots[steep.any(axis=1)]] = True
+    pinned = faces.nodes[surface.pinned & troubled]
     for name, on in problem.faces.items():
         if name not in problem.physics.tensions and comm.any(np.isin(pinned, on.nodes).any()):
             return (
                 f"The contact line is pinned on {name!r}, and the surface beside it has moved on. "
                 "To let it slide, use Slip(length=...) there."
             )
-
-    thinning = geometry.summary[VOLUME] / design.summary[VOLUME]
-    rise = abs(unit(faces.normals(geometry))[-1])
-    steep = (rise < _UPRIGHT) & surface.vertical[faces.slots]
     if places := comm.concatenate(faces.coords(geometry)[:, steep].T).tolist():
         return (
             f"The surface has become upright near {_checks.place(places[0])}, as when a wave "
             "breaks or a sheet runs up a wall. Nodes that only rise and fall can go no further; "
             "FreeSurface(motion='normal') follows it until it touches itself."
         )
-    if comm.any(thinning[worst].min(initial=1) < _SQUEEZED):
+    if comm.any((geometry.summary[VOLUME] < _SQUEEZED * design.summary[VOLUME])[worst].any()) or (
+        state.size**geometry.dim < _DRAINED * design.body_volumes().sum()
+    ):
         return (
             "The fluid there is thinning to nothing, as when a bed dries or a neck pinches off. A "
             "mesh that follows the surface can go no further."

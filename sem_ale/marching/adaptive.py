@@ -11,7 +11,7 @@ from ..stepping.settings import Settings
 from ..stepping.stability import Limits, natural_rate, surveyed
 from ..stepping.step_size import Adaptive, Choice, accurate_step, best_choice, notched
 from ..stepping.time_error import ORDERS, can_judge
-from .marcher import QUALITY_EVERY, Leg, Marcher, Span
+from .marcher import QUALITY_EVERY, Leg, Marcher, Span, VanishingStepError
 
 # A step this many times the accurate one is rejected. One such step does the harm of a tenth of a
 # period of good ones.
@@ -166,9 +166,8 @@ class AdaptiveSteps:
     def _require_allowed(self, state: State, size: float, cause: str) -> None:
         smallest = self.rule.smallest or _SMALLEST_SHARE * state.control.longest
         if size < smallest and cause != "largest":
-            raise StepError(
+            raise VanishingStepError(
                 f"At t = {state.time:.6g} {cause} would need a step of {size:.3g}, below the "
                 f"smallest allowed, {smallest:.3g}; the worst shape is "
-                f"{state.geometry.worst_shape()}. The flow may be blowing up: refine the mesh "
-                "there, or lower Adaptive(smallest=...)."
+                f"{state.geometry.worst_shape()}."
             )

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-from ..errors import RemeshError, TangledMeshError
+from ..errors import RemeshError, StepError, TangledMeshError
 from ..flow.problem import Problem
 from ..flow.state import State
 from ..remesh.contact import ContactError, require_no_contact
@@ -18,6 +18,10 @@ from ._diagnosis import instability, surface_trouble
 # Each check costs up to a step, and what it watches changes over many.
 QUALITY_EVERY = 8
 _OVERLAP_EVERY = 32
+
+
+class VanishingStepError(StepError):
+    """Its message lacks the cause."""
 
 
 class Span(NamedTuple):
@@ -108,10 +112,15 @@ class Marcher:
                 raise RemeshError(str(error)) from None
             cause = cause or surface_trouble(problem, state)
             if isinstance(error, TangledMeshError):
-                advice = "Try automatic remeshing, a finer mesh there, or a smaller dt."
+                remeshing = "" if self.remesher.is_automatic else "automatic remeshing, "
+                advice = f"Try {remeshing}a finer mesh there, or a smaller dt."
                 raise TangledMeshError(f"{error} {cause or advice}") from None
             advice = "The shape has outgrown this mesh, which can go no further. Try a finer one."
             raise RemeshError(f"{error} {cause or advice}") from None
+        except VanishingStepError as error:
+            advice = "The flow may be blowing up: refine the mesh, or lower Adaptive(smallest=...)."
+            cause = surface_trouble(self.problem(state), state, surely=True)
+            raise StepError(f"{error} {cause or advice}") from None
 
 
 class Stepper(Protocol):

@@ -17,6 +17,7 @@ CHECK_EVERY = 64
 _LARGE = 0.1
 _POOR_CHECKS = 2  # a sudden start is rough for a moment
 _ACCUMULATED = 0.25
+_ACCUMULATED_ROUND_A_BODY = 0.03  # whose lift coefficient is then off by about 0.1
 _TOLD = -1
 # Of the speed of the longest wave. A fluid at rest is stirred by less, and all of that is error.
 _AT_REST = 1e-3
@@ -40,12 +41,13 @@ def checked(problem: Problem, state: State, *, final: bool = False) -> State:
     )
     if poor != _TOLD and physics.eddy_viscosity is None:  # which stands for what is not resolved
         message = None
+        has_obstacle = state.geometry.topology.surrounds_something
         if poor >= _POOR_CHECKS - final and not _is_rest(problem, state, error.field, ranges):
             message = (
                 f"the mesh does not resolve the {error.field} near {_checks.place(error.near)}, "
                 f"where the error is about {error.largest:.0%}"
             )
-        elif accumulated > _ACCUMULATED:
+        elif accumulated > (_ACCUMULATED_ROUND_A_BODY if has_obstacle else _ACCUMULATED):
             message = (
                 f"small errors in {state.geometry.worst(-rates)} may have added up to a false "
                 "circulation, as the flow has too little friction to remove them"

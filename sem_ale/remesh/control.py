@@ -73,6 +73,7 @@ class Remesher:
     """
 
     def __init__(self, policy: Remesh | None, scheme: Scheme) -> None:
+        self.is_automatic = policy is not None
         self._policy = policy
         self._make = None if policy is None else policy.make
         self._scheme = scheme

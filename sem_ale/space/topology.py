@@ -117,6 +117,16 @@ class Topology:
         return groups(len(self.cells), *self._neighbour_pairs)
 
     @cached_property
+    def surrounds_something(self) -> bool:
+        """Whether fluid can go round an obstacle, by Euler's characteristic without the seams."""
+        outer = np.concatenate([self.exterior, self.faces_with(self.periodic).ravel()])
+        if self.dim == 2:
+            characteristic = np.unique(self.cells).size - len(self.cells) - outer.size // 2
+        else:
+            characteristic = (np.unique(self.corners_of(outer)).size - outer.size) // 2
+        return bool(characteristic < self.n_bodies)
+
+    @cached_property
     def n_bodies(self) -> int:
         return int(self.bodies.max()) + 1
 

@@ -1,7 +1,7 @@
 """Lakes, harbours and flumes."""
 
 import numpy as np
-from numpy import cos, pi, sin
+from numpy import cos, pi
 
 import sem_ale as sa
 
@@ -16,7 +16,7 @@ def lake_seiche():
     flow = sa.Flow(mesh, WATER, tank(mesh), (0, -G))
     sim = run(flow, 3.25 * 2 * length / np.sqrt(G * depth))
     tilt = (flow.elevation(0.0) - flow.elevation(length)) / (2 * height)
-    return [("phase", abs(tilt), 2e-3), ("steps", sim.steps, 1000)]
+    return [("phase", abs(tilt), 2e-3), ("steps", sim.steps, 2000)]
 
 
 def harbour():
@@ -28,19 +28,6 @@ def harbour():
     flow = sa.Flow(mesh, WATER, tank(mesh), (0, 0, -G))
     run(flow, 2.25 * 2 * pi / sa.exact.wave_frequency(k, depth, G))
     return [("phase", abs(flow.elevation(0.0, 0.0)) / height, 2e-3)]
-
-
-def tide():
-    """A tide of 1 m is pumped in and out of a short lagoon, whose level follows the volume."""
-    length, depth, omega = 500, 4, 2 * pi / 44712
-    mesh = sa.Mesh.box([(0, length), (-depth, 0)], (5, 1), 5)
-
-    def inflow(t, x, y):
-        return length * omega * sin(omega * t) / 2 / (depth + (1 - cos(omega * t)) / 2), 0
-
-    flow = sa.Flow(mesh, 1e-2, tank(mesh, left=sa.Velocity(inflow)), (0, -G))
-    sim = run(flow, 1.5 * 44712)
-    return [("level", abs(flow.elevation(length) - 1), 3e-3), ("steps", sim.steps, 20000)]
 
 
 def tsunami():

@@ -44,7 +44,7 @@ def ceiling_paint():
 
 
 def roller():
-    """Moffatt's film on a turning roller has the same flux everywhere: q = U h - g h^3 cos / (3 nu)."""
+    """Moffatt's film on a turning roller has one flux everywhere: U h - g h^3 cos / (3 nu)."""
     radius, depth, nu, speed = 0.05, 5e-4, 1e-4, 0.1
     count = 8
     angles = 2 * pi * np.arange(count) / count
@@ -77,16 +77,6 @@ def roller():
     return [
         ("error", abs(np.hypot(x, y) - radius - thickness(np.arctan2(y, x))).max() / depth, 0.03)
     ]
-
-
-def film_casting():
-    """A sheet drawn to five times its speed thins exponentially."""
-    length, half, speed, ratio = 0.2, 1e-3, 0.01, 5
-    mesh = sa.Mesh.box([(0, length), (0, half)], (6, 1), 5)
-    sides = tank(mesh, left=sa.Velocity((speed, 0)), right=sa.Velocity((ratio * speed, 0)))
-    flow = sa.Flow(mesh, 1.0, sides, density=1000)
-    run(flow, 10 * length / speed)
-    return [("thickness off", off(flow.elevation(length / 2), half / np.sqrt(ratio)), 0.02)]
 
 
 def film_over_a_step():

@@ -86,7 +86,7 @@ def crater():
 
 
 def planet():
-    """A bulge on a 2D planet in the fixed field g r / R decays at the rate rho g R n / (2 mu (n^2 - 1))."""
+    """A bulge on a 2D planet in the fixed field g r / R decays at the rate rho g R / (3 mu)."""
     radius, gravity, mu, strain = 6e6, 10, 1e21, 1e-4
     mesh = sa.Mesh.ball(2, radius, 2, 6).mapped(lambda x, y: (x * (1 + strain), y / (1 + strain)))
     flow = sa.Flow(

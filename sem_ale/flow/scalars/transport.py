@@ -150,7 +150,8 @@ class Transport:
         """The earlier levels' share of M dT/dt, and convection, made to conserve the scalar."""
         geometry = now.geometry
         mass = geometry.metric.mass
-        past = [values - mean for values in history[self.key][: len(weights.past)]]
+        depth = max(len(weights.past), len(weights.extrapolation))
+        past = [values - mean for values in history[self.key][:depth]]
         expected = kernels.combine(weights.extrapolation, past)
         load = kernels.combine(weights.past, past)
         kernels.multiply(load, mass, 1, load)
