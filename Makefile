@@ -9,10 +9,10 @@ run: $(VENV)/.built
 	$(BIN)/python examples/sloshing.py
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q -m "not slow and not mpi"
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not slow and not mpi"
 
 validate: $(VENV)/.test
-	$(BIN)/python -m pytest -q -m slow
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal -m slow
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -37,10 +37,10 @@ def test_water_in_a_tilted_tank_and_a_run_from_there():
 def test_a_closed_flow_with_a_scalar():
     mesh = sa.Mesh.box([(0, 1), (0, 1)], 2, 4, periodic=[0])
     heat = sa.Scalar(0.1, 0, {"bottom": 1, "top": 3})
-    walls = {"bottom": sa.NoSlip(), "top": sa.Velocity((1, 0))}
+    walls = {"bottom": sa.NoSlip(), "top": sa.Velocity((0.1, 0))}
     flow = settled(sa.Flow(mesh, 1, walls, scalars={"T": heat})).flow
     y = mesh.coords[1]
-    assert np.allclose([flow.velocity[0], flow.scalars["T"]], [y, 1 + 2 * y], 0, 1e-7)
+    assert np.allclose([flow.velocity[0], flow.scalars["T"]], [0.1 * y, 1 + 2 * y], 0, 1e-7)
 
 
 @pytest.mark.parametrize(

@@ -22,17 +22,17 @@ _UNFOLLOWED = 0.5  # the last term of the extrapolation, over the velocity
 def _method(state: State, sizes: tuple[float, ...]) -> Method:
     method = state.control.method
     levels = state.history["velocity"][:SCHEME_DEPTH]
-    if (
-        method != "implicit"
-        or sizes[0] * state.courant_rate < _COURANT
-        or len(levels) < SCHEME_DEPTH
-    ):
+    if method != "implicit" or len(levels) < SCHEME_DEPTH:
         return method
     third, second = (weights_of(sizes, order).extrapolation for order in (3, 2))
     last_term = kernels.combine([a - b for a, b in zip(third, [*second, 0])], levels)
     owned = state.geometry.nodes.owned()
     miss, *squares = state.geometry.comm.sum([(u * u * owned).sum() for u in (last_term, *levels)])
-    return "euler" if miss > _UNFOLLOWED**2 * max(squares) else method
+    if miss <= _UNFOLLOWED**2 * max(squares):
+        return method
+    # An earlier level is extrapolated too, and may be far faster than the last.
+    courant = sizes[0] * state.courant_rate
+    return "euler" if courant**2 * max(squares) > _COURANT**2 * squares[0] else method
 
 
 class Step:

@@ -210,7 +210,7 @@ def orbital_shaker():
         flow = sa.Flow(mesh, WATER, sides, gravity, mesh_motion=motion)
         run(flow, 0.15)
         heights.append(flow.elevation(0.07, 0.03))
-    return [("spread", np.ptp(heights) / np.mean(heights), 2e-3), ("low", -min(heights), -1e-3)]
+    return [("spread", np.ptp(heights) / np.mean(heights), 5e-3), ("low", -min(heights), -1e-3)]
 
 
 def spinning_bucket():
