@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 CORE := $(wildcard sem_ale/_core/*.pyx sem_ale/_core/*.pxi sem_ale/_core/*.h)
+# One thread for each worker: together they already fill the cores.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: run test validate lint docs clean
 
@@ -9,10 +11,10 @@ run: $(VENV)/.built
 	$(BIN)/python examples/sloshing.py
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not slow and not mpi"
+	$(PYTEST) -m "not slow and not mpi"
 
 validate: $(VENV)/.test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal -m slow
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
