@@ -28,6 +28,7 @@ from .flow import (
     Flow,
     Flux,
     FreeSurface,
+    Inflow,
     MovingWall,
     NoSlip,
     Outflow,
@@ -52,6 +53,7 @@ from .io import (
 )
 from .mesh import Mesh
 from .motion import PrescribedMotion, StokesMotion, stokes_mesh_velocity
+from .record import Record
 from .remesh import GmshMesher, Remesh, transfer
 from .schedules import Interval, Steps, WallTime
 from .simulation import Adaptive, Simulation
@@ -77,6 +79,7 @@ __all__ = [
     "FreeSurface",
     "Gauges",
     "GmshMesher",
+    "Inflow",
     "InputError",
     "Interval",
     "Laplacian",
@@ -87,6 +90,7 @@ __all__ = [
     "Outflow",
     "PrescribedMotion",
     "Probes",
+    "Record",
     "Relaxation",
     "Remesh",
     "RemeshError",

@@ -6,19 +6,29 @@ import numpy as np
 
 from ._types import Array
 
-# The sixth-order central difference, for offsets 1, 2 and 3.
-_CENTRAL = (3 / 4, -3 / 20, 1 / 60)
-# The fourth-order forward difference, for offsets 0 to 4.
-_FORWARD = (-25, 48, -36, 16, -3)
+# The sixth-order forward difference, for offsets 1 to 6 against offset 0.
+_WEIGHTS = (6, -15 / 2, 20 / 3, -15 / 4, 6 / 5, -1 / 6)
+_CENTRAL = (3 / 4, -3 / 20, 1 / 60)  # the central one, for offsets 1 to 3
 # Of the step. Whatever the step resolves is then differentiated to rounding.
-_SPACING = 1 / 8
+_SPACING = 1 / 16
+_FIRST_SPACING = 1 / 128
 
 
 def time_derivative(fn: Callable[[float], Array], time: float, step: float) -> Array:
-    """By differences over a fraction of the time step. `fn` need not be defined before t = 0."""
-    h = _SPACING * step
-    if time >= len(_CENTRAL) * h:
-        terms = [c * (fn(time + k * h) - fn(time - k * h)) for k, c in enumerate(_CENTRAL, 1)]
-        return np.sum(terms, axis=0) / h
-    h *= _SPACING  # to make up for the lower order
-    return np.sum([c * fn(time + k * h) for k, c in enumerate(_FORWARD)], axis=0) / (12 * h)
+    """By differences that look back, so that `fn` need not be defined outside the run.
+
+    At t = 0 they look ahead, by a twentieth of the step.
+    """
+    h = -min(_SPACING * step, time / len(_WEIGHTS)) if time > 0 else _FIRST_SPACING * step
+    now = fn(time)
+    changes = [c * (fn(max(time + k * h, 0.0)) - now) for k, c in enumerate(_WEIGHTS, 1)]
+    return np.sum(changes, axis=0) / h
+
+
+def central_derivative(fn: Callable[[float], Array], time: float, step: float) -> Array:
+    """It also looks ahead, and so gives the mean of the two slopes at a kink."""
+    h = 2 * _SPACING * step
+    if time < len(_CENTRAL) * h:
+        return time_derivative(fn, time, step)
+    terms = [c * (fn(time + k * h) - fn(time - k * h)) for k, c in enumerate(_CENTRAL, 1)]
+    return np.sum(terms, axis=0) / h

@@ -10,7 +10,7 @@ import numpy as np
 import workloads
 from own_physics import Blowing, Drag, RoughBed, Windy
 from support import everywhere
-from test_checkpoints import creeping_drop, heated, paint
+from test_checkpoints import chamfer, creeping_drop, heated, overhang, paint
 
 import sem_ale as sa
 
@@ -110,6 +110,18 @@ def defaults():
     paste = sa.Flow(mesh, 10, everywhere(mesh, sa.Slip(), top=plate, right=sa.FreeSurface(1)))
     sa.Simulation(paste).run(0.8)
     results["paste"] = [paste.mesh.n_elements, paste.mesh.volume, *paste.probe([(3, 0.1)])[0][:, 0]]
+    print(json.dumps(results))
+
+
+def edges():
+    """Kinks, rolling, hysteresis, inlets and outlets."""
+    results = {"chamfer": measured(tight(chamfer(), 0.03), 20)}
+    results["rolling"] = measured(tight(overhang(), 0.1, remesh=sa.Remesh(0.1)), 24)
+    mesh = sa.Mesh.from_breaks([[0, 1, 2], [0, 0.5, 1], [-0.5, 0, 0.05]], 3)
+    mesh = mesh.mapped(lambda x, y, z: (x, y * (1 - np.maximum(z, 0)), z))
+    sides = {"top": sa.FreeSurface(0.01), "left": sa.Velocity((0.2, 0, 0)), "bottom": sa.NoSlip()}
+    sides = everywhere(mesh, sa.Slip(), right=sa.Outflow(parallel=True), **sides)
+    results["channel"] = measured(tight(sa.Flow(mesh, 0.05, sides, (0, 0, -1)), 0.03), 10)
     print(json.dumps(results))
 
 

@@ -60,7 +60,24 @@ def creeping_drop():
     return sa.Flow(mesh, 1e6, {"surface": sa.FreeSurface(1)})
 
 
+def chamfer():
+    """A tank that is filled past a kink, on a wall that grips its contact line."""
+    mesh = sa.Mesh.box([(0, 1), (-0.5, 0)], (3, 2), 4)
+    wall = sa.Slip(0.1, receding_angle=1.4, advancing_angle=1.7, dry=[(1, 0.01), (0.8, 0.3)])
+    sides = everywhere(mesh, sa.Slip(), top=sa.FreeSurface(0.02), left=sa.Inflow(0.05), right=wall)
+    return sa.Flow(mesh, 0.05, sides, (0, -1))
+
+
+def overhang():
+    """A paste that is about to roll over its floor."""
+    mesh = sa.Mesh.box([(0, 1), (0, 0.5)], 2, 4).mapped(lambda x, y: (x * (1 + 0.55 * y), y))
+    free = sa.FreeSurface(0.01)
+    return sa.Flow(mesh, 1, everywhere(mesh, sa.NoSlip(), top=free, right=free), (0, -3))
+
+
 CASES = {
+    "chamfer": lambda: sa.Simulation(chamfer(), 0.03),
+    "rolling": lambda: sa.Simulation(overhang(), 0.1),
     "heated": lambda: sa.Simulation(heated(), 0.02),
     "elastic": lambda: sa.Simulation(*workloads.steep(mesh_motion="elastic")),
     "fixed": lambda: sa.Simulation(*workloads.steep()),

@@ -148,8 +148,9 @@ def test_an_unstable_step_is_not_blamed_on_the_surface():
     assert "break" not in message and "leave dt out" in message
 
 
+@pytest.mark.slow
 def test_a_pinned_contact_line_is_named():
-    walls = TANK | {"left": sa.NoSlip(), "bottom": sa.Velocity((0, -0.1))}
+    walls = TANK | {"left": sa.NoSlip(pinned=True), "bottom": sa.Velocity((0, -0.1))}
     sim = sa.Simulation(flow(MESH.with_order(6), boundaries=walls, gravity=(0, -10)))
     assert "break" not in fail_and_check(sim, sa.StepError, "pinned on 'left'.*Slip")
 

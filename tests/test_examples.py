@@ -60,20 +60,24 @@ def test_capillary_waves(gravity, until):
     assert abs(wave - exact).max() < 1e-4
 
 
-@pytest.mark.parametrize(("dim", "orders"), [(2, (4, 6, 8)), (3, (4, 6, 8)), slow(3, (8, 10, 12))])
+@pytest.mark.parametrize(
+    ("dim", "orders"), [(2, (4, 6, 8)), slow(3, (4, 6, 8)), slow(3, (8, 10, 12))]
+)
 def test_drop_at_rest(dim, orders):
     errors, speeds = zip(*(drop_at_rest.run(dim, order) for order in orders))
     assert errors[-1] < 1e-6 and (np.diff(np.log10(speeds)) < -1).all()
 
 
-@pytest.mark.parametrize(("dim", "order"), [(2, 6), (3, 4), slow(3, 6)])
+@pytest.mark.parametrize(("dim", "order"), [(2, 6), slow(3, 4), slow(3, 6)])
 def test_oscillating_drop(dim, order):
     _, found, exact = oscillating_drop.run(dim, order, periods=1.2)
     assert found == pytest.approx(exact, 5e-3)
 
 
 @pytest.mark.parametrize("degrees", [60, 120])
-@pytest.mark.parametrize(("dim", "order", "bound"), [(2, 4, 1e-4), (3, 4, 2e-3), slow(3, 5, 1e-4)])
+@pytest.mark.parametrize(
+    ("dim", "order", "bound"), [(2, 4, 1e-4), slow(3, 4, 2e-3), slow(3, 5, 1e-4)]
+)
 def test_meniscus(dim, degrees, order, bound):
     sim, error = meniscus.run(dim, degrees, order)
     assert error < bound and abs(sim.flow.velocity).max() < 2 * bound and sim.steps <= 300
@@ -85,7 +89,7 @@ def test_film(length):
 
 
 @pytest.mark.parametrize(
-    ("options", "bound"), [({"stages": [(4, 0.006, 45)]}, 0.015), slow({}, 1e-4)]
+    ("options", "bound"), [slow({"stages": [(4, 0.006, 45)]}, 0.015), slow({}, 1e-4)]
 )
 def test_cavity(options, bound):
     assert cavity.run(**options)[1] < bound
@@ -100,7 +104,7 @@ def test_cylinder(options, bounds):
         assert results[name] == pytest.approx(expected, bound)
 
 
-@pytest.mark.parametrize(("options", "bound"), [((5, 100), 1e-3), slow((), 1e-4)])
+@pytest.mark.parametrize(("options", "bound"), [slow((5, 100), 1e-3), slow((), 1e-4)])
 def test_heated_cavity(options, bound):
     assert heated_cavity.run(*options)[2][-1] == pytest.approx(heated_cavity.NUSSELT, bound)
 

@@ -56,6 +56,13 @@ def test_ranks_agree_on_what_the_defaults_choose(ranks):
     assert serial["paste"][0] > 4
 
 
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_ranks_agree_at_the_edges_of_the_surface(ranks):
+    serial, parallel = result_of(1, ".", "edges"), result_of(ranks, ".", "edges")
+    for name, expected in serial.items():
+        assert parallel[name] == pytest.approx(expected, 1e-5, 1e-7), name
+
+
 def test_a_checkpoint_moves_between_numbers_of_ranks(tmp_path):
     expected = result_of(1, tmp_path / "whole", "restart", 20)
     for ranks in (3, 1, 4, 2):

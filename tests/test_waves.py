@@ -73,8 +73,9 @@ def test_the_stokes_motion_keeps_each_elements_volume():
     assert changes[0] < 2e-5 and changes[1] > 0.01
 
 
-@pytest.mark.parametrize("dim", [2, 3])
-@pytest.mark.parametrize("viscosity", [1e-3, 0.1])
+@pytest.mark.parametrize(
+    ("dim", "viscosity"), [(2, 1e-3), (2, 0.1), (3, 1e-3), pytest.param(3, 0.1, marks=slow)]
+)
 def test_small_waves(dim, viscosity):
     mesh = sa.Mesh.from_breaks([[0, 0.5, 1]] * (dim - 1) + [workloads.ROWS], 8)
     flow, k = (

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import _checks
+from ..mesh import Mesh
+from ..record import Record
 from ..remesh import GmshMesher
 from ._tables import Table
 
@@ -15,21 +17,39 @@ def built(table: Table, kind: Any, space: str = "") -> Any:
     table.allow(
         [f.name for f in fields], [f.name for f in fields if f.default is dataclasses.MISSING]
     )
-    arguments = {}
+    arguments: dict[str, Any] = {}
     for field in fields:
         key = field.name
         if key not in table.values:
             continue
         value = table.values[key]
         formula = field.metadata.get("formula")
-        if formula == "vector" or (formula and isinstance(value, str)):
-            arguments[key] = table.function(key, "t" + space, vector=formula == "vector")
+        if formula and isinstance(value, dict):
+            arguments[key] = _record(table.table(key))
+        elif formula == "vector" or (formula and isinstance(value, str)):
+            variables = "t" + space * field.metadata.get("in_space", True)
+            read = table.constant_or_function if field.metadata.get("angle") else table.function
+            arguments[key] = read(key, variables, vector=formula == "vector")
+        elif key == "dry" and isinstance(value, dict):
+            arguments[key] = _tank(table.table(key))
         elif key == "make":
             arguments[key] = built(table.table(key), GmshMesher)
         else:
             arguments[key] = value if field.metadata.get("word") else table.numbers(key)
     with table.at():
         return kind(**arguments)
+
+
+def _record(table: Table) -> Record:
+    table.allow(["record"], ["record"])
+    with table.at("record"):
+        return Record.read(table.file("record"))
+
+
+def _tank(table: Table) -> Mesh:
+    table.allow(["file", "order"], ["file", "order"])
+    with table.at("file"):
+        return Mesh.read(table.file("file"), table.numbers("order"))
 
 
 def switched(table: Table, key: str, kind: Any) -> Any:

@@ -3,6 +3,7 @@
 from ._flow import Flow
 from .boundaries.condition import Condition
 from .boundaries.free_surface import FreeSurface
+from .boundaries.inflow import Inflow
 from .boundaries.moving_wall import MovingWall
 from .boundaries.no_slip import NoSlip
 from .boundaries.outflow import Outflow
@@ -23,6 +24,7 @@ __all__ = [
     "Flow",
     "Flux",
     "FreeSurface",
+    "Inflow",
     "MovingWall",
     "NoSlip",
     "Outflow",

@@ -4,15 +4,17 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .. import _checks
 from .._core import kernels
 from .._types import Array, Ints
 from ..errors import InputError
+from ..motion.base import Motion
 from ..motion.rules import MeshRule, faces_under
-from ..space.constraints import CREASE, SlipDirections, WallConstraints
+from ..space.constraints import CREASE, WallConstraints
 from ..space.faces import Faces
 from ..space.geometry import Geometry
-from .instant import Fields, Instant
+from ._openings import opening_tracks, restore_flux
+from .boundaries.condition import prescribed
+from .instant import Instant
 from .physics import Physics
 
 _IMBALANCE = 0.01  # of the flux of a closed domain's boundary speeds: more is not quadrature error
@@ -26,14 +28,19 @@ class VelocityConstraints:
     """
 
     def __init__(
-        self, physics: Physics, start: Geometry, rules: list[MeshRule], faces: dict[str, Faces]
+        self,
+        physics: Physics,
+        start: Geometry,
+        rules: list[MeshRule],
+        faces: dict[str, Faces],
+        motion: Motion,
     ) -> None:
         nodes = start.nodes
         self._physics = physics
         self._faces = faces
         holding: dict[str, list[MeshRule]] = {"all": [], "normal": [], "nothing": []}
         for rule in rules:
-            holding[physics.conditions[rule.name].held()].append(rule)
+            holding[physics.holds[rule.name]].append(rule)
         given = [r for r in rules if physics.conditions[r.name].defines("prescribed_velocity")]
         moving = [rule for rule in rules if rule.displacement]
         driven = {rule.name for rule in given + moving}
@@ -43,19 +50,27 @@ class VelocityConstraints:
             r.name: self._sliding.among(r.faces) for r in holding["normal"] if r.name in driven
         }
         self._inflows = [r.name for r in holding["all"] if r.name in driven and not r.displacement]
-        self._dragging = [r.name for r in holding["all"] if r.displacement]
         self._driven = faces_under(nodes, given + moving)
         pinned = np.intersect1d(
             self._nodes_of(rule for rule in rules if rule.pins_surface),
             self._nodes_of(rule for rule in rules if rule.kind == "surface"),
         )
         sticking = self._nodes_of(rule for rule in holding["all"] if rule.name not in driven)
-        self._at_rest = np.union1d(sticking, pinned)
-        fixed = np.union1d(self._nodes_of(holding["all"]), pinned)
+        self._at_rest = np.union1d(sticking, np.setdiff1d(pinned, self._driven.nodes))
+        self._carried = {
+            r.name: np.intersect1d(pinned, faces[r.name].nodes) for r in moving if r.pins_surface
+        }
+        self._carried |= {r.name: faces[r.name].nodes for r in holding["all"] if r.displacement}
+        self._given = [rule.name for rule in given]
+        inlets = [rule for rule in holding["all"] if rule.is_inlet]
+        held = np.union1d(self._nodes_of(r for r in holding["all"] if not r.is_inlet), pinned)
+        parallel = [rule for rule in rules if physics.conditions[rule.name].keeps_parallel()]
+        tracks, fixed = opening_tracks(nodes, inlets, parallel, held, motion.surface)
+        self._levels = np.setdiff1d(self._nodes_of(inlets), fixed)
         steady = self._sliding.is_flat(start) and not any(r.displacement for r in holding["normal"])
-        self._walls = WallConstraints(
-            SlipDirections(self._sliding, start, CREASE), fixed, start, steady
-        )
+        steady &= not (motion.bends_walls or (tracks and motion.moves))
+        slip = motion.slip_directions(self._sliding, start, CREASE)
+        self._walls = WallConstraints(slip, fixed, start, steady, tracks)
         self.undriven_bodies = start.topology.bodies_without(self._driven.faces)
         sticky = (rule for rule in holding["all"] if rule.kind != "open")
         self.sliding_bodies = start.topology.bodies_without(faces_under(nodes, sticky).faces)
@@ -82,27 +97,29 @@ class VelocityConstraints:
     def _values(self, now: Instant) -> Array:
         geometry = now.geometry
         values = np.zeros_like(geometry.points)
+        given = {name: self.prescribed(now, name) for name in self._given}
         for name in self._inflows:
-            values[:, self._faces[name].nodes] = self.prescribed(now, name)
+            values[:, self._faces[name].nodes] = given[name]
         sliding = self._sliding.nodes
         projectors = self._walls.sliding_projectors(geometry)
         values[:, sliding] = np.einsum("nij,jn->in", projectors, values[:, sliding])
         if self._pushing:
-            values[:, sliding] += self._walls.slip.matching(geometry, projectors, self._pushed(now))
+            pushed = self._pushed(now, given)
+            values[:, sliding] += self._walls.slip.matching(geometry, projectors, pushed)
         values[:, self._at_rest] = 0
-        for name in self._dragging:
-            at = self._faces[name].nodes
+        for name, at in self._carried.items():
             shape = self._physics.shapes[name]
             values[:, at] = shape.velocity(now.time, geometry.points[:, at], now.step)
+        if self._levels.size:
+            values[:, self._levels] -= self.at(geometry)(values.copy())[:, self._levels]
+        for name, wanted in given.items():
+            restore_flux(self._faces[name], geometry, wanted, values)
         return values
 
     def prescribed(self, now: Instant, name: str) -> Array:
-        label = f"the velocity on {name!r}"
-        at = Fields(now, name, self._faces[name])
-        value = _checks.call(label, self._physics.conditions[name].prescribed_velocity, at)
-        return _checks.vector_field(label, value, at.points)
+        return prescribed(self._physics.conditions[name], name, self._faces[name], now)
 
-    def _pushed(self, now: Instant) -> Array:
+    def _pushed(self, now: Instant, given: dict[str, Array]) -> Array:
         """On the sliding faces, the velocity whose normal part the fluid must have."""
         coords = self._sliding.coords(now.geometry)
         result = np.zeros_like(coords)
@@ -110,7 +127,7 @@ class VelocityConstraints:
             if (shape := self._physics.shapes[name]).displacement:
                 result[:, part] = shape.velocity(now.time, coords[:, part], now.step)
             else:
-                result[:, part] = self.prescribed(now, name)[:, self._faces[name].slots]
+                result[:, part] = given[name][:, self._faces[name].slots]
         return result
 
     def _require_balance(self, now: Instant, velocity: Array) -> None:

@@ -93,6 +93,8 @@ class Flow(Shared):
         )
         problem = Problem(physics, geometry.moved(geometry.points))
         require_as_chosen(problem.motion, physics.mesh_motion)
+        for name, condition in physics.conditions.items():
+            condition.warn_if_unresolved(problem.boundaries[name], geometry)
         state = first_state(problem, geometry, _first_velocity(mesh, velocity))
         # Each diagnostic takes this once, so that it sees one state while another thread steps.
         self.reading = Reading(Reader(physics, problem), state)

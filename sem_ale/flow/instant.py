@@ -74,6 +74,14 @@ class Fields:
         """The value of each scalar, (nodes,), by name."""
         return {name: self._here(values) for name, values in self._now.scalars.items()}
 
+    @property
+    def area(self) -> float:
+        """On a boundary, the area of all of it; in 2D, its length."""
+        if self._faces is None:
+            raise InputError("only a boundary condition has an area: a term acts on all the fluid")
+        geometry = self._now.geometry
+        return float(geometry.comm.sum(self._faces.areas(geometry).sum()))
+
     @cached_property
     def normal(self) -> Array:
         """On a boundary, its outward unit normal, (dim, nodes); at a kink, the mean of the two."""

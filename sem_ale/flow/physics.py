@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,17 @@ from .._warnings import warn
 from ..errors import InputError
 from ..motion.choice import checked_choice
 from ..motion.rules import MeshRule
-from ..motion.shapes import WallShape
-from ..space.faces import faces_of
+from ..motion.survey import wall_shapes
+from ..space.faces import Faces, faces_of, union
 from ..space.geometry import Geometry
+from ..space.lines import ContactLine
 from ..space.periodic import periods
 from ._named_faces import faces_under, require_all_covered
 from .boundaries.condition import Condition, require_consistent
+from .boundaries.moving_wall import MovingWall
+from .boundaries.no_slip import NoSlip
+from .boundaries.slip import Slip
+from .channel import Beyond, Level, level_of
 from .scalars.scalar import checked_scalars, initial_values, overall_mean
 from .terms.base import DiscreteTerm
 from .terms.buoyancy import Buoyancy
@@ -26,6 +32,7 @@ from .terms.convection import Relaxation
 from .terms.force import Force
 from .terms.gravity import Gravity
 from .terms.hydrostatics import ConservativeTerm, Hydrostatics
+from .terms.inlet import has_thin_layer
 from .terms.pointwise import Pointwise
 from .terms.rotation import Rotation
 from .terms.viscosity import Viscosity, Vreman
@@ -68,17 +75,13 @@ class Physics(HoldsFunctions):
         for rule, condition in zip(rules, self.conditions.values()):
             require_consistent(condition, rule)
             condition.require_usable(rule.name, self.viscosity, set(self.tensions.values()))
-        self.shapes = {
-            rule.name: WallShape(rule.name, start, rule.displacement)
-            for rule in rules
-            if rule.kind != "surface"
-        }
+        dry = {name: c.dry_patches(name, start) for name, c in self.conditions.items()}
+        self.shapes = wall_shapes(start, rules, dry)
 
         points = {
             name: faces_of(start.nodes, name).patches(start).reshape(self.dim, -1)
             for name in self.conditions
         }
-        self.tops = {name: float(on[-1].max()) for name, on in points.items()}
         opened = [points[name] for name, c in self.conditions.items() if c.held() == "nothing"]
         open_points = np.hstack([np.zeros((self.dim, 0)), *opened])
         self.first_means = {
@@ -86,6 +89,10 @@ class Physics(HoldsFunctions):
             for name, scalar in self.scalars.items()
         }
         self.hydrostatics = self._hydrostatics(start, gravity, rotation, open_points)
+        self.holds = {name: condition.held() for name, condition in self.conditions.items()}
+        self.levels: dict[str, Level] = {}
+        self.beyond: dict[str, Beyond] = {}
+        self._survey_openings(start, rules)
         self.viscous = Viscosity(self.viscosity, self.eddy_viscosity)
         self.terms: list[DiscreteTerm] = [
             self.viscous,
@@ -102,8 +109,30 @@ class Physics(HoldsFunctions):
         faces = faces_under(self.conditions, geometry.topology)
         require_all_covered(faces, geometry)
         return [
-            condition.mesh_rule(name, faces[name]) for name, condition in self.conditions.items()
+            replace(condition.mesh_rule(name, faces[name]), kin=self._kin(name))
+            for name, condition in self.conditions.items()
         ]
+
+    def _survey_openings(self, start: Geometry, rules: list[MeshRule]) -> None:
+        surface = union(start.nodes, (rule.faces for rule in rules if rule.kind == "surface"))
+        for rule in rules:
+            if rule.kind != "open":
+                continue
+            line = ContactLine(surface, Faces(start.nodes, rule.faces))
+            if line.exists:
+                self.beyond[rule.name] = Beyond(line, start, self.hydrostatics)
+            if not rule.is_inlet:
+                self.levels[rule.name] = level_of(line, start, self.hydrostatics)
+            elif not rule.pins_surface and has_thin_layer(
+                line, start, self.viscosity, self.hydrostatics
+            ):
+                self.holds[rule.name] = "normal"
+
+    def _kin(self, name: str) -> str:
+        own = self.conditions[name]
+        if type(own) not in (Slip, NoSlip, MovingWall):  # a user's class may not bear comparing
+            return name
+        return next(other for other, condition in self.conditions.items() if own == condition)
 
     def _hydrostatics(
         self, start: Geometry, gravity: Any, rotation: Any, open_points: Array

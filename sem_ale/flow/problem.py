@@ -14,6 +14,7 @@ from .._core import kernels
 from .._types import Array
 from .._weights import SCHEME_DEPTH, Weights, weights_of
 from ..motion.choice import motion_of
+from ..motion.crossing import barriers
 from ..motion.rules import MeshRule, faces_under
 from ..solvers.guesses import GUESS_DEPTH
 from ..solvers.helmholtz import Coefficients
@@ -22,6 +23,7 @@ from ..solvers.stokes import StokesSolver
 from ..solvers.switching import StokesSystem, Switching
 from ..space.faces import Faces
 from ..space.geometry import Geometry
+from ..space.lines import ContactLine
 from ..space.unknowns import Discontinuous, PerBody, Unknown, vectors
 from ._constraints import VelocityConstraints
 from .boundaries.condition import Boundary, terms_of
@@ -33,6 +35,7 @@ from .state import History, State
 from .stiffness import SurfaceStiffness
 from .terms.base import StepLimit
 from .terms.convection import Convection
+from .terms.hysteresis import Grip
 
 
 class Problem:
@@ -43,20 +46,27 @@ class Problem:
         rules = physics.mesh_rules(start)
         self.physics = physics
         self.start = start
+        self.rules = rules
         self._fluid = physics.density, physics.viscosity
         geometry = start.moved(start.points)  # whose metric terms, which are large, can then go
         self.faces = {rule.name: Faces(nodes, rule.faces) for rule in rules}
-        self.constraints = VelocityConstraints(physics, geometry, rules, self.faces)
         self.motion = motion_of(
             geometry, rules, physics.shapes, physics.mesh_motion, _surface_damping(physics)
         )
+        self.constraints = VelocityConstraints(physics, geometry, rules, self.faces, self.motion)
         self.stiffness = self._stiffness(rules)
         convection = Convection(
             nodes, physics.relaxation, physics.viscosity, min(physics.diffusivities)
         )
         self.terms = [*physics.terms, convection]
-        for name, condition in physics.conditions.items():
-            self.terms += terms_of(condition, self._boundary(name))
+        surface = faces_under(nodes, (rule for rule in rules if rule.kind == "surface"))
+        self.boundaries = {rule.name: self._boundary(rule, surface) for rule in rules}
+        for rule in rules:
+            self.terms += terms_of(physics.conditions[rule.name], rule, self.boundaries[rule.name])
+        self.barriers = []
+        if self.motion.surface is not None:
+            self.barriers = barriers(self.motion.surface, rules, physics.shapes, geometry)
+        self.grips = [term for term in self.terms if isinstance(term, Grip)]
         self.unknowns = {
             "points": Unknown(vectors(nodes), SCHEME_DEPTH),
             "velocity": Unknown(vectors(nodes), GUESS_DEPTH),
@@ -71,6 +81,8 @@ class Problem:
         }
         for transport in self.transports.values():
             self.unknowns |= transport.unknowns
+        for grip in self.grips:
+            self.unknowns |= grip.unknowns
         unopened = start.topology.bodies_without(openings)
         isolated = [body for body in unopened if body in self.constraints.undriven_bodies]
         self.momenta = Momenta(geometry, self.constraints, isolated)
@@ -83,23 +95,29 @@ class Problem:
         tensions = {name: tension / physics.density for name, tension in physics.tensions.items()}
         return SurfaceStiffness(self.motion.surface, tensions, {r.name: r.faces for r in rules})
 
-    def _boundary(self, name: str) -> Boundary:
+    def _boundary(self, rule: MeshRule, surface: Faces) -> Boundary:
         physics = self.physics
-        faces = self.faces[name]
-        tensions = frozenset(
-            tension
-            for other, tension in physics.tensions.items()
+        faces = self.faces[rule.name]
+        met = [
+            other
+            for other in physics.tensions
             if faces.space.comm.any(np.isin(faces.nodes, self.faces[other].nodes).any())
-        )
+        ]
+        others = faces_under(faces.space, []) if rule.kind == "surface" else surface
         return Boundary(
-            name,
+            rule.name,
             faces,
             physics.viscosity,
             physics.density,
             physics.hydrostatics,
-            physics.tops[name],
+            physics.holds[rule.name],
+            physics.shapes.get(rule.name),
+            physics.levels.get(rule.name),
+            physics.beyond.get(rule.name),
             self.motion.surface,
-            tensions,
+            ContactLine(others, faces),
+            frozenset(physics.tensions[other] for other in met),
+            physics.conditions[met[0]].ambient_pressure() if met else 0.0,
         )
 
     def scalars(self, level: Mapping[str, Array]) -> dict[str, Array]:
@@ -162,7 +180,8 @@ class Problem:
     def unresisted_force(self, state: State) -> Array:
         """The net force on each rigid motion that nothing prevents or slows."""
         now = self.present(state, self.physics.time_scale)
-        if not self.momenta.count or self.implicit(now, weights_of((1.0,), 1)).drag is not None:
+        drag = self.implicit(now, weights_of((1.0,), 1)).drag
+        if not self.momenta.count or drag is not None or self.grips:
             return np.zeros(0)
         return self.momenta.net_force(self.momenta.modes(now.geometry), self.outside_force(now))
 

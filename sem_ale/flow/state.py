@@ -107,12 +107,14 @@ class Resolution:
     ranges       the greatest speed, and the greatest range of each scalar
     accumulated  the error that may have built up
     poor_checks  how many in a row have found a large error; -1 once the user has been told
+    told_of_pin  whether they have been told that a wall pins a large wave
     """
 
     time: float = 0.0
     ranges: dict[str, float] = field(default_factory=dict)
     accumulated: float = 0.0
     poor_checks: int = 0
+    told_of_pin: bool = False
 
 
 @dataclass(frozen=True)

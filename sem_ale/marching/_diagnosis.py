@@ -14,6 +14,8 @@ from ..stepping.step_size import DEFAULT_SAFETY
 
 _ROUGH = 0.3  # the velocity's second difference in time over its first, when it is unstable
 _UPRIGHT = 0.3  # the vertical part of the normal of a surface that is about to overturn
+_ROLLED = np.radians(170)  # a contact angle; it must also have grown by the next
+_TURNED = np.radians(10)
 _SQUEEZED = 0.1  # of an element's first volume or quality
 _DRAINED = 0.01  # of the first volume of all the fluid
 
@@ -57,11 +59,22 @@ def surface_trouble(problem: Problem, state: State, *, surely: bool = False) -> 
     troubled = near[faces.nodes]
     troubled[faces.slots[steep.any(axis=1)]] = True
     pinned = faces.nodes[surface.pinned & troubled]
-    for name, on in problem.faces.items():
-        if name not in problem.physics.tensions and comm.any(np.isin(pinned, on.nodes).any()):
+    for rule in problem.rules:
+        line = problem.boundaries[rule.name].line
+        if rule.kind == "surface" or not line.exists:
+            continue
+        rolled = line.angles(geometry) > np.maximum(_ROLLED, line.angles(design) + _TURNED)
+        if not rule.pins_surface and comm.any((rolled & near[line.nodes]).any()):
             return (
-                f"The contact line is pinned on {name!r}, and the surface beside it has moved on. "
-                "To let it slide, use Slip(length=...) there."
+                f"The surface met the wall {rule.name!r} beside its contact line, and rolls onto "
+                "it in a way that the mesh cannot follow. If it may slide there, use Slip(...)."
+            )
+        if (rule.kind == "fixed" or rule.pins_surface) and comm.any(
+            np.isin(pinned, line.nodes).any()
+        ):
+            return (
+                f"The contact line is pinned on {rule.name!r}, and the surface beside it has moved "
+                "on. To let it slide, use Slip(length=...) there."
             )
     if places := comm.concatenate(faces.coords(geometry)[:, steep].T).tolist():
         return (
@@ -73,7 +86,8 @@ def surface_trouble(problem: Problem, state: State, *, surely: bool = False) -> 
         state.size**geometry.dim < _DRAINED * design.body_volumes().sum()
     ):
         return (
-            "The fluid there is thinning to nothing, as when a bed dries or a neck pinches off. A "
+            "The fluid there is thinning to nothing, as when a bed dries or a neck pinches off; or "
+            "the contact line has come to a sharp corner, or to a wall with another condition. A "
             "mesh that follows the surface can go no further."
         )
     if comm.any(near[faces.nodes].any()):

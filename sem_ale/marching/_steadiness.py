@@ -49,6 +49,11 @@ class Steadiness:
     def slowest(self) -> float:
         return max((step for _, step in self._greatest.values()), default=0.0)
 
+    def greatest_change(self, count: int, age: int = 0) -> float:
+        """In so many steps, which ended `age` steps ago."""
+        end = len(self._changes) - age
+        return max(self._changes[max(end - count, 0) : max(end, 0)], default=math.inf)
+
     def note(self, parts: list[Part], size: float) -> None:
         squares = 0.0
         for part in parts:

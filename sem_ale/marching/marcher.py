@@ -8,12 +8,13 @@ from typing import NamedTuple, Protocol
 from ..errors import RemeshError, StepError, TangledMeshError
 from ..flow.problem import Problem
 from ..flow.state import State
-from ..remesh.contact import ContactError, require_no_contact
+from ..remesh.contact import ContactError, require_no_contact, require_no_crossing
 from ..remesh.control import Event, Remesher
 from ..stepping.scheme import Scheme
 from ..stepping.step_size import landing, substep
 from ..stepping.workspace import Workspace
 from ._diagnosis import instability, surface_trouble
+from ._pins import watched
 
 # Each check costs up to a step, and what it watches changes over many.
 QUALITY_EVERY = 8
@@ -76,10 +77,17 @@ class Marcher:
             return state
         if leg.number % _OVERLAP_EVERY == 0:
             require_no_contact(self.problem(state).motion.surface, state)
+        state = watched(self.problem(state), state)
         state = self.remesher.checked(state, full_size, leg.events)
         state = self.work(state).refreshed(state)
         self._lap("remeshing")
         return state
+
+    def stepped(self, state: State, size: float, time: float, full_size: float) -> State:
+        """One step of the scheme, in which the surface has crossed no wall."""
+        after = self.scheme.advance(state, size, time, full_size)
+        require_no_crossing(self.problem(state), state, after)
+        return after
 
     def advance(self, state: State, span: Span, events: list[Event] | None) -> State:
         """Cover one step, in doubling substeps where the history is short or its steps are.
@@ -91,7 +99,7 @@ class Marcher:
             share = substep(state, span.size, span.full_size, done, self.scheme.physics.viscosity)
             time = span.end if done + share == 1 else state.time + share * span.size
             try:
-                state = self.scheme.advance(state, share * span.size, time, span.full_size)
+                state = self.stepped(state, share * span.size, time, span.full_size)
                 done += share
             except TangledMeshError as tangle:
                 if events is None:

@@ -59,7 +59,8 @@ def checked(problem: Problem, state: State, *, final: bool = False) -> State:
                 "compare; flow.spatial_error has the figures.",
                 ResolutionWarning,
             )
-    return replace(state, resolution=Resolution(state.time, ranges, accumulated, poor))
+    found = Resolution(state.time, ranges, accumulated, poor, before.told_of_pin)
+    return replace(state, resolution=found)
 
 
 def _is_rest(problem: Problem, state: State, field: str, ranges: dict[str, float]) -> bool:

@@ -24,6 +24,7 @@ _MOST_STRAIN = 0.3  # of the mesh in one step: the surface's load is linearised
 # three digits, and longer ones only cost digits of the time itself.
 _LONGEST = 1e3
 _WORTH_CYCLING = 16  # the Courant number along the surface
+_STALLED = 0.8  # the change in a cycle, over that in the one before
 _ENDLESS = 1e13  # times the first step
 _RESTART = 2.0**-14  # of the first step: the substep with which a later run starts
 
@@ -35,6 +36,8 @@ class Settling:
         self._first = 0.0
         self._size = 0.0
         self._limit = math.inf
+        self._ceiling = math.inf
+        self._cycles = 0
         self._stopping = False
 
     def step(self, marcher: Marcher, state: State, leg: Leg) -> tuple[State, None]:
@@ -77,7 +80,7 @@ class Settling:
         failures = 0
         while True:
             try:
-                after = marcher.scheme.advance(state, size, state.time + size, size)
+                after = marcher.stepped(state, size, state.time + size, size)
             except StepError:
                 failures += 1
                 if failures > _MOST_FAILURES:
@@ -89,7 +92,7 @@ class Settling:
             size *= max(_MOST_STRAIN / strain / _GROWTH, _RETRY)
 
     def _next_size(self, marcher: Marcher, state: State, size: float) -> float:
-        longest = _LONGEST * max(self._steadiness.slowest, self._first)
+        longest = min(_LONGEST * max(self._steadiness.slowest, self._first), self._ceiling)
         if _GROWTH * size <= longest and self._size < self._limit:
             return _GROWTH * size
         # A surface's stiffness and its current are treated one after the other. As in the method of
@@ -98,7 +101,13 @@ class Settling:
         courant = control.current_rate * size
         if control.wave_step == math.inf or courant < _WORTH_CYCLING:
             return min(_GROWTH * size, longest)
-        self._steadiness.cycle = math.ceil(math.log(courant, _GROWTH)) + 1
+        steadiness = self._steadiness
+        steadiness.cycle = count = math.ceil(math.log(courant, _GROWTH)) + 1
+        self._cycles += 1
+        changes = [steadiness.greatest_change(count, age) for age in (0, count)]
+        if self._cycles > 2 and changes[0] > _STALLED * changes[1]:  # its longest steps undo it
+            self._ceiling = _RETRY * size
+            self._cycles = 0
         return size / courant
 
     def _afresh(self, state: State) -> State:

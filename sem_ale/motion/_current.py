@@ -11,8 +11,6 @@ import numpy as np
 from .._types import Array
 from ..space.faces import Faces, unit
 from ..space.geometry import LENGTHS, VOLUME, Geometry
-from ..space.numbering import Numbering
-from ..space.reference import side_points
 from .surface import Surface
 
 _LEAST_ORDER = 3  # below it, the top mode is the shape itself
@@ -87,13 +85,10 @@ def carried_ahead(
     matrices *= ~surface.pinned[faces.slots][..., None]
     matrices = whole((matrices + np.eye(areas.shape[1])) * areas[..., None])
 
-    element, side = np.divmod(faces.numbers(), 2 * faces.dim)
-    on_side = side_points(faces.dim, nodes.order + 1)[side]
-    numbers = np.take_along_axis(Numbering(nodes.topology, nodes.order).of(element), on_side, 1)
+    numbers = faces.global_numbers(nodes.order)
     slots = np.unique(numbers, return_inverse=True)[1].reshape(numbers.shape)
     rows, columns = np.broadcast_arrays(slots[:, :, None], slots[:, None, :])
     matrix = sparse.csc_matrix((matrices.ravel(), (rows.ravel(), columns.ravel())))
     load = np.bincount(slots.ravel(), whole(areas * given[faces.slots]).ravel())
-    first = sum(surface.comm.gather(len(areas))[: surface.comm.rank])
-    solved = spsolve(matrix, load)[slots[first : first + len(areas)]]
+    solved = spsolve(matrix, load)[slots[faces.own_part()]]
     return velocity + normals * (faces.assemble(solved * areas) / faces.assemble(areas) - given)

@@ -38,7 +38,7 @@ class LowOrderMesh:
         self.nodes = self.start.nodes
         self.preconditioned = self.start
         self.constraints = _constraints_like(walls, high, self.start)
-        self._element = (geometry.body_volumes().sum() / len(high.topology.cells)) ** (1 / high.dim)
+        self._element = geometry.element_size()
         self._down = _resampler(high, self.nodes)
         self._up = _resampler(self.nodes, high)
         self._conform = Conformer(geometry, walls, may_cross_walls=not walls.constraints.steady)

@@ -1,12 +1,16 @@
 """A mesh that follows its walls and surfaces, and carries their motion into the interior."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .._core import kernels
 from .._types import Array
 from .._weights import SCHEME_DEPTH, Weights
+from ..space.constraints import SlipDirections
+from ..space.faces import Faces
 from ..space.geometry import Geometry
 from ..space.unknowns import PerBody, Unknown, vectors
 from ._current import CurrentDamping, carried_ahead, smoothing
@@ -34,8 +38,11 @@ class MovingMesh(Motion):
         nodes = geometry.nodes
         self.moves = True
         self.stretches = isinstance(interior, StretchInterior)
+        self.bends_walls = walls.rounded
         self.surface = surface
         self._walls = walls
+        upright = surface is None or surface.columnar
+        self._rolling = [r for r in walls.rolling if r.is_free and (r.sticks or not upright)]
         self._interior = interior
         self._open = faces_under(nodes, (rule for rule in rules if rule.kind == "open"))
         self._pushing = faces_under(nodes, (rule for rule in rules if rule.displacement))
@@ -44,6 +51,8 @@ class MovingMesh(Motion):
         self._is_open[geometry.topology.bodies_without(self._open.faces)] = False
         self._volume = float(geometry.body_volumes().sum())
         self._damping = damping
+        if any(rolling.sticks for rolling in self._rolling):  # its ripples outlive viscosity
+            self._damping = replace(damping, onset=0.0)
         self.guessed = [name for name, kind in interior.unknowns.items() if kind.depth > 1]
         self.recalled = [name for name in interior.unknowns if name not in self.guessed]
         self.unknowns = {
@@ -101,7 +110,7 @@ class MovingMesh(Motion):
         boundary = self._walls.velocity(time, step, geometry)
         leak = 0.0
         if self.surface is not None:
-            leak = self._follow_fluid(self.surface, geometry, fluid, boundary, step * settling)
+            leak = self._follow_fluid(self.surface, geometry, fluid, boundary, step, settling)
         velocity, values, iterations, _ = self._interior.extend(
             time, step, geometry, boundary, guess, tolerance
         )
@@ -112,25 +121,33 @@ class MovingMesh(Motion):
         return MeshSolution(velocity, values, iterations, leak)
 
     def _follow_fluid(
-        self, surface: Surface, geometry: Geometry, fluid: Array, boundary: Array, ahead: float
+        self,
+        surface: Surface,
+        geometry: Geometry,
+        fluid: Array,
+        boundary: Array,
+        step: float,
+        settling: bool,
     ) -> float:
         """Give the surface's nodes in `boundary` the velocity of the kinematic condition.
 
-        The current's effect is taken at a time `ahead`. Returns the leak.
+        While `settling`, the current's effect is taken a step ahead. Returns the leak.
         """
         carried = self._less_inflow(surface, geometry, fluid)
         own = surface.velocity(geometry, carried, surface.faces.pick(boundary))
+        for rolling in self._rolling:
+            own += rolling.extra(geometry, step, own, partial(surface.velocity, geometry))
         # Whatever flux the solver's tolerance or a pinned node leaves over is taken out here.
         excess = surface.flux(geometry, own)
         for faces, vector in ((self._open, fluid), (self._pushing, boundary)):
             if faces.faces.size:
                 excess = excess + faces.flux(geometry, vector)
         current = carried - own
-        if ahead:  # which has its own damping, and one that leaves a steady state alone
-            later = carried_ahead(surface, geometry, current, own, ahead)
+        if settling:  # which has its own damping, and one that leaves a steady state alone
+            later = carried_ahead(surface, geometry, current, own, step)
             own += surface.along_rule(geometry, later - own)
         elif (rates := self._damping.rates(surface.faces, geometry, current)) is not None:
-            own += surface.along_rule(geometry, smoothing(surface, geometry, rates))
+            own += surface.along_rule(geometry, smoothing(surface, geometry, rates)) * surface.loose
         surface.faces.put(own - surface.swelling(geometry, excess), boundary)
         return float(abs(excess).dot(surface.has_surface)) / self._volume
 
@@ -148,6 +165,12 @@ class MovingMesh(Motion):
         points = geometry.points.copy()
         self._walls.put_back(geometry, time, points, time)
         return with_volumes(self.surface, geometry.moved(points), volumes)
+
+    def slip_directions(self, faces: Faces, geometry: Geometry, angle: float) -> SlipDirections:
+        return self._walls.directions(faces, geometry, angle)
+
+    def holds_back(self, geometry: Geometry) -> bool:
+        return self._walls.hold_back(geometry)
 
     def precondition(self, geometry: Geometry) -> None:
         self._interior.precondition(geometry)

@@ -1,14 +1,22 @@
 """How the nodes of walls may move."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Ints
 from ..space.constraints import KINK, SlipDirections, WallConstraints
 from ..space.faces import Faces, unit
 from ..space.geometry import Geometry
+from ..space.lines import ContactLine
 from ..space.reference import side_points
-from .rules import MeshRule, faces_under
+from ._kinks import SHARPEST, Kinks
+from ._rolling import Rolling
+from ._rounding import Rounding
+from .rules import MeshRule, faces_under, kindred
 from .shapes import WallShape
+
+_LEVEL = 0.7  # the vertical part of a direction
 
 
 def seam_constraints(faces: Faces, geometry: Geometry, rules: list[MeshRule]) -> Array:
@@ -31,17 +39,25 @@ def seam_constraints(faces: Faces, geometry: Geometry, rules: list[MeshRule]) ->
     return faces.assemble(held).T
 
 
+def _seams(slip: SlipDirections, geometry: Geometry, sliding: list[MeshRule]) -> Array | float:
+    """A seam matters only where the faces meet without a kink, as a kink holds the node anyway."""
+    seams = seam_constraints(slip.faces, geometry, sliding) * (slip.counts == 1)[:, None, None]
+    return seams if geometry.comm.any(seams.any()) else 0.0
+
+
 def sliding_directions(geometry: Geometry, sliding: list[MeshRule]) -> SlipDirections:
     """Where nodes can go without changing the shape or the extent of any wall."""
     faces = faces_under(geometry.nodes, sliding)
     slip = SlipDirections(faces, geometry, KINK)
-    # A seam matters only where the faces meet without a kink, as a kink holds the node anyway.
-    seams = seam_constraints(faces, geometry, sliding) * (slip.counts == 1)[:, None, None]
-    return SlipDirections(faces, geometry, KINK, seams) if geometry.comm.any(seams.any()) else slip
+    return SlipDirections(faces, geometry, KINK, _seams(slip, geometry, sliding))
 
 
 class Walls:
-    """All boundaries but the free surfaces."""
+    """All boundaries but the free surfaces.
+
+    They are `rounded` if a face may lie across a kink. `rolling` has the contact lines; but in 3D,
+    one that sticks cannot roll. Those nodes of them that are `on_floors` would advance sideways.
+    """
 
     def __init__(
         self,
@@ -51,35 +67,102 @@ class Walls:
         surface: Faces,
         leave_open: bool,
     ) -> None:
-        nodes = geometry.nodes
-        comm = geometry.comm
         self.sliding: list[MeshRule] = []
+        self.rolling: list[Rolling] = []
+        self._kinks: list[Kinks] = []
         self._tracked: list[tuple[WallShape, Faces, bool]] = []
-        fixed = [np.zeros(0, np.int64)]
-        for rule in rules:
-            if rule.kind == "surface" or (rule.kind == "open" and leave_open):
-                continue
-            faces = Faces(nodes, rule.faces)
-            shape = shapes[rule.name]
-            contact = np.intersect1d(faces.nodes, surface.nodes)
-            # Sliding over a curved wall costs a projection at each step, so only where it is
-            # needed.
-            slides = rule.kind != "fixed" and (
-                comm.any(contact.size) or (rule.kind == "sliding" and shape.flat)
-            )
-            if slides:
-                self.sliding.append(rule)
-            if rule.pins_surface or not slides:
-                fixed.append(contact if slides else faces.nodes)
-            if rule.displacement or (slides and not shape.flat):
-                self._tracked.append((shape, faces, slides))
-        self.fixed = np.unique(np.concatenate(fixed))
-        self.slip = sliding_directions(geometry, self.sliding)
-        steady = self.slip.faces.is_flat(geometry) and not any(r.displacement for r in self.sliding)
+        self._moved: list[tuple[WallShape, Faces, bool]] = []
+        self.fixed: Ints = np.zeros(0, np.int64)
+        self.on_floors: Ints = np.zeros(0, np.int64)
+        left_out = ("surface", "open") if leave_open else ("surface",)
+        for group in kindred(rule for rule in rules if rule.kind not in left_out):
+            self._add_kindred(geometry, group, shapes, surface)
+        self._rounded = [kinks for kinks in self._kinks if kinks.rounded]
+        self._roundings = [Rounding(k.line, k.shape, self.fixed) for k in self._rounded]
+        self.rounded = bool(self._rounded)
+        faces = faces_under(geometry.nodes, self.sliding)
+        seams = _seams(self.directions(faces, geometry, KINK), geometry, self.sliding)
+        self.slip = self.directions(faces, geometry, KINK, seams)
+        steady = faces.is_flat(geometry) and not any(r.displacement for r in self.sliding)
         held = np.union1d(self.fixed, surface.nodes)
-        self.constraints = WallConstraints(self.slip, held, geometry, steady)
-        self.moving = [entry for entry in self._tracked if entry[0].displacement]
-        self._sliding_parts = {r.name: self.slip.faces.among(r.faces) for r in self.sliding}
+        self.constraints = WallConstraints(self.slip, held, geometry, steady and not self.rounded)
+        self.moving = [entry for entry in self._tracked + self._moved if entry[0].displacement]
+        self._carried = [
+            np.intersect1d(wall.nodes, np.intersect1d(self.fixed, surface.nodes))
+            if slides
+            else wall.nodes
+            for _, wall, slides in self.moving
+        ]
+        self._moving_parts = [self.slip.faces.among(wall.faces) for _, wall, _ in self.moving]
+
+    def _add_kindred(
+        self,
+        geometry: Geometry,
+        group: list[MeshRule],
+        shapes: dict[str, WallShape],
+        surface: Faces,
+    ) -> None:
+        first = group[0]
+        shape = shapes[first.name]
+        line = ContactLine(surface, faces_under(geometry.nodes, group))
+        level = abs(line.advance(geometry)[-1]) < _LEVEL
+        self.on_floors = np.union1d(self.on_floors, line.nodes[level])
+        travels = line.exists and first.kind != "open" and not first.pins_surface
+        rolls = False
+        if travels and (geometry.dim == 2 or first.kind == "sliding"):
+            rolling = Rolling(geometry, line, shape, first.greatest_angle, first.kind == "fixed")
+            self.rolling.append(rolling)
+            rolls = rolling.sticks and rolling.is_free
+            if rolling.sticks:
+                self.fixed = np.union1d(self.fixed, line.nodes[~rolling.free])
+        if rolls:
+            group = [replace(rule, kind="sliding") for rule in group]
+        if travels and group[0].kind == "sliding" and (wall := shape.features.whole):
+            self._kinks.append(Kinks(geometry, line, group, wall, shapes))
+            if self._kinks[-1].rounded:  # and so with no seams between its names
+                whole = replace(group[0], faces=line.on_wall.faces.faces)
+                self.sliding.append(whole)
+                self._moved.append((wall, line.on_wall.faces, True))
+                return
+        for rule in group:
+            self._add(geometry, rule, shapes[rule.name], surface)
+
+    def _add(self, geometry: Geometry, rule: MeshRule, shape: WallShape, surface: Faces) -> None:
+        faces = Faces(geometry.nodes, rule.faces)
+        contact = np.intersect1d(faces.nodes, surface.nodes)
+        # Sliding over a curved wall costs a projection at each step, so only where it is needed.
+        slides = rule.kind != "fixed" and (
+            geometry.comm.any(contact.size) or (rule.kind == "sliding" and shape.flat)
+        )
+        if slides:
+            self.sliding.append(rule)
+        if rule.pins_surface or not slides:
+            self.fixed = np.union1d(self.fixed, contact if slides else faces.nodes)
+        if rule.displacement or (slides and not shape.flat):
+            self._tracked.append((shape, faces, slides))
+
+    def directions(
+        self, faces: Faces, geometry: Geometry, angle: float, seams: Array | float = 0.0
+    ) -> SlipDirections:
+        """Those of some faces, whose nodes are not held by kinks that the mesh has let go of."""
+        if not self.rounded:
+            return SlipDirections(faces, geometry, angle, seams)
+        normals = unit(faces.normals(geometry))
+        for kinks in self._rounded:
+            numbers = [2 * f.dim * f.element + f.side for f in (faces, kinks.faces)]
+            _, ours, theirs = np.intersect1d(numbers[0], numbers[1], True, True)
+            normals[:, ours] = kinks.normals[:, theirs]
+        slip = SlipDirections(faces, geometry, angle, seams, normals)
+        wide = SlipDirections(faces, geometry, SHARPEST, seams, normals)
+        released = np.isin(faces.nodes, np.concatenate([k.released for k in self._rounded]))
+        slip.set_counts(np.where(released, np.maximum(wide.counts, slip.counts - 1), slip.counts))
+        return slip
+
+    def hold_back(self, geometry: Geometry) -> bool:
+        """Whether a contact line has come to where nodes are held that must now be let go."""
+        return any(kinks.are_approached(geometry) for kinks in self._kinks) or any(
+            rolling.is_about_to_start(geometry) for rolling in self.rolling
+        )
 
     def velocity(self, time: float, step: float, geometry: Geometry) -> Array:
         """A node vector with the part of the mesh velocity that the walls' own motion sets."""
@@ -88,19 +171,20 @@ class Walls:
             faces = self.slip.faces
             coords = faces.coords(geometry)
             own = np.zeros_like(coords)
-            for shape, _, slides in self.moving:
+            for (shape, _, slides), part in zip(self.moving, self._moving_parts):
                 if slides:
-                    part = self._sliding_parts[shape.name]
                     own[:, part] = shape.velocity(time, coords[:, part], step)
             projectors = self.constraints.sliding_projectors(geometry)
             result[:, faces.nodes] = self.slip.matching(geometry, projectors, own)
-        for shape, faces, slides in self.moving:
-            if not slides:
-                result[:, faces.nodes] = shape.velocity(time, geometry.points[:, faces.nodes], step)
+        for (shape, _, _), at in zip(self.moving, self._carried):
+            if at.size:
+                result[:, at] = shape.velocity(time, geometry.points[:, at], step)
         return result
 
     def put_back(self, before: Geometry, then: float, points: Array, now: float) -> None:
         """Put nodes back, in place, on the curved or moving walls that a step drifted off."""
+        for rounding in self._roundings:
+            rounding.put_back(before, points, now)
         for shape, faces, slides in self._tracked:
             if not slides:
                 labels = shape.labels(then, before.points[:, faces.nodes])

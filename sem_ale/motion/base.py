@@ -6,6 +6,8 @@ from typing import NamedTuple, TypeAlias
 
 from .._types import Array
 from .._weights import Weights
+from ..space.constraints import SlipDirections
+from ..space.faces import Faces
 from ..space.geometry import Geometry
 from ..space.unknowns import Unknown
 from .surface import Surface
@@ -43,11 +45,13 @@ class Motion(ABC):
     """The motion of one mesh. It holds work space, so it serves one thread at a time.
 
     `guessed` lists the unknowns of its own solve, a velocity first, for which it takes a guess.
-    `recalled` lists those of which the guess holds the last value.
+    `recalled` lists those of which the guess holds the last value. It `bends_walls` if faces that
+    are flat may not stay so.
     """
 
     moves: bool
     stretches: bool = False
+    bends_walls: bool = False
     surface: Surface | None
     unknowns: dict[str, Unknown]
     guessed: list[str]
@@ -90,6 +94,14 @@ class Motion(ABC):
     @abstractmethod
     def fitted(self, geometry: Geometry, time: float, volumes: Array) -> Position:
         """A new mesh, put on the walls and given these volumes if it can be."""
+
+    def slip_directions(self, faces: Faces, geometry: Geometry, angle: float) -> SlipDirections:
+        """Those of the fluid on some faces."""
+        return SlipDirections(faces, geometry, angle)
+
+    def holds_back(self, geometry: Geometry) -> bool:
+        """Whether it must be made anew, for a contact line to go further."""
+        return False
 
     @abstractmethod
     def precondition(self, geometry: Geometry) -> None:

@@ -52,7 +52,8 @@ def motion_of(
         return FixedMesh()
     faces = faces_under(geometry.nodes, surfaces)
     walls = Walls(geometry, rules, shapes, faces, leave_open=prescribed)
-    surface = Surface(geometry, faces, surfaces, walls) if surfaces else None
+    inlets = faces_under(geometry.nodes, (rule for rule in rules if rule.is_inlet)).nodes
+    surface = Surface(geometry, faces, surfaces, walls, inlets) if surfaces else None
     has_openings = any(rule.kind == "open" for rule in rules)
     interior = _interior(geometry, walls, surface, choice, has_openings)
     return MovingMesh(geometry, rules, walls, surface, interior, CurrentDamping(*damping))

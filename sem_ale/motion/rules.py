@@ -1,5 +1,6 @@
 """What each boundary asks of the mesh."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
@@ -9,12 +10,18 @@ from ..space.faces import Faces, union
 from ..space.nodes import Nodes
 
 SURFACE_MOTIONS = ("normal", "vertical", "lagrangian")
+# Truly it is 180 degrees, but there the element in the corner would be degenerate.
+ROLLING_ANGLE = math.radians(171)
 
 
 @dataclass(frozen=True)
 class MeshRule:
     """Nodes follow the fluid on a "surface", keep their place on a "fixed" wall, may move along a
     "sliding" one, and mark where fluid passes on an "open" one. A wall may have a `displacement`.
+
+    kin             the first of the walls that have the same condition, and so may act as one
+    greatest_angle  the contact angle at which a surface rolls on, and wets more of the wall
+    is_inlet        whether the velocity through it is given
     """
 
     name: str
@@ -23,7 +30,18 @@ class MeshRule:
     surface_motion: str | None = None
     displacement: Function | None = None
     pins_surface: bool = False
+    kin: str | None = None
+    greatest_angle: float = ROLLING_ANGLE
+    is_inlet: bool = False
 
 
 def faces_under(nodes: Nodes, rules: Iterable[MeshRule]) -> Faces:
     return union(nodes, (rule.faces for rule in rules))
+
+
+def kindred(rules: Iterable[MeshRule]) -> list[list[MeshRule]]:
+    """The rules, grouped by their `kin`."""
+    groups: dict[str, list[MeshRule]] = {}
+    for rule in rules:
+        groups.setdefault(rule.kin or rule.name, []).append(rule)
+    return list(groups.values())

@@ -1,33 +1,69 @@
 """Where a wall is: its shape at the start, carried along by a prescribed displacement."""
 
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _checks
+from .._core import kernels
 from .._derivative import time_derivative
-from .._types import Array, Function
+from .._types import Array, Function, Ints
 from ..errors import StepError
-from ..space.faces import faces_of
-from ..space.geometry import Geometry
+from ..space.faces import unit
+from ..space.reference import reference
 from ..space.search import PatchIndex
 
 _NUDGE = 1e-6  # of the wall's size, for slopes by differences
 _MAX_NEWTON_STEPS = 30
+_SQUARE = 0.3  # the cosine below which a wall is another one, met at a sharp edge
+# Of the way to a face's middle: enough to be on its own side of a kink, and of a sharp edge.
+_JUST_INSIDE = 1e-7
+_INSIDE = 0.15
+
+
+class Feet(NamedTuple):
+    """The nearest patch to each of some points, and its unit normal, which may face either way.
+
+    `heights` are along that normal. `distances` are to the patch itself, not to its continuation.
+    """
+
+    patches: Ints
+    normals: Array
+    heights: Array
+    distances: Array
+
+
+@dataclass
+class Features:
+    """What a contact line may meet on a wall.
+
+    whole  it and its kindred as one, with their dry parts, if a line could pass a kink on them
+    dry    whether the user gave more of it than was wet
+    lips   the contact points (dim, n) at which it is taken to end
+    """
+
+    whole: "WallShape | None" = None
+    dry: bool = False
+    lips: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
 
 class WallShape:
-    """A point of the wall with the label X is at X + displacement(t, X)."""
+    """A point of the wall with the label X is at X + displacement(t, X).
 
-    def __init__(self, name: str, start: Geometry, displacement: Function | None) -> None:
+    `patches` are its faces at t = 0. It is `flat` if each of them is.
+    """
+
+    def __init__(
+        self, name: str, patches: Array, flat: bool, displacement: Function | None
+    ) -> None:
         self.name = name
         self.displacement = displacement
-        faces = faces_of(start.nodes, name)
-        self.flat = faces.is_flat(start)
-        patches = faces.patches(start)
-        self.size = float(np.ptp(patches.reshape(start.dim, -1), axis=1).max())
+        self.flat = flat
+        self.features = Features()
+        self.size = float(np.ptp(patches.reshape(len(patches), -1), axis=1).max())
         self._patches = self.labels(0.0, patches)
-        self._index: PatchIndex | None = None
+        self._index: tuple[PatchIndex, Array] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_index": None}
@@ -71,10 +107,50 @@ class WallShape:
         labels = self.labels(time, points)
         return time_derivative(lambda t: self._displaced(t, labels), time, step)
 
+    def _find(self, labels: Array) -> tuple[Ints, Array, Array, Array]:
+        if self._index is None:
+            dim = len(labels)
+            slopes = reference(dim - 1, self._patches.shape[-1] - 1).slopes(self._patches)
+            turned = np.array([slopes[0, 1], -slopes[0, 0]])
+            normals = turned if dim == 2 else np.cross(slopes[0], slopes[1], axis=0)
+            self._index = PatchIndex(self._patches), np.ascontiguousarray(normals)
+        return self._index[0].find(labels.T, np.inf, extend=True)
+
     def nearest(self, time: float, points: Array) -> Array:
         """The nearest points of the wall, which goes on smoothly past its first edges."""
-        if self._index is None:
-            self._index = PatchIndex(self._patches)
         labels = self.labels(time, points)
-        miss = self._index.find(labels.T, np.inf, extend=True)[2]
-        return self.position(time, labels - miss.T)
+        return self.position(time, labels - self._find(labels)[2].T)
+
+    def facing(self, time: float, coords: Array, means: Array) -> tuple[Array, Array]:
+        """The wall's outward normal near each point of some faces, and the distance along it.
+
+        `means` are the faces' own normals. They tell which side of a sharp edge is meant.
+        """
+        to_middle = coords.mean(axis=2, keepdims=True) - coords
+        normals, lacks = self._planes(time, coords + _JUST_INSIDE * to_middle)
+        lacks += _JUST_INSIDE * (to_middle * normals).sum(axis=0)
+        astray = abs((normals * means[..., None]).sum(axis=0)) < _SQUARE
+        if astray.any():
+            other = normals[:, astray]
+            inward = _INSIDE * other * (to_middle[:, astray] * other).sum(axis=0)
+            normals[:, astray], further = self._planes(time, coords[:, astray] + inward)
+            lacks[astray] = further + (inward * normals[:, astray]).sum(axis=0)
+        signs = np.sign((normals * means[..., None]).sum(axis=0))
+        return normals * signs, lacks * signs
+
+    def _planes(self, time: float, points: Array) -> tuple[Array, Array]:
+        """For points (dim, ...): the normal of the wall nearby, and how far along it that lies."""
+        labels = self.labels(time, points.reshape(len(points), -1))
+        feet = self.feet(labels)
+        normals = feet.normals
+        if self.displacement is not None:  # which is taken to be rigid
+            nudged = self.position(time, labels + _NUDGE * self.size * normals)
+            normals = unit(nudged - self.position(time, labels))
+        return normals.reshape(points.shape), -feet.heights.reshape(points.shape[1:])
+
+    def feet(self, labels: Array) -> Feet:
+        patches, at, miss, distances = self._find(labels)
+        assert self._index is not None
+        nodes = reference(1, self._patches.shape[-1] - 1).nodes
+        normals = unit(kernels.interpolate(self._index[1], nodes, patches, at.clip(-1, 1)))
+        return Feet(patches, normals, (miss.T * normals).sum(axis=0), distances)

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from .._core import kernels
-from .._types import Array, Mask
+from .._types import Array, Ints, Mask
 from ..errors import InputError
-from ..space.blending import blender
 from ..space.constraints import CREASE, SlipDirections
 from ..space.faces import Faces, unit
 from ..space.geometry import Geometry
+from ._sharing import Sharing
 from ._strain import UniformStrain
 from ._walls import Walls
 from .rules import MeshRule, faces_under
 
 _STEEPEST = 0.3  # the least vertical part of the normal at which a surface counts as a graph
+_UPRIGHT = 0.05  # the same, beside a line that is pinned on a floor
 
 
 def _reach(direction: Array, normals: Array) -> Array:
@@ -26,11 +26,12 @@ class Surface:
     """All free surfaces. Vectors here are (dim, nodes) on `faces.nodes`.
 
     The normals are the assembled ones on which the pressure acts, so that the mesh moves exactly
-    the volume that the discrete divergence does.
+    the volume that the discrete divergence does. Corrections of the shape move only the `loose`
+    nodes, as nothing would bring the others back.
     """
 
     def __init__(
-        self, geometry: Geometry, faces: Faces, rules: list[MeshRule], walls: Walls
+        self, geometry: Geometry, faces: Faces, rules: list[MeshRule], walls: Walls, inlets: Ints
     ) -> None:
         self.faces = faces
         self.walls = walls
@@ -47,6 +48,8 @@ class Surface:
 
         sliding = walls.slip.faces.nodes
         self.pinned = np.isin(faces.nodes, walls.fixed)
+        sticking = [rolling.line.nodes for rolling in walls.rolling if rolling.sticks]
+        self.loose = ~np.isin(faces.nodes, np.concatenate([inlets, *sticking]))
         self.contact = np.flatnonzero(np.isin(faces.nodes, sliding))
         self._on_wall = np.searchsorted(sliding, faces.nodes[self.contact])
         self.creased = creased = SlipDirections(faces, geometry, CREASE).counts > 1
@@ -67,26 +70,31 @@ class Surface:
         self.vertical &= ~on_floor
         upright = abs(allowed - self._rise)[:, ~self.pinned]
         self.columnar = self.all_vertical and not (
-            walls.moving or self.comm.any(upright.max(initial=0) > 1e-6)
+            walls.moving or walls.rounded or self.comm.any(upright.max(initial=0) > 1e-6)
         )
         self._steady_direction = None
         if self.columnar and walls.constraints.steady:
             self._steady_direction = allowed
-        self._spread: kernels.Blend | None = None
+        local = not self._travels_far(on_floor)
+        self._share: Sharing | None = None
         if not self.columnar and self.comm.any((self._rim & ~self.pinned).any() or walls.moving):
-            known = np.zeros(nodes.count, bool)
-            known[faces.nodes] = self._rim
-            self._spread = blender(nodes, known, geometry.dim)
+            self._share = Sharing(faces, geometry, self._rim, local)
         self._corners = self.pinned.copy()
         self._corners[self.contact] |= walls.slip.counts[self._on_wall] >= geometry.dim - 1
-        self._spread_along_rim: kernels.Blend | None = None
-        if geometry.dim == 3 and walls.moving:
-            known = np.zeros(nodes.count, bool)
-            known[faces.nodes] = self._corners
-            self._spread_along_rim = blender(nodes, known, geometry.dim)
+        self._share_along_rim: Sharing | None = None
+        if geometry.dim == 3 and (walls.moving or (self._share and self.all_vertical)):
+            self._share_along_rim = Sharing(faces, geometry, self._corners, local)
         self._strain = (
             None if walls.moving or geometry.shift is not None else self._uniform_strain()
         )
+
+    def _travels_far(self, on_floor: Mask) -> bool:
+        """Whether a contact line may leave the rest behind: on a beach, past a kink, or rolling."""
+        walls = self.walls
+        if walls.rounded or any(rolling.sticks and rolling.is_free for rolling in walls.rolling):
+            return True
+        own_rule = not any(rule.surface_motion for rule in self._rules)
+        return own_rule and self.comm.any(on_floor.any()) and not self.comm.any(self.creased.any())
 
     def _uniform_strain(self) -> UniformStrain | None:
         """For the bodies in which it is we who chose the normal rule, and nothing is pinned."""
@@ -113,6 +121,8 @@ class Surface:
         # Next to a pinned line a surface grows as steep as a cliff, which only rising can follow.
         beside_pin = self.pinned[self.faces.slots].any(axis=1, keepdims=True)
         beside_pin &= abs(rise.mean(axis=1, keepdims=True)) > _STEEPEST
+        on_floors = np.isin(self.faces.index, self.walls.on_floors).any(axis=1, keepdims=True)
+        beside_pin &= ~on_floors | (abs(rise).min(axis=1, keepdims=True) > _UPRIGHT)
         rise = np.where(
             beside_pin & (rise * rise.mean(axis=1, keepdims=True) > 0), np.sign(rise), rise
         )
@@ -170,8 +180,8 @@ class Surface:
         direction, weights = self._rule(geometry)
         return direction * (vectors * weights).sum(axis=0)
 
-    def velocity(self, geometry: Geometry, fluid: Array, of_walls: Array) -> Array:
-        def following(base: Array) -> Array:
+    def velocity(self, geometry: Geometry, fluid: Array, of_walls: Array | float = 0.0) -> Array:
+        def following(base: Array | float) -> Array:
             return base + self.along_rule(geometry, fluid - base)
 
         if self.columnar:
@@ -181,22 +191,15 @@ class Surface:
             uniform = self._strain.velocity(geometry, fluid)
         base = of_walls + self._slide(geometry, np.where(self.lagrangian, fluid, uniform))
         result = following(base)
-        # A node on a wall or a corner departs from the rule. Left alone it would run into its
-        # neighbour, so the nodes of its element are carried along with it.
-        if self._spread_along_rim is not None:
-            shared = self._slide(geometry, self._blended(self._spread_along_rim, result))
+        if self._share_along_rim is not None:
+            shared = self._slide(geometry, self._share_along_rim(result))
             base = np.where(self._rim & ~self._corners & ~self.lagrangian, base + shared, base)
             result = following(base)
-        if self._spread is None:
+        if self._share is None:
             return result
-        shared = uniform + self._blended(self._spread, result - uniform)
+        shared = uniform + self._share(result - uniform)
         base = np.where(self._rim | self.lagrangian, base, shared)
         return following(base)
-
-    def _blended(self, blend: kernels.Blend, vectors: Array) -> Array:
-        whole = np.zeros((len(vectors), self.faces.space.count))
-        whole[:, self.faces.nodes] = vectors
-        return blend(whole)[:, self.faces.nodes]
 
     def current_rate(self, geometry: Geometry, current: Array) -> float:
         """The Courant number, per unit time, of a velocity along the surface."""
@@ -226,7 +229,7 @@ class Surface:
 
     def swelling(self, geometry: Geometry, amounts: Array) -> Array:
         """An even motion that adds `amounts` to the volume of each body."""
-        direction = self._rule(geometry)[0]
+        direction = self._rule(geometry)[0] * self.loose
         if not self.all_vertical or self.n_bodies > 1 or len(self.motions) > 1:
             direction = direction * np.sign((direction * self.normals(geometry)).sum(axis=0))
         gain = self.flux(geometry, direction)

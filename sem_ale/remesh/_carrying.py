@@ -122,7 +122,7 @@ class _Carrier:
             for name, correction in corrections.items():
                 level[name] += correction
             level |= motion.solve(
-                state.time - age, self._step, past, level["velocity"], levels[-1]
+                max(state.time - age, 0.0), self._step, past, level["velocity"], levels[-1]
             ).values
             levels.append(level)
         return levels

@@ -14,19 +14,35 @@ _WIDEST = np.radians(135)  # corner of a quadrilateral that two triangles may be
 
 
 class Triangulation:
-    """`missing` marks those of the polygon's `sides` that are no edge of it."""
+    """`missing` marks those of the polygon's `sides` that are no edge of it.
 
-    def __init__(self, corners: Array, sides: Ints, size: float) -> None:
+    Each of its corners that lies at a `blunt` point is shared between two cells.
+    """
+
+    def __init__(self, corners: Array, sides: Ints, size: float, blunt: Array) -> None:
         self._origin = corners.mean(axis=0)
         self._scale = size
         self._points = (corners - self._origin) / size
-        self._count = len(corners)
         self._sides = sides
         self._ends = self._points[sides]
         self._lengths = np.hypot(*(self._ends[:, 1] - self._ends[:, 0]).T)
+        self._blunt = np.linalg.norm(corners - blunt[:, None], axis=2).argmin(axis=1)
+        self._points = np.vstack([self._points, self._within_blunt_corners()])
+        self._count = len(self._points)
         self._connect()
         keys = np.sort(sides) @ [len(self._points), 1]
         self.missing: Mask = ~np.isin(keys, self._edges() @ [len(self._points), 1])
+
+    def _within_blunt_corners(self) -> Array:
+        found = []
+        for corner in self._blunt:
+            ends = self._sides[(self._sides == corner).any(axis=1)]
+            arms = (self._points[ends[ends != corner][:2]] - self._points[corner]) @ [1, 1j]
+            bisector = 1j * np.subtract(*(arms / abs(arms)))
+            offset = _CLEARANCE * abs(arms).min() * bisector / abs(bisector)
+            tried = self._points[corner] + np.outer([1, -1], [offset.real, offset.imag])
+            found += list(tried[self._is_free(tried)][:1])
+        return np.reshape(found, (-1, 2))
 
     def _edges(self) -> Ints:
         """(3 triangles, 2): edge k of a triangle lies opposite its vertex k."""
@@ -94,6 +110,7 @@ class Triangulation:
         sides = np.diff(self._points[quads[:, [3, 0, 1, 2, 3, 0]]] @ [1, 1j])
         turns = np.angle(sides[:, 1:] / sides[:, :-1])
         widest = np.pi - (turns * np.sign(turns.sum(axis=1, keepdims=True))).min(axis=1)
+        widest[np.isin(edges[first], self._blunt).any(axis=1)] = np.pi
         used = np.zeros(len(self._triangles), bool)
         chosen = []
         for k in np.argsort(widest.round(6), kind="stable"):

@@ -6,7 +6,6 @@ from .._types import Array, Ints, Mask
 from ..space.constraints import CREASE, KINK
 from ..space.faces import faces_of, unit
 from ..space.geometry import Geometry
-from ..space.numbering import Numbering
 from ..space.reference import corner_points, side_points
 from ..space.topology import groups
 from ._curves import chains
@@ -36,10 +35,7 @@ class Outline:
         self.names = np.array([np.isin(self.numbers, f) for f in topology.boundaries.values()])
         self.names = self.names.reshape(-1, self.numbers.size).T
         labels = np.unique(self.names, axis=0, return_inverse=True)[1].ravel()
-        element, side = np.divmod(self.numbers, 2 * dim)
-        quadratic = np.take_along_axis(
-            Numbering(topology, 2).of(element), side_points(dim, 3)[side], 1
-        )
+        quadratic = faces.global_numbers(2)
         self.corners = quadratic[:, corner_points(dim - 1, 3)]
         flat = np.arange(self.points[0].size).reshape(self.points.shape[1:])
         if dim == 2:
@@ -81,8 +77,7 @@ class Outline:
         """From values that count where `given` is 1, to a node vector and where it is known."""
         faces = self.faces
         nodes = self.faces.space
-        start = sum(nodes.comm.gather(faces.element.size)[: nodes.comm.rank])
-        mine = slice(start, start + faces.element.size)
+        mine = faces.own_part()
         counts = np.zeros(nodes.count)
         vector = np.zeros((len(values), nodes.count))
         counts[faces.nodes] = faces.assemble(given[mine])

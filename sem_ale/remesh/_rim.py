@@ -20,6 +20,7 @@ REFINEMENT = 4  # at most, or each ripple would breed smaller elements and then 
 GRADING = 0.5  # the most by which sizes may grow, in each unit of distance
 _THIN = 3  # the most that a side of the polygon may be, in widths of the fluid there
 _FACING = -0.5  # the cosine between the normals of two sides that enclose a thin layer
+_BLUNT = np.radians(125)
 _SAMPLES = 4  # in each of the shortest sides
 _GOOD_ENOUGH = 0.4  # of the straight mesh's quality
 
@@ -81,6 +82,17 @@ class Rim:
             count = max(round(need[-1]), 3 if start == end else 1)
             cuts.append(np.interp(np.linspace(0, need[-1], count + 1), need, along))
         return cuts
+
+    def blunt_corners(self) -> Array:
+        """(n, 2): where two curves meet at too wide an angle for one element."""
+        leaving: dict[int, list[Array]] = {}
+        places = {}
+        for curve, ends in zip(self.curves, self.ends):
+            for end, at, sign in zip(ends, (0, -1), (1, -1)):
+                leaving.setdefault(end, []).append(sign * unit(curve.tangents[:, at, at]))
+                places[end] = curve.points[:, at, at]
+        blunt = [places[end] for end, (a, b, *_) in leaving.items() if a @ b < np.cos(_BLUNT)]
+        return np.reshape(blunt, (-1, 2))
 
     def polygon(self, cuts: list[Array]) -> tuple[Array, Ints]:
         """Its points (n, 2) and its sides (m, 2), which follow the curves in turn."""

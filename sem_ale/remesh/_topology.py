@@ -14,6 +14,8 @@ from ._rounding import round_off
 # until a valid mesh is found.
 _RADII = (0.7, 1.4, 2.8)
 _MOST_SPLITS = 6
+_MOST_LOST = 7e-3  # of the volume: a bend that holds more is no spike, and gets smaller elements
+_MOST_HALVINGS = 2
 
 
 def can_renew(geometry: Geometry) -> bool:
@@ -22,7 +24,17 @@ def can_renew(geometry: Geometry) -> bool:
 
 def renewed(geometry: Geometry, design: Geometry, size: float, surfaces: set[str]) -> Geometry:
     """A mesh of the same shape with elements of about this `size`, but for the sharpest bends."""
-    rim = Rim(geometry, design)
+    volume = geometry.body_volumes().sum()
+    for _ in range(_MOST_HALVINGS):
+        with suppress(RemeshError):
+            result = _rounded(Rim(geometry, design), size, surfaces)
+            if abs(result.body_volumes().sum() - volume) < _MOST_LOST * volume:
+                return result
+        size /= 2
+    return _rounded(Rim(geometry, design), size, surfaces)
+
+
+def _rounded(rim: Rim, size: float, surfaces: set[str]) -> Geometry:
     *tighter, widest = (radius * size / REFINEMENT for radius in _RADII)
     for radius in tighter:
         round_off(rim, surfaces, radius)
@@ -35,7 +47,7 @@ def renewed(geometry: Geometry, design: Geometry, size: float, surfaces: set[str
 def _filled(rim: Rim, size: float) -> Geometry:
     cuts = rim.cuts(size)
     for _ in range(_MOST_SPLITS):
-        triangulation = Triangulation(*rim.polygon(cuts), 2 * size)
+        triangulation = Triangulation(*rim.polygon(cuts), 2 * size, rim.blunt_corners())
         if not triangulation.missing.any():
             try:
                 return rim.filled(cuts, triangulation.cells())

@@ -1,7 +1,6 @@
 """When to remesh, and with what."""
 
 import logging
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
@@ -128,8 +127,7 @@ class Remesher:
 
     def _in_new_topology(self, state: State, step: float) -> State:
         design = state.geometry.moved(state.design)
-        count = len(design.topology.cells)
-        size = state.control.element_size or math.sqrt(design.body_volumes().sum() / count)
+        size = state.control.element_size or design.element_size()
         target = renewed(state.geometry, design, size, set(self._scheme.physics.tensions))
         return self._carried_to_own(
             state.controlled(element_size=size), target, target.points, step
@@ -157,6 +155,10 @@ class Remesher:
         """The state, on a new mesh if its own has lost too much quality."""
         if self._policy is None:
             return state
+        if self._scheme.workspace(state.start).problem.motion.holds_back(state.geometry):
+            freed = self._carried_to_own(state, state.geometry, state.design, step)
+            events.append(Event("a contact line needs more room to travel", state, freed))
+            state = replace(freed, baseline=state.baseline)
         if self._baseline is not state.baseline:
             self._baseline = state.baseline
             baseline = state.geometry.moved(state.baseline)

@@ -1,5 +1,8 @@
 """Essential boundary conditions, as a projection of the vector at each constrained node."""
 
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from .._core import kernels
@@ -10,6 +13,7 @@ from .nodes import Nodes
 
 CREASE = np.radians(25)  # faces that meet at more than this make an edge or a corner
 KINK = np.radians(3)  # a node that slid over a sharper one would change the wall's shape
+_BLOCKED = 1e-6  # what a wall leaves of a direction that is square to it
 
 
 def fixing(nodes: Nodes, fixed: Ints, rows: int) -> kernels.Constraints:
@@ -25,15 +29,22 @@ class SlipDirections:
     Where faces meet at less than `angle`, the node keeps one constraint: the assembled normal, so
     that nothing flows through. At a sharper edge or corner it keeps two or three, since an averaged
     normal would leak there. `seams` is added to each node's sum of n n^T, to hold it further.
+    `normals` may stand in for the faces' own, in that judgement.
     """
 
     def __init__(
-        self, faces: Faces, geometry: Geometry, angle: float, seams: Array | float = 0.0
+        self,
+        faces: Faces,
+        geometry: Geometry,
+        angle: float,
+        seams: Array | float = 0.0,
+        normals: Array | None = None,
     ) -> None:
         self.faces = faces
         self.dim = faces.dim
         self._seams = seams
-        normals = unit(faces.normals(geometry))
+        if normals is None:
+            normals = unit(faces.normals(geometry))
         spread = np.linalg.eigvalsh(faces.assemble(normals[:, None] * normals).T + seams)
         self.set_counts((spread > np.tan(angle / 2) ** 2 * spread[:, -1:]).sum(axis=1))
 
@@ -73,27 +84,54 @@ class SlipDirections:
         return np.linalg.solve(system, held @ wanted[..., None])[..., 0].T
 
 
+class Tracks(NamedTuple):
+    """Nodes that are free in only one direction, and what gives those (dim, nodes)."""
+
+    nodes: Ints
+    directions: Callable[[Geometry], Array]
+
+
 class WallConstraints:
     """The constraints of sliding and of `fixed` nodes, at any position. Fixed wins over sliding.
 
-    On `steady` walls, flat and at rest, they are found only once.
+    So do `tracks`. On `steady` walls, flat and at rest, they are found only once.
     """
 
-    def __init__(self, slip: SlipDirections, fixed: Ints, geometry: Geometry, steady: bool) -> None:
+    def __init__(
+        self,
+        slip: SlipDirections,
+        fixed: Ints,
+        geometry: Geometry,
+        steady: bool,
+        tracks: Sequence[Tracks] = (),
+    ) -> None:
         self.slip = slip
         self.fixed = fixed
         self.steady = steady
+        self._tracks = tracks
         sliding = slip.faces.nodes
-        self._loose = np.flatnonzero(~np.isin(sliding, fixed))
-        self._nodes = np.concatenate([sliding[self._loose], fixed]).astype(np.int32)
+        bound = np.concatenate([*(track.nodes for track in tracks), fixed])
+        self._loose = np.flatnonzero(~np.isin(sliding, bound))
+        self._nodes = np.concatenate([sliding[self._loose], bound]).astype(np.int32)
         self._update(geometry)
 
     def _update(self, geometry: Geometry) -> None:
         self._points = geometry.points
         self._sliding = self.slip.projectors(geometry)
         projectors = np.zeros((self._nodes.size, geometry.dim, geometry.dim))
-        self._sliding.take(self._loose, 0, projectors[: self._loose.size], "clip")
+        first = self._loose.size
+        self._sliding.take(self._loose, 0, projectors[:first], "clip")
+        for track in self._tracks:
+            free = self._along_walls(track.nodes, track.directions(geometry)).T
+            projectors[first : first + len(free)] = free[:, None] * free[..., None]
+            first += len(free)
         self._constraints = kernels.Constraints(self._nodes, projectors, geometry.nodes.count)
+
+    def _along_walls(self, nodes: Ints, directions: Array) -> Array:
+        _, ours, theirs = np.intersect1d(nodes, self.slip.faces.nodes, True, True)
+        directions = unit(directions)
+        directions[:, ours] = np.einsum("nij,jn->in", self._sliding[theirs], directions[:, ours])
+        return unit(directions) * (np.linalg.norm(directions, axis=0) > _BLOCKED)
 
     def at(self, geometry: Geometry) -> kernels.Constraints:
         if not self.steady and self._points is not geometry.points:

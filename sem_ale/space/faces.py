@@ -11,6 +11,7 @@ from .._core import kernels
 from .._types import Array, Ints, Mask
 from .geometry import Geometry
 from .nodes import Nodes
+from .numbering import Numbering
 from .reference import reference, side_points
 
 
@@ -64,6 +65,18 @@ class Faces:
         """The global number of each of `patches`."""
         local = 2 * self.dim * self.space.topology.elements[self.element] + self.side
         return self.space.comm.concatenate(local)
+
+    def global_numbers(self, order: int) -> Ints:
+        """For each of `patches`, the numbers that its points have in the whole mesh of an order."""
+        element, side = np.divmod(self.numbers(), 2 * self.dim)
+        numbers = Numbering(self.space.topology, order).of(element)
+        return np.take_along_axis(numbers, side_points(self.dim, order + 1)[side], 1)
+
+    def own_part(self) -> slice:
+        """Which of `patches` are this rank's."""
+        comm = self.space.comm
+        first = sum(comm.gather(self.element.size)[: comm.rank])
+        return slice(first, first + self.element.size)
 
     def among(self, faces: Ints) -> Mask:
         """Which of these faces are among the global `faces`."""

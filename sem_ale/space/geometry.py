@@ -134,6 +134,10 @@ class Geometry:
         """(dim, bodies). On a periodic mesh, only the other axes mean anything."""
         return np.array([self.body_integrals(row) for row in self.points]) / self.body_volumes()
 
+    def element_size(self) -> float:
+        """The side of a cube of the mean element's volume."""
+        return float((self.body_volumes().sum() / len(self.topology.cells)) ** (1 / self.dim))
+
     def diameter(self) -> float:
         """The diagonal of the box that holds the mesh."""
         coords = self.coords().reshape(self.dim, -1)

@@ -1,6 +1,7 @@
 """The solves of a step. Each makes its guess, takes its tolerance, and is checked and timed."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from ._failures import note_instability, require_solved, require_untangled
 from ._step import Step
 from ._tolerances import mesh_tolerance, solve_tolerance
 from .settings import Settings, Statistics
+
+_MOST_REVISIONS = 8  # two are usual at a change; what is left is settled in the next step
 
 
 class _Solve:
@@ -141,6 +144,35 @@ class StokesSolve(_Solve):
     ) -> tuple[Array, Array]:
         """The velocity and the pressure at the end of the step."""
         self._lap("explicit terms")
+        if self._problem.grips:
+            return self._gripped(step, now, coefficients, force)
+        return self._solve(step, now, coefficients, force)
+
+    def _gripped(
+        self, step: Step, now: Instant, coefficients: Coefficients, force: Array
+    ) -> tuple[Array, Array]:
+        """Solve until it is known which parts of the contact lines stick."""
+        grips = self._problem.grips
+        last = step.recalled(grip.key for grip in grips)
+        holds = [grip.first_hold(last.get(grip.key)) for grip in grips]
+        for _ in range(_MOST_REVISIONS):
+            given = replace(coefficients)
+            load = force.copy()
+            for grip, hold in zip(grips, holds):
+                grip.add_hold(now, hold, given, load)
+            u, p = self._solve(step, now, given, load)
+            changed = False
+            for k, grip in enumerate(grips):
+                hold, step.values[grip.key] = grip.revised(now, holds[k], u)
+                changed |= bool((hold.sliding != holds[k].sliding).any())
+                holds[k] = hold
+            if not now.geometry.comm.any(changed):
+                break
+        return u, p
+
+    def _solve(
+        self, step: Step, now: Instant, coefficients: Coefficients, force: Array
+    ) -> tuple[Array, Array]:
         solver = self.solver
         constraints = self._problem.constraints
         viscosity = self._problem.physics.viscosity

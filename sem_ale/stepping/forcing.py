@@ -24,7 +24,7 @@ def smooth_step(problem: Problem, state: State, size: float, until: float) -> fl
     spacing = size / _SAMPLES_AHEAD if until == math.inf else _RESOLUTION * until
     if size <= _CUBIC * spacing or (until == math.inf and any(state.control.rates)):
         return size
-    forcing = _Forcing(problem, state, size)
+    forcing = _Forcing(problem, state, size, until)
     if not forcing.first:
         return size
     while size > _MOST_SAMPLES * spacing:
@@ -45,7 +45,10 @@ def changes_with_time(problem: Problem, state: State, size: float) -> bool:
 class _Forcing:
     """All that the user's functions give at a time, with the flow held as it is in `state`."""
 
-    def __init__(self, problem: Problem, state: State, step: float) -> None:
+    def __init__(
+        self, problem: Problem, state: State, step: float, until: float = math.inf
+    ) -> None:
+        self._until = until
         self._problem = problem
         self._now = problem.present(state, step)
         physics = problem.physics
@@ -60,6 +63,7 @@ class _Forcing:
         self.first = self.at(state.time)
 
     def at(self, time: float) -> list[Array]:
+        time = min(time, self._until)  # which rounding may have passed
         now = replace(self._now, time=time)
         values = [self._problem.constraints.prescribed(now, name) for name in self._inflows]
         values += [shape.position(time, labels) - labels for shape, labels in self._walls]

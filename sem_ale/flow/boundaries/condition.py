@@ -1,34 +1,47 @@
 """The base of the boundary conditions: each gives its constraint, its terms and its mesh rule."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, Literal
 
 from ... import _checks
-from ..._types import Ints
+from ..._types import Array, Function, Ints
 from ...errors import InputError
 from ...motion.rules import MeshRule
+from ...motion.shapes import WallShape
 from ...motion.surface import Surface
 from ...space.faces import Faces
-from ..instant import Fields
+from ...space.geometry import Geometry
+from ...space.lines import ContactLine
+from ..channel import Beyond, Level
+from ..instant import Fields, Instant
 from ..terms.base import DiscreteTerm
 from ..terms.friction import Friction
 from ..terms.hydrostatics import Hydrostatics
+from ..terms.inlet import Inlet
 from ..terms.outside_pressure import OutsidePressure
+from ..terms.tension import EndForce
 from ..terms.traction import Traction
 
 # For a case file: an argument that is a word, a formula in (t, x, y[, z]), or a list of formulas.
 WORD = {"word": True}
 SCALAR_FORMULA = {"formula": "scalar"}
 VECTOR_FORMULA = {"formula": "vector"}
+TIME_FORMULA = {"formula": "scalar", "in_space": False}
 
 
 @dataclass(frozen=True)
 class Boundary:
     """One named boundary of one mesh, and what its terms may need to know.
 
-    top       the height at which its highest point started
+    holds     the components of the velocity that the constraints hold
+    shape     where it is, unless it is a free surface
+    level     that from which the pressure of an opening counts
+    beyond    the surface outside an opening
     surface   all free surfaces together, if there are any
+    line      where it meets them
     tensions  those of the free surfaces that it meets
+    ambient   the pressure above the first of those
     """
 
     name: str
@@ -36,9 +49,23 @@ class Boundary:
     viscosity: float
     density: float
     hydrostatics: Hydrostatics
-    top: float
+    holds: str
+    shape: WallShape | None
+    level: Level | None
+    beyond: Beyond | None
     surface: Surface | None
+    line: ContactLine
     tensions: frozenset[float]
+    ambient: float | Function
+
+    def tension(self, need: str) -> float:
+        """That of the surfaces which it meets. It has a `need` for them to have only one."""
+        if len(self.tensions) > 1:
+            raise InputError(
+                f"the boundary {self.name!r} {need} but meets surfaces of different tension. "
+                "Split it into one boundary for each"
+            )
+        return max(self.tensions, default=0.0)
 
 
 class Condition:
@@ -102,13 +129,40 @@ class Condition:
         """
         return None
 
+    def ambient_pressure(self) -> float | Function:
+        """That above a free surface.
+
+        :meta private:
+        """
+        return 0.0
+
+    def keeps_parallel(self) -> bool:
+        """Whether it is an opening that holds the velocity along itself at zero.
+
+        :meta private:
+        """
+        return False
+
+    def dry_patches(self, name: str, start: Geometry) -> Array | None:
+        """The part of a wall that lies beyond the fluid.
+
+        :meta private:
+        """
+        return None
+
+    def warn_if_unresolved(self, boundary: Boundary, geometry: Geometry) -> None:
+        """Say so, if this mesh cannot do it justice.
+
+        :meta private:
+        """
+
     def mesh_rule(self, name: str, faces: Ints) -> MeshRule:
         """What it asks of the mesh.
 
         :meta private:
         """
         if self.held() == "nothing" or self.defines("prescribed_velocity"):
-            return MeshRule(name, faces, "open")
+            return MeshRule(name, faces, "open", is_inlet=self.held() != "nothing")
         return MeshRule(name, faces, "sliding" if self.held() == "normal" else "fixed")
 
     def own_terms(self, boundary: Boundary) -> list[DiscreteTerm]:
@@ -127,8 +181,24 @@ class Condition:
         """
 
 
-def terms_of(condition: Condition, boundary: Boundary) -> list[DiscreteTerm]:
+def prescribed(condition: Condition, name: str, faces: Faces, now: Instant) -> Array:
+    """The velocity that a condition gives at its nodes."""
+    label = f"the velocity on {name!r}"
+    at = Fields(now, name, faces)
+    return _checks.vector_field(
+        label, _checks.call(label, condition.prescribed_velocity, at), at.points
+    )
+
+
+def terms_of(condition: Condition, rule: MeshRule, boundary: Boundary) -> list[DiscreteTerm]:
     terms = condition.own_terms(boundary)
+    line = boundary.line
+    if rule.kind == "open" and not rule.pins_surface and boundary.surface and line.exists:
+        if boundary.beyond and any(boundary.tensions):
+            terms.append(EndForce(line, max(boundary.tensions), boundary.surface, boundary.beyond))
+        if rule.is_inlet:
+            given = partial(prescribed, condition, rule.name, boundary.faces)
+            terms.append(Inlet(line, given, boundary.hydrostatics, boundary.holds == "normal"))
     if condition.defines("traction"):
         terms.append(Traction(boundary.name, boundary.faces, condition.traction))
     if condition.defines("friction"):

@@ -37,6 +37,9 @@ class FreeSurface(Condition):
     def surface_tension(self) -> float:
         return self.tension
 
+    def ambient_pressure(self) -> float | Function:
+        return self.pressure
+
     def mesh_rule(self, name: str, faces: Ints) -> MeshRule:
         return MeshRule(name, faces, "surface", surface_motion=self.motion)
 

@@ -1,35 +1,74 @@
 """A wall in prescribed motion."""
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from ... import _checks
-from ..._types import Function, Ints
+from ..._types import Array, Function, Ints
+from ...errors import InputError
 from ...motion.rules import MeshRule
-from .condition import VECTOR_FORMULA, Condition
+from ...record import Record
+from ..instant import Instant
+from .condition import VECTOR_FORMULA, Boundary
+from .wall import ANGLE, Angle, SlidingWall
 
 
-@dataclass(frozen=True)
-class MovingWall(Condition):
+@dataclass(frozen=True, repr=False)
+class MovingWall(SlidingWall):
     """A wall in prescribed motion: a piston, a flap or an immersed body.
+
+    Its other arguments are those of `Slip`. Give its `dry` part where that is at t = 0.
 
     Args:
         displacement: ``fn(t, x, y[, z])``, how far the point that rests at (x, y[, z]) has moved by
-            time t. It must be smooth, and defined a little beyond the wall.
-        slip: Whether the fluid slides along the wall. A wall that meets a free surface needs this,
-            or it pins the surface.
+            time t. It must be smooth, and defined a little beyond the wall. Or a `Record`, or its
+            ``(times, values)``; one of numbers moves the wall along x.
+        slip: Whether the fluid slides along the wall, as it also does with a slip `length`. A wall
+            that meets a free surface needs this, or it holds the contact line.
     """
 
-    displacement: Function = field(metadata=VECTOR_FORMULA)
+    displacement: Any = field(metadata=VECTOR_FORMULA)
     slip: bool = False
+    length: float = field(default=math.inf, kw_only=True)
+    contact_angle: Angle = field(default=None, kw_only=True, metadata=ANGLE)
+    pinned: bool = field(default=False, kw_only=True)
+    receding_angle: Angle = field(default=None, kw_only=True, metadata=ANGLE)
+    advancing_angle: Angle = field(default=None, kw_only=True, metadata=ANGLE)
+    dry: Any = field(default=None, kw_only=True, compare=False, repr=False)
 
     def __post_init__(self) -> None:
+        given = self.displacement
+        if isinstance(given, tuple | list) and len(given) == 2 and hasattr(given[0], "__len__"):
+            object.__setattr__(self, "displacement", Record(*given))
         _checks.function("displacement", self.displacement)
         _checks.flag("slip", self.slip)
+        super().__post_init__()
+        if self._angles() and self.held() == "all":
+            raise InputError("a contact angle needs a wall that slips: add slip=True or a length")
 
     def held(self) -> str:
-        return "normal" if self.slip else "all"
+        return "normal" if self.slip or self.length < math.inf else "all"
 
     def mesh_rule(self, name: str, faces: Ints) -> MeshRule:
-        return MeshRule(
-            name, faces, "sliding" if self.slip else "fixed", displacement=self.displacement
-        )
+        displacement = self.displacement
+        if isinstance(displacement, Record):
+            displacement = _Stroke(displacement)
+        return replace(super().mesh_rule(name, faces), displacement=displacement)
+
+    def own_velocity(self, boundary: Boundary) -> Callable[[Instant], Array] | None:
+        """:meta private:"""
+        shape = boundary.shape
+        assert shape is not None
+        at = boundary.faces.nodes
+        return lambda now: shape.velocity(now.time, now.geometry.points[:, at], now.step)
+
+
+@dataclass(frozen=True)
+class _Stroke:
+    record: Function
+
+    def __call__(self, time: float, *position: Array) -> Any:
+        value = self.record(time)
+        return value if isinstance(value, tuple) else (value, *[0.0] * (len(position) - 1))

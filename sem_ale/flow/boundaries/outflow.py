@@ -6,7 +6,7 @@ from ... import _checks
 from ..._types import Function
 from ..terms.backflow import Backflow
 from ..terms.base import DiscreteTerm
-from ..terms.outside_pressure import OutsidePressure
+from ..terms.tailwater import Tailwater
 from .condition import SCALAR_FORMULA, Boundary, Condition
 
 
@@ -16,21 +16,34 @@ class Outflow(Condition):
 
     Args:
         pressure: The pressure outside, at the height that the top of the opening starts with. Below
-            that it is hydrostatic. A number or ``fn(t, x, y[, z])``.
+            that it is hydrostatic. A number or ``fn(t, x, y[, z])``. None is zero, or the capillary
+            pressure of a jet that leaves here.
+        parallel: Whether the fluid crosses it at right angles, which leaves a developed profile
+            unbent. Otherwise it bears no shear.
     """
 
     holds = "nothing"
 
-    pressure: float | Function = field(default=0.0, metadata=SCALAR_FORMULA)
+    pressure: float | Function | None = field(default=None, metadata=SCALAR_FORMULA)
+    parallel: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        _checks.number_or_function("pressure", self.pressure)
+        _checks.flag("parallel", self.parallel)
+        if self.pressure is not None:
+            _checks.number_or_function("pressure", self.pressure)
+
+    def keeps_parallel(self) -> bool:
+        return self.parallel
 
     def own_terms(self, boundary: Boundary) -> list[DiscreteTerm]:
-        faces = boundary.faces
-        return [
-            OutsidePressure(
-                boundary.name, faces, boundary.hydrostatics, self.pressure, boundary.top
-            ),
-            Backflow(faces),
-        ]
+        assert boundary.level is not None
+        outside = Tailwater(
+            boundary.name,
+            boundary.line,
+            boundary.hydrostatics,
+            boundary.level,
+            0.0 if self.pressure is None else self.pressure,
+            boundary.ambient,
+            max(boundary.tensions, default=0.0) if self.pressure is None else 0.0,
+        )
+        return [outside, Backflow(boundary.faces)]

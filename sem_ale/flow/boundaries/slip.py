@@ -1,73 +1,64 @@
 """A wall along which the fluid slides."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
 
 from ... import _checks
-from ..._types import Ints
+from ..._types import Array
 from ...errors import InputError
-from ...motion.rules import MeshRule
-from ..terms.base import DiscreteTerm
-from ..terms.friction import Friction
-from ..terms.tension import SurfaceEnergy
-from .condition import Boundary, Condition
+from ..instant import Instant
+from .condition import VECTOR_FORMULA, Boundary
+from .wall import ANGLE, Angle, SlidingWall
 
 
-@dataclass(frozen=True)
-class Slip(Condition):
-    """A wall at rest, along which the fluid and the mesh slide.
+@dataclass(frozen=True, repr=False)
+class Slip(SlidingWall):
+    """A wall that stays in place, along which the fluid and the mesh slide.
+
+    Each angle is in radians and through the fluid: a number, or ``fn(t, x, y[, z])``.
 
     Args:
         length: Navier's slip length: the shear stress is density * viscosity * u / length.
-        contact_angle: The angle, in radians and through the fluid, at which a surface with tension
-            meets the wall. None is a right angle.
+        contact_angle: The angle at which a surface with tension meets the wall. None is a right
+            angle.
         pinned: Whether the contact line stays where it is.
+        receding_angle: In place of `contact_angle`: the line sticks until its angle falls to this.
+        advancing_angle: Or until it rises to this.
+        dry: The wall beyond the fluid: a line of points (n, 2), a grid of them (m, n, 3), a list
+            of either, or a `Mesh` of the whole tank. By default the wet part goes on smoothly.
+        velocity: That with which the wall slides within itself, as a belt does: a vector or
+            ``fn(t, x, y[, z])``. It drags the fluid through the slip `length`.
     """
 
     holds = "normal"
 
     length: float = math.inf
-    contact_angle: float | None = None
+    contact_angle: Angle = field(default=None, metadata=ANGLE)
     pinned: bool = False
+    receding_angle: Angle = field(default=None, kw_only=True, metadata=ANGLE)
+    advancing_angle: Angle = field(default=None, kw_only=True, metadata=ANGLE)
+    dry: Any = field(default=None, kw_only=True, compare=False, repr=False)
+    velocity: Any = field(default=None, kw_only=True, metadata=VECTOR_FORMULA)
 
     def __post_init__(self) -> None:
-        _checks.positive("the slip length", self.length, infinite=True)
-        _checks.flag("pinned", self.pinned)
-        if self.contact_angle is None:
+        super().__post_init__()
+        if self.velocity is None:
             return
-        if not 0 < _checks.number("contact_angle", self.contact_angle) < math.pi:
-            raise InputError(
-                f"contact_angle is in radians, between 0 and pi, not {self.contact_angle}"
-            )
+        if self.length == math.inf:
+            raise InputError("a wall's velocity drags the fluid only if it has a slip length")
         if self.pinned:
-            raise InputError(
-                "a pinned contact line finds its own angle: drop contact_angle or pinned"
-            )
+            raise InputError("a wall that slides within itself cannot pin: drop velocity or pinned")
+        if not callable(self.velocity):  # a tuple, so that conditions can be compared
+            vector = _checks.array("the wall's velocity", self.velocity)
+            object.__setattr__(self, "velocity", tuple(vector.ravel().tolist()))
 
-    def require_usable(self, name: str, viscosity: float, tensions: set[float]) -> None:
-        if self.contact_angle is not None and not any(tensions):
-            raise InputError(
-                f"the contact_angle on {name!r} needs a FreeSurface with tension above zero"
-            )
-        if self.pinned and not tensions:
-            raise InputError(f"pinned=True on {name!r} needs a FreeSurface to pin")
-        if self.length < math.inf and not viscosity:
-            raise InputError(f"the slip length on {name!r} needs a viscosity above zero")
-
-    def mesh_rule(self, name: str, faces: Ints) -> MeshRule:
-        return replace(super().mesh_rule(name, faces), pins_surface=self.pinned)
-
-    def own_terms(self, boundary: Boundary) -> list[DiscreteTerm]:
-        terms: list[DiscreteTerm] = []
-        if self.length < math.inf:
-            coefficient = boundary.density * boundary.viscosity / self.length
-            terms.append(Friction(boundary.name, boundary.faces, coefficient))
-        if self.contact_angle is not None and boundary.surface is not None:
-            if len(boundary.tensions) > 1:
-                raise InputError(
-                    f"the wall {boundary.name!r} has a contact_angle but meets surfaces of "
-                    "different tension. Split it into one boundary for each"
-                )
-            wetting = -max(boundary.tensions, default=0.0) * math.cos(self.contact_angle)
-            terms.append(SurfaceEnergy(boundary.faces, wetting, boundary.surface))
-        return terms
+    def own_velocity(self, boundary: Boundary) -> Callable[[Instant], Array] | None:
+        """:meta private:"""
+        if self.velocity is None:
+            return None
+        label = f"the velocity of {boundary.name!r}"
+        return lambda now: _checks.vector_field(
+            label, self.velocity, now.geometry.points[:, boundary.faces.nodes], now.time
+        )

@@ -1,10 +1,12 @@
 """A boundary on which the velocity is given."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ... import _checks
+from ..._types import Ints
 from ...errors import InputError
+from ...motion.rules import MeshRule
 from ..instant import Fields
 from .condition import VECTOR_FORMULA, Condition
 
@@ -15,13 +17,17 @@ class Velocity(Condition):
 
     Args:
         fn: A constant vector, or ``fn(t, x, y[, z])``.
+        pinned: Whether a surface keeps its place on it, as at the lip of a die. Otherwise the level
+            follows the water, unless the inflow is supercritical.
     """
 
     holds = "all"
 
     fn: Any = field(metadata=VECTOR_FORMULA)
+    pinned: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
+        _checks.flag("pinned", self.pinned)
         if not callable(self.fn) and _checks.array("the velocity", self.fn).shape not in (
             (2,),
             (3,),
@@ -33,6 +39,10 @@ class Velocity(Condition):
         if not callable(self.fn):
             return self.fn
         return _checks.call(f"the velocity on {at.boundary!r}", self.fn, at.time, *at.points)
+
+    def mesh_rule(self, name: str, faces: Ints) -> MeshRule:
+        """:meta private:"""
+        return replace(super().mesh_rule(name, faces), pins_surface=self.pinned)
 
     def is_timed(self) -> bool:
         """:meta private:"""

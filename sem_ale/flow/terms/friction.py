@@ -1,10 +1,11 @@
 """Friction on a boundary, which is implicit.
 
-    stress = -coefficient u
+    stress = -coefficient (u - the wall's own velocity)
 
 Navier's law has the coefficient density * viscosity / slip length.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,14 +19,24 @@ from .base import DiscreteTerm, power_of
 
 
 class Friction(DiscreteTerm):
-    """`coefficient` is a number, or a function of the `Fields` on the faces."""
+    """`coefficient` is a number, or a function of the `Fields` on the faces.
 
-    def __init__(self, name: str, faces: Faces, coefficient: float | Function) -> None:
+    `wall` gives the velocity of the wall at its nodes, unless it is at rest.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        faces: Faces,
+        coefficient: float | Function,
+        wall: Callable[[Instant], Array] | None = None,
+    ) -> None:
+        self._wall = wall
         self._name = name
         self._label = f"the friction on {name!r}"
         self._faces = faces
         self._coefficient = coefficient
-        self.timed = callable(coefficient)
+        self.timed = callable(coefficient) or wall is not None
 
     def _drag(self, now: Instant) -> Array:
         faces = self._faces
@@ -40,5 +51,15 @@ class Friction(DiscreteTerm):
     def add_implicit(self, now: Instant, coefficients: Coefficients) -> None:
         coefficients.add_drag(self._drag(now))
 
+    def add_load(self, now: Instant, load: Array) -> None:
+        if self._wall is not None:
+            at = self._faces.nodes
+            load[:, at] += self._drag(now)[at] * self._wall(now)
+
+    add_boundary_force = add_load
+
     def dissipation(self, now: Instant) -> float:
-        return power_of(self._drag(now) * now.velocity, now.velocity, now.geometry)
+        slip = now.velocity.copy()
+        if self._wall is not None:
+            slip[:, self._faces.nodes] -= self._wall(now)
+        return power_of(self._drag(now) * slip, slip, now.geometry)

@@ -36,16 +36,13 @@ class Hydrostatics:
     everywhere: Sequence[ConservativeTerm]
     within: Sequence[ConservativeTerm] = ()
 
-    def head(self, time: float, coords: Array, top: Array | None = None) -> Array:
-        """With `top`, less the weight of the outside fluid between there and `coords`."""
-        first, *others = self.everywhere
-        outside = coords if top is None else top
-        total = first.head(time, outside)
-        for term in others:
-            total += term.head(time, outside)
-        for term in self.within:
-            total += term.head(time, coords)
-        return total
+    def head(self, time: float, coords: Array) -> Array:
+        first, *others = [term.head(time, coords) for term in (*self.everywhere, *self.within)]
+        return sum(others, first)
+
+    def outside_head(self, time: float, coords: Array) -> Array:
+        """That of the still fluid outside an opening."""
+        return Hydrostatics(self.everywhere).head(time, coords)
 
     def acceleration(self, time: float, coords: Array) -> Array:
         first, *others = [term.acceleration(time, coords) for term in self.everywhere]

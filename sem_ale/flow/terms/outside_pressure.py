@@ -14,34 +14,31 @@ from .hydrostatics import Hydrostatics
 
 
 class OutsidePressure(DiscreteTerm):
-    """With `top`, the outside is still fluid that has this pressure at that height."""
-
     def __init__(
         self,
         name: str,
         faces: Faces,
         hydrostatics: Hydrostatics,
         pressure: float | Function = 0.0,
-        top: float | None = None,
     ) -> None:
         self._label = f"the pressure on {name!r}"
         self._faces = faces
         self._hydrostatics = hydrostatics
         self._pressure = pressure
-        self._top = top
         self.timed = callable(pressure)
 
     def add_load(self, now: Instant, load: Array) -> None:
         faces = self._faces
         coords = faces.coords(now.geometry)
-        above = None
-        if self._top is not None:
-            above = coords.copy()
-            above[-1] = self._top
-        head = self._hydrostatics.head(now.time, coords, above)
+        suction = self._suction(now, coords)
+        faces.put(faces.assemble(faces.normals(now.geometry) * suction), load, add=True)
+
+    def _suction(self, now: Instant, coords: Array) -> Array:
+        """Minus the solved pressure outside."""
+        head = self._hydrostatics.head(now.time, coords)
         if self._pressure != 0:
             head -= _checks.evaluated(self._label, self._pressure, coords, now.time) / now.density
-        faces.put(faces.assemble(faces.normals(now.geometry) * head), load, add=True)
+        return head
 
     def add_boundary_force(self, now: Instant, load: Array) -> None:
         if self._pressure == 0:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ... import _checks
-from ..._derivative import time_derivative
+from ..._derivative import central_derivative
 from ..._types import Array
 from ...errors import InputError
 from ..instant import Instant
@@ -63,7 +63,9 @@ class Rotation(ConservativeTerm):
     def add_load(self, now: Instant, load: Array) -> None:
         force = _applied(-2 * self._spin(now.time), now.velocity)
         if self._constant is None:
-            force -= _applied(time_derivative(self._spin, now.time, now.step), now.geometry.points)
+            force -= _applied(
+                central_derivative(self._spin, now.time, now.step), now.geometry.points
+            )
         add_acceleration(now, force, load)
 
     def add_body_force(self, now: Instant, load: Array) -> None:

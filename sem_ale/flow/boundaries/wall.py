@@ -1,0 +1,162 @@
+"""What all walls share: their dry part; and, where the fluid slides, friction and wetting."""
+
+import math
+from collections.abc import Callable
+from dataclasses import fields, replace
+from functools import partial
+from typing import Any, TypeAlias, cast
+
+import numpy as np
+
+from ... import _checks
+from ..._types import Array, Function, Ints
+from ..._warnings import warn
+from ...errors import InputError, ResolutionWarning
+from ...motion.rules import ROLLING_ANGLE, MeshRule
+from ...space.geometry import Geometry
+from ..instant import Instant
+from ..terms.base import DiscreteTerm
+from ..terms.friction import Friction
+from ..terms.hysteresis import Grip
+from ..terms.tension import SurfaceEnergy
+from ._dry import dry_patches
+from .condition import SCALAR_FORMULA, Boundary, Condition
+
+Angle: TypeAlias = float | Function | None
+
+ANGLE = SCALAR_FORMULA | {"angle": True}  # for a case file, in which "pi / 3" is a number
+_ANGLES = ("contact_angle", "receding_angle", "advancing_angle")
+# Of the gap to the next node. With a shorter slip length, the friction on the contact line's own
+# node outweighs the viscous stress that should set its speed.
+_UNRESOLVED = 1 / 30
+
+
+class Wall(Condition):
+    """Its options are fields of the dataclasses that extend it, each in its own order."""
+
+    pinned: bool = False
+    dry: Any = None
+
+    def __repr__(self) -> str:
+        given = (f for f in fields(cast(Any, self)) if f.repr)
+        values = {f.name: value for f in given if (value := getattr(self, f.name)) is not f.default}
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in values.items())})"
+
+    def __post_init__(self) -> None:
+        _checks.flag("pinned", self.pinned)
+
+    def require_usable(self, name: str, viscosity: float, tensions: set[float]) -> None:
+        if self.pinned and not tensions:
+            raise InputError(f"pinned=True on {name!r} needs a FreeSurface to pin")
+
+    def dry_patches(self, name: str, start: Geometry) -> Array | None:
+        return None if self.dry is None else dry_patches(name, self.dry, start)
+
+    def mesh_rule(self, name: str, faces: Ints) -> MeshRule:
+        return replace(super().mesh_rule(name, faces), pins_surface=self.pinned)
+
+
+class SlidingWall(Wall):
+    length: float
+    contact_angle: Angle
+    receding_angle: Angle
+    advancing_angle: Angle
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.positive("the slip length", self.length, infinite=True)
+        given = self._angles()
+        for key, angle in given.items():
+            if not callable(angle):
+                _require_angles(key, np.array(_checks.number(key, angle)))
+        if given and list(given) not in ([*_ANGLES[:1]], [*_ANGLES[1:]]):
+            raise InputError(
+                "give a contact_angle, or both a receding_angle and an advancing_angle"
+            )
+        if given and self.pinned:
+            raise InputError(
+                f"a pinned contact line finds its own angle: drop {' and '.join(given)} or pinned"
+            )
+        if len(given) == 2 and not any(map(callable, given.values())):
+            self._cosines("the wall", 0.0, np.zeros((1, 1)))
+
+    def _angles(self) -> dict[str, Any]:
+        return {key: angle for key in _ANGLES if (angle := getattr(self, key)) is not None}
+
+    def _cosines(self, wall: str, time: float, points: Array) -> list[Array]:
+        """That of the one angle; or those of the receding and the advancing angle."""
+        cosines = []
+        for key, given in self._angles().items():
+            angles = _checks.evaluated(f"the {key} on {wall}", given, points, time)
+            _require_angles(f"the {key} on {wall}", angles)
+            cosines.append(np.cos(angles))
+        if (cosines[0] < cosines[-1]).any():
+            raise InputError(f"on {wall}, the receding_angle must not exceed the advancing_angle")
+        return cosines
+
+    def own_velocity(self, boundary: Boundary) -> Callable[[Instant], Array] | None:
+        """What gives the velocity of the wall at its nodes, unless it is at rest.
+
+        :meta private:
+        """
+        return None
+
+    def require_usable(self, name: str, viscosity: float, tensions: set[float]) -> None:
+        if self._angles() and not any(tensions):
+            raise InputError(
+                f"the {[*self._angles()][-1]} on {name!r} needs a FreeSurface with tension "
+                "above zero"
+            )
+        super().require_usable(name, viscosity, tensions)
+        if self.length < math.inf and not viscosity:
+            raise InputError(f"the slip length on {name!r} needs a viscosity above zero")
+
+    def mesh_rule(self, name: str, faces: Ints) -> MeshRule:
+        angles = [math.pi if callable(angle) else angle for angle in self._angles().values()]
+        beyond = (math.pi + max(angles, default=0.0)) / 2
+        return replace(super().mesh_rule(name, faces), greatest_angle=max(ROLLING_ANGLE, beyond))
+
+    def own_terms(self, boundary: Boundary) -> list[DiscreteTerm]:
+        terms: list[DiscreteTerm] = []
+        velocity = self.own_velocity(boundary)
+        if self.length < math.inf:
+            coefficient = boundary.density * boundary.viscosity / self.length
+            terms.append(Friction(boundary.name, boundary.faces, coefficient, velocity))
+        angles = self._angles()
+        if not angles or boundary.surface is None:
+            return terms
+        tension = boundary.tension("has a contact angle")
+        cosines = partial(self._cosines, repr(boundary.name))
+
+        def wetting(time: float, points: Array) -> Array:
+            return -tension * np.mean(cosines(time, points), axis=0)
+
+        def strength(time: float, points: Array) -> Array:
+            return tension * np.subtract(*cosines(time, points)) / 2
+
+        varies = any(map(callable, angles.values()))
+        energy = wetting if varies else wetting(0.0, np.zeros((1, 1))).item()
+        terms.append(SurfaceEnergy(boundary.faces, energy, boundary.surface))
+        if len(angles) == 2:
+            terms.append(Grip(boundary.name, boundary.line, strength, velocity))
+        return terms
+
+    def warn_if_unresolved(self, boundary: Boundary, geometry: Geometry) -> None:
+        line = boundary.line
+        if self.length == math.inf or self.pinned or not line.exists:
+            return
+        gap = line.whole(line.gaps(geometry)).max()
+        if self.length < _UNRESOLVED * gap:
+            warn(
+                f"The slip length on {boundary.name!r}, {self.length:.3g}, is far below the "
+                f"spacing of the nodes at its contact line, {gap:.3g}. The mesh, and not the "
+                "physics, will set the speed of that line. Grade the mesh towards it, or take a "
+                f"length of {_UNRESOLVED * gap * 3:.1g} or more: the true speed depends only on "
+                "its logarithm.",
+                ResolutionWarning,
+            )
+
+
+def _require_angles(label: str, angles: Array) -> None:
+    if (wrong := angles[(angles <= 0) | (angles >= math.pi)]).size:
+        raise InputError(f"{label} is in radians, between 0 and pi, not {wrong[0]:g}")
