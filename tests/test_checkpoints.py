@@ -77,7 +77,7 @@ def overhang():
 
 CASES = {
     "chamfer": lambda: sa.Simulation(chamfer(), 0.03),
-    "rolling": lambda: sa.Simulation(overhang(), 0.1),
+    "rolling": lambda: sa.Simulation(overhang(), 0.03),
     "heated": lambda: sa.Simulation(heated(), 0.02),
     "elastic": lambda: sa.Simulation(*workloads.steep(mesh_motion="elastic")),
     "fixed": lambda: sa.Simulation(*workloads.steep()),

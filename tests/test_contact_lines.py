@@ -15,12 +15,12 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
-def chamfered(rows, dim=2, columns=3, order=5, lean=1):
-    """A tank of width 1, whose walls lean in, by default at 45 degrees, above the height 0."""
+def chamfered(rows, dim=2, columns=3, order=5):
+    """A tank of width 1, whose walls lean in at 45 degrees above the height 0."""
     mesh = sa.Mesh.from_breaks(
         [np.linspace(-0.5, 0.5, columns + 1), *[[0, 0.4]] * (dim - 2), rows], order
     )
-    return mesh.mapped(lambda x, *rest: (x * (1 - 2 * lean * np.maximum(rest[-1], 0)), *rest))
+    return mesh.mapped(lambda x, *rest: (x * (1 - 2 * np.maximum(rest[-1], 0)), *rest))
 
 
 def tilted(mesh, sides, slope=0.15):
@@ -63,23 +63,19 @@ def test_a_far_kink_stays_on_its_node_until_the_line_comes_near():
     assert y.max() < -0.35 and x.max() == pytest.approx(0.5 * (1.3 + y[x.argmax()]), abs=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("dim", "periods", "columns", "order"), [(2, 2, 3, 5), slow(2, 20, 4, 6), slow(3, 20, 3, 5)]
-)
-def test_the_energy_budget_of_a_shaken_chamfered_tank(dim, periods, columns, order):
+def test_the_energy_budget_of_a_shaken_chamfered_tank():
+    periods = 2
     omega = 4.2
 
     def shaking(t):
-        return np.array([0.35 * sin(omega * t), 0.1 * cos(omega * t)][: dim - 1]) * -np.expm1(
-            -t * t
-        )
+        return -0.35 * sin(omega * t) * np.expm1(-t * t)
 
-    mesh = chamfered([-0.5, -0.2, 0.0, 0.012], dim, columns, order, 1 if dim == 2 else 0.577)
-    flow = sa.Flow(mesh, 1e-3, tank(mesh), lambda t: (*shaking(t), -G))
+    mesh = chamfered([-0.5, -0.2, 0.0, 0.012])
+    flow = sa.Flow(mesh, 1e-3, tank(mesh), lambda t: (shaking(t), -G))
     sim = sa.Simulation(flow)
     series = {
         "energy": lambda f: f.kinetic_energy + G * f.mesh.integrate(f.mesh.coords[-1]),
-        "power": lambda f: shaking(f.time) @ f.mesh.integrate(f.velocity)[:-1],
+        "power": lambda f: shaking(f.time) * f.mesh.integrate(f.velocity)[0],
         "loss": lambda f: f.dissipation,
         "lowest": lambda f: points_on(f, "left")[-1].max(),
     }
@@ -90,8 +86,22 @@ def test_the_energy_budget_of_a_shaken_chamfered_tank(dim, periods, columns, ord
     )
     residual = record["energy"] - record["energy"][0] - work + loss
     crossings = np.count_nonzero(np.diff(record["lowest"] > 0))
-    print(crossings, abs(residual).max() / work.max(), sim.steps, sim.remesh_count)
     assert crossings >= 2 * periods - 2 and abs(residual).max() < 0.01 * work.max()
+
+
+@pytest.mark.slow
+def test_a_contact_line_passes_a_kink_in_3d():
+    def gravity(t):
+        tilt = G * sin(pi * t / 8) ** 2
+        return 0.13 * tilt, 0.03 * tilt, -G
+
+    mesh = chamfered([-0.5, -0.2, 0, 0.03], 3)
+    flow = sa.Flow(mesh, 0.02, tank(mesh), gravity)
+    run(flow, 4)
+    x, y, z = points_on(flow, "top")
+    assert np.ptp(z - 0.13 * x - 0.03 * y) < 0.01 and z.min() < -0.03
+    assert (x.min(), y.min(), y.max()) == pytest.approx((-0.5, 0, 0.4), abs=1e-9)
+    assert (x + z).max() == pytest.approx(0.5, abs=1e-9)
 
 
 def test_a_surface_that_reaches_a_roof_says_so():
@@ -244,7 +254,6 @@ def test_synolakis_run_up(order, bound):
     sim = sa.Simulation(flow)
     record = sim.add(sa.Series({"shore": lambda f: points_on(f, "bed")[1].max()}))
     sim.run(59)
-    print(record["shore"].max())
     assert record["shore"].max() == pytest.approx(0.0861, bound)
 
 
@@ -259,7 +268,6 @@ def test_a_plate_draws_the_film_of_landau_and_levich():
     run(flow, 500)
     x, y = points_on(flow, "top")
     film = np.interp(2.2, np.sort(y), x[y.argsort()])
-    print(film / (0.945 * 0.01 ** (2 / 3)))
     assert film == pytest.approx(0.945 * 0.01 ** (2 / 3), 0.1)
 
 

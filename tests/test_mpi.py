@@ -53,7 +53,7 @@ def test_ranks_agree_on_what_the_defaults_choose(ranks):
     serial, parallel = result_of(1, ".", "defaults"), result_of(ranks, ".", "defaults")
     for name, expected in serial.items():
         assert parallel[name] == pytest.approx(expected, 1e-5, 1e-7), name
-    assert serial["paste"][0] > 4
+    assert serial["renewed"] == [1]
 
 
 @pytest.mark.parametrize("ranks", [2, 3])

@@ -147,7 +147,6 @@ def test_a_stream_over_a_long_bump(froude, passages):
     depths = np.roots([1, height - 1 - froude**2 / 2, 0, froude**2 / 2]).real
     expected = depths[abs(depths - 1).argmin()] + height - 1
     inlet, crest = gauges.values[-len(gauges.time) // 5 :].mean(axis=0)
-    print(inlet, crest, expected)
     assert crest == pytest.approx(expected, 0.03) and abs(inlet) < 0.01 * abs(expected)
 
 

@@ -43,6 +43,12 @@ def test_a_closed_flow_with_a_scalar():
     assert np.allclose([flow.velocity[0], flow.scalars["T"]], [0.1 * y, 1 + 2 * y], 0, 1e-7)
 
 
+def test_steps_that_shrink_to_nothing_are_no_steady_state():
+    sides = tank(BOX, bottom=sa.Outflow(-1))  # which drains it
+    with pytest.raises(sa.StepError, match="thinning to nothing"):
+        sa.Simulation(sa.Flow(BOX, 0.1, sides, (0, -1))).settle(1e-3)
+
+
 @pytest.mark.parametrize(
     ("make", "reason"),
     [

@@ -24,10 +24,10 @@ from .boundaries.condition import Condition, require_consistent
 from .boundaries.moving_wall import MovingWall
 from .boundaries.no_slip import NoSlip
 from .boundaries.slip import Slip
-from .channel import Beyond, Level, level_of
 from .scalars.scalar import checked_scalars, initial_values, overall_mean
 from .terms.base import DiscreteTerm
 from .terms.buoyancy import Buoyancy
+from .terms.channel import Beyond, Level, level_of
 from .terms.convection import Relaxation
 from .terms.force import Force
 from .terms.gravity import Gravity

@@ -41,6 +41,10 @@ class Steadiness:
         self._record = math.inf
         self._record_step = len(self._changes)
 
+    def stir(self) -> None:
+        """Do not count the last step as quiet."""
+        self._quiet = 0
+
     @property
     def reached(self) -> bool:
         return self._quiet >= max(_QUIET_STEPS, self.cycle)

@@ -11,7 +11,7 @@ from ..errors import StepError
 from ..flow.state import Control, History, State
 from ..stepping.stability import Limits, natural_rate, surveyed
 from ._steadiness import Steadiness
-from .marcher import Leg, Marcher, Span
+from .marcher import Leg, Marcher, Span, VanishingStepError
 from .resolution import checked
 
 _FIRST_TURN = 0.05  # of the flow's natural time
@@ -25,6 +25,8 @@ _MOST_STRAIN = 0.3  # of the mesh in one step: the surface's load is linearised
 _LONGEST = 1e3
 _WORTH_CYCLING = 16  # the Courant number along the surface
 _STALLED = 0.8  # the change in a cycle, over that in the one before
+_CUT = 0.9  # of the step that was meant
+_VANISHING = 1e-5  # of the first step
 _ENDLESS = 1e13  # times the first step
 _RESTART = 2.0**-14  # of the first step: the substep with which a later run starts
 
@@ -50,6 +52,8 @@ class Settling:
         kept_short = size < self._size / _GROWTH**0.5 or not self._stopping
         steadiness = self._steadiness
         steadiness.note(list(marcher.work(after).time_error.parts(ready, after)), size)
+        if size < _CUT * min(self._size, self._limit):  # a short step changes little, steady or not
+            self._require_progress(marcher, after, size)
         self._size = self._next_size(marcher, after, size)
         if self._stopping and (steadiness.reached or _crosses(after, size)):
             self._stopping = False
@@ -60,6 +64,15 @@ class Settling:
         endless = size > _ENDLESS * self._first
         steadiness.require_hope(marcher.problem(after), ready, after, kept_short, endless)
         return after, None
+
+    def _require_progress(self, marcher: Marcher, state: State, size: float) -> None:
+        self._steadiness.stir()
+        if size < _VANISHING * min(self._first, self._limit):
+            with marcher.explaining(state, None):
+                raise VanishingStepError(
+                    f"The steps towards a steady state have shrunk to {size:.3g}; the worst shape "
+                    f"is {state.geometry.worst_shape()}."
+                )
 
     def _begin(self, marcher: Marcher, state: State) -> None:
         problem = marcher.problem(state)

@@ -13,9 +13,9 @@ from ...motion.surface import Surface
 from ...space.faces import Faces
 from ...space.geometry import Geometry
 from ...space.lines import ContactLine
-from ..channel import Beyond, Level
 from ..instant import Fields, Instant
 from ..terms.base import DiscreteTerm
+from ..terms.channel import Beyond, Level
 from ..terms.friction import Friction
 from ..terms.hydrostatics import Hydrostatics
 from ..terms.inlet import Inlet

@@ -21,9 +21,9 @@ from ...solvers.helmholtz import Coefficients
 from ...space.faces import unit
 from ...space.geometry import Geometry
 from ...space.lines import ContactLine
-from ..channel import Stream
 from ..instant import Instant
 from .base import DiscreteTerm
+from .channel import Stream
 from .hydrostatics import Hydrostatics
 
 _STIFF = 1e6  # times a node's own inertia and viscosity

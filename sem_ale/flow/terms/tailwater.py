@@ -8,8 +8,8 @@ import numpy as np
 from ... import _checks
 from ..._types import Array, Function
 from ...space.lines import ContactLine
-from ..channel import Level, Stream, level_of
 from ..instant import Instant
+from .channel import Level, Stream, level_of
 from .hydrostatics import Hydrostatics
 from .outside_pressure import OutsidePressure
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
-from ..space.faces import Faces, unit
-from ..space.geometry import Geometry
-from ..space.lines import ContactLine
-from .instant import Instant
-from .terms.hydrostatics import Hydrostatics
+from ..._types import Array
+from ...space.faces import Faces, unit
+from ...space.geometry import Geometry
+from ...space.lines import ContactLine
+from ..instant import Instant
+from .hydrostatics import Hydrostatics
 
 _LEVEL = 1e-9  # of their range: heads that differ by less are at one height
 _TILTED = math.radians(0.5)
