@@ -19,7 +19,7 @@ _MAX_NEWTON_STEPS = 30
 _SQUARE = 0.3  # the cosine below which a wall is another one, met at a sharp edge
 # Of the way to a face's middle: enough to be on its own side of a kink, and of a sharp edge.
 _JUST_INSIDE = 1e-7
-_INSIDE = 0.15
+_INSIDE = (0.15, 1.0)
 
 
 class Feet(NamedTuple):
@@ -129,12 +129,17 @@ class WallShape:
         to_middle = coords.mean(axis=2, keepdims=True) - coords
         normals, lacks = self._planes(time, coords + _JUST_INSIDE * to_middle)
         lacks += _JUST_INSIDE * (to_middle * normals).sum(axis=0)
-        astray = abs((normals * means[..., None]).sum(axis=0)) < _SQUARE
-        if astray.any():
+        for share in _INSIDE:
+            if not (astray := abs((normals * means[..., None]).sum(axis=0)) < _SQUARE).any():
+                break
             other = normals[:, astray]
-            inward = _INSIDE * other * (to_middle[:, astray] * other).sum(axis=0)
+            inward = share * other * (to_middle[:, astray] * other).sum(axis=0)
             normals[:, astray], further = self._planes(time, coords[:, astray] + inward)
             lacks[astray] = further + (inward * normals[:, astray]).sum(axis=0)
+        else:  # far beyond the first mesh, another wall may be nearer all over a face
+            astray = abs((normals * means[..., None]).sum(axis=0)) < _SQUARE
+            normals = np.where(astray, means[..., None], normals)
+            lacks[astray] = 0
         signs = np.sign((normals * means[..., None]).sum(axis=0))
         return normals * signs, lacks * signs
 
