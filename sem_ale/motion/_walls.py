@@ -56,7 +56,7 @@ class Walls:
     """All boundaries but the free surfaces.
 
     They are `rounded` if a face may lie across a kink. `rolling` has the contact lines; but in 3D,
-    one that sticks cannot roll. Those nodes of them that are `on_floors` would advance sideways.
+    only those that slide over kinks. `on_floors` are the nodes of any that would advance sideways.
     """
 
     def __init__(
@@ -109,7 +109,7 @@ class Walls:
         self.on_floors = np.union1d(self.on_floors, line.nodes[level])
         travels = line.exists and first.kind != "open" and not first.pins_surface
         rolls = False
-        if travels and (geometry.dim == 2 or first.kind == "sliding"):
+        if travels and (geometry.dim == 2 or (first.kind == "sliding" and shape.features.whole)):
             rolling = Rolling(geometry, line, shape, first.greatest_angle, first.kind == "fixed")
             self.rolling.append(rolling)
             rolls = rolling.sticks and rolling.is_free
