@@ -117,7 +117,8 @@ def _table(path: Path) -> Array:
     rows: list[list[float]] = []
     for number, line in enumerate(io.StringIO(text, newline=None), 1):
         words = _words(line.partition("#")[0].strip())
-        if not words or not (rows or _is_number(words[0])):
+        is_data = any(map(_is_number, words[:1])) or (words[1:] and all(map(_is_number, words[1:])))
+        if not words or not (rows or is_data):
             continue
         count = len(rows[0]) if rows else max(len(words), 2)
         if len(words) != count or not all(map(_is_number, words)):

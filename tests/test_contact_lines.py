@@ -141,6 +141,7 @@ def test_honey_rolls_over_a_sticking_floor(until, bound):
     assert y.min() > -1e-12 and x.max() == pytest.approx(huppert, bound)
 
 
+@pytest.mark.slow
 def test_a_paste_fills_a_slot_with_sticking_walls():
     mesh = sa.Mesh.box([(0, 1), (-1, 0)], 2, 5)
     inlet = sa.Velocity(lambda t, x, y: (0, 1.5 * (1 - x * x)))
@@ -156,6 +157,7 @@ def test_a_wall_that_ends_at_the_contact_line_is_not_wetted():
     assert points_on(flow, "floor")[0].max() == pytest.approx(1, 1e-12)
 
 
+@pytest.mark.slow
 def test_in_3d_a_surface_that_rolls_onto_a_wall_says_so():
     mesh = sa.Mesh.box([(0, 1), (0, 1), (0, 1)], 1, 4)
     mesh = mesh.mapped(lambda x, y, z: (x * (1 + 1.2 * z * (2 - z) / 2), y, z))

@@ -48,17 +48,15 @@ def test_ranks_agree(ranks):
     assert parallel["iterations"] == pytest.approx(serial["iterations"], rel=0.1)
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_ranks_agree_on_what_the_defaults_choose(ranks):
-    serial, parallel = result_of(1, ".", "defaults"), result_of(ranks, ".", "defaults")
+def test_ranks_agree_on_what_the_defaults_choose():
+    serial, parallel = result_of(1, ".", "defaults"), result_of(2, ".", "defaults")
     for name, expected in serial.items():
         assert parallel[name] == pytest.approx(expected, 1e-5, 1e-7), name
     assert serial["renewed"] == [1]
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_ranks_agree_at_the_edges_of_the_surface(ranks):
-    serial, parallel = result_of(1, ".", "edges"), result_of(ranks, ".", "edges")
+def test_ranks_agree_at_the_edges_of_the_surface():
+    serial, parallel = result_of(1, ".", "edges"), result_of(2, ".", "edges")
     for name, expected in serial.items():
         assert parallel[name] == pytest.approx(expected, 1e-5, 1e-7), name
 

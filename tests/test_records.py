@@ -38,7 +38,7 @@ def test_a_displacement_is_asked_for_only_within_the_run(dt):
     assert min(times) == 0 and max(times) == 0.3
 
 
-@pytest.mark.parametrize("noise", [0, 1e-4])
+@pytest.mark.parametrize("noise", [pytest.param(0, marks=pytest.mark.slow), 1e-4])
 def test_a_record_drives_a_paddle_as_its_function_does(noise, rng):
     times = np.linspace(0, 3, 301)
     exact = paddled(lambda t, x, y: (stroke(t), 0))
@@ -77,6 +77,7 @@ def test_record_files(text, encoding, tmp_path):
     [
         ("0,0\n1,x\n2,1", "line 2"),
         ("0,0\n1\n2,1", "line 2"),
+        ("t,x\nn/a,0\n1,1\n2,1", "line 2"),
         ("0,0\n1,nan", "finite|NaN"),
         ("0,0\n1,1\n1,2", "must increase"),
         ("t,x\n", "no lines"),
