@@ -15,9 +15,9 @@ class Outflow(Condition):
     """An opening to still fluid. Backflow through it cannot add energy.
 
     Args:
-        pressure: The pressure outside, at the height that the top of the opening starts with. Below
-            that it is hydrostatic. A number or ``fn(t, x, y[, z])``. None is zero, or the capillary
-            pressure of a jet that leaves here.
+        pressure: The pressure outside, at the level at which the surface starts there, or else at
+            the opening's top. Below that it is hydrostatic. A number or ``fn(t, x, y[, z])``. None
+            is zero, or the capillary pressure of a jet that leaves here.
         parallel: Whether the fluid crosses it at right angles, which leaves a developed profile
             unbent. Otherwise it bears no shear.
     """
