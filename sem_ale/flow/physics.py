@@ -78,11 +78,11 @@ class Physics(HoldsFunctions):
         dry = {name: c.dry_patches(name, start) for name, c in self.conditions.items()}
         self.shapes = wall_shapes(start, rules, dry)
 
-        points = {
-            name: faces_of(start.nodes, name).patches(start).reshape(self.dim, -1)
-            for name in self.conditions
-        }
-        opened = [points[name] for name, c in self.conditions.items() if c.held() == "nothing"]
+        opened = [
+            faces_of(start.nodes, name).patches(start).reshape(self.dim, -1)
+            for name, condition in self.conditions.items()
+            if condition.held() == "nothing"
+        ]
         open_points = np.hstack([np.zeros((self.dim, 0)), *opened])
         self.first_means = {
             name: overall_mean(start, initial_values(name, scalar, start))

@@ -179,9 +179,10 @@ class Problem:
 
     def unresisted_force(self, state: State) -> Array:
         """The net force on each rigid motion that nothing prevents or slows."""
+        if not self.momenta.count or self.grips:
+            return np.zeros(0)
         now = self.present(state, self.physics.time_scale)
-        drag = self.implicit(now, weights_of((1.0,), 1)).drag
-        if not self.momenta.count or drag is not None or self.grips:
+        if self.implicit(now, weights_of((1.0,), 1)).drag is not None:
             return np.zeros(0)
         return self.momenta.net_force(self.momenta.modes(now.geometry), self.outside_force(now))
 

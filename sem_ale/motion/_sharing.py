@@ -66,12 +66,15 @@ class Sharing:
     def __call__(self, vectors: Array) -> Array:
         """What is given on the rim, everywhere."""
         faces = self._faces
+        whole = np.zeros((len(vectors), faces.space.count))
+        faces.put(np.where(self._rim, vectors, self._at_vertices(vectors)), whole)
+        return faces.pick(self._blend(whole))
+
+    def _at_vertices(self, vectors: Array) -> Array | float:
+        if self._factors is None:
+            return 0.0
+        faces = self._faces
         gathered = faces.space.comm.concatenate(vectors[:, self._slots], 1)
         values = gathered.reshape(len(vectors), -1)[:, self._firsts]
-        values[:, self._free] = 0
-        if self._factors is not None:
-            values[:, self._free] = self._factors.solve(self._pull @ values[:, ~self._free].T).T
-        sums = faces.assemble(self._on_corners(values[:, self._own]))
-        whole = np.zeros((len(vectors), faces.space.count))
-        faces.put(np.where(self._rim, vectors, sums / np.maximum(self._counts, 1)), whole)
-        return faces.pick(self._blend(whole))
+        values[:, self._free] = self._factors.solve(self._pull @ values[:, ~self._free].T).T
+        return faces.assemble(self._on_corners(values[:, self._own])) / np.maximum(self._counts, 1)

@@ -64,6 +64,14 @@ class Beyond:
         return self._normals[:, distances.argmin(axis=1)]
 
 
+def weight_on(
+    line: ContactLine, geometry: Geometry, time: float, hydrostatics: Hydrostatics
+) -> float:
+    """The body force down an opening, integrated along the line where the surface meets it."""
+    force = hydrostatics.acceleration(time, geometry.points[:, line.nodes])
+    return -line.total((force * line.advance(geometry)).sum(axis=0) * line.lengths(geometry))
+
+
 class Stream(NamedTuple):
     """Its mean outward speed, and the speed of long gravity waves on it."""
 
@@ -77,10 +85,8 @@ class Stream(NamedTuple):
         geometry = now.geometry
         faces: Faces = line.on_wall.faces
         area = geometry.comm.sum(faces.areas(geometry).sum())
-        lengths = line.lengths(geometry)
-        force = hydrostatics.acceleration(now.time, geometry.points[:, line.nodes])
-        weight = -line.total((force * line.advance(geometry)).sum(axis=0) * lengths)
-        celerity = math.sqrt(max(weight, 0) * area) / line.total(lengths)
+        weight = weight_on(line, geometry, now.time, hydrostatics)
+        celerity = math.sqrt(max(weight, 0) * area) / line.total(line.lengths(geometry))
         return cls(float(faces.flux(geometry, velocity).sum() / area), celerity)
 
     @property

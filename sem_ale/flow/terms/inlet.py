@@ -23,7 +23,7 @@ from ...space.geometry import Geometry
 from ...space.lines import ContactLine
 from ..instant import Instant
 from .base import DiscreteTerm
-from .channel import Stream
+from .channel import Stream, weight_on
 from .hydrostatics import Hydrostatics
 
 _STIFF = 1e6  # times a node's own inertia and viscosity
@@ -95,10 +95,7 @@ def has_thin_layer(
 ) -> bool:
     """Whether the viscous layer of a wave on this inlet would fit well between two nodes."""
     faces = line.on_wall.faces
-    points = geometry.points[:, line.nodes]
-    lengths = line.lengths(geometry)
-    force = hydrostatics.acceleration(0.0, points)
-    weight = -line.total((force * line.advance(geometry)).sum(axis=0) * lengths)
+    weight = weight_on(line, geometry, 0.0, hydrostatics)
     if not weight > 0:
         return False
     time = math.sqrt(geometry.comm.sum(faces.areas(geometry).sum()) / weight)
