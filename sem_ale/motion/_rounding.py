@@ -50,6 +50,10 @@ class Rounding:
         faces = self._faces
         nodes = faces.space
         self._blend = blender(nodes, nodes.marked(np.union1d(faces.nodes, fixed)), nodes.dim)
+        self._surface = line.on_surface.faces
+        self._off_wall = ~np.isin(self._surface.nodes, np.union1d(faces.nodes, fixed))
+        rim = np.concatenate([faces.nodes, fixed, self._surface.nodes])
+        self._blend_inside = blender(nodes, nodes.marked(rim), nodes.dim)
         self._vertices = nodes.marked(faces.index[:, corner_points(faces.dim - 1, nodes.order + 1)])
         leading = self._vertices | nodes.marked(np.union1d(line.nodes, fixed))
         self._from_vertices = blender(nodes, leading, nodes.dim)
@@ -72,7 +76,14 @@ class Rounding:
         moves[:, faces.nodes] += self._meeting(normals, lacks, tangents)
         shifts = before.points + moves - points
         shifts[:, self._fixed] = 0
-        points += self._blend(shifts)
+        points += self._blend_inside(self._along_surface(before, self._blend(shifts)))
+
+    def _along_surface(self, geometry: Geometry, shifts: Array) -> Array:
+        """Take out, in place, whatever would change the shape of the free surface."""
+        surface = self._surface
+        normals = unit(surface.assemble(surface.normals(geometry))) * self._off_wall
+        shifts[:, surface.nodes] -= normals * (surface.pick(shifts) * normals).sum(axis=0)
+        return shifts
 
     def _meeting(self, normals: Array, lacks: Array, tangents: Array) -> Array:
         """The shift of each node that does what all its faces ask, or as nearly as it can.
