@@ -1,5 +1,7 @@
 """The boundary of a 2D mesh, cut into a polygon; and a mesh of that polygon, bent back to it."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from .._types import Array, Ints
@@ -29,16 +31,19 @@ class Rim:
     """`curves` run between the corners, from the vertex ends[k][0] to ends[k][1].
 
     Cuts are the arc lengths, on each curve, of the polygon's points. Each of its sides becomes two
-    elements.
+    elements. They are shortest at the ends of the boundaries named in `fine_at_ends`.
     """
 
-    def __init__(self, geometry: Geometry, design: Geometry) -> None:
+    def __init__(
+        self, geometry: Geometry, design: Geometry, fine_at_ends: Collection[str] = ()
+    ) -> None:
         outline = Outline(geometry, design)
         all_names = np.array(list(geometry.topology.boundaries), object)
         self._order = geometry.nodes.order
         self.curves: list[Curve] = []
         self.ends: list[tuple[int, int]] = []
         self.names: list[tuple[str, ...]] = []
+        self._fine_at_ends = fine_at_ends
         for edges, backwards, _ in outline.chains:
             vertices = forwards(outline.ends[edges], backwards)
             self.curves.append(Curve(forwards(outline.points[:, edges], backwards)))
@@ -72,11 +77,15 @@ class Rim:
         ]
         thin = across[0] & across[1]
         np.minimum.at(wanted, here[thin], _THIN * distances[thin])
+        stops = np.cumsum([0, *(along.size for along in arcs)])
+        for names, start, stop in zip(self.names, stops, stops[1:]):
+            if any(name in self._fine_at_ends for name in names):
+                wanted[[start, stop - 1]] = shortest
         wanted = np.maximum(wanted, shortest)
         np.minimum.at(wanted, here, wanted[there] + GRADING * distances)
 
         cuts: list[Array] = []
-        sizes = np.split(wanted, np.cumsum([along.size for along in arcs])[:-1])
+        sizes = np.split(wanted, stops[1:-1])
         for along, local, (start, end) in zip(arcs, sizes, self.ends):
             need = np.cumsum([0, *(2 * along[1] / (local[1:] + local[:-1]))])
             count = max(round(need[-1]), 3 if start == end else 1)

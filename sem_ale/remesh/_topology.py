@@ -22,16 +22,22 @@ def can_renew(geometry: Geometry) -> bool:
     return geometry.dim == 2 and geometry.shift is None
 
 
-def renewed(geometry: Geometry, design: Geometry, size: float, surfaces: set[str]) -> Geometry:
-    """A mesh of the same shape with elements of about this `size`, but for the sharpest bends."""
+def renewed(
+    geometry: Geometry, design: Geometry, size: float, surfaces: set[str], passes_kinks: bool
+) -> Geometry:
+    """A mesh of the same shape with elements of about this `size`, but for the sharpest bends.
+
+    Where a contact line `passes_kinks`, the faces that round them off are kept small.
+    """
+    fine = surfaces if passes_kinks else set()
     volume = geometry.body_volumes().sum()
     for _ in range(_MOST_HALVINGS):
         with suppress(RemeshError):
-            result = _rounded(Rim(geometry, design), size, surfaces)
+            result = _rounded(Rim(geometry, design, fine), size, surfaces)
             if abs(result.body_volumes().sum() - volume) < _MOST_LOST * volume:
                 return result
         size /= 2
-    return _rounded(Rim(geometry, design), size, surfaces)
+    return _rounded(Rim(geometry, design, fine), size, surfaces)
 
 
 def _rounded(rim: Rim, size: float, surfaces: set[str]) -> Geometry:

@@ -128,7 +128,9 @@ class Remesher:
     def _in_new_topology(self, state: State, step: float) -> State:
         design = state.geometry.moved(state.design)
         size = state.control.element_size or design.element_size()
-        target = renewed(state.geometry, design, size, set(self._scheme.physics.tensions))
+        surfaces = set(self._scheme.physics.tensions)
+        passes_kinks = self._scheme.workspace(state.start).problem.motion.bends_walls
+        target = renewed(state.geometry, design, size, surfaces, passes_kinks)
         return self._carried_to_own(
             state.controlled(element_size=size), target, target.points, step
         )
