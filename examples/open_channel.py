@@ -12,6 +12,7 @@ import numpy as np
 import sem_ale as sa
 
 REYNOLDS = 180
+BULK_SPEED = 15.7
 
 
 def log_law(wall_distance):
@@ -19,11 +20,9 @@ def log_law(wall_distance):
 
 
 def disturbed_profile(x, y, z):
-    """Reichardt's mean profile, with long eddies strong enough to start turbulence."""
-    plus, rng = REYNOLDS * z, np.random.default_rng(1)
-    mean = np.log1p(0.41 * plus) / 0.41 + 7.8 * (
-        1 - np.exp(-plus / 11) - plus / 11 * np.exp(-plus / 3)
-    )
+    """A parabola, far from the log law but of its discharge, with eddies that start turbulence."""
+    rng = np.random.default_rng(1)
+    mean = 1.5 * BULK_SPEED * z * (2 - z)
     velocity = np.array([mean, 0 * x, 0 * x])
     for kx, ky in [(0, 4), (0, 8), (2, 0), (2, 4), (2, -4), (4, 8), (4, -4), (6, 12)]:
         for component in velocity:
@@ -42,7 +41,7 @@ def simulation(order=7):
         mesh_motion="stretch",
         eddy_viscosity=sa.Vreman(),
     )
-    return sa.Simulation(flow, dt="adaptive")
+    return sa.Simulation(flow)
 
 
 def vertical_rms(flow):
@@ -59,6 +58,11 @@ def profile(mesh, field, heights):
     return np.array(
         [mesh.locate(np.c_[x, y, z + 0 * x]).interpolate(field).mean() for z in heights]
     )
+
+
+def log_law_error(plus, speed):
+    """The greatest relative difference between 30 and 100 wall units."""
+    return abs(speed / log_law(plus) - 1)[(plus > 30) & (plus < 100)].max()
 
 
 def run(until=36.0, settled=10.0, order=7, checkpoint=None):
@@ -79,13 +83,13 @@ def run(until=36.0, settled=10.0, order=7, checkpoint=None):
 
 if __name__ == "__main__":
     sim, history, duration, plus, speed = run(checkpoint="open_channel.h5")
-    late, inertial = history.time > sim.flow.time - duration, (plus > 30) & (plus < 100)
+    late = history.time > sim.flow.time - duration
     friction = np.sqrt(history["stress"][late].mean())
     print(f"averaged over {duration:.0f} h/u_tau, in {sim.steps} steps in all")
     print(f"friction Reynolds number {REYNOLDS * friction:.0f}")
     print(f"rms of w from {history['w'][late].min():.2f} to {history['w'][late].max():.2f}")
     print(f"rms of the surface {history['surface'][late].mean():.1e}")
-    print(f"off the log law by at most {abs(speed / log_law(plus) - 1)[inertial].max():.1%}")
+    print(f"off the log law by at most {log_law_error(plus, speed):.1%}")
     figure = plt.figure(figsize=(12, 3.6), layout="constrained")
     left, middle = figure.add_subplot(131), figure.add_subplot(132)
     left.semilogx(plus, speed, "o", markersize=3, label="mean")

@@ -4,6 +4,7 @@ The public interface is what the API reference lists: the names in `__all__`, he
 modules, with their documented members.
 """
 
+import contextlib
 from typing import TYPE_CHECKING, Any
 
 from . import basis, exact, operators, parallel, plot, solvers, time_schemes
@@ -133,4 +134,5 @@ def __getattr__(name: str) -> Any:
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
-parallel.world()  # under mpiexec, only one rank prints from here on
+with contextlib.suppress(SemAleError):  # it is raised again by the first mesh
+    parallel.world()  # under mpiexec, only one rank prints from here on

@@ -1,6 +1,7 @@
 """Argument checks, each of which returns the value in the form that the package uses."""
 
 import difflib
+import inspect
 import math
 import numbers
 from collections.abc import Iterable
@@ -10,6 +11,10 @@ import numpy as np
 
 from ._types import Array, Function
 from .errors import InputError
+
+
+class FixedError(InputError, AttributeError):
+    """An attribute cannot be set."""
 
 
 def number(name: str, value: Any) -> float:
@@ -65,10 +70,45 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     return value
 
 
+def word(name: str, value: Any, options: Iterable[str]) -> str:
+    """One of our own words, in any letter case."""
+    options = list(options)
+    return choice(name, in_usual_case(value, options), options)
+
+
+def in_usual_case(value: Any, options: Iterable[str]) -> Any:
+    """The option that differs from it only in letter case, if there is one."""
+    if not isinstance(value, str) or value in (options := list(options)):
+        return value
+    return next((option for option in options if option.lower() == value.lower()), value)
+
+
 def function(name: str, value: Any) -> Function:
     if not callable(value):
         raise InputError(f"{name} must be a function, not {brief(value)}")
     return value
+
+
+def function_of(name: str, value: Any, argument: str) -> Function:
+    """One that takes one argument, as far as can be told before it is called."""
+    function(name, value)
+    try:
+        signature = inspect.signature(value, follow_wrapped=False)
+    except (TypeError, ValueError):  # some compiled functions have none
+        return value
+    try:
+        signature.bind(None)
+    except TypeError:
+        raise InputError(f"{name} must take one argument, {argument}, not {signature}") from None
+    return value
+
+
+def require_changeable(owner: Any, name: str, arguments: Iterable[str], advice: str) -> None:
+    """Refuse an assignment that would seem to change one of the `arguments`, and would not."""
+    if name in arguments:
+        raise FixedError(
+            f"{name} cannot be changed once the {type(owner).__name__} is made. {advice}"
+        )
 
 
 def number_or_function(name: str, value: Any) -> None:
@@ -94,8 +134,10 @@ def sequence(name: str, value: Any) -> list[Any]:
 
 
 def optional(name: str, value: Any, kind: type) -> Any:
-    """An instance of `kind`, or None for None or False."""
-    return instance(name, value, kind) if value else None
+    """An instance of `kind`, None for None or False, or the default for True."""
+    if value is None or value is False:
+        return None
+    return kind() if value is True else instance(name, value, kind)
 
 
 def instance(name: str, value: Any, kind: type) -> Any:

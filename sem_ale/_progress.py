@@ -13,6 +13,8 @@ class Progress:
     def __init__(self, start: float, until: float, wanted: bool | None) -> None:
         self.start = start
         self.until = until
+        if sys.stderr is None:  # as under pythonw
+            wanted = False
         self.wanted = wanted
         self._began = self._logged = time.monotonic()
         self._tenths = 0

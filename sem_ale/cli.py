@@ -1,6 +1,7 @@
 """The ``sem-ale`` command."""
 
 import argparse
+import contextlib
 import io
 import logging
 import math
@@ -12,10 +13,12 @@ from importlib import resources
 from pathlib import Path
 
 from . import __version__, _checks, parallel
+from ._paths import as_path
 from .case.building import load
-from .errors import FileError, SemAleError, StepError
+from .errors import FileError, SemAleError
 from .io.files import write_atomically
 from .mesh import Mesh
+from .mesh.checks import remarks
 
 __all__ = ["main"]
 
@@ -44,10 +47,6 @@ def _run(options: argparse.Namespace) -> None:
     except (KeyboardInterrupt, SystemExit):
         print(f"Stopped at t = {sim.flow.time:g}. Continue with --resume.")
         raise
-    except StepError as error:
-        last = case.checkpoint.with_suffix(f".failed{case.checkpoint.suffix}")
-        sim.save(last)
-        raise StepError(f"{error} The last good state is in {last}.") from None
     print(
         f"Reached t = {sim.flow.time:g} in {sim.steps:,} steps, with {sim.remesh_count} remeshes."
     )
@@ -64,6 +63,8 @@ def _describe(mesh: Mesh) -> None:
     ]
     print(f"{mesh!r}\n  extent: {low} to {high}\n  volume: {mesh.volume:.12g}")
     print(f"  worst quality (1 is best): {', '.join(worst)}")
+    print(f"  bodies of fluid: {mesh.geometry.topology.n_bodies}")
+    print(*(f"  {remark}\n" for remark in remarks(mesh)), sep="", end="")
 
 
 def _check(options: argparse.Namespace) -> None:
@@ -89,8 +90,8 @@ def _check(options: argparse.Namespace) -> None:
 
 
 def _example(options: argparse.Namespace) -> None:
-    name = _checks.choice("the example", options.name, _example_names())
-    target = options.folder / f"{name}.toml"
+    name = _checks.word("the example", options.name, _example_names())
+    target = options.folder.expanduser() / f"{name}.toml"
     if os.path.lexists(target):
         raise FileError(f"{target} already exists. Move it away, or give another folder.")
     write_atomically(target, [(_EXAMPLES / f"{name}.toml").read_bytes()])
@@ -104,14 +105,14 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"sem_ale {__version__}")
     commands = parser.add_subparsers(required=True, metavar="command")
     run = commands.add_parser("run", help="run a case")
-    run.add_argument("case", type=Path, help="a TOML case file")
+    run.add_argument("case", type=as_path, help="a TOML case file")
     mode = run.add_mutually_exclusive_group()
     mode.add_argument("--resume", action="store_true", help="continue from the case's checkpoint")
     mode.add_argument("--overwrite", action="store_true", help="replace existing results")
     run.add_argument("--quiet", action="store_true", help="show no progress")
     run.set_defaults(command=_run)
     check = commands.add_parser("check", help="describe a case or a mesh without running it")
-    check.add_argument("file", type=Path, help="a TOML case file, or a mesh file")
+    check.add_argument("file", type=as_path, help="a TOML case file, or a mesh file")
     check.add_argument("--order", type=int, default=6, help="the order for a mesh file (default 6)")
     check.set_defaults(command=_check)
     example = commands.add_parser("example", help="write a ready case file")
@@ -138,8 +139,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
     except (SemAleError, OSError, MemoryError) as error:
         message = f"error: {str(error) or 'out of memory'}"
-        if parallel.ranks() > 1:
-            parallel.abort(message)
+        with contextlib.suppress(SemAleError):  # MPI itself may be what failed
+            if parallel.ranks() > 1:
+                parallel.abort(message)
         print(message, file=sys.stderr)
         return 1
     finally:

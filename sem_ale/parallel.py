@@ -6,15 +6,16 @@ import threading
 import time
 import traceback
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from . import _checks
+from . import _checks, _limits
 from ._core import kernels
+from ._departures import watch_departures
 from ._types import Array, Function, Ints
 from .errors import SemAleError
 
@@ -22,6 +23,11 @@ __all__ = ["get_threads", "rank", "ranks", "set_threads"]
 
 _LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 _PATIENCE = 4.0  # seconds that a failed rank waits for the others to fail too
+_MOST_BY_DEFAULT = 8  # threads
+
+
+class _FailedElsewhere(BaseException):
+    """Another rank has failed."""
 
 
 class Communicator:
@@ -34,15 +40,20 @@ class Communicator:
         # Word of a failure travels apart, or a waiting exchange would take it for data.
         self.alarm: Any = mpi.Dup() if mpi else None
         self.traffic: Counter[str] = Counter()
+        self.calls = 0
         self._runner: int | None = None
 
-    def require_turn(self) -> None:
-        """Messages from a second thread would be taken for those of the run."""
+    def require_turn(self, counted: bool = True) -> None:
+        """Messages from a second thread would be taken for those of the run.
+
+        What is `counted` is an operation in which all ranks take part.
+        """
         if self._runner is not None and self._runner != threading.get_ident():
             raise SemAleError(
                 "Under MPI, no other thread can use a mesh or a flow while a simulation runs, as "
                 "all ranks must do so together. Read it in a callback."
             )
+        self.calls += counted
 
     def _reduce(self, value: Any, operation: str) -> Any:
         self.require_turn()
@@ -78,23 +89,47 @@ class Communicator:
         self.require_turn()
         return self.mpi.alltoall(values) if self.size > 1 else values
 
+    def _count_failures(self, error: BaseException | None) -> int:
+        """Meet the other ranks. One that has failed waits only so long, as they may never come."""
+        own = np.array([float(error is not None)])
+        count = np.zeros(1)
+        meeting = self.alarm.Iallreduce(own, count)
+        deadline = time.monotonic() + _PATIENCE
+        while error is not None and not meeting.Test():
+            if time.monotonic() > deadline:
+                abort(_describe(error))
+            time.sleep(0.001)
+        meeting.Wait()
+        return int(count[0])
+
+    def check_in(self) -> None:
+        """Within `failing_together`: join any rank that has just failed, for the rescue."""
+        if self.size > 1:
+            self.require_turn(counted=False)
+            if self._count_failures(None):
+                raise _FailedElsewhere
+
     @contextmanager
-    def failing_together(self) -> Iterator[None]:
-        """Let an exception out only if all ranks have one. Otherwise the rest would hang."""
-        self.require_turn()
+    def failing_together(
+        self, rescue: Callable[[BaseException], None] | None = None
+    ) -> Iterator[None]:
+        """Let an exception out only if all ranks have one. Otherwise the rest would hang.
+
+        First all ranks call `rescue`, if they can be brought together.
+        """
+        self.require_turn(counted=False)
         runner = self._runner
         if self.size > 1:
             self._runner = threading.get_ident()
         try:
             yield
         except BaseException as error:
-            if self.size > 1:
-                arrival = self.alarm.Ibarrier()
-                deadline = time.monotonic() + _PATIENCE
-                while not arrival.Test():
-                    if time.monotonic() > deadline:
-                        abort(_describe(error))
-                    time.sleep(0.001)
+            is_ours = not isinstance(error, _FailedElsewhere)
+            shared = self.size == 1 or (is_ours and self._count_failures(error) == self.size)
+            if rescue is not None and not self.any(isinstance(error, KeyboardInterrupt)):
+                rescue(error)
+            if not shared:
+                abort(_describe(error) if is_ours else None)
             raise
         finally:
             self._runner = runner
@@ -139,7 +174,7 @@ class Halo:
 
     def start(self, values: Array) -> None:
         """Begin to sum `values` (components, nodes) in place; unshared ones may still change."""
-        self.comm.require_turn()
+        self.comm.require_turn(counted=False)
         self._values = values
         self._requests = []
         self._incoming = {}
@@ -184,10 +219,16 @@ class Replicated:
         del self._values
 
 
+def _launched_ranks() -> int | None:
+    """What the launcher says. Within a Slurm step, mpiexec knows better."""
+    sizes = (os.environ.get(name, "") for name in _LAUNCHER_SIZES)
+    return next((int(size) for size in sizes if size.isdecimal()), None)
+
+
 def _launched_by_mpi() -> bool:
     if os.environ.get("SEM_ALE_MPI") in ("0", "1"):
         return os.environ["SEM_ALE_MPI"] == "1"
-    return any(os.environ.get(name, "1") != "1" for name in _LAUNCHER_SIZES)
+    return (_launched_ranks() or 1) > 1
 
 
 @cache
@@ -202,9 +243,18 @@ def world() -> Communicator:
             "This run was started on several ranks, but MPI cannot be loaded. Install the 'mpi' "
             f"extra, or set SEM_ALE_MPI=0 for independent copies. ({error})"
         ) from None
+    if _launched_ranks() not in (None, MPI.COMM_WORLD.size):
+        raise SemAleError(
+            f"The launcher started {_launched_ranks()} ranks, but MPI sees {MPI.COMM_WORLD.size}, "
+            "so copies would write into the same files. Use the launcher of the MPI that mpi4py "
+            "loads (with srun, try --mpi=pmi2 or pmix), or set SEM_ALE_MPI=0 for "
+            "independent copies."
+        )
     comm = Communicator(MPI.COMM_WORLD.Dup())
+    os.environ["SEM_ALE_MPI"] = "0"  # a child inherits the launcher's variables, but is no rank
     if comm.size > 1:
         sys.excepthook = lambda _, error, __: abort(_describe(error))
+        watch_departures(comm.mpi, lambda: comm.calls, abort)
         if comm.rank > 0 and os.environ.get("SEM_ALE_PRINT") != "all":
             sys.stdout = open(os.devnull, "w")  # noqa: SIM115 (open for the life of the process)
     return comm
@@ -216,9 +266,11 @@ def _describe(error: BaseException) -> str:
     return "".join(traceback.format_exception(error))
 
 
-def abort(message: str) -> None:
-    """End all ranks with one message, whichever of them have failed."""
-
+def abort(message: str | None) -> None:
+    """End all ranks with one message, whichever of them have failed. With none, wait for that."""
+    if message is None:
+        time.sleep(10 * _PATIENCE)
+        os._exit(1)
     comm = world()
     # A rank that hears of a lower one's failure within its waiting time stays silent.
     tag = 911
@@ -268,13 +320,14 @@ def _default_threads() -> int:
     wanted = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if wanted.isdecimal() and int(wanted) > 0:
         return min(int(wanted), 256)
-    if _launched_by_mpi():
-        return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, 8)
+    return 1 if _launched_by_mpi() else min(_limits.usable_cores(), _MOST_BY_DEFAULT)
+
+
+def _after_fork() -> None:
+    set_threads(1)  # OpenMP's thread pool does not survive: a child that used it would hang
+    world.cache_clear()
 
 
 set_threads(_default_threads())
 if hasattr(os, "register_at_fork"):
-    # OpenMP's thread pool does not survive a fork: a child that used it would hang.
-    os.register_at_fork(after_in_child=lambda: set_threads(1))
+    os.register_at_fork(after_in_child=_after_fork)

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from . import _checks, basis
+from ._paths import as_path
 from ._types import Array, FilePath
 from .errors import InputError
 from .flow import Flow
 from .io import Gauges, Series
 from .io.fields import field_of
-from .io.files import as_path, failure
+from .io.files import failure, require_replaceable
 from .mesh import Mesh
 from .space.faces import Faces, faces_of
 
@@ -209,15 +210,19 @@ def gauges(
     """The histories in `Gauges`, or in any other `Series`."""
     _checks.instance("series", series, Series)
     ax = _axes(ax, 2)
+    lines = []
     for name in series.names if names is None else [names] if isinstance(names, str) else names:
         values = series[name]
         text = _plain(name)
         for i, column in enumerate(values.T if values.ndim > 1 else [values]):
-            ax.plot(
-                series.time, column, **{"label": f"{text} {i}" if values.ndim > 1 else text} | style
-            )
+            label = f"{text} {i}" if values.ndim > 1 else text
+            lines += ax.plot(series.time, column, **{"label": label} | style)
     ax.set(xlabel="time", ylabel="elevation" if isinstance(series, Gauges) else "")
-    ax.legend()
+    # Matplotlib leaves out labels that start with an underscore, unless they are set afterwards.
+    earlier = [art for art in ax.get_legend_handles_labels()[0] if art not in lines]
+    handles = [*earlier, *lines]
+    for entry, art in zip(ax.legend(handles, [" "] * len(handles)).get_texts(), handles):
+        entry.set_text(art.get_label())
     return ax
 
 
@@ -267,6 +272,7 @@ def _save(film: Any, path: FilePath) -> None:
     from matplotlib.animation import writers
 
     file = as_path(path)
+    require_replaceable(file)
     writer = {".gif": "pillow", ".html": "html"}.get(file.suffix.lower(), "ffmpeg")
     if not writers.is_available(writer):
         raise InputError(f"saving {file.name!r} needs ffmpeg; install it, or save a .gif")

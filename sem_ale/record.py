@@ -1,7 +1,6 @@
 """A smooth function of time through sampled values."""
 
 import csv
-import io
 import math
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
+from ._paths import as_path, note_input
+from ._text import lines_of
 from ._types import Array, FilePath
 from .errors import FileError, InputError
 
@@ -62,7 +63,7 @@ class Record:
         Commas, semicolons or blanks may part them. Lines of names may come first, and # starts a
         comment.
         """
-        table = _table(Path(path))
+        table = _table(as_path(path))
         try:
             return cls(table[:, 0], table[:, 1] if table.shape[1] == 2 else table[:, 1:])
         except InputError as error:
@@ -112,10 +113,9 @@ def _table(path: Path) -> Array:
         raw = path.read_bytes()
     except OSError as error:
         raise FileError(f"cannot read {path}: {error.strerror}") from None
-    wide = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
-    text = raw.decode("utf-16" if wide else "utf-8-sig", "replace")
+    note_input(path)
     rows: list[list[float]] = []
-    for number, line in enumerate(io.StringIO(text, newline=None), 1):
+    for number, line in enumerate(lines_of(raw), 1):
         words = _words(line.partition("#")[0].strip())
         is_data = any(map(_is_number, words[:1])) or (words[1:] and all(map(_is_number, words[1:])))
         if not words or not (rows or is_data):

@@ -3,14 +3,15 @@
 import logging
 import math
 import threading
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
-from pathlib import Path
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 from . import _checks
+from ._paths import resolved
 from ._pickling import HoldsFunctions
 from ._progress import Progress
 from ._signals import deferred_signals, stop_for
@@ -20,6 +21,7 @@ from .flow import Flow
 from .flow.state import State
 from .io import checkpoint
 from .io.callbacks import Callbacks
+from .io.summary import report_changes
 from .marching import resolution
 from .marching.adaptive import AdaptiveSteps
 from .marching.fixed import FixedSteps
@@ -39,6 +41,7 @@ __all__ = ["Adaptive", "Simulation"]
 _log = logging.getLogger("sem_ale")
 _Callback = TypeVar("_Callback", bound=Callable[..., Any])
 _AUTOMATIC = Remesh()
+_FIXED = ("time_order", "pressure", "remesh", "tolerance", "surface")
 
 
 class Simulation(HoldsFunctions):
@@ -82,9 +85,17 @@ class Simulation(HoldsFunctions):
         if callable(remesh) and not isinstance(remesh, type):
             remesh = Remesh(make=remesh)
         self._policy = None if remesh is None else _checks.instance("remesh", remesh, Remesh)
+        if self._policy is not None:
+            self._policy.require_usable(self.flow.mesh)
+        self._run = uuid.uuid4().hex  # tells its checkpoints from those of any other
         self._statistics = Statistics()
         self._callbacks = Callbacks()
         self._lock = threading.RLock()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if type(self) is Simulation:  # a subclass may keep its own records under these names
+            _checks.require_changeable(self, name, _FIXED, "Make a new one for the same flow.")
+        super().__setattr__(name, value)
 
     @cached_property
     def _marcher(self) -> Marcher:
@@ -126,7 +137,7 @@ class Simulation(HoldsFunctions):
 
     @dt.setter
     def dt(self, value: float | Adaptive | str | None) -> None:
-        if value is None or (isinstance(value, str) and value == "adaptive"):
+        if value is None or (isinstance(value, str) and _checks.word("dt", value, ["adaptive"])):
             value = Adaptive()
         self._stepper: FixedSteps | AdaptiveSteps = (
             AdaptiveSteps(value)
@@ -174,17 +185,17 @@ class Simulation(HoldsFunctions):
 
     def step(self) -> None:
         """Take one step. If it fails, the flow stays as it was."""
-        with self._alone(), self.flow.state.geometry.comm.failing_together():
+        with self._running():
             self._step(math.inf)
 
     def run(self, until: float, *, progress: bool | None = None) -> None:
         """Step until the time `until`, and land on it. It may be called again to go on.
 
         With `progress` None, progress shows only on runs that take a while. If `Checkpoints` were
-        added, one is written at the end, and Ctrl-C and SIGTERM finish the step and save first.
+        added, one is written at the end, also after an error, Ctrl-C or SIGTERM.
         """
         until = _checks.number("until", until)
-        slack = max(1e-7 * (self._last_step or 0), 1e-13 * abs(until))
+        slack = max(1e-7 * min(self._last_step or 0, abs(until)), 1e-13 * abs(until))
         if until < self.flow.time - slack:
             raise InputError(
                 f"until = {until:g} is in the past: the flow is at t = {self.flow.time:g}"
@@ -216,20 +227,28 @@ class Simulation(HoldsFunctions):
     def _repeat(self, step: Callable[[], None], done: Callable[[], bool]) -> None:
         comm = self.flow.state.geometry.comm
         savers = self._callbacks.savers
-        with self._alone(), deferred_signals(bool(savers)) as received, comm.failing_together():
-            self._callbacks.start(self)
+        with deferred_signals(bool(savers)) as received, self._running():
             while not done() and not (savers and comm.any(received)):
                 step()
+            self._callbacks.finish(self.flow)
             for saver in savers:
                 saver(self)
         if savers and (number := int(comm.max(max(received, default=0)))):
             raise stop_for(number)
 
+    @contextmanager
+    def _running(self) -> Iterator[None]:
+        comm = self.flow.state.geometry.comm
+        rescue = partial(self._callbacks.rescue, self) if self._callbacks.outputs else None
+        with self._alone(), comm.failing_together(rescue):
+            self._callbacks.start(self)
+            yield
+
     def _leg(self, until: float = math.inf) -> Leg:
         return Leg(self.steps, self._last_step, until, self._callbacks.next_times)
 
     def _step(self, until: float, stepper: Stepper | None = None) -> None:
-        self._callbacks.start(self)
+        self._callbacks.call_due(self)
         self.timings.start()
         before = self.flow.state
         leg = self._leg(until)
@@ -246,11 +265,14 @@ class Simulation(HoldsFunctions):
     def _commit(self, state: State, events: list[Event]) -> None:
         self.flow.state = state
         for cause, before, after in events:
-            self.remesh_count += 1
+            self._count_remesh(cause, before)
             for output in self._callbacks.outputs.values():
                 output.on_remesh(before.geometry, after.geometry)
-            if state.geometry.comm.rank == 0:
-                _log.info("Remesh %d at t = %.6g: %s", self.remesh_count, before.time, cause)
+
+    def _count_remesh(self, cause: str, state: State) -> None:
+        self.remesh_count += 1
+        if state.geometry.comm.rank == 0:
+            _log.info("Remesh %d at t = %.6g: %s", self.remesh_count, state.time, cause)
 
     def remesh(self, mesh: Mesh | Callable[[Mesh], Mesh] | None = None) -> None:
         """Move the flow and its history to a new mesh of the same shape, now.
@@ -267,25 +289,39 @@ class Simulation(HoldsFunctions):
 
     def save(self, path: FilePath) -> None:
         """Write a checkpoint. An earlier one at `path` stays whole until the new one is."""
+        file = resolved(path)
         counters = {
             "steps": self.steps,
             "remesh_count": self.remesh_count,
             "last_step": self._last_step,
+            "run": self._run,
         }
-        outputs = self._callbacks.stored(self.flow)
-        checkpoint.save(path, self.flow.physics, self.flow.state, counters, outputs)
+        outputs = self._callbacks.stored(self.flow, file)
+        checkpoint.save(file, self.flow.physics, self.flow.state, counters, outputs)
 
     def restore(self, path: FilePath) -> None:
         """Go back to a checkpoint written by the same script or case file, on any number of ranks.
 
-        Writers, added before or after, continue from it.
+        Writers, added before or after, continue from it. If the script now makes another mesh of
+        the same shape, the state is carried onto that. Changes to the physics draw a warning.
         """
+        file = resolved(path)
         with self._alone():
-            self.flow.state, counters, outputs = checkpoint.load(path, self.flow.physics)
+            with checkpoint.restoring(file):
+                saved = checkpoint.load(file, self.flow.physics)
+                counters = saved.counters
+                state = self._marcher.remesher.on_users_mesh(
+                    saved.state, saved.began_on, counters["last_step"]
+                )
+            report_changes(saved.physics, self.flow.physics)
+            self.flow.state = state
             self.steps = counters["steps"]
             self.remesh_count = counters["remesh_count"]
             self._last_step = counters["last_step"]
-            self._callbacks.restore(self.flow, outputs, Path(path), at_start=self.steps == 0)
+            self._run = counters.get("run", self._run)
+            if state is not saved.state:
+                self._count_remesh("the mesh has changed since the checkpoint", state)
+            self._callbacks.restore(self.flow, saved, file)
 
     def __repr__(self) -> str:
         scheme = "coupled" if self._settings.coupled else "correction"

@@ -1,6 +1,8 @@
 """Arithmetic from text. A formula is parsed, checked against a short list, and never executed."""
 
 import ast
+import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -33,9 +35,23 @@ _OPERATORS: dict[type, Any] = {
     ast.LtE: np.less_equal,
     ast.Gt: np.greater,
     ast.GtE: np.greater_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+    ast.Not: np.logical_not,
     ast.And: np.logical_and,
     ast.Or: np.logical_or,
 }
+_TYPOGRAPHY = str.maketrans("\u2212\u00d7\u00b7", "-**")  # as pasted from a paper
+_HINTS = [
+    (r"(?<![<>=!])=(?!=)", "; write == to compare"),
+    (r"\d,\d", "; write decimals with a point"),
+    (r"(?<![\w.])[\d.]+ ?[A-Za-z(]|\) ?[\w(]", "; write * for each product"),
+]
+
+
+def as_parsed(name: str) -> str:
+    """As Python's parser spells it: the micro sign, for one, becomes a Greek mu."""
+    return unicodedata.normalize("NFKC", name)
 
 
 class Formula:
@@ -45,18 +61,20 @@ class Formula:
         if len(text) > _limits.MAX_FORMULA_LENGTH:
             raise InputError(f"a formula may have at most {_limits.MAX_FORMULA_LENGTH} characters")
         self.text = text
-        self.variables = tuple(variables)
-        self._constants = {"pi": np.pi, "e": np.e, **constants}
+        self.variables = tuple(map(as_parsed, variables))
+        self._constants = {"pi": np.pi, "e": np.e} | {as_parsed(k): v for k, v in constants.items()}
+        line = " ".join(re.sub(r"#[^\r\n]*", "", text).translate(_TYPOGRAPHY).split())
         try:
-            pending: list[Any] = [ast.parse(" ".join(text.split()), mode="eval").body]
+            pending: list[Any] = [ast.parse(line, mode="eval").body]
         except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise self._refusal(
-                "cannot be read" + "; write decimals with a point" * ("," in text)
-            ) from None
+            hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
+            raise self._refusal(f"cannot be read{hint}") from None
         self._program: list[tuple[Any, int]] = []  # in Polish order, to be run backwards
         while pending:
             operation, operands = self._translate(pending.pop())
             self._program.append((operation, len(operands)))
+            if len(self._program) > _limits.MAX_FORMULA_LENGTH:  # chains repeat their middles
+                raise self._refusal("nests too many comparisons")
             pending += reversed(operands)
 
     def _refusal(self, reason: str) -> InputError:
@@ -70,6 +88,8 @@ class Formula:
                 return name, []
             case ast.Name(name) if name in self._constants:
                 return self._constants[name], []
+            case ast.Name(name) if name.lower() == "pi":
+                return np.pi, []
             case ast.Name(name):
                 known = [*self.variables, *self._constants]
                 hint = _checks.suggest(name, known)
@@ -82,11 +102,15 @@ class Formula:
                 type(op) in _OPERATORS
             ):
                 return _OPERATORS[type(op)], [left, right]
+            case ast.Compare(left, [op, *ops], [middle, *others]) if ops:
+                pairs = [ast.Compare(left, [op], [middle]), ast.Compare(middle, ops, others)]
+                return np.logical_and, pairs
             case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
                 return _OPERATORS[type(op)], [operand]
             case ast.BoolOp(op, [first, *rest]):
                 return _OPERATORS[type(op)], [first, ast.BoolOp(op, rest) if rest[1:] else rest[0]]
             case ast.Call(ast.Name(name), arguments, []):
+                name = _checks.in_usual_case(name, FUNCTIONS)
                 if name not in FUNCTIONS:
                     hint = _checks.suggest(name, FUNCTIONS)
                     raise self._refusal(f"calls the unknown function {name!r}.{hint}")

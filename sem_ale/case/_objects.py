@@ -55,6 +55,9 @@ def _tank(table: Table) -> Mesh:
 def switched(table: Table, key: str, kind: Any) -> Any:
     """False for none, true for the default, or a table."""
     value = table.values[key]
+    if isinstance(value, str):
+        with table.at(key):
+            value = _checks.word(key, value, ["true", "false"]) == "true"
     return None if value is False else built(table.table(key, {} if value is True else value), kind)
 
 
@@ -62,7 +65,8 @@ def typed(parent: Table, key: str, kinds: Mapping[str, Any], space: str) -> Any:
     """One of `kinds`, from its name, or from a table with `type` and its arguments."""
     value = parent.values[key]
     table = parent.table(key, {"type": value} if isinstance(value, str) else value)
+    table.spell(["type"])
     with table.at("type"):
-        kind = kinds[_checks.choice("the type", table.values.get("type"), kinds)]
+        kind = kinds[_checks.word("the type", table.values.get("type"), kinds)]
     rest = {name: item for name, item in table.values.items() if name != "type"}
     return built(parent.table(key, rest), kind, space)

@@ -28,7 +28,7 @@ def flow_of(table: Table, mesh: Mesh) -> Flow:
         ["viscosity"],
     )
     boundaries = table.table("boundaries")
-    boundaries.allow(mesh.boundary_names)
+    boundaries.allow_names(mesh.boundary_names)
     arguments: dict[str, Any] = {}
     for key, value in table.values.items():
         if key in vectors:
@@ -59,7 +59,7 @@ def _scalar(table: Table, mesh: Mesh) -> Scalar:
         elif key != "boundaries":
             arguments[key] = table.numbers(key)
     boundaries = table.table("boundaries")
-    boundaries.allow(mesh.boundary_names)
+    boundaries.allow_names(mesh.boundary_names)
     conditions = {
         name: typed(boundaries, name, _FLUX_LAWS, space)
         if isinstance(value, dict)

@@ -1,6 +1,5 @@
 """Reading a case file, and saying where in it something is wrong."""
 
-import codecs
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,7 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import _checks, _limits
+from .._paths import as_path, note_input
+from .._text import lines_of
 from ..errors import InputError, SemAleError
+from . import _syntax
 from ._formula import Formula
 
 if sys.version_info >= (3, 11):
@@ -23,11 +25,7 @@ class CaseError(InputError):
 
 
 def _decode(data: bytes, path: Path) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", "replace")
-    else:
-        text = data.decode("utf-8-sig", "replace")
-    lines = re.split(r"\r\n|\r|\n", text.rstrip("\x1a"))
+    lines = lines_of(data)
     for number, line in enumerate(lines, 1):  # in a comment, any code page will do
         if "\ufffd" in re.sub(r"""("[^"]*"|'[^']*')|#.*""", r"\1", line):
             raise CaseError(f"{path}, line {number}: this is not UTF-8. Save the file as UTF-8.")
@@ -44,11 +42,12 @@ def read_tables(path: Path) -> "Table":
         raise CaseError(
             f"{path} is larger than a case file may be, {_limits.MAX_CASE_BYTES:,} bytes."
         )
+    note_input(path)
     text = _decode(data, path)
     try:
         return Table(tomllib.loads(text), (), path, text.split("\n"), {})
     except (ValueError, RecursionError) as error:
-        hint = " In a path, write / for \\." if "\\" in text else ""
+        hint = _syntax.hint(error, text.split("\n"))
         raise CaseError(f"{path} is not valid TOML: {error}.{hint}") from None
 
 
@@ -73,7 +72,7 @@ class Table:
         keys = (*self.keys, key) if key else self.keys
         line = 0
         for part in keys:  # each key is found at or after the one that holds it
-            pattern = re.compile(rf"""(^|[\[.{{,])\s*["']?{re.escape(part)}["']?\s*[=.\]]""")
+            pattern = re.compile(rf"""(^|[\[.{{,])\s*["']?{re.escape(part)}["']?\s*[=.\]]""", re.I)
             hits = (
                 n
                 for n in range(line, len(self.lines))
@@ -94,15 +93,30 @@ class Table:
             key = key or next((word for word in words if word in self.values), None)
             raise CaseError(f"{self.place(key)}: {error}") from None
 
+    def spell(self, keys: Iterable[str]) -> None:
+        """Take these keys in any letter case."""
+        keys = list(keys)
+        spelt = {_checks.in_usual_case(key, keys): value for key, value in self.values.items()}
+        if len(spelt) < len(self.values):
+            raise CaseError(f"{self.place()}: a key is given twice, in different letter case.")
+        self.values.clear()
+        self.values.update(spelt)
+
     def allow(self, known: Iterable[str], required: Iterable[str] = ()) -> None:
+        """Our own keys, in any letter case."""
         known = list(known)
+        self.spell(known)
+        self.allow_names(known)
+        for key in required:
+            if key not in self.values:
+                raise CaseError(f"{self.place()}: {key!r} is missing.")
+
+    def allow_names(self, known: Sequence[str]) -> None:
+        """The user's own names, as they are."""
         for key in self.values:
             if key not in known:
                 hint = _checks.suggest(key, known) or f" The keys here are: {', '.join(known)}."
                 raise CaseError(f"{self.place(key)}: unknown key.{hint}")
-        for key in required:
-            if key not in self.values:
-                raise CaseError(f"{self.place()}: {key!r} is missing.")
 
     def table(self, key: str, values: Any = None) -> "Table":
         values = self.values.get(key, {}) if values is None else values
@@ -154,10 +168,11 @@ class Table:
             return function
 
     def file(self, key: str) -> Path:
-        """A path, relative to the case file."""
+        """A path, relative to the case file or to ~."""
         name = self.values[key]
         if not isinstance(name, str) or not name.strip() or re.search(r"[\x00-\x1f]", name):
             raise CaseError(
                 f"{self.place(key)}: {_checks.brief(name)} is not a file name; use / for \\."
             )
-        return self.path.parent / name.replace("\\", "/")
+        with self.at(key):
+            return self.path.parent / as_path(name.replace("\\", "/"))

@@ -2,18 +2,21 @@
 
 import dataclasses
 import keyword
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from .. import _checks
+from .._paths import is_input
 from ..errors import InputError
 from ..flow import Flow
 from ..io import Checkpoints, Diagnostics, Gauges, Probes, VTKWriter
+from ..io.checkpoint import may_be_checkpoint
 from ..mesh import Mesh
 from ..remesh import Remesh
 from ..schedules import Interval, Steps, WallTime
 from ..simulation import Adaptive, Simulation
-from ._formula import FUNCTIONS
+from ._formula import FUNCTIONS, as_parsed
 from ._objects import switched
 from ._physics import flow_of
 from ._tables import Table, read_tables
@@ -54,20 +57,23 @@ def load(path: Path, *, overwrite: bool = False) -> Case:
 def _define_constants(table: Table) -> None:
     for name in table.values:
         with table.at(name):
-            taken = name in (*"txyz", "pi", *FUNCTIONS) or keyword.iskeyword(name)
+            taken = as_parsed(name) in (*"txyz", "pi", *FUNCTIONS) or keyword.iskeyword(name)
             if taken or not name.isidentifier():
                 raise InputError("a constant needs a plain name that no variable or function has")
             table.constants[name] = _checks.number(name, table.numbers(name))
 
 
+def _names(value: Any) -> list[str]:
+    names = [value] if isinstance(value, str) else _checks.sequence("this", value)
+    return [_checks.instance("a boundary name", name, str) for name in names]
+
+
 def _mesh(table: Table) -> Mesh:
     given = table.values
-    table.allow(
-        ["file", "bounds", "elements", "breaks", "order", "periodic", "names", "mapped"], ["order"]
-    )
+    sources = ["file", "bounds", "elements", "breaks"]
+    table.allow([*sources, "order", "fused", "names", "rounded", "periodic", "mapped"], ["order"])
     with table.at():
-        sources = {"file", "bounds", "elements", "breaks"} & set(given)
-        if sources not in ({"file"}, {"bounds", "elements"}, {"breaks"}):
+        if set(sources) & set(given) not in ({"file"}, {"bounds", "elements"}, {"breaks"}):
             raise InputError("give either file, or bounds and elements, or breaks")
         periodic = _checks.instance("periodic", given.get("periodic", []), list)
         pairs = [item for item in periodic if isinstance(item, list) or "file" in given]
@@ -81,11 +87,18 @@ def _mesh(table: Table) -> Mesh:
                 table.numbers("bounds"), table.numbers("elements"), table.numbers("order"), axes
             )
     space = "xyz"[: mesh.dim]
+    with table.at("fused"):
+        if isinstance(fused := given.get("fused", False), bool):
+            mesh = mesh.fused() if fused else mesh
+        else:
+            mesh = reduce(Mesh.fused, _names(fused), mesh)
     names = table.table("names")
     if names.values:
         with names.at():
             where = {name: names.function(name, space, vector=False) for name in names.values}
             mesh = mesh.with_names(where, rename=not mesh.geometry.topology.unnamed.size)
+    with table.at("rounded"):
+        mesh = reduce(Mesh.rounded, _names(given.get("rounded", [])), mesh)
     with table.at("periodic"):
         for pair in pairs:
             if not isinstance(pair, list) or [type(name) for name in pair] != [str, str]:
@@ -104,15 +117,26 @@ def _simulation(table: Table, flow: Flow) -> Simulation:
         if key == "remesh" or isinstance(value, dict):
             arguments[key] = switched(table, key, Remesh if key == "remesh" else Adaptive)
         else:
+            value = _checks.in_usual_case(value, ["adaptive"])
             is_word = key in ("pressure", "surface") or value == "adaptive"
+            if key == "dt" and not is_word and _checks.suggest(value, ["adaptive"]):
+                is_word = value not in table.constants
             arguments[key] = value if is_word else table.numbers(key)
     with table.at():
         return Simulation(flow, **arguments)
 
 
+def _default_checkpoint(case: Path) -> str:
+    """Nobody chose this name, so it must not be that of some other file."""
+    usual = case.with_suffix(".h5")
+    other = case.with_suffix(".checkpoint.h5")
+    is_foreign = usual.exists() and (is_input(usual) or not may_be_checkpoint(usual))
+    return other.name if is_foreign or (other.exists() and not usual.exists()) else usual.name
+
+
 def _writers(output: Table, sim: Simulation, overwrite: bool) -> dict[str, Any]:
     output.allow(_WRITERS)
-    output.values.setdefault("checkpoints", {"path": f"{output.path.stem}.h5"})
+    output.values.setdefault("checkpoints", {"path": f"./{_default_checkpoint(output.path)}"})
     writers: dict[str, Any] = {}
     for name in output.values:
         table = output.table(name)
@@ -132,9 +156,7 @@ def _writers(output: Table, sim: Simulation, overwrite: bool) -> dict[str, Any]:
             if len(schedules) > 1:
                 raise InputError(f"give only one of {', '.join(_SCHEDULES)}")
             writer = kind(path=table.file("path"), overwrite=overwrite, **arguments)
-            if writer.path.resolve() in [
-                p.resolve() for p in (output.path, *(w.path for w in writers.values()))
-            ]:
-                raise InputError("path is already used by the case file or by another output")
+            if is_input(writer.path):
+                raise InputError("path is already used by the case file or by one of its inputs")
             writers[name] = sim.add(writer, *schedules)
     return writers

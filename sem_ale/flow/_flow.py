@@ -1,5 +1,6 @@
 """The flow, as users see it: its physics, its state and its diagnostics."""
 
+import inspect
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..mesh import Mesh
 from ..mesh.checks import checked_geometry, node_vectors
 from ..motion.choice import require_as_chosen
 from ..space.location import as_points
+from ._named_faces import warn_if_faceted, without_idle_baffles
 from .boundaries.condition import Condition
 from .physics import Physics
 from .problem import Problem
@@ -27,6 +29,9 @@ from .terms.pointwise import Pointwise
 from .terms.viscosity import Vreman
 
 _STABILISATION = Relaxation()
+_HOW_TO_CHANGE = (
+    "Give a function of time where one is allowed, or make a new Flow and restore a checkpoint."
+)
 
 
 class Flow(Shared):
@@ -73,7 +78,7 @@ class Flow(Shared):
         relaxation: Relaxation | None = _STABILISATION,
         eddy_viscosity: Vreman | None = None,
     ) -> None:
-        given = _checks.instance("mesh", mesh, Mesh).geometry
+        given = without_idle_baffles(_checks.instance("mesh", mesh, Mesh), boundaries).geometry
         # A copy, so that the user's mesh does not keep our metric terms alive.
         mesh = Mesh(given.moved(given.points))
         geometry = checked_geometry(mesh, 2)
@@ -95,9 +100,17 @@ class Flow(Shared):
         require_as_chosen(problem.motion, physics.mesh_motion)
         for name, condition in physics.conditions.items():
             condition.warn_if_unresolved(problem.boundaries[name], geometry)
+        for rule in problem.rules:
+            if rule.kind == "sliding":
+                warn_if_faceted(geometry, rule.name)
         state = first_state(problem, geometry, _first_velocity(mesh, velocity))
         # Each diagnostic takes this once, so that it sees one state while another thread steps.
         self.reading = Reading(Reader(physics, problem), state)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if type(self) is Flow:  # a subclass may keep its own records under these names
+            _checks.require_changeable(self, name, _ARGUMENTS, _HOW_TO_CHANGE)
+        super().__setattr__(name, value)
 
     @property
     def physics(self) -> Physics:
@@ -135,7 +148,7 @@ class Flow(Shared):
 
     @property
     def boundaries(self) -> dict[str, Condition]:
-        """The condition on each boundary."""
+        """The condition on each boundary, in a dict of your own."""
         return dict(self.physics.conditions)
 
     @property
@@ -255,6 +268,9 @@ class Flow(Shared):
             for name, scalar in self.physics.scalars.items()
         ]
         return "\n".join(lines)
+
+
+_ARGUMENTS = frozenset(inspect.signature(Flow).parameters)
 
 
 class _ReadOnly(Mapping[str, Array]):

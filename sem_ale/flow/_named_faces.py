@@ -7,8 +7,12 @@ import numpy as np
 
 from .. import _checks
 from .._types import Ints
+from .._warnings import warn
 from ..errors import InputError
+from ..mesh import Mesh
+from ..space.baffles import twins
 from ..space.faces import Faces
+from ..space.facets import facet_angle
 from ..space.geometry import Geometry
 from ..space.topology import Topology
 
@@ -48,4 +52,32 @@ def require_all_covered(covered: Mapping[str, Ints], geometry: Geometry) -> None
             f"{_checks.place(patch.reshape(geometry.dim, -1).mean(axis=1))}. Put them in a "
             "physical group, or name them with mesh.with_names(...). Inside the domain, such "
             "faces mean that elements do not share their nodes"
+        )
+
+
+def without_idle_baffles(mesh: Mesh, conditions: Any) -> Mesh:
+    """A group inside the fluid that is given no condition was not meant as a wall."""
+    if not isinstance(conditions, Mapping):
+        return mesh
+    named = mesh.geometry.topology.boundaries
+    covered = np.concatenate([[], *(named[name] for name in conditions if name in named)])
+    for name, faces in named.items():
+        if np.isin(faces, covered).any() or name not in mesh.boundary_names:
+            continue
+        if twins(mesh.geometry, faces)[0].size == faces.size:
+            warn(
+                f"{name!r} lies inside the fluid and has no condition, so the fluid passes through "
+                "it. Give it one to make it a baffle, or say mesh.fused(name) to leave it open."
+            )
+            mesh = mesh.fused(name)
+    return mesh
+
+
+def warn_if_faceted(geometry: Geometry, name: str) -> None:
+    """For a wall along which the fluid should slide freely."""
+    if angle := facet_angle(geometry, name):
+        warn(
+            f"The slip wall {name!r} is made of flat facets that meet at about {angle:.0f} "
+            "degrees, and each kink holds the fluid back. If it stands for a curved wall, use "
+            f"mesh.rounded({name!r}), or mesh it with Mesh.ElementOrder = 4 in Gmsh."
         )

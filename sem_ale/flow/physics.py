@@ -21,6 +21,7 @@ from ..space.lines import ContactLine
 from ..space.periodic import periods
 from ._named_faces import faces_under, require_all_covered
 from .boundaries.condition import Condition, require_consistent
+from .boundaries.free_surface import require_even_tension
 from .boundaries.moving_wall import MovingWall
 from .boundaries.no_slip import NoSlip
 from .boundaries.slip import Slip
@@ -42,7 +43,10 @@ _DRIVEN_STEP = 0.01  # a flow that only its boundaries drive has no time scale o
 
 
 class Physics(HoldsFunctions):
-    """`terms` are those that need nothing of a mesh. `time_scale` is a safe first step."""
+    """`terms` are those that need nothing of a mesh. `time_scale` is a safe first step.
+
+    `first_mesh` is the user's, and `given` has the arguments that have been made into terms.
+    """
 
     def __init__(
         self,
@@ -61,6 +65,9 @@ class Physics(HoldsFunctions):
         eddy_viscosity: Vreman | None,
     ) -> None:
         self.dim = start.dim
+        self.first_mesh = start.moved(start.points)
+        self.given = {"gravity": gravity, "rotation": rotation, "force": force}
+        self.given["terms"] = _checks.sequence("terms", terms)
         self.viscosity = _checks.non_negative("viscosity", viscosity)
         self.density = _checks.positive("density", density)
         self.conditions = _checked_conditions(boundaries)
@@ -75,6 +82,7 @@ class Physics(HoldsFunctions):
         for rule, condition in zip(rules, self.conditions.values()):
             require_consistent(condition, rule)
             condition.require_usable(rule.name, self.viscosity, set(self.tensions.values()))
+        require_even_tension(self.tensions, rules, start)
         dry = {name: c.dry_patches(name, start) for name, c in self.conditions.items()}
         self.shapes = wall_shapes(start, rules, dry)
 
@@ -101,7 +109,7 @@ class Physics(HoldsFunctions):
         ]
         if force is not None:
             self.terms.append(Force(force))
-        self.terms += map(Pointwise, _checks.sequence("terms", terms))
+        self.terms += map(Pointwise, self.given["terms"])
         self.time_scale = self._natural_step(start)
 
     def mesh_rules(self, geometry: Geometry) -> list[MeshRule]:

@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._types import Array, FilePath
+from .._warnings import warn
 from ..errors import InputError
 from ..flow import Flow, Scalar
 from ._series import Series
+from .output import Stored
 
 _DIAGNOSTICS = ("volume", "kinetic_energy", "potential_energy", "surface_energy", "dissipation")
+_SAME_POINT = 1e-12
 
 
 def _named_points(points: Mapping[str, ArrayLike] | ArrayLike, prefix: str) -> dict[str, Array]:
@@ -26,7 +29,37 @@ def _named_points(points: Mapping[str, ArrayLike] | ArrayLike, prefix: str) -> d
     return named
 
 
-class Gauges(Series):
+class _AtPoints(Series):
+    """A series of what is found at named points."""
+
+    def __init__(self, named: dict[str, Array], path: FilePath | None, overwrite: bool) -> None:
+        super().__init__({}, path, overwrite=overwrite)
+        self._labels = list(named)
+        self._points = np.array(list(named.values()))
+
+    def _point_of_each(self) -> Array:
+        """One row for each quantity."""
+        return self._points.repeat(len(self.names) // len(self._labels), axis=0)
+
+    def on_save(self, flow: Flow, checkpoint: Path) -> dict[str, Array]:
+        return super().on_save(flow, checkpoint) | {"points": self._point_of_each()}
+
+    def on_restore(self, flow: Flow, stored: Stored) -> None:
+        before = dict(zip(self._names_in(stored.label), stored.arrays.get("points", ())))
+        moves = [
+            f"{name!r} from {_checks.place(before[name])} to {_checks.place(point)}"
+            for name, point in zip(self.names, self._point_of_each())
+            if name in before and not np.allclose(before[name], point, _SAME_POINT, 0)
+        ]
+        if moves:
+            warn(
+                f"{type(self).__name__} have moved since the checkpoint: {'; '.join(moves)}. The "
+                f"records up to t = {flow.time:.6g} are from the old places."
+            )
+        super().on_restore(flow, stored)
+
+
+class Gauges(_AtPoints):
     """The surface elevation at `positions`: x in 2D and (x, y) in 3D, as a list or a dict by name.
 
     A gauge that the surface has left records NaN.
@@ -39,22 +72,21 @@ class Gauges(Series):
         *,
         overwrite: bool = False,
     ) -> None:
-        named = _named_points(positions, "gauge")
-        super().__init__({}, path, overwrite=overwrite)
-        self._name_quantities(list(named))
-        self._positions = np.array(list(named.values()))
+        super().__init__(_named_points(positions, "gauge"), path, overwrite)
+        self._name_quantities(self._labels)
 
     def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
-        if self._positions.shape[1] != flow.mesh.dim - 1:
+        if self._points.shape[1] != flow.mesh.dim - 1:
             raise InputError("a gauge is at x in 2D, and at (x, y) in 3D")
         surface = flow.reading.surface
-        flow.reading.elevation(self._positions, strict=surface is None or surface.columnar)
+        flow.reading.elevation(self._points, strict=surface is None or surface.columnar)
+        super().on_attach(flow, restored_from)
 
     def _measure(self, flow: Flow) -> Sequence[Any]:
-        return flow.reading.elevation(self._positions, strict=False).tolist()
+        return flow.reading.elevation(self._points, strict=False).tolist()
 
 
-class Probes(Series):
+class Probes(_AtPoints):
     """The velocity, pressure and scalars at `points`, given as a list or a dict by name.
 
     Each has the quantities ``name_velocity``, ``name_pressure`` and, for a scalar T, ``name_T``.
@@ -68,15 +100,12 @@ class Probes(Series):
         *,
         overwrite: bool = False,
     ) -> None:
-        named = _named_points(points, "probe")
-        super().__init__({}, path, overwrite=overwrite)
-        self._probes = list(named)
-        self._points = np.array(list(named.values()))
+        super().__init__(_named_points(points, "probe"), path, overwrite)
         self._name_parts(())
 
     def _name_parts(self, scalars: Iterable[str]) -> None:
         parts = ["velocity", "pressure", *scalars]
-        self._name_quantities([f"{probe}_{part}" for probe in self._probes for part in parts])
+        self._name_quantities([f"{probe}_{part}" for probe in self._labels for part in parts])
 
     def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
         self._name_parts(flow.physics.scalars)
@@ -85,6 +114,7 @@ class Probes(Series):
             raise InputError(
                 f"the probe at {_checks.place(self._points[found.argmin()])} is outside the mesh"
             )
+        super().on_attach(flow, restored_from)
 
     def _measure(self, flow: Flow) -> Sequence[Any]:
         reading = flow.reading
@@ -127,6 +157,7 @@ class Diagnostics(Series):
         for name in self._forces:
             _checks.choice("the boundary", name, flow.mesh.boundary_names)
         self._name_columns(flow.physics.scalars)
+        super().on_attach(flow, restored_from)
 
     def _measure(self, flow: Flow) -> Sequence[Any]:
         energies = [getattr(flow, name) for name in _DIAGNOSTICS[1:]]

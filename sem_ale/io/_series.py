@@ -1,9 +1,11 @@
 """Numbers over time, kept as arrays and written to CSV."""
 
+import ast
 import csv
 import io
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,14 +14,32 @@ from .. import _checks
 from .._types import Array, FilePath
 from ..errors import InputError
 from ..flow import Flow
-from .files import failure, write_atomically
-from .output import FileOutput, Run
+from ._growing import GrowingFile
+from .files import contents
+from .output import FileOutput, Run, Stored
 
 
 def _csv(rows: Iterable[Iterable[Any]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue().encode("utf-8", "replace")
+    lines = []
+    for row in rows:
+        text = io.StringIO()
+        csv.writer(text).writerow(row)  # which quotes only the line ends that it uses: both
+        lines.append(text.getvalue().removesuffix("\r\n") + "\n")
+    return "".join(lines).encode("utf-8", "replace")
+
+
+def _header(names: Iterable[str], sizes: Iterable[int]) -> bytes:
+    columns = ["time"]
+    for name, size in zip(names, sizes):
+        text = f"'{name}" if name[:1] in tuple("=+-@\t\r") else name  # or a spreadsheet runs it
+        columns += [f"{text}_{i}" for i in range(size)] if size else [text]
+    return _csv([columns])
+
+
+def _columns(names: Iterable[str], sizes: Sequence[int]) -> dict[str, slice]:
+    """Where each quantity is in a row, after the time."""
+    stops = np.cumsum([1, *(max(size, 1) for size in sizes)]).tolist()
+    return dict(zip(names, map(slice, stops, stops[1:])))
 
 
 class Series(FileOutput):
@@ -37,13 +57,13 @@ class Series(FileOutput):
         overwrite: bool = False,
     ) -> None:
         self._quantities = {
-            str(name): _checks.function(f"the quantity {name!r}", fn)
+            str(name): _checks.function_of(f"the quantity {name!r}", fn, "the flow")
             for name, fn in _checks.instance("quantities", quantities, Mapping).items()
         }
         super().__init__(path, overwrite)
         self._rows: list[Array] = []
         self._sizes: list[int] = []  # 0 for a plain number
-        self._written = 0
+        self._file: GrowingFile | None = None
 
     def _name_quantities(self, names: list[str]) -> None:
         """For a subclass that measures them all at once."""
@@ -70,9 +90,8 @@ class Series(FileOutput):
         number = self.names.index(_checks.choice("the quantity", name, self.names))
         if not self._rows:
             return np.zeros(0)
-        start = sum(max(size, 1) for size in self._sizes[:number])
-        size = self._sizes[number]
-        return self.values[:, start : start + size] if size else self.values[:, start]
+        columns = np.array(self._rows)[:, _columns(self.names, self._sizes)[name]]
+        return columns if self._sizes[number] else columns[:, 0]
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -80,58 +99,103 @@ class Series(FileOutput):
     def _measure(self, flow: Flow) -> Sequence[Any]:
         return [fn(flow) for fn in self._quantities.values()]
 
-    def __call__(self, sim: Run) -> None:
-        flow = sim.flow
-        if self._rows and flow.time <= self._rows[-1][0]:
-            return
+    def _values(self, flow: Flow) -> tuple[Array, list[int]]:
+        """The present row, and the size of each quantity."""
         values = [
             _checks.array(f"the quantity {name!r}", value, finite=False)
             for name, value in zip(self.names, self._measure(flow))
         ]
         sizes = [value.size if value.ndim else 0 for value in values]
+        return np.concatenate([[flow.time], *map(np.ravel, values)]), sizes
+
+    def __call__(self, sim: Run) -> None:
+        flow = sim.flow
+        if self._rows and flow.time <= self._rows[-1][0]:
+            return
+        row, sizes = self._values(flow)
         if self._rows and sizes != self._sizes:
             raise InputError("each quantity of a series must keep its number of components")
+        self.open(flow)
         self._sizes = sizes
-        self._rows.append(np.concatenate([[flow.time], *map(np.ravel, values)]))
+        self._rows.append(row)
         if self.path is not None:
             flow.state.geometry.comm.on_first(self._write)
 
-    def _write(self) -> None:
-        written = self._written if self._claim.taken else 0
-        rows = _csv(row.tolist() for row in self._rows[written:])
-        self._written = 0  # a failed append may leave half a row, so start afresh after one
-        if written:
-            try:
-                with self.path.open("ab") as stream:
-                    stream.write(rows)
-            except OSError as error:
-                raise failure(self.path, error) from None
-        else:
-            self._claim.require(self.path)
-            write_atomically(self.path, [_csv([self._header()]), rows])
-        self._written = len(self._rows)
-        self._claim.taken = True
+    def _text(self, first: int) -> bytes:
+        return _csv(row.tolist() for row in self._rows[first:])
 
-    def _header(self) -> list[str]:
-        columns = ["time"]
-        for name, size in zip(self.names, self._sizes):
-            text = f"'{name}" if name[:1] in tuple("=+-@\t\r") else name  # or a spreadsheet runs it
-            columns += [f"{text}_{i}" for i in range(size)] if size else [text]
-        return columns
+    def _open(self) -> None:
+        self._file = None
+        if self._rows:
+            self._write()
+
+    def _write(self) -> None:
+        if self._file is None:
+            self._file = GrowingFile(self.path, _header(self.names, self._sizes))
+        self._file.update(len(self._rows), self._text)
+
+    def on_finish(self, flow: Flow) -> None:
+        """:meta private:"""
+        if self._is_open and self._file is not None:
+            self._file.finish(len(self._rows), self._text)
+
+    def _kind(self) -> str:
+        return f"{type(self).__name__} {self.path.name if self.path else ''} "
 
     def checkpoint_label(self) -> str:
-        return f"{type(self).__name__} {self.path.name if self.path else ''} {self.names}"
+        return f"{self._kind()}{self.names}"
 
-    def on_save(self, flow: Flow) -> dict[str, Array]:
-        return {"rows": np.array(self._rows), "sizes": np.array(self._sizes, float)}
+    def _names_in(self, label: str) -> tuple[str, ...]:
+        """Empty for the label of another kind of output."""
+        try:
+            names = ast.literal_eval(label.removeprefix(self._kind()))
+        except (ValueError, SyntaxError, RecursionError):
+            return ()
+        return names if isinstance(names, tuple) else ()
 
-    def on_restore(self, flow: Flow, stored: dict[str, Array]) -> None:
-        self._rows = list(stored["rows"])
-        self._sizes = stored["sizes"].astype(int).tolist()
-        self._written = 0
-        self._claim.taken = True
-        if self.path is not None and self._rows:
-            flow.state.geometry.comm.on_first(self._write)
+    def successor_of(self, labels: Iterable[str]) -> str | None:
+        """:meta private:"""
+        for label in labels:
+            names = self._names_in(label)
+            if names and (self.path or set(names) < set(self.names)):
+                return label
+        return None
+
+    def on_save(self, flow: Flow, checkpoint: Path) -> dict[str, Array]:
+        arrays = {"rows": np.array(self._rows), "sizes": np.array(self._sizes, float)}
+        return super().on_save(flow, checkpoint) | arrays
+
+    def on_restore(self, flow: Flow, stored: Stored) -> None:
+        rows = stored.arrays["rows"]
+        self._sizes = stored.arrays["sizes"].astype(int).tolist()
+        if len(rows) and (names := self._names_in(stored.label)) != self.names:
+            rows = self._rearranged(flow, rows, _columns(names, self._sizes))
+        self._rows = list(rows)
+        super().on_restore(flow, stored)
+
+    def _rearranged(self, flow: Flow, rows: Array, columns: dict[str, slice]) -> Array:
+        """Rows of other quantities as ours. Those that are new have NaN for their past."""
+        present, self._sizes = self._values(flow)
+        result = np.full((len(rows), present.size), np.nan)
+        result[:, 0] = rows[:, 0]
+        for name, place in _columns(self.names, self._sizes).items():
+            if name in columns and rows[:, columns[name]].shape == result[:, place].shape:
+                result[:, place] = rows[:, columns[name]]
+        return result
+
+    def _objection(self, stored: Stored) -> str:
+        names = self._names_in(stored.label)
+        rows = stored.arrays["rows"].tolist()
+        if not rows:
+            return ""
+        if dropped := [name for name in names if name not in self.names]:
+            return f"it holds {dropped[0]!r}, which is no longer recorded"
+        written = _header(names, stored.arrays["sizes"].astype(int).tolist()) + _csv(rows)
+        # It may have gained its new columns already, in a run that saved no later checkpoint.
+        for expected in (written, _header(self.names, self._sizes) + self._text(0)):
+            if expected.startswith(contents(self.path, len(expected)) or b""):
+                return ""
+        return "its rows are not those of the restored run"
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(self.names)}: {len(self)} records)"

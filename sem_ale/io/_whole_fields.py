@@ -1,4 +1,4 @@
-"""The writers that keep whole fields: checkpoints, snapshots and running means."""
+"""The writers that keep whole fields in memory: snapshots and running means."""
 
 import copy
 from pathlib import Path
@@ -6,34 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from .. import _checks
-from .._types import Array, FilePath
+from .._types import Array
+from .._warnings import warn
 from ..errors import InputError
 from ..flow import Flow
 from ..mesh import Mesh
 from ..remesh import transfer
 from ..space.geometry import Geometry
 from ..space.location import as_field
-from .fields import Field, field_of, require_known
-from .files import as_path
-from .output import FileOutput, Output, Run
-
-
-class Checkpoints(FileOutput):
-    """Keeps the newest checkpoint at `path`: by default every ten minutes, and after each run."""
-
-    def __init__(self, path: FilePath, *, overwrite: bool = False) -> None:
-        super().__init__(as_path(path), overwrite)
-
-    def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
-        self._claim.taken |= restored_from == self.path.resolve()
-
-    def on_restore(self, flow: Flow, stored: dict[str, Array]) -> None:
-        self._claim.taken = True
-
-    def __call__(self, sim: Run) -> None:
-        sim.flow.state.geometry.comm.on_first(lambda: self._claim.require(self.path))
-        sim.save(self.path)
-        self._claim.taken = True
+from .fields import Field, field_of, known
+from .output import Output, Run, Stored
 
 
 class Snapshots(Output, list[Flow]):
@@ -85,13 +67,13 @@ class Average(Output):
         self._times[1] = flow.time
 
     def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
-        require_known(flow, self._field)
+        known(flow, self._field)
 
     def on_remesh(self, before: Geometry, after: Geometry) -> None:
         if self._times is not None:
             self._sums = transfer(self._sums, Mesh(before), Mesh(after))
 
-    def on_save(self, flow: Flow) -> dict[str, Array]:
+    def on_save(self, flow: Flow, checkpoint: Path) -> dict[str, Array]:
         if self._times is None:
             return {}
         geometry = flow.state.geometry
@@ -100,12 +82,22 @@ class Average(Output):
             "sums": geometry.topology.collect(self._sums, -geometry.dim - 1),
         }
 
-    def on_restore(self, flow: Flow, stored: dict[str, Array]) -> None:
-        geometry = flow.state.geometry
+    def on_restore(self, flow: Flow, stored: Stored) -> None:
+        geometry = stored.geometry
+        nodes = geometry.nodes
         self._times = None
-        if stored:
-            self._times = stored["times"].copy()
-            self._sums = stored["sums"].take(geometry.topology.elements, -geometry.dim - 1)
+        if not stored.arrays:
+            return
+        sums = stored.arrays["sums"]
+        count = len(geometry.topology.cells)
+        shapes = [(count, *shape[1:]) for shape in (nodes.field_shape, nodes.gauss_shape)]
+        if sums.shape[-geometry.dim - 1 :] not in shapes:
+            warn("The stored Average missed a remesh while it was left out, so it starts afresh.")
+            return
+        self._times = stored.arrays["times"].copy()
+        self._sums = sums.take(geometry.topology.elements, -geometry.dim - 1)
+        if flow.state.geometry.nodes is not nodes:
+            self.on_remesh(geometry, flow.state.geometry)
 
     def __repr__(self) -> str:
         return f"Average(over a time of {self.duration:g})"

@@ -6,45 +6,47 @@ depend on the number of ranks or on the vector width.
 
 import io
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Array, FilePath
-from .._warnings import warn
+from .._types import Array
 from .._weights import SCHEME_DEPTH
 from ..errors import FileError, InputError, SemAleError
 from ..flow.physics import Physics
 from ..flow.problem import Problem
 from ..flow.state import POSITIONS, Control, History, Resolution, State
+from ..remesh.refitting import fingerprint
 from ..space.geometry import Geometry
 from ..space.nodes import Nodes, check_size
 from ..space.topology import Topology
 from ..space.unknowns import Space, Unknown, vectors
 from ._layouts import LAYOUTS, Layout
-from .files import as_path, write_atomically
+from .files import contents, write_atomically
+from .summary import require_same_case, summary
 
 FORMAT = b"sem_ale checkpoint"
 VERSION = max(LAYOUTS)
+_MARK_WITHIN = 2**16  # bytes: the attributes are written first
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-def _summary(physics: Physics) -> dict[str, Any]:
-    kinds = {name: type(condition).__name__ for name, condition in physics.conditions.items()}
-    scalars = {
-        name: {"diffusivity": scalar.diffusivity, "expansion": scalar.expansion}
-        for name, scalar in physics.scalars.items()
-    }
-    return {
-        "viscosity": physics.viscosity,
-        "density": physics.density,
-        "boundaries": kinds,
-        "scalars": scalars,
-    }
+class Checkpoint(NamedTuple):
+    """`outputs` has what each writer had recorded. `began_on` is None if it is not known."""
+
+    state: State
+    counters: dict[str, Any]
+    outputs: dict[str, dict[str, Array]]
+    physics: dict[str, Any]
+    began_on: dict[str, list[float]] | None
 
 
 def save(
-    path: FilePath,
+    file: Path,
     physics: Physics,
     state: State,
     counters: dict[str, Any],
@@ -52,7 +54,6 @@ def save(
 ) -> None:
     import h5py
 
-    file = as_path(path)
     nodes = state.geometry.nodes
     topology = nodes.topology
     history = state.history
@@ -60,7 +61,8 @@ def save(
         "time": state.time,
         "order": nodes.order,
         "boundary_names": list(topology.boundaries),
-        "physics": _summary(physics),
+        "physics": summary(physics, state.geometry, state.time),
+        "began_on": fingerprint(physics.first_mesh),
         "courant_rate": state.courant_rate,
         "roughness": state.roughness,
         "unstable_steps": state.unstable_steps,
@@ -105,42 +107,73 @@ def save(
     nodes.comm.on_first(lambda: write_atomically(file, [image.getbuffer()], sync=True))
 
 
-def load(path: FilePath, physics: Physics) -> tuple[State, dict[str, Any], dict[str, Any]]:
-    """The state, the simulation's counters, and what its outputs had recorded."""
+@contextmanager
+def restoring(file: Path) -> Iterator[None]:
+    """Give any error the name of the file."""
+    try:
+        yield
+    except SemAleError as error:
+        raise FileError(f"Cannot restore {str(file)!r}: {str(error).rstrip('.')}.") from None
+
+
+@contextmanager
+def _opened(file: Path) -> Iterator[Layout]:
     import h5py
 
-    file = as_path(path)
     try:
         if not file.is_file():
             raise FileError("there is no such file")
-        if not h5py.is_hdf5(file):
-            raise FileError("it is not an HDF5 file, so it is not a sem_ale checkpoint")
-        with h5py.File(file, "r", locking=False) as h5:
-            if not isinstance(mark := h5.attrs.get("format"), bytes) or mark != FORMAT:
-                raise FileError("it is an HDF5 file, but not a sem_ale checkpoint")
-            if (version := int(h5.attrs["format_version"])) > VERSION:
-                raise FileError(
-                    f"its format version {version} is newer than this sem_ale's {VERSION}. "
-                    "Upgrade sem_ale"
-                )
-            layout = LAYOUTS[version](h5)
-            outputs = {
-                key: {name: layout.array(f"outputs/{k}/{name}") for name in names}
-                for k, (key, names) in enumerate(layout.header["outputs"].items())
-            }
-            return _state(layout, physics), layout.header["counters"], outputs
-    except SemAleError as error:
-        raise FileError(f"Cannot restore {str(file)!r}: {error}.") from None
+        # As a stream, it is no concern of HDF5 who else has the file open.
+        with file.open("rb") as stream:
+            if stream.read(len(_HDF5)) != _HDF5:
+                raise FileError("it is not an HDF5 file, so it is not a sem_ale checkpoint")
+            with h5py.File(stream, "r") as h5:
+                if not isinstance(mark := h5.attrs.get("format"), bytes) or mark != FORMAT:
+                    raise FileError("it is an HDF5 file, but not a sem_ale checkpoint")
+                if (version := int(h5.attrs["format_version"])) > VERSION:
+                    raise FileError(
+                        f"its format version {version} is newer than this sem_ale's {VERSION}. "
+                        "Upgrade sem_ale"
+                    )
+                yield LAYOUTS[version](h5)
+    except SemAleError:
+        raise
+    except PermissionError as error:
+        raise FileError(f"it cannot be read ({error.strerror})") from None
     except (OSError, LookupError, ValueError, TypeError, RuntimeError, ArithmeticError) as error:
-        raise FileError(
-            f"Cannot restore {str(file)!r}: it is truncated or damaged ({error})."
-        ) from None
+        raise FileError(f"it is truncated or damaged ({error})") from None
+
+
+def run_of(file: Path) -> str | None:
+    """The mark of the run that wrote a checkpoint: empty in version 1, None for any other file."""
+    with suppress(FileError), _opened(file) as layout:
+        return layout.header["counters"].get("run", "")
+    return None
+
+
+def may_be_checkpoint(file: Path) -> bool:
+    """Whether it is one, or what is left of one."""
+    return FORMAT in (contents(file, _MARK_WITHIN) or b"")
+
+
+def load(file: Path, physics: Physics) -> Checkpoint:
+    with _opened(file) as layout:
+        header = layout.header
+        outputs = {
+            key: {name: layout.array(f"outputs/{k}/{name}") for name in names}
+            for k, (key, names) in enumerate(header["outputs"].items())
+        }
+        state = _state(layout, physics)
+        began_on = header.get("began_on")
+        if began_on is None and not header["counters"]["remesh_count"]:
+            began_on = fingerprint(state.start)
+        return Checkpoint(state, header["counters"], outputs, header["physics"], began_on)
 
 
 def _state(layout: Layout, physics: Physics) -> State:
     header = layout.header
     start = _start(layout, physics.dim)
-    _require_same_case(header["physics"], physics)
+    require_same_case(header["physics"], physics)
     start.moved(start.points).require_valid()
     problem = Problem(physics, start)
     steps = tuple(map(float, header["step_sizes"]))
@@ -173,17 +206,6 @@ def _state(layout: Layout, physics: Physics) -> State:
         resolution=Resolution(**header.get("resolution", {"time": header["time"]})),
         volume_correction=float(header.get("volume_correction", 0)),
     )
-
-
-def _require_same_case(stored: dict[str, Any], physics: Physics) -> None:
-    ours = _summary(physics)
-    if stored["boundaries"] != ours.pop("boundaries"):
-        raise InputError(f"it belongs to another case, with the boundaries {stored['boundaries']}")
-    if set(stored["scalars"]) != set(ours["scalars"]):
-        raise InputError(f"it belongs to another case, with the scalars {list(stored['scalars'])}")
-    for name, value in ours.items():
-        if stored[name] != value:
-            warn(f"The checkpoint had {name} {stored[name]}; now it is {value}.")
 
 
 def _start(layout: Layout, dim: int) -> Geometry:

@@ -25,14 +25,16 @@ def _in_each_element(flow: Flow, values: Array) -> Array:
     return np.multiply.outer(values, np.ones(flow.state.geometry.nodes.reference.shape))
 
 
-def require_known(flow: Flow, field: Field) -> None:
-    if not callable(field):
-        _checks.choice("the field", field, [*_NAMED, *flow.physics.scalars])
+def known(flow: Flow, field: Field) -> Field:
+    """A function, the name of a scalar, or one of our own names in its usual case."""
+    if callable(field) or (isinstance(field, str) and field in flow.physics.scalars):
+        return field
+    return _checks.word("the field", field, [*_NAMED, *flow.physics.scalars])
 
 
 def field_of(flow: Flow, field: Field) -> Array:
     """From the name of a field, or a function of the flow."""
-    require_known(flow, field)
+    field = known(flow, field)
     if callable(field):
-        return field(flow)
+        return _checks.call("the field", field, flow)
     return flow.scalars[field] if field in flow.physics.scalars else _NAMED[field](flow)

@@ -1,34 +1,51 @@
-"""Writing files so that a kill or a full disk loses nothing."""
+"""Writing files so that a kill, a full disk or another run loses nothing."""
 
 import contextlib
+import errno
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from .. import _checks
-from .._types import FilePath
-from ..errors import FileError, InputError
+from .._paths import is_input
+from ..errors import FileError
+
+# What opening or replacing a file gives while another program holds it, as Excel does on Windows.
+_HELD = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.ETXTBSY)
 
 
-def as_path(path: FilePath) -> Path:
-    try:
-        result = Path(path)
-    except TypeError:
-        raise InputError(f"path must be a file name, not {_checks.brief(path)}") from None
-    if not result.name or "\0" in str(result):
-        raise InputError(f"{str(path)!r} is not a file name")
-    return result
+class HeldError(FileError):
+    """The file is as it was, and may be free again later."""
 
 
 def failure(path: Path, error: OSError) -> FileError:
     return FileError(f"Cannot write {str(path)!r}: {error.strerror or error}.")
 
 
+@contextlib.contextmanager
+def _noticing_a_hold(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if isinstance(error, PermissionError) or error.errno in _HELD:
+            raise HeldError(f"{failure(path, error)} Another program may have it open.") from None
+        raise
+
+
+def require_replaceable(path: Path) -> None:
+    """Refuse what not even overwrite=True allows."""
+    if is_input(path):
+        raise FileError(f"{str(path)!r} was read as an input, so it is kept. Choose another name.")
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise FileError(f"{str(path)!r} is a folder or a device. Give the name of a file.")
+
+
 def write_atomically(
     path: Path, parts: Iterable[bytes | memoryview], *, sync: bool = False
 ) -> None:
     """Write beside `path`, then rename. With `sync`, the file also survives a power cut."""
+    require_replaceable(path)
     partial = path.with_name(f".{path.name}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -37,27 +54,76 @@ def write_atomically(
             stream.flush()
             if sync:
                 os.fsync(stream.fileno())
-        partial.replace(path)
+        with _noticing_a_hold(path):
+            partial.replace(path)
     except OSError as error:
-        with contextlib.suppress(OSError):
-            partial.unlink()
         raise failure(path, error) from None
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def editing(path: Path) -> Iterator[BinaryIO]:
+    """An existing file, open for changes in place."""
+    try:
+        with _noticing_a_hold(path):
+            stream = path.open("r+b")
+        with stream:
+            yield stream
+    except OSError as error:
+        raise failure(path, error) from None
+
+
+def contents(path: Path, most: int = -1) -> bytes | None:
+    """None if there is no file to read."""
+    try:
+        with path.open("rb") as stream:
+            return stream.read(most)
+    except OSError:
+        return None
+
+
+def remove(path: Path) -> None:
+    require_replaceable(path)
+    try:
+        path.unlink(missing_ok=True)
+    except OSError as error:
+        raise failure(path, error) from None
+
+
+def unused_beside(path: Path, label: str) -> Path:
+    """Such as state.failed.h5, or else state.failed-2.h5."""
+    found = path.with_suffix(f".{label}{path.suffix}")
+    number = 1
+    while os.path.lexists(found):
+        number += 1
+        found = path.with_suffix(f".{label}-{number}{path.suffix}")
+    return found
 
 
 class Claim:
     """A writer's right to replace its files: the user gave it, or they are `taken` as its own.
 
     The copy of a writer has no right to the original's files, or the two would mix their results.
+    `objection` says why a file is not that of the restored run.
     """
 
     def __init__(self, overwrite: bool, copied: bool = False) -> None:
-        self._overwrite = _checks.flag("overwrite", overwrite)
+        self.overwrite = _checks.flag("overwrite", overwrite)
         self._copied = copied
         self.taken = False
+        self.objection = ""
 
     def require(self, path: Path) -> None:
-        if self._overwrite or self.taken or not os.path.lexists(path):
+        require_replaceable(path)
+        if self.overwrite or self.taken or not os.path.lexists(path):
             return
+        if self.objection:
+            raise FileError(
+                f"{str(path)!r} already exists, and {self.objection}. Choose another name, or "
+                "move it away. In a script, overwrite=True replaces it."
+            )
         if self._copied:
             raise FileError(
                 f"{str(path)!r} already exists, and this writer is a copy of one that has written. "
@@ -69,4 +135,4 @@ class Claim:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Claim, (self._overwrite and not self.taken, self._copied or self.taken)
+        return Claim, (self.overwrite and not self.taken, self._copied or self.taken)

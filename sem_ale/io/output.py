@@ -1,13 +1,19 @@
 """The base of the writers."""
 
+import os
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
+from .._paths import as_path, resolved
 from .._pickling import HoldsFunctions
 from .._types import Array, FilePath
 from ..flow import Flow
 from ..space.geometry import Geometry
-from .files import Claim, as_path
+from .files import Claim
 
 
 class Run(Protocol):
@@ -16,6 +22,16 @@ class Run(Protocol):
     flow: Flow
 
     def save(self, path: FilePath) -> None: ...
+
+
+class Stored(NamedTuple):
+    """What a writer left in the `checkpoint` of a `run`, under its `label` and on that mesh."""
+
+    arrays: dict[str, Array]
+    label: str
+    checkpoint: Path
+    run: str | None
+    geometry: Geometry
 
 
 class Output(HoldsFunctions):
@@ -31,6 +47,13 @@ class Output(HoldsFunctions):
         """
         return type(self).__name__
 
+    def successor_of(self, labels: Iterable[str]) -> str | None:
+        """Which of these it continues, if the user has changed it since.
+
+        :meta private:
+        """
+        return None
+
     def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
         """Called when it is added, and again when a checkpoint is restored.
 
@@ -40,12 +63,15 @@ class Output(HoldsFunctions):
     def on_remesh(self, before: Geometry, after: Geometry) -> None:
         """:meta private:"""
 
-    def on_save(self, flow: Flow) -> dict[str, Array]:
+    def on_save(self, flow: Flow, checkpoint: Path) -> dict[str, Array]:
         """:meta private:"""
         return {}
 
-    def on_restore(self, flow: Flow, stored: dict[str, Array]) -> None:
-        """:meta private:"""
+    def on_restore(self, flow: Flow, stored: Stored) -> None:
+        """It changes no file.
+
+        :meta private:
+        """
 
 
 class FileOutput(Output):
@@ -53,17 +79,83 @@ class FileOutput(Output):
 
     def __init__(self, path: FilePath | None, overwrite: bool) -> None:
         self._claim = Claim(overwrite)
-        self._path = None if path is None else self._file(path)
+        self._is_open = False
+        self._path = None if path is None else resolved(self._named(as_path(path)))
 
-    def _file(self, path: FilePath) -> Path:
-        return as_path(path)
+    def _named(self, path: Path) -> Path:
+        return path
+
+    def _kept(self) -> dict[str, Any]:
+        return super()._kept() | {"_is_open": False}
 
     @property
     def path(self) -> Any:
-        """The file that it writes, as a `Path`, if it has one."""
+        """The file that it writes, as an absolute `Path`, if it has one."""
         return self._path
 
     @path.setter
     def path(self, path: FilePath | None) -> None:
-        self._path = None if path is None else self._file(path)
+        self._path = None if path is None else resolved(self._named(as_path(path)))
+        self._is_open = False
         self._claim.taken = False
+        self._claim.objection = ""
+
+    def _files(self) -> list[Path]:
+        """Those that it would replace."""
+        return [self.path]
+
+    def _open(self) -> None:
+        """On the first rank, bring its files into line with what it has recorded."""
+
+    def require_room(self, flow: Flow) -> None:
+        """Refuse to replace what is not its own.
+
+        :meta private:
+        """
+        if self.path is not None and not self._is_open:
+            flow.state.geometry.comm.on_first(lambda: [*map(self._claim.require, self._files())])
+
+    def open(self, flow: Flow) -> None:
+        """:meta private:"""
+        if self.path is not None and not self._is_open:
+            self.require_room(flow)
+            flow.state.geometry.comm.on_first(self._open)
+            self._claim.taken = True
+            self._is_open = True
+
+    def on_finish(self, flow: Flow) -> None:
+        """Called at the end of each run.
+
+        :meta private:
+        """
+
+    def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
+        if restored_from is not None:
+            self._is_open = False
+            self._claim.objection = "the restored run did not write it"
+
+    def on_save(self, flow: Flow, checkpoint: Path) -> dict[str, Array]:
+        """Where it writes: also as seen from the checkpoint, so that both can be moved together."""
+        places = []
+        if self.path is not None and self._claim.taken:
+            places.append(str(self.path))
+            with suppress(ValueError):  # on another drive
+                places.append(Path(os.path.relpath(self.path, checkpoint.parent)).as_posix())
+        text = "\0".join(places).encode("utf-8", "surrogateescape")
+        return {"places": np.frombuffer(text, np.uint8)}
+
+    def on_restore(self, flow: Flow, stored: Stored) -> None:
+        if self.path is None or self._claim.taken:
+            return
+        if "places" in stored.arrays:  # format version 1 has only the files' contents to go by
+            text = stored.arrays["places"].tobytes().decode("utf-8", "surrogateescape")
+            places = [stored.checkpoint.parent / place for place in text.split("\0")]
+            if self.path not in (Path(os.path.realpath(place)) for place in places):
+                return
+        objection = flow.state.geometry.comm.on_first(lambda: self._objection(stored))
+        self._claim.objection = objection
+        self._claim.taken = not objection
+
+    def _objection(self, stored: Stored) -> str:
+        """Why what is now at its path is not what the restored run wrote there, if it is not."""
+        raise NotImplementedError

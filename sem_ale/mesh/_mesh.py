@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _checks, basis
 from .._types import Array, FilePath, Function, Ints
 from ..errors import InputError, MeshError
+from ..space import baffles, facets
 from ..space import periodic as periodic_faces
 from ..space.blending import blend_interiors, blender
 from ..space.faces import faces_of
@@ -23,7 +24,7 @@ from ..space.topology import Topology
 from . import _boxes
 from ._ball import ball
 from ._inversion import newton_iterates
-from .reading import read_cells
+from .reading import read_geometry
 from .reading.cells import CellFile, Cells, Kind
 from .reading.conversion import convert
 
@@ -101,13 +102,14 @@ class Mesh:
 
     @classmethod
     def read(cls, path: FilePath, order: int) -> "Mesh":
-        """A Gmsh file, or any that meshio reads. Boundaries take their physical names."""
+        """A Gmsh, Exodus, Abaqus, MED or SU2 file, or any that meshio reads.
+
+        Boundaries keep their names. A named group inside the fluid becomes a thin baffle.
+        """
         try:
-            mesh = cls(convert(read_cells(path), order))
-            periodic_faces.require_translation(mesh.geometry)
+            return cls(read_geometry(path, order))
         except MeshError as error:
             raise MeshError(f"Cannot use the mesh {str(path)!r}: {error}.") from None
-        return mesh
 
     @property
     def dim(self) -> int:
@@ -189,6 +191,28 @@ class Mesh:
         moves[:, faces.nodes] = faces.assemble(change) / faces.assemble(np.ones(faces.index.shape))
         known[faces.nodes] = True
         return Mesh(geometry.moved(geometry.points + blender(self._nodes, known, self.dim)(moves)))
+
+    def rounded(self, name: str) -> "Mesh":
+        """A new mesh in which a boundary of flat facets is a smooth curve through its vertices.
+
+        Edges of more than 50 degrees stay sharp, and flat parts of two or more faces stay flat.
+        """
+        if self.order < 3:
+            raise InputError("a mesh needs order 3 or more to be rounded")
+        self.geometry.require_valid()
+        geometry = facets.rounded(self.geometry, name)
+        geometry.require_valid()
+        return Mesh(geometry)
+
+    def fused(self, name: str | None = None) -> "Mesh":
+        """A new mesh in which faces that lie back to back are joined: all, or one boundary's."""
+        vertices = baffles.twins(self.geometry, faces_of(self._nodes, name).faces)[1]
+        if not vertices.size:
+            raise MeshError(
+                "no two of these faces coincide. Blocks that touch with different meshes must be "
+                "joined before meshing: in Gmsh, by BooleanFragments or Coherence"
+            )
+        return Mesh(baffles.fused(self.geometry, vertices))
 
     def blended(self) -> "Mesh":
         """A new mesh with each element's interior rebuilt from its sides (Gordon-Hall)."""

@@ -28,7 +28,7 @@ _SLENDER = 12
 
 def checked_choice(mesh_motion: Any) -> Any:
     if isinstance(mesh_motion, str):
-        name = _checks.choice("mesh_motion", mesh_motion, ("auto", "stokes", "elastic", "stretch"))
+        name = _checks.word("mesh_motion", mesh_motion, ("auto", "stokes", "elastic", "stretch"))
         return StokesMotion() if name == "stokes" else name
     if isinstance(mesh_motion, StokesMotion) or callable(getattr(mesh_motion, "velocity", None)):
         return mesh_motion

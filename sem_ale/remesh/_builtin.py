@@ -21,7 +21,7 @@ _NEARLY_AS_DESIGNED = 0.8
 _GOOD_ENOUGH = 0.4
 
 
-def _harmonic(design: Geometry, boundary: Array) -> Array:
+def harmonic(design: Geometry, boundary: Array) -> Array:
     """Extend boundary values by the design's Laplacian, which keeps its grading."""
     nodes = design.nodes
     low = design.at_order(min(_ORDER, design.nodes.order))
@@ -54,7 +54,7 @@ def _strained(design: Geometry, geometry: Geometry) -> Geometry:
 
 
 def _spread_like(geometry: Geometry, design: Geometry, held: Ints | None, afresh: bool) -> Geometry:
-    return design.moved(design.points + _harmonic(design, spread(geometry, design, held, afresh)))
+    return design.moved(design.points + harmonic(design, spread(geometry, design, held, afresh)))
 
 
 def redistributed(geometry: Geometry, design: Geometry, held: Ints | None = None) -> Geometry:

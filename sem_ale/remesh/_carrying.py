@@ -70,7 +70,7 @@ class _Carrier:
         self._geometry = geometry
         self._bodies = bodies
         self._step = step
-        self.sampler = Sampler(Mesh(state.geometry), geometry.points, extend=True)
+        self.sampler = Sampler(Mesh(state.geometry), geometry, extend=True)
 
     def level(self, number: int, sampler: Sampler) -> dict[str, Array]:
         """One level of each unknown that goes with the fluid, and not with the mesh."""
@@ -117,7 +117,7 @@ class _Carrier:
                 past = past.moved(past.points + moved - age * turn)
                 if not past.is_valid():  # the simulation then starts up again with small steps
                     return [present]
-                sampler = Sampler(Mesh(state.geometry.moved(before)), past.points, extend=True)
+                sampler = Sampler(Mesh(state.geometry.moved(before)), past, extend=True)
             level = self.level(k, sampler) | {"points": past.points}
             for name, correction in corrections.items():
                 level[name] += correction
@@ -142,7 +142,5 @@ def _old_bodies(old: Geometry, new: Geometry) -> Ints:
         )
     if before.size == 1:
         return np.zeros(1, int)
-    numbers = Sampler(Mesh(old), new.points).interpolate(
-        old.nodes.spread(old.nodes.bodies.astype(float))
-    )
+    numbers = Sampler(Mesh(old), new).interpolate(old.nodes.spread(old.nodes.bodies.astype(float)))
     return np.rint(new.body_integrals(numbers) / after).astype(int)

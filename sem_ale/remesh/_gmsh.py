@@ -1,17 +1,29 @@
 """A new all-quadrilateral topology for a 2D shape, from Gmsh."""
 
+import json
 import math
+import os
+import subprocess
+import sys
+import tempfile
 from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _limits
 from .._types import Array, Ints
 from ..errors import InputError, RemeshError
 from ..mesh import Mesh
 from ..mesh.reading.cells import GMSH_KINDS, CellFile, Cells, Kind
 from ._curves import chains
 from ._rim import Rim
+from ._topology import can_renew
+
+_MISSING = "GmshMesher needs Gmsh: install the 'gmsh' extra"
+_COUNTLESS = 1e15
 
 
 @dataclass(frozen=True)
@@ -29,10 +41,26 @@ class GmshMesher:
         if self.size is not None:
             _checks.positive("size", self.size)
 
-    def __call__(self, mesh: Mesh) -> Mesh:
+    def require_usable(self, mesh: Mesh) -> None:
+        """:meta private:"""
         geometry = _checks.instance("mesh", mesh, Mesh).geometry
-        if mesh.dim != 2 or geometry.shift is not None or geometry.topology.n_bodies > 1:
-            raise InputError("GmshMesher needs one connected 2D body that is not periodic")
+        if not can_renew(geometry) or geometry.topology.n_bodies > 1:
+            raise InputError(
+                "GmshMesher needs one connected 2D body that is not periodic and has no thin "
+                "baffle. Leave it out: the built-in remesher takes any mesh"
+            )
+        if self.size is not None:
+            count = min(mesh.volume / self.size / self.size, _COUNTLESS)
+            try:
+                _limits.require_room(int(count), mesh.order, 2, geometry.comm.size)
+            except InputError as error:
+                raise InputError(f"the size {self.size:g} is too small: {error}") from None
+        if "gmsh" not in sys.modules and find_spec("gmsh") is None:
+            raise InputError(_MISSING)
+
+    def __call__(self, mesh: Mesh) -> Mesh:
+        self.require_usable(mesh)
+        geometry = mesh.geometry
         size = self.size or math.sqrt(mesh.volume / mesh.n_elements)
         rim = Rim(geometry, mesh.design)
         cuts = rim.cuts(size)
@@ -41,53 +69,45 @@ class GmshMesher:
         return Mesh(rim.filled(cuts, file))
 
 
+def _ask_gmsh(request: dict[str, Any]) -> dict[str, Any]:
+    script = Path(__file__).with_name("_gmsh_worker.py")
+    with tempfile.TemporaryDirectory() as folder:
+        reply = Path(folder, "mesh.json")
+        done = subprocess.run(
+            [sys.executable, script, reply],
+            input=json.dumps(request).encode(),
+            capture_output=True,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            start_new_session=True,  # a first Ctrl-C lets the step finish
+        )
+        if not reply.exists():
+            raise RemeshError(f"Gmsh ended with the status {done.returncode}")
+        answer = json.loads(reply.read_text())
+    if "missing" in answer:
+        raise InputError(f"{_MISSING} ({answer['missing']})")
+    if "error" in answer:
+        raise RemeshError(f"Gmsh could not mesh this shape: {answer['error']}")
+    return answer
+
+
 def _fill(corners: Array, segments: Ints, size: float) -> CellFile:
     """Gmsh's quadrilaterals and triangles inside a polygon, whose points keep their numbers."""
-    try:
-        import gmsh
-    except (ImportError, OSError) as error:
-        raise InputError(f"GmshMesher needs Gmsh: install the 'gmsh' extra ({error})") from None
-    ours = not gmsh.isInitialized()
-    if ours:
-        gmsh.initialize([], False, interruptible=False)
-    options = {"General.Terminal": 0, "Mesh.MeshSizeMax": size, "Mesh.RecombinationAlgorithm": 0}
-    options |= {"Mesh.ElementOrder": 1, "Mesh.SubdivisionAlgorithm": 0, "Mesh.Smoothing": 5}
-    saved = {key: gmsh.option.getNumber(key) for key in options}
-    model = gmsh.model.getCurrent()
-    gmsh.model.add("sem_ale")
-    try:
-        for key, value in options.items():
-            gmsh.option.setNumber(key, value)
-        geo = gmsh.model.geo
-        for number, (x, y) in enumerate(corners, 1):
-            geo.addPoint(x, y, 0, tag=number)
-        for number, (start, end) in enumerate(segments + 1, 1):
-            geo.mesh.setTransfiniteCurve(geo.addLine(start, end, number), 2)
-        loops = sorted(chains(segments, set()), key=lambda c: -np.ptp(corners[segments[c[0]]]))
-        wires = [geo.addCurveLoop(np.where(back, -1 - e, 1 + e).tolist()) for e, back, _ in loops]
-        geo.mesh.setRecombine(2, geo.addPlaneSurface(wires))
-        geo.synchronize()
-        gmsh.model.mesh.generate(2)
-        given = [gmsh.model.mesh.getNodes(0, number + 1)[0][0] for number in range(len(corners))]
-        inner, positions, _ = gmsh.model.mesh.getNodes(2)
-        tags = np.concatenate([given, inner]).astype(int)
-        numbers = np.zeros(tags.max() + 1, int)
-        numbers[tags] = np.arange(tags.size)
-        types, _, nodes = gmsh.model.mesh.getElements(2)
-        cells = [Cells(GMSH_KINDS[t], numbers[n].reshape(-1, t + 1)) for t, n in zip(types, nodes)]
-    except Exception as error:  # Gmsh raises nothing more specific
-        raise RemeshError(f"Gmsh could not mesh this shape: {error}") from None
-    finally:
-        gmsh.model.remove()
-        if ours:
-            gmsh.finalize()
-        else:
-            gmsh.model.setCurrent(model)
-            for key, value in saved.items():
-                gmsh.option.setNumber(key, value)
+    loops = sorted(chains(segments, set()), key=lambda c: -np.ptp(corners[segments[c[0]]]))
+    answer = _ask_gmsh(
+        {
+            "corners": corners.tolist(),
+            "segments": (segments + 1).tolist(),
+            "loops": [np.where(back, -1 - edges, 1 + edges).tolist() for edges, back, _ in loops],
+            "size": size,
+        }
+    )
+    tags = np.array(answer["tags"])
+    numbers = np.zeros(tags.max() + 1, int)
+    numbers[tags] = np.arange(tags.size)
+    cells = [Cells(GMSH_KINDS[t], numbers[n].reshape(-1, t + 1)) for t, n in answer["cells"]]
     if not cells:
         raise RemeshError("Gmsh could not mesh this shape: its boundary crosses itself")
-    points = np.vstack([corners, positions.reshape(-1, 3)[:, :2]])
+    points = np.vstack([corners, np.reshape(answer["inner"], (-1, 3))[:, :2]])
     return CellFile(
         points, [part for kind in cells for part in _without_flat_corners(kind, points)]
     )

@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..errors import MeshError, RemeshError
+from ..space.baffles import touching_faces
 from ..space.geometry import Geometry
 from ._delaunay import Triangulation
 from ._rim import REFINEMENT, Rim
@@ -19,7 +20,7 @@ _MOST_HALVINGS = 2
 
 
 def can_renew(geometry: Geometry) -> bool:
-    return geometry.dim == 2 and geometry.shift is None
+    return geometry.dim == 2 and geometry.shift is None and not touching_faces(geometry).size
 
 
 def renewed(

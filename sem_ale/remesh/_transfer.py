@@ -6,18 +6,23 @@ from .. import _checks
 from .._types import Array
 from ..errors import InputError, MeshError
 from ..mesh import Mesh
+from ..space.baffles import just_inside, touching_faces
+from ..space.geometry import Geometry
 from ..space.location import Location, as_field, wrapped
 
 _REACH = 0.1  # of an element's size: two meshes of one curved boundary differ by less
 
 
 class Sampler:
-    """Points (dim, m) in a source mesh, or just outside it, or in one of its periodic images.
+    """Points (dim, m), or a mesh's nodes, in a source mesh or just outside it or its images.
 
     A point outside takes the nearest boundary value or, with `extend`, the continued polynomial.
     """
 
-    def __init__(self, source: Mesh, points: Array, *, extend: bool = False) -> None:
+    def __init__(self, source: Mesh, points: Array | Geometry, *, extend: bool = False) -> None:
+        if isinstance(points, Geometry):
+            has_baffles = touching_faces(source.geometry).size
+            points = just_inside(points) if has_baffles else points.points
         nodes = source.geometry.nodes
         index = source.index
         geometry = source.geometry
@@ -55,4 +60,4 @@ def transfer(field: ArrayLike, source: Mesh, target: Mesh) -> Array:
         points = target.gauss_coords if gauss else target.coords
         result = Sampler(source, points.reshape(target.dim, -1)).interpolate(values)
         return result.reshape(*result.shape[:-1], *points.shape[1:])
-    return target.geometry.nodes.spread(Sampler(source, target.geometry.points).interpolate(values))
+    return target.geometry.nodes.spread(Sampler(source, target.geometry).interpolate(values))

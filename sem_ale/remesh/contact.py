@@ -7,10 +7,9 @@ from ..flow.problem import Problem
 from ..flow.state import State
 from ..mesh import Mesh
 from ..motion.surface import Surface
+from ..space.baffles import JUST_OUTSIDE
 from ..space.faces import unit
 from ..space.geometry import Geometry
-
-_JUST_OUTSIDE = 1e-4  # of a face's size: far above the tolerance of point location
 
 
 class ContactError(RemeshError):
@@ -51,6 +50,6 @@ def require_no_crossing(problem: Problem, before: State, after: State) -> None:
 
 def _in_fluid(surface: Surface, geometry: Geometry, sizes: Array) -> Array:
     faces = surface.faces
-    lifted = faces.coords(geometry) + _JUST_OUTSIDE * sizes[:, None] * unit(faces.normals(geometry))
+    lifted = faces.coords(geometry) + JUST_OUTSIDE * sizes[:, None] * unit(faces.normals(geometry))
     outside = lifted[..., faces.reference.weights.argmax()].T
     return outside[Mesh(geometry).locate(outside).found]

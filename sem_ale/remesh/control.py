@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 from .. import _checks
 from .._types import Array
@@ -17,8 +17,10 @@ from ..space.quality import measures, share_kept
 from ..stepping.scheme import Scheme
 from ._builtin import redistributed
 from ._carrying import carried
+from ._gmsh import GmshMesher
 from ._topology import can_renew, renewed
 from .contact import require_no_contact
+from .refitting import refitted
 
 _log = logging.getLogger("sem_ale")
 # A topology is spent when its best mesh keeps only this share of the design's quality, or when an
@@ -48,7 +50,15 @@ class Remesh:
         if not 0 < _checks.number("threshold", self.threshold) < 1:
             raise InputError(f"threshold must lie between 0 and 1, not {self.threshold}")
         if self.make is not None:
-            _checks.function("make", self.make)
+            _checks.function_of("the remeshing function", self.make, "the present mesh")
+
+    def require_usable(self, mesh: Mesh) -> None:
+        """Refuse at set-up what would fail at the first remesh.
+
+        :meta private:
+        """
+        if isinstance(self.make, GmshMesher):
+            self.make.require_usable(mesh)
 
 
 class Event(NamedTuple):
@@ -97,6 +107,17 @@ class Remesher:
         return carried(
             self._scheme, state.controlled(element_size=0.0), target, target.points, step
         )
+
+    def on_users_mesh(self, state: State, began_on: Any, step: float | None) -> State:
+        """A restored state, carried onto the user's mesh unless that is the one it `began_on`."""
+        physics = self._scheme.physics
+        found = refitted(state, began_on, physics.first_mesh, list(physics.tensions))
+        if found is None:
+            return state
+        target, design = found
+        target.require_valid()
+        state = state.controlled(element_size=0.0)
+        return carried(self._scheme, state, target, design, step or physics.time_scale)
 
     def _on_own_mesh(self, state: State, step: float, gain: float) -> State | None:
         """None if the same topology would not be better by this factor, and is not spent."""

@@ -7,13 +7,16 @@ import numpy as np
 
 from .._core import kernels
 from .._types import Array, Ints
+from .baffles import touching_faces
 from .faces import Faces, unit
 from .geometry import Geometry
+from .lines import Edges
 from .nodes import Nodes
 
 CREASE = np.radians(25)  # faces that meet at more than this make an edge or a corner
 KINK = np.radians(3)  # a node that slid over a sharper one would change the wall's shape
 _BLOCKED = 1e-6  # what a wall leaves of a direction that is square to it
+_CANCELLED = 0.35  # the length of the mean of some unit normals, if they face both ways
 
 
 def fixing(nodes: Nodes, fixed: Ints, rows: int) -> kernels.Constraints:
@@ -21,6 +24,20 @@ def fixing(nodes: Nodes, fixed: Ints, rows: int) -> kernels.Constraints:
     return kernels.Constraints(
         fixed.astype(np.int32), np.zeros((fixed.size, rows, rows)), nodes.count
     )
+
+
+def _knife_edges(faces: Faces, geometry: Geometry, normals: Array) -> Array | float:
+    """Both sides of a thin baffle meet at its free edge. This holds their nodes on that edge."""
+    if not touching_faces(geometry).size:
+        return 0.0
+    normals = normals * faces.among(touching_faces(geometry))[:, None]
+    counts = faces.assemble((normals * normals).sum(axis=0))
+    sharp = np.linalg.norm(faces.assemble(normals), axis=0) < _CANCELLED * counts
+    edges = Edges(faces, faces.nodes[sharp])
+    across = unit(edges.conormals(geometry))
+    held = np.zeros((faces.nodes.size, faces.dim, faces.dim))
+    held[sharp] = edges.assemble(across[:, None] * across).T
+    return held
 
 
 class SlipDirections:
@@ -42,9 +59,9 @@ class SlipDirections:
     ) -> None:
         self.faces = faces
         self.dim = faces.dim
-        self._seams = seams
         if normals is None:
             normals = unit(faces.normals(geometry))
+        self._seams = seams = seams + _knife_edges(faces, geometry, normals)
         spread = np.linalg.eigvalsh(faces.assemble(normals[:, None] * normals).T + seams)
         self.set_counts((spread > np.tan(angle / 2) ** 2 * spread[:, -1:]).sum(axis=1))
 

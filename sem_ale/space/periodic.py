@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from .. import _checks
-from .._types import Array, Ints
+from .._types import Array, Ints, Mask
 from ..errors import MeshError
 from .geometry import Geometry
 from .reference import corner_points
@@ -23,24 +23,40 @@ def vertex_positions(geometry: Geometry) -> Array:
     return geometry.comm.max(positions).T
 
 
-def pair_faces(topology: Topology, vertices: Array, faces: Ints, images: Ints, step: Array) -> Ints:
-    """`Topology.periodic` for `faces` that, moved by `step`, each lie on one of `images`."""
+def _images(
+    topology: Topology, vertices: Array, faces: Ints, images: Ints, step: Array
+) -> tuple[Ints, Mask]:
+    """The vertices of `images` nearest to the corners moved by `step`, and if they are a face."""
     from scipy.spatial import KDTree
 
     corners = topology.corners_of(faces)
     candidates = np.unique(topology.corners_of(images))
     distance, nearest = KDTree(vertices[candidates]).query(vertices[corners] + step)
     size = np.linalg.norm(vertices[corners[:, 0]] - vertices[corners[:, -1]], axis=1)
-    lone = (distance.max(axis=1) > 1e-5 * size) | ~np.isin(
-        topology.faces_with(candidates[nearest]), images
-    )
+    are_faces = np.isin(topology.faces_with(candidates[nearest]), images)
+    return candidates[nearest], are_faces & (distance.max(axis=1) <= 1e-5 * size)
+
+
+def have_images(
+    topology: Topology, vertices: Array, faces: Ints, images: Ints, step: Array
+) -> Mask:
+    if not faces.size:
+        return np.zeros(0, bool)
+    return _images(topology, vertices, faces, images, step)[1]
+
+
+def pair_faces(topology: Topology, vertices: Array, faces: Ints, images: Ints, step: Array) -> Ints:
+    """`Topology.periodic` for `faces` that, moved by `step`, each lie on one of `images`."""
+    corners = topology.corners_of(faces)
+    nearest, found = _images(topology, vertices, faces, images, step)
+    lone = ~found
     if lone.any():
         where = _checks.place(vertices[corners[lone.argmax()]].mean(axis=0))
         raise MeshError(
             f"the periodic face at {where} has no image {_checks.place(step)} away. Both sides "
             "must have the same mesh: in Gmsh, declare them with Periodic Curve or Periodic Surface"
         )
-    return np.stack([corners, candidates[nearest]], axis=1)
+    return np.stack([corners, nearest], axis=1)
 
 
 def periods(geometry: Geometry) -> Array:

@@ -25,9 +25,9 @@ class Settings:
     def checked(cls, order: Any, pressure: Any, tolerance: Any, surface: Any) -> "Settings":
         """From the arguments of `Simulation`."""
         order = _checks.integer("time_order", order, 2, 3)
-        coupled = _checks.choice("pressure", pressure, ("coupled", "correction")) == "coupled"
+        coupled = _checks.word("pressure", pressure, ("coupled", "correction")) == "coupled"
         tolerance = None if tolerance is None else _checks.tolerance(tolerance)
-        surface = _checks.choice("surface", surface, ("auto", "explicit", "implicit"))
+        surface = _checks.word("surface", surface, ("auto", "explicit", "implicit"))
         if surface == "implicit" and not coupled:
             raise InputError("surface='implicit' needs pressure='coupled'")
         return cls(order, coupled, tolerance, surface if coupled else "explicit")

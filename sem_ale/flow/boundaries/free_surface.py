@@ -1,10 +1,16 @@
 """A free surface: the paper's kinematic condition (5) and dynamic condition (6)."""
 
 from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
 
 from ... import _checks
 from ..._types import Function, Ints
+from ...errors import InputError
 from ...motion.rules import SURFACE_MOTIONS, MeshRule
+from ...space.faces import Faces
+from ...space.geometry import Geometry
 from ..terms.base import DiscreteTerm
 from ..terms.outside_pressure import OutsidePressure
 from ..terms.tension import SurfaceEnergy
@@ -32,7 +38,8 @@ class FreeSurface(Condition):
         _checks.non_negative("tension", self.tension)
         _checks.number_or_function("pressure", self.pressure)
         if self.motion is not None:
-            _checks.choice("the surface motion", self.motion, SURFACE_MOTIONS)
+            motion = _checks.word("the surface motion", self.motion, SURFACE_MOTIONS)
+            object.__setattr__(self, "motion", motion)
 
     def surface_tension(self) -> float:
         return self.tension
@@ -51,3 +58,17 @@ class FreeSurface(Condition):
         if self.tension and boundary.surface is not None:
             terms.append(SurfaceEnergy(faces, self.tension, boundary.surface))
         return terms
+
+
+def require_even_tension(
+    tensions: dict[str, float], rules: list[MeshRule], geometry: Geometry
+) -> None:
+    """A jump in tension would pull the fluid along the surface, but only normal forces act."""
+    surfaces = {r.name: Faces(geometry.nodes, r.faces).nodes for r in rules if r.name in tensions}
+    for first, second in combinations(surfaces, 2):
+        meet = geometry.comm.any(np.isin(surfaces[first], surfaces[second]).any())
+        if meet and tensions[first] != tensions[second]:
+            raise InputError(
+                f"the surfaces {first!r} and {second!r} meet but differ in tension. The Marangoni "
+                "flow that this drives is not modelled: give them the same tension"
+            )

@@ -1,29 +1,98 @@
 """Mesh files."""
 
+import zlib
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ... import _checks, _limits
-from ..._types import FilePath
-from ...errors import InputError, MeshError
+from ..._paths import as_path, note_input
+from ..._types import FilePath, Ints
+from ..._warnings import warn
+from ...errors import MeshError
+from ...space.baffles import touching_faces
+from ...space.faces import Faces
+from ...space.geometry import Geometry
+from ...space.periodic import require_translation
+from .abaqus import read_abaqus
 from .cells import CellFile
+from .conversion import convert_with_baffles
+from .exodus import read_exodus
+from .links import warn_unjoined
+from .med import read_med
 from .msh import looks_like_msh, parse_msh
 from .other_formats import read_with_meshio
+from .su2 import read_su2
+
+_READERS: dict[str, Callable[[Path], CellFile]] = {
+    ".inp": read_abaqus,
+    ".med": read_med,
+    ".su2": read_su2,
+    **dict.fromkeys([".e", ".exo", ".ex2", ".g", ".gen"], read_exodus),
+}
+_DAMAGE = (
+    OSError,
+    LookupError,
+    ValueError,
+    TypeError,
+    AttributeError,
+    RuntimeError,
+    ArithmeticError,
+)
 
 
-def read_cells(path: FilePath) -> CellFile:
+def read_geometry(path: FilePath, order: int) -> Geometry:
+    file = _read_cells(as_path(path))
+    geometry, baffles = convert_with_baffles(file, order)
     try:
-        file = Path(path)
-    except TypeError:
-        raise InputError(f"path must be a file name, not {_checks.brief(path)}") from None
+        require_translation(geometry)
+    except MeshError:
+        warn_unjoined("they differ in shape")
+        geometry, baffles = convert_with_baffles(replace(file, periodic=[]), order)
+    _warn_if_unfused(geometry, baffles)
+    return geometry
+
+
+def _warn_if_unfused(geometry: Geometry, baffles: Ints) -> None:
+    if (faces := np.setdiff1d(touching_faces(geometry), baffles)).size:
+        patch = Faces(geometry.nodes, faces[:1]).patches(geometry)
+        warn(
+            f"Blocks of the mesh touch without sharing nodes, at {faces.size} faces, one near "
+            f"{_checks.place(patch.reshape(geometry.dim, -1).mean(axis=1))}. No fluid passes "
+            "there. If it should, use mesh.fused(), or BooleanFragments in Gmsh."
+        )
+
+
+def _read_cells(file: Path) -> CellFile:
+    suffix = file.suffix.lower()
     try:
         if file.stat().st_size > _limits.MAX_MESH_BYTES:
             raise MeshError(f"it is larger than the limit of {_limits.MAX_MESH_BYTES // 2**30} GiB")
         with file.open("rb") as stream:
             start = stream.read(4096)
-        if file.suffix.lower() == ".geo":
+        note_input(file)
+        if suffix == ".geo":
             raise MeshError("it is a Gmsh script, not a mesh. Run gmsh -2 or gmsh -3 on it first")
-        if file.suffix.lower() in (".msh", "") or looks_like_msh(start):
+        if suffix in (".msh", "") or looks_like_msh(start):
             return parse_msh(file.read_bytes())
     except OSError as error:
         raise MeshError(f"it cannot be read ({error.strerror})") from None
-    return read_with_meshio(file)
+    try:
+        return _checked(_READERS.get(suffix, read_with_meshio)(file))
+    except MeshError:
+        raise
+    except (*_DAMAGE, EOFError, MemoryError, zlib.error) as error:
+        reason = f"{type(error).__name__}: {str(error)[:100]}"
+        raise MeshError(f"it is cut short or damaged ({reason})") from None
+
+
+def _checked(file: CellFile) -> CellFile:
+    points = file.points
+    if points.ndim != 2 or points.shape[1] not in (2, 3) or not (abs(points) < 1e50).all():
+        raise MeshError("its points are not finite positions in 2D or 3D")
+    for cells in file.cells:
+        if not ((cells.nodes >= 0) & (cells.nodes < len(points))).all():
+            raise MeshError(f"a {cells.kind.shape} uses a point that is not defined")
+    return file

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..._types import Array, Ints
+from ...errors import MeshError
 
 _SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
 CORNERS = {
@@ -135,18 +136,50 @@ def shape_functions(kind: Kind, points: Array) -> Array:
 
 @dataclass
 class Cells:
-    """Cells of one kind, as rows of point numbers, and the groups that they belong to."""
+    """Cells of one kind, as rows of point numbers, and the groups that they belong to.
+
+    With `only_outer`, those that are inside the fluid are not meant.
+    """
 
     kind: Kind
     nodes: Ints
     groups: tuple[str, ...] = ()
+    only_outer: bool = False
+
+
+@dataclass
+class Link:
+    """A periodic link between two entities of the dimension `dim`.
+
+    `pairs` (n, 2) has the point numbers of images and their sources, and may be empty. `transform`
+    is the affine (4, 4) one from source to image. `sources` has the points of the source's cells.
+    """
+
+    dim: int
+    pairs: Ints
+    transform: Array | None
+    sources: Ints
 
 
 @dataclass
 class CellFile:
-    """What a mesh file holds. `periodic` has point numbers (pairs, 2) for each link."""
+    """What a mesh file holds. `point_groups` name boundaries only if no cells do."""
 
     points: Array
     cells: list[Cells]
-    periodic: list[Ints] = field(default_factory=list)
+    periodic: list[Link] = field(default_factory=list)
     model_dim: int = 0
+    point_groups: dict[str, Ints] = field(default_factory=dict)
+
+
+def require_points_used(file: CellFile) -> None:
+    """For a list of cells that has no count and no end mark. If it is cut, points are left over."""
+    dim = max((cells.kind.dim for cells in file.cells if len(cells.nodes)), default=0)
+    used = np.zeros(len(file.points), bool)
+    for cells in file.cells:
+        used[cells.nodes] |= cells.kind.dim in (0, dim)
+    if dim > 1 and not used.all():
+        raise MeshError(
+            f"{np.count_nonzero(~used):,} of its points belong to no element, and it ends within "
+            "its list of elements. It seems to be cut short; if not, remove those points"
+        )

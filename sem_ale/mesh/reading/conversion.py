@@ -10,13 +10,14 @@ from ... import basis
 from ..._types import Array, Ints
 from ..._warnings import warn
 from ...errors import MeshError
+from ...space.baffles import can_cut, cut_along
 from ...space.geometry import Geometry
 from ...space.nodes import Nodes, check_size
-from ...space.periodic import pair_faces
 from ...space.reference import lobatto_interpolation
 from ...space.search import bisection_order
 from ...space.topology import Topology, unjoined
 from .cells import CORNERS, CellFile, Cells, Kind, shape_functions
+from .links import periodic_pairs
 
 
 @dataclass
@@ -117,9 +118,10 @@ def _unique_rows(rows: Ints) -> tuple[Ints, Ints]:
     return order[starts], labels
 
 
-def _plane_or_space(file: CellFile, solid: list[Cells]) -> Array:
+def _axes(file: CellFile, solid: list[Cells]) -> Ints:
+    """Those of the coordinates along which the mesh extends."""
     if solid[0].kind.dim == file.points.shape[1]:
-        return file.points
+        return np.arange(solid[0].kind.dim)
     if solid[0].kind.dim == 3:
         raise MeshError("it has 3D cells but only two coordinates")
     extent = np.ptp(file.points[np.concatenate([c.nodes.ravel() for c in solid])], axis=0)
@@ -129,7 +131,7 @@ def _plane_or_space(file: CellFile, solid: list[Cells]) -> Array:
             "it holds only a surface in 3D, with no cells inside. Mesh it with gmsh -3; if the "
             "model has physical groups, a Physical Volume for the fluid is missing"
         )
-    return np.delete(file.points, flat[-1], axis=1)
+    return np.delete(np.arange(3), flat[-1])
 
 
 def _vertex_numbers(pieces: list[_Pieces], dim: int) -> tuple[list[Ints], Ints]:
@@ -144,33 +146,64 @@ def _vertex_numbers(pieces: list[_Pieces], dim: int) -> tuple[list[Ints], Ints]:
     return [part.reshape(key.shape[:2]) for part, key in zip(parts, keys)], rows[firsts[used]]
 
 
-def _periodic_pairs(
-    topology: Topology, vertices: Array, originals: Ints, points: Array, links: list[Ints]
-) -> Ints:
-    tolerance = 1e-7 * np.ptp(vertices, axis=0).max()
-    images: list[tuple[Array, Ints]] = []
-    for link in links:
-        steps = points[link[:, 0]] - points[link[:, 1]]
-        if np.ptp(steps, axis=0).max() > tolerance:
-            raise MeshError("it has a periodic link that is not a translation; only those work")
-        same = [k for k, (step, _) in enumerate(images) if abs(step - steps[0]).max() < tolerance]
-        members = np.concatenate([link[:, 1], *(images.pop(k)[1] for k in same[:1])])
-        images.append((steps[0], members))
-    pairs = [topology.periodic]
-    free = topology.exterior
-    for step, members in images:
-        corners = originals[topology.corners_of(free)]
-        listed = free[(np.isin(corners, members) | (corners < 0)).all(axis=(1, 2))]
-        if listed.size and abs(step).max() > tolerance:
-            pairs.append(pair_faces(topology, vertices, listed, free, step))
-            free = np.setdiff1d(free, topology.faces_with(pairs[-1]))
-    return np.concatenate(pairs)
+def _named_faces(
+    file: CellFile, topology: Topology, sides: list[tuple[_Pieces, Ints]], originals: Ints
+) -> dict[str, Ints]:
+    parts = defaultdict(list)
+    for pieces, corners in sides:
+        faces = topology.faces_with(corners)
+        if pieces.cells.only_outer:
+            faces = np.intersect1d(faces, topology.exterior)
+        for name in pieces.cells.groups:
+            parts[name].append(faces)
+    if parts:
+        return {name: np.setdiff1d(np.concatenate(faces), -1) for name, faces in parts.items()}
+    named = {}
+    for name, members in file.point_groups.items():
+        within = np.asarray((np.isin(originals, members) | (originals < 0)).all(axis=1))
+        if not within.all():
+            outer = topology.exterior
+            named[name] = outer[within[topology.corners_of(outer)].all(axis=1)]
+    return named
+
+
+def _with_baffles(topology: Topology, named: dict[str, Ints]) -> tuple[Topology, Ints]:
+    """The mesh, cut wherever a named face is inside it; and the old number of each vertex."""
+    across = topology.across
+    inner = {name: faces[across[faces] >= 0] for name, faces in named.items()}
+    while inner := {name: faces for name, faces in inner.items() if faces.size}:
+        cells, origins = cut_along(topology, np.concatenate(list(inner.values())))
+        if narrow := [name for name in inner if not can_cut(topology, inner[name], origins)]:
+            warn(
+                f"The part of {narrow[0]!r} that is inside the fluid is left out: a baffle needs "
+                "two or more elements between its free edges."
+            )
+            del inner[narrow[0]]
+            continue
+        cut = unjoined(cells)
+        if cut.n_bodies > topology.n_bodies:
+            warn(
+                f"The fluid is cut into {cut.n_bodies} bodies by faces of "
+                f"{', '.join(map(repr, inner))} that lie inside it. If they are no walls, take "
+                "them out of the group, or use mesh.fused(name)."
+            )
+        both = {name: np.union1d(named[name], across[faces]) for name, faces in inner.items()}
+        return cut.with_faces(named | both), origins
+    return topology.with_faces(named), np.arange(topology.n_vertices)
 
 
 def convert(file: CellFile, order: int, *, split: bool = False) -> Geometry:
+    return convert_with_baffles(file, order, split=split)[0]
+
+
+def convert_with_baffles(
+    file: CellFile, order: int, *, split: bool = False
+) -> tuple[Geometry, Ints]:
+    """The mesh, and the faces along which it was cut."""
     solid = _solid_cells(file)
     dim = solid[0].kind.dim
-    points = _plane_or_space(file, solid)
+    axes = _axes(file, solid)
+    points = file.points[:, axes]
     unasked = not split and any(cells.kind.simplex for cells in solid)
     split |= unasked
     count = sum(len(c.nodes) * (len(CORNERS[c.kind.shape]) if split else 1) for c in solid)
@@ -193,15 +226,13 @@ def convert(file: CellFile, order: int, *, split: bool = False) -> Geometry:
     for pieces, numbers in zip(elements, corners):
         vertices[numbers.ravel()] = pieces.sample(points, np.eye(2)).reshape(dim, -1).T
     sequence = bisection_order(vertices[cells].mean(axis=1))[0]  # neighbours stay close in memory
-    topology = unjoined(cells[sequence])
-    boundaries = defaultdict(list)
-    for pieces, numbers in zip(sides, corners[len(elements) :]):
-        for name in pieces.cells.groups:
-            boundaries[name].append(topology.faces_with(numbers))
-    topology = topology.with_faces(
-        {name: np.concatenate(faces) for name, faces in boundaries.items()},
-        _periodic_pairs(topology, vertices, originals, points, file.periodic),
-    )
+    whole = unjoined(cells[sequence])
+    faces = _named_faces(file, whole, list(zip(sides, corners[len(elements) :])), originals)
+    topology, origins = _with_baffles(whole, faces)
+    baffles = np.setdiff1d(topology.exterior, whole.exterior)
+    if file.periodic:
+        pairs = periodic_pairs(file, axes, topology, vertices[origins], originals[origins])
+        topology = topology.with_faces(topology.boundaries, pairs)
 
     nodes = Nodes(topology, order)
     wanted = sequence[topology.elements]
@@ -213,4 +244,4 @@ def convert(file: CellFile, order: int, *, split: bool = False) -> Geometry:
             points, lobatto_interpolation(1, order), wanted[here] - start
         )
         start += len(pieces.cells.nodes)
-    return Geometry.of_field(nodes, coords)
+    return Geometry.of_field(nodes, coords), baffles

@@ -1,16 +1,16 @@
 """Gmsh's MSH format, versions 2.2 and 4.1, as text or binary."""
 
-import codecs
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
+from ..._text import is_wide
 from ..._types import Array, Ints
 from ..._warnings import warn
 from ...errors import MeshError
-from .cells import GMSH_KINDS, CellFile, Cells, Kind
+from .cells import GMSH_KINDS, CellFile, Cells, Kind, Link
 from .numbers import BinaryNumbers, Numbers, TextNumbers
 
 _HEADING = re.compile(rb"\$(\w{1,40})[ \t]*(?:\r\n|\n|\r)")
@@ -19,7 +19,7 @@ _NAME = re.compile(rb'^[ \t]*(\d)[ \t]+(\d{1,10})[ \t]+"([^\r\n]*)"', re.MULTILI
 
 
 def _as_bytes(data: bytes) -> bytes:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    if is_wide(data):
         return data.decode("utf-16", "replace").encode()
     return data
 
@@ -49,7 +49,7 @@ def _first_line(body: bytes) -> tuple[bytes, bytes]:
     return line[1], body[line.end() :]
 
 
-def _decode(name: bytes) -> str:
+def decoded(name: bytes) -> str:
     try:
         return name.decode()
     except UnicodeDecodeError:
@@ -83,8 +83,9 @@ class _Reader:
         self.size_bytes = int(size)
         self.byte_order = ">" if rest.startswith(b"\0\0\0\1") else "<"
         listed = _NAME.findall(sections.get("PhysicalNames", b"").replace(b"\r", b"\n"))
-        self.names = {(int(dim), int(tag)): _decode(name) for dim, tag, name in listed}
+        self.names = {(int(dim), int(tag)): decoded(name) for dim, tag, name in listed}
         self.model_dim = max((dim for dim, _ in self.names), default=0)
+        self.entity_nodes: dict[tuple[int, int], list[Ints]] = defaultdict(list)
 
     def numbers(self, name: str, body: bytes | None = None) -> Numbers:
         if name not in self.sections:
@@ -123,9 +124,7 @@ class _Reader:
                     f"a {kind.shape} uses node {nodes[~defined][0]}, which is not defined"
                 )
             cells.append(Cells(kind, np.searchsorted(tags, nodes), groups))
-        links = [pairs[np.isin(pairs, tags).all(axis=1)] for pairs in self.periodic_links()]
-        periodic: list[Ints] = [np.searchsorted(tags, pairs) for pairs in links if pairs.size]
-        return CellFile(points, cells, periodic, self.model_dim)
+        return CellFile(points, cells, [*self.periodic_links(tags)], self.model_dim)
 
     def nodes_22(self) -> tuple[Ints, Array]:
         if "ParametricNodes" in self.sections:
@@ -171,6 +170,9 @@ class _Reader:
             rows = records[:, 3:].reshape(-1, width)[:, self.binary :]
             position = position + records.size
             left = left - len(rows)
+            if n_tags > 1 and "Periodic" in self.sections:
+                for entity in np.unique(rows[:, 1]).tolist():
+                    self.entity_nodes[kind.dim, entity].append(rows[rows[:, 1] == entity, n_tags:])
             physical = rows[:, 0] if n_tags else np.zeros(len(rows), int)
             order = np.argsort(physical, kind="stable")
             for part in np.split(order, np.flatnonzero(np.diff(physical[order])) + 1):
@@ -206,24 +208,33 @@ class _Reader:
             count = numbers.count()
             rows = numbers.take(count * (1 + kind.n_nodes), "size").reshape(count, 1 + kind.n_nodes)
             left -= count
+            self.entity_nodes[dim, tag].append(rows[:, 1:])
             yield kind, groups.get((dim, tag), ()), rows[:, 1:]
         if left:
             raise numbers.damaged("does not hold as many elements as it announces")
 
-    def periodic_links(self) -> Iterator[Ints]:
+    def periodic_links(self, tags: Ints) -> Iterator[Link]:
+        """`tags` are those of the nodes, in order."""
         if "Periodic" not in self.sections:
             return
         numbers: Numbers
         if self.modern:
             numbers = self.numbers("Periodic")
-        else:  # always text; the node pairs say all that the optional matrix does
-            numbers = TextNumbers(
-                "Periodic", re.sub(rb"Affine[^\r\n]*", b"", self.sections["Periodic"])
-            )
+        else:  # always text, in which a word comes before the optional matrix
+            numbers = TextNumbers("Periodic", self.sections["Periodic"].replace(b"Affine", b"-1"))
         for _ in range(numbers.count()):
-            numbers.take(3, "int")
-            numbers.take(numbers.count() if self.modern else 0, "float")
-            yield numbers.take(2 * numbers.count(), "size").reshape(-1, 2)
+            dim, _, source = numbers.ints(3)
+            count = numbers.count()
+            matrix = np.zeros(0)
+            if self.modern or count < 0:
+                matrix = numbers.take(count if self.modern else 16, "float")
+                count = numbers.count()
+            pairs = numbers.take(2 * count, "size").reshape(-1, 2)
+            pairs = np.searchsorted(tags, pairs[np.isin(pairs, tags).all(axis=1)])
+            is_usable = matrix.size == 16 and (abs(matrix) < 1e50).all()
+            parts = [np.zeros(0, np.int64), *map(np.ravel, self.entity_nodes[dim, source])]
+            sources = np.searchsorted(tags, np.concatenate(parts))
+            yield Link(dim, pairs, matrix.reshape(4, 4) if is_usable else None, sources)
 
 
 def _kind(number: int) -> Kind:

@@ -2,62 +2,95 @@
 
 import contextlib
 import io
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._types import Ints
+from ..._paths import note_input
+from ..._types import Array, Ints
 from ...errors import MeshError
-from .cells import CellFile, Cells, Kind
+from .cells import CellFile, Cells, require_points_used
+from .endings import UNCOUNTED, meshio_read, require_whole
+from .orders import cells_of
+from .vtk import lagrange_cells
 
-# meshio orders nodes as VTK does; the lists give, for each of Gmsh's nodes, its place there.
-_HEXAHEDRON = [*range(8), 8, 11, 16, 9, 17, 10, 18, 19, 12, 15, 13, 14, 24, 22, 20, 21, 23, 25, 26]
-_KINDS: dict[str, tuple[Kind, list[int] | None]] = {
-    "vertex": (Kind("point", 1), None),
-    "line": (Kind("line", 1), None),
-    "line3": (Kind("line", 2), None),
-    "triangle": (Kind("triangle", 1), None),
-    "triangle6": (Kind("triangle", 2), None),
-    "quad": (Kind("quadrilateral", 1), None),
-    "quad8": (Kind("quadrilateral", 2, True), None),
-    "quad9": (Kind("quadrilateral", 2), None),
-    "tetra": (Kind("tetrahedron", 1), None),
-    "tetra10": (Kind("tetrahedron", 2), [*range(8), 9, 8]),
-    "hexahedron": (Kind("hexahedron", 1), None),
-    "hexahedron20": (Kind("hexahedron", 2, True), _HEXAHEDRON[:20]),
-    "hexahedron27": (Kind("hexahedron", 2), _HEXAHEDRON),
-    "wedge": (Kind("prism", 1), None),
-    "pyramid": (Kind("pyramid", 1), None),
+_SHAPES = {
+    "vertex": "point",
+    "line": "line",
+    "triangle": "triangle",
+    "quad": "quadrilateral",
+    "tetra": "tetrahedron",
+    "hexahedron": "hexahedron",
+    "wedge": "prism",
+    "pyramid": "pyramid",
 }
+_LAGRANGE = {"VTK_LAGRANGE_QUADRILATERAL": 2, "VTK_LAGRANGE_HEXAHEDRON": 3}
 _TAGS = ("gmsh:physical", "medit:ref", "su2:tag", "cell_tags", "CellEntityIds", "nastran:ref")
+_SAME_POINT = 1e-12  # of the greatest coordinate
 
 
 def read_with_meshio(path: Path) -> CellFile:
-    import meshio
-
+    require_whole(path)
+    for companion in _companions(path):
+        note_input(companion)
     chatter = io.StringIO()
     try:
         with contextlib.redirect_stdout(chatter), contextlib.redirect_stderr(chatter):
-            mesh = meshio.read(path)
+            mesh = meshio_read(path)
+    except MeshError:
+        raise
     except (Exception, SystemExit) as error:  # meshio exits, or lets any parsing error through
         reason = chatter.getvalue() if isinstance(error, SystemExit) else str(error)
         raise MeshError(f"meshio cannot read it ({' '.join(reason.split())[:200]})") from None
+    if skipped := re.search(r"cannot handle[^)]*\)?", " ".join(chatter.getvalue().split())):
+        raise MeshError(f"it has cells that meshio {skipped[0]}. Save it in Gmsh's format")
     points = np.asarray(mesh.points, float)
-    if points.ndim != 2 or points.shape[1] not in (2, 3) or not (abs(points) < 1e50).all():
-        raise MeshError("its points are not finite positions in 2D or 3D")
     cells = []
     for number, block in enumerate(mesh.cells):
-        if block.type not in _KINDS:
-            raise MeshError(f"its {block.type} cells are not supported. Save it in Gmsh's format")
-        kind, order = _KINDS[block.type]
-        nodes = np.asarray(block.data, np.int64)
-        if nodes.shape[1:] != (kind.n_nodes,) or not ((nodes >= 0) & (nodes < len(points))).all():
-            raise MeshError(f"a {block.type} cell uses a point that is not defined")
-        nodes = nodes if order is None else nodes[:, order]
-        cells.append(Cells(kind, nodes))
-        cells += [Cells(kind, nodes[rows], (name,)) for name, rows in _groups(mesh, number).items()]
-    return CellFile(points, cells)
+        whole = _cells(block.type, np.asarray(block.data, np.int64))
+        cells.append(whole)
+        cells += [
+            Cells(whole.kind, whole.nodes[rows], (name,))
+            for name, rows in _groups(mesh, number).items()
+        ]
+    if any(block.type in _LAGRANGE for block in mesh.cells):
+        numbers = _merged(points)
+        cells = [Cells(part.kind, numbers[part.nodes], part.groups) for part in cells]
+    file = CellFile(points, cells)
+    if path.suffix.lower() in UNCOUNTED:
+        require_points_used(file)
+    return file
+
+
+def _cells(label: str, nodes: Ints) -> Cells:
+    if label in _LAGRANGE:
+        return lagrange_cells(_LAGRANGE[label], nodes)
+    if (shape := _SHAPES.get(label.rstrip("0123456789"))) is None:
+        raise MeshError(f"its {label} cells are not supported. Save it in Gmsh's format")
+    return cells_of(shape, nodes)
+
+
+def _merged(points: Array) -> Ints:
+    """For each point, one that stands for all in its place: each cell may have its own."""
+    from scipy.spatial import KDTree
+
+    pairs = KDTree(points).query_pairs(_SAME_POINT * abs(points).max(), output_type="ndarray")
+    numbers = np.arange(len(points))
+    np.minimum.at(numbers, pairs.max(axis=1), pairs.min(axis=1))
+    return numbers
+
+
+def _companions(path: Path) -> list[Path]:
+    """The other files that hold its data."""
+    if path.suffix.lower() in (".node", ".ele"):
+        return [path.with_suffix(".node"), path.with_suffix(".ele")]
+    if path.suffix.lower() not in (".xdmf", ".xmf"):
+        return []
+    text = path.read_text("utf-8", "replace")
+    items = re.findall(r'Format="(?:HDF|Binary)"[^>]*>([^<]*)<', text)
+    return [path.parent / item.strip().rsplit(":/", 1)[0] for item in items]
 
 
 def _groups(mesh: Any, block: int) -> dict[str, Ints]:

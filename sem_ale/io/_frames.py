@@ -1,0 +1,145 @@
+"""A time series for ParaView: its frames, and their index."""
+
+import re
+import zlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._paths import as_path
+from .._types import Array, FilePath
+from ..errors import InputError
+from ..flow import Flow
+from ._growing import GrowingFile
+from ._vtk import attribute, document, write_vtk
+from .fields import Field, field_of, known
+from .files import contents, remove
+from .output import FileOutput, Run, Stored
+
+
+def _named_fields(fields: Any) -> dict[str, Field]:
+    if not np.iterable(fields):
+        raise InputError("fields must be a list of names, or a dict of functions")
+    if isinstance(fields, Mapping):
+        return dict(fields)
+    return {str(name): name for name in ([fields] if isinstance(fields, str) else fields)}
+
+
+class VTKWriter(FileOutput):
+    """A ParaView time series: `path` (.pvd) and, beside it, frames that also open alone.
+
+    `fields` lists names ("velocity", "pressure", "vorticity", "speed", "mesh_velocity", or that of
+    a scalar), or maps names of your own to functions of the flow. The default is the velocity, the
+    pressure and every scalar.
+    """
+
+    def __init__(
+        self,
+        path: FilePath,
+        fields: Sequence[str] | Mapping[str, Field] | None = None,
+        *,
+        overwrite: bool = False,
+    ) -> None:
+        super().__init__(as_path(path), overwrite)
+        self._chosen = None if fields is None else _named_fields(fields)
+        self._frames: list[tuple[float, float]] = []  # the time, and whether it has pieces
+
+    def _named(self, path: Path) -> Path:
+        return path if path.suffix == ".pvd" else path.with_name(f"{path.name}.pvd")
+
+    def _fields(self, flow: Flow) -> dict[str, Field]:
+        if self._chosen is None:
+            return _named_fields(["velocity", "pressure", *flow.physics.scalars])
+        return self._chosen
+
+    def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
+        for field in self._fields(flow).values():
+            known(flow, field)
+        super().on_attach(flow, restored_from)
+
+    def __call__(self, sim: Run) -> None:
+        flow = sim.flow
+        comm = flow.state.geometry.comm
+        self.open(flow)
+        if self._frames and flow.time <= self._frames[-1][0]:
+            return
+        fields = {name: field_of(flow, field) for name, field in self._fields(flow).items()}
+        write_vtk(self._frame(len(self._frames), ".vtu"), flow.mesh, fields, flow.time)
+        self._frames.append((flow.time, comm.size > 1))
+        comm.on_first(lambda: self._index.update(len(self._frames), self._entries))
+
+    def _frame(self, number: int, ending: str) -> Path:
+        return self.path.with_name(f"{self.path.stem}_{number:05d}{ending}")
+
+    def _listed(self, number: int) -> Path:
+        return self._frame(number, ".pvtu" if self._frames[number][1] else ".vtu")
+
+    def _entries(self, first: int) -> bytes:
+        """But for frames that the user has taken away."""
+        files = {number: self._listed(number) for number in range(first, len(self._frames))}
+        return "".join(
+            f'<DataSet timestep="{self._frames[number][0]!r}" file={attribute(file.name)}/>\n'
+            for number, file in files.items()
+            if file.exists()
+        ).encode()
+
+    def _files(self) -> list[Path]:
+        """The index, and the frames that would follow the kept ones."""
+        kept = len(self._frames) if self._claim.taken else 0
+        pattern = re.compile(re.escape(self.path.stem) + r"_(\d{5,})(_rank\d+)?\.p?vtu")
+        matches = [(file, pattern.fullmatch(file.name)) for file in self.path.parent.glob("*vtu")]
+        return [self.path, *(file for file, match in matches if match and int(match[1]) >= kept)]
+
+    def open(self, flow: Flow) -> None:
+        """:meta private:"""
+        if not self._claim.taken:  # any frames so far are in another writer's files
+            self._frames = []
+        super().open(flow)
+
+    def _open(self) -> None:
+        for stale in self._files()[1:]:
+            remove(stale)
+        head = document("Collection", "<Collection>").encode()
+        self._index = GrowingFile(self.path, head, b"</Collection>\n</VTKFile>\n")
+        if self._frames or self.path.exists():
+            self._index.update(len(self._frames), self._entries)
+
+    def on_finish(self, flow: Flow) -> None:
+        """:meta private:"""
+        if self._is_open:
+            self._index.finish(len(self._frames), self._entries)
+
+    def checkpoint_label(self) -> str:
+        return f"VTKWriter {self.path.name}"
+
+    def _checksum(self) -> list[float]:
+        """That of the last frame, if it is there."""
+        if not self._frames:
+            return []
+        ending = "_rank0.vtu" if self._frames[-1][1] else ".vtu"
+        data = contents(self._frame(len(self._frames) - 1, ending))
+        return [] if data is None else [zlib.crc32(data)]
+
+    def on_save(self, flow: Flow, checkpoint: Path) -> dict[str, Array]:
+        checksum = flow.state.geometry.comm.on_first(self._checksum)
+        arrays = {"frames": np.array(self._frames, float), "checksum": np.array(checksum, float)}
+        return super().on_save(flow, checkpoint) | arrays
+
+    def on_restore(self, flow: Flow, stored: Stored) -> None:
+        self._frames = [(time, split) for time, split in stored.arrays["frames"].tolist()]
+        super().on_restore(flow, stored)
+
+    def _objection(self, stored: Stored) -> str:
+        found = self._checksum()
+        if found:
+            is_ours = all(checksum in found for checksum in stored.arrays.get("checksum", ()))
+        else:
+            index = contents(self.path)
+            last = self._listed(len(self._frames) - 1).name if self._frames else None
+            is_ours = index is None or last is None or attribute(last).encode() in index
+        return "" if is_ours else "its frames are not those of the restored run"
+
+    def __repr__(self) -> str:
+        return f"VTKWriter({str(self.path)!r}: {len(self._frames)} frames)"

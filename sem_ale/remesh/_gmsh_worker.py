@@ -1,0 +1,49 @@
+"""A script: it reads a polygon as JSON, and writes the mesh that Gmsh makes of it.
+
+Gmsh has one state for a whole process, and resets its signal handlers. So it gets its own.
+"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+
+def filled(
+    corners: list[list[float]], segments: list[list[int]], loops: list[list[int]], size: float
+) -> dict[str, Any]:
+    """Points and lines are numbered from 1. In a loop, a negative line is followed backwards."""
+    import gmsh
+
+    gmsh.initialize([], False)
+    options = {"General.Terminal": 0, "Mesh.MeshSizeMax": size, "Mesh.RecombinationAlgorithm": 0}
+    for key, value in (options | {"Mesh.Smoothing": 5}).items():
+        gmsh.option.setNumber(key, value)
+    geo = gmsh.model.geo
+    for number, (x, y) in enumerate(corners, 1):
+        geo.addPoint(x, y, 0, tag=number)
+    for number, (start, end) in enumerate(segments, 1):
+        geo.mesh.setTransfiniteCurve(geo.addLine(start, end, number), 2)
+    geo.mesh.setRecombine(2, geo.addPlaneSurface([geo.addCurveLoop(loop) for loop in loops]))
+    geo.synchronize()
+    mesh = gmsh.model.mesh
+    mesh.generate(2)
+    given = [int(mesh.getNodes(0, number + 1)[0][0]) for number in range(len(corners))]
+    inner, positions, _ = mesh.getNodes(2)
+    types, _, nodes = mesh.getElements(2)
+    return {
+        "tags": [*given, *map(int, inner)],
+        "inner": [*map(float, positions)],
+        "cells": [(int(kind), [*map(int, tags)]) for kind, tags in zip(types, nodes)],
+    }
+
+
+if __name__ == "__main__":
+    answer: dict[str, Any]
+    try:
+        answer = filled(**json.load(sys.stdin))
+    except (ImportError, OSError) as error:
+        answer = {"missing": str(error)}
+    except Exception as error:  # Gmsh raises nothing more specific
+        answer = {"error": str(error)}
+    Path(sys.argv[1]).write_text(json.dumps(answer))
