@@ -17,7 +17,7 @@ from ..space.constraints import KINK
 from ..space.faces import unit
 from ..space.geometry import Geometry
 from ..space.lines import ContactLine
-from ..space.reference import corner_points, lobatto_interpolation, reference
+from ..space.reference import corner_points, lobatto_interpolation, reference, side_points
 from ._kinks import SHARPEST
 from .shapes import WallShape
 
@@ -54,6 +54,10 @@ class Rounding:
         self._off_wall = ~np.isin(self._surface.nodes, np.union1d(faces.nodes, fixed))
         rim = np.concatenate([faces.nodes, fixed, self._surface.nodes])
         self._blend_inside = blender(nodes, nodes.marked(rim), nodes.dim)
+        self._from_edges = None
+        if nodes.dim == 3:
+            edges = nodes.marked(faces.index[:, side_points(2, nodes.order + 1)])
+            self._from_edges = blender(nodes, edges | nodes.marked(fixed), nodes.dim)
         self._vertices = nodes.marked(faces.index[:, corner_points(faces.dim - 1, nodes.order + 1)])
         leading = self._vertices | nodes.marked(np.union1d(line.nodes, fixed))
         self._from_vertices = blender(nodes, leading, nodes.dim)
@@ -73,10 +77,23 @@ class Rounding:
         # Each face is led by its vertices, or nodes would bunch up behind one that turns a corner.
         moves = self._from_vertices(moves)
         normals, lacks = self._rounded(time, start + moves[:, faces.index], means)
-        moves[:, faces.nodes] += self._meeting(normals, lacks, tangents)
+        moves[:, faces.nodes] += self._within_faces(
+            self._meeting(normals, lacks, tangents), normals
+        )
         shifts = before.points + moves - points
         shifts[:, self._fixed] = 0
         points += self._blend_inside(self._along_surface(before, self._blend(shifts)))
+
+    def _within_faces(self, shifts: Array, normals: Array) -> Array:
+        """In 3D, let the inside of each face go along with its edges, which another wall may bend."""
+        if self._from_edges is None:
+            return shifts
+        faces = self._faces
+        whole = np.zeros((faces.dim, faces.space.count))
+        faces.put(shifts, whole)
+        extra = faces.pick(self._from_edges(whole)) - shifts
+        across = unit(faces.assemble(normals))
+        return shifts + extra - across * (across * extra).sum(axis=0)
 
     def _along_surface(self, geometry: Geometry, shifts: Array) -> Array:
         """Take out, in place, whatever would change the shape of the free surface."""
