@@ -134,6 +134,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: log.warning("warning: %s", message)
+            parallel.world()
             options.command(options)
     except KeyboardInterrupt:
         return 130

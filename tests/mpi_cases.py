@@ -1,8 +1,11 @@
 """Run by test_mpi.py on any number of ranks: mpi_cases.py folder case."""
 
 import json
+import multiprocessing
 import pickle
+import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -11,6 +14,7 @@ import workloads
 from own_physics import Blowing, Drag, RoughBed, Windy
 from support import everywhere
 from test_checkpoints import chamfer, creeping_drop, heated, overhang, paint
+from test_walls_in_meshes import baffled, faceted
 
 import sem_ale as sa
 
@@ -161,6 +165,47 @@ def threaded():
         sim.add(lambda sim: errors.append(pool.submit(lambda: sim.flow.dissipation).exception()))
         sim.run(0.02)
     print(json.dumps([str(error) for error in errors]))
+
+
+def children():
+    command = [sys.executable, "-c", "import sem_ale as sa; print(sa.parallel.ranks())"]
+    if sa.parallel.rank() == 0:
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            print([int(subprocess.check_output(command)), pool.apply(sa.parallel.ranks)])
+
+
+def leaving():
+    how = sys.argv[3]
+    mesh = workloads.unit_tank(2, 2, 3)
+    if sa.parallel.rank() == 1 and how != "finalizing":
+        raise SystemExit("no input" if how == "status" else 0)
+    if how in ("early", "finalizing"):
+        time.sleep(1.5 * (sa.parallel.rank() == 0))
+        print('"done"')
+    else:
+        print(mesh.to_nodes(mesh.coords) if how == "exchange" else mesh.volume)
+    if how == "finalizing":
+        sys.modules["mpi4py.MPI"].Finalize()
+
+
+def saving():
+    sim = sa.Simulation(*workloads.slosh2d(3, 4))
+    sim.add(lambda sim: 1 / (sim.steps != 3 or str(sa.parallel.rank()) not in sys.argv[3]))
+    sim.add(sa.Checkpoints(Path(sys.argv[1], "state.h5")))
+    sim.run(1)
+
+
+def refined():
+    sim = sa.Simulation(*workloads.slosh2d(4, 6))
+    sim.restore(Path(sys.argv[1], "state.h5"))
+    print(json.dumps([sim.steps, sim.flow.mesh.order, sim.flow.kinetic_energy]))
+
+
+def walls():
+    mesh = baffled((4, 4), lambda y: y < 0.5)
+    flow = workloads.tank(mesh, gravity=(0.1, -1))
+    disc = faceted(sa.Mesh.ball(2, 1, 4, 2)).rounded("surface")
+    print(json.dumps([*measured(tight(flow, 0.02), 10), mesh.fused().n_nodes, disc.volume]))
 
 
 def crowded():

@@ -114,7 +114,7 @@ def test_scalars_rotation_and_terms_in_a_case(tmp_path):
         ("diffusivity = 0.01", "", "'diffusivity' is missing"),
         ('"1 - x"', '"1 - t"', "flow.scalars.T.initial: the formula"),
         ("right = 0", "rigth = 0", "Did you mean 'right'"),
-        ('"Flux"', '"flux"', "Did you mean 'Flux'"),
+        ('"Flux"', '"Flx"', "Did you mean 'Flux'"),
         ("outward", "inward", "Did you mean 'outward'"),
         ('"T * y"', '"S * y"', "flow.terms.screen.acceleration: the formula"),
         ("[constants]", "[constants]\nu = 2", "'u' would have two meanings"),
@@ -159,7 +159,19 @@ def test_results_are_kept_unless_asked(tmp_path, capsys):
             "line 21, simulaton: unknown key. Did you mean 'simulation'?",
         ),
         ("motion =", "motoin =", "line 16, flow.boundaries.top.motoin: unknown key. Did you mean"),
-        ('left = "Slip"', 'left = "slip"', "Did you mean 'Slip'?"),
+        ('left = "Slip"', 'left = "Slipp"', "Did you mean 'Slip'?"),
+        ("1e-3", ".001", "a digit before its point"),
+        ("1e-3", "1.e-3", "a digit after its point"),
+        ("1e-3", "0,001", "decimals with a point"),
+        ("1e-3", "1/1000", "in quotes"),
+        ('left = "Slip"', "left = Slip", "Put a name in quotes"),
+        ('"vertical"', "vertical", "Put a name in quotes"),
+        ('left = "Slip"', "left = \u201cSlip\u201d", "straight quotes"),
+        ("dt = 0.02", "remesh = False", "lower case"),
+        ("dt = 0.02", 'dt = "adaptiv"', "Did you mean 'adaptive'?"),
+        ("[0, -1]", "(0, -1)", "square brackets"),
+        ("cos(pi * x)", "cos(2 pi x)", "write * for each product"),
+        ("[flow]", "[flow]\nViscosity = 1", "given twice"),
         ('left = "Slip"', 'lfet = "Slip"', "line 17, flow.boundaries.lfet"),
         ('left = "Slip"', "", "no condition is given for the boundary 'left'"),
         ("1e-3", "-1", "line 12, flow.viscosity: viscosity must not be negative"),
@@ -237,6 +249,45 @@ def test_a_mesh_file_with_names_and_periodic_sides(tmp_path):
         "pipe",
         "walls",
     }
+
+
+def test_fixed_words_in_any_case_and_a_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    assert run(tmp_path, CASE.replace("dt = 0.02", "")) == 0
+    changes = {
+        "dt = 0.02": 'DT = "Adaptive"\npressure = "COUPLED"\nremesh = "True"',
+        'type = "FreeSurface"': 'Type = "freesurface"',
+        '"vertical"': '"Vertical"',
+        '"Slip"': '"slip"',
+        "[flow]": '[flow]\nmesh_motion = "Auto"',
+        "cos(pi": "COS(Pi",
+        "out/": "~/",
+    }
+    text = CASE
+    for old, new in changes.items():
+        text = text.replace(old, new)
+    assert run(tmp_path, text, "--overwrite") == 0
+    first, second = ((tmp_path / name / "gauges.csv").read_bytes() for name in ("out", "home"))
+    assert first == second
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("0.1  # one part\n + 5  # another", 5.1),
+        ("where(0 < t < 1, 1, 0) + 2 * (1 < 2 <= t) + 4 * (t == 0.5) + 8 * (t != 0.5)", 5),
+        ("not t > 1", 1),
+        ("\u00b5 \u2212 \u03bc / 3", 2),
+    ],
+)
+def test_formulas_as_people_type_them(text, value):
+    assert Formula(text, "t", {"\u00b5": 3})(0.5) == value
+
+
+@pytest.mark.filterwarnings("ignore::sem_ale.SemAleWarning")
+def test_a_step_longer_than_the_run_still_runs(tmp_path, capsys):
+    assert run(tmp_path, CASE.replace("dt = 0.02", "dt = 1e9")) == 0
+    assert "Reached t = 0.1 " in capsys.readouterr().out
 
 
 def test_formulas_are_arithmetic():

@@ -167,3 +167,42 @@ def test_a_sudden_start_with_long_viscous_steps_is_not_an_instability():
     lid = {"top": (1, 0)} | dict.fromkeys(["left", "right", "bottom"], (0, 0))
     stokes = sa.solvers.solve_stokes(creeping.mesh, lid).velocity
     assert np.allclose(creeping.velocity, stokes, 0, 1e-3)
+
+
+@pytest.mark.parametrize("name", ["gravity", "viscosity", "force", "velocity", "boundaries"])
+def test_the_physics_cannot_be_assigned(name):
+    flow = workloads.slosh2d(1, 3)[0]
+    with pytest.raises(sa.InputError, match="new Flow") as caught:
+        setattr(flow, name, (0, -9.81))
+    assert isinstance(caught.value, AttributeError)
+    flow.label = "the user's own"
+    with pytest.raises(sa.InputError, match="tolerance cannot be changed"):
+        sa.Simulation(flow).tolerance = 1e-3
+
+
+def test_what_cannot_work_is_refused_at_set_up(tmp_path):
+    flow = workloads.slosh2d(2, 3)[0]
+    periodic = workloads.tank(sa.Mesh.box([(0, 1), (-1, 0)], 3, 3, periodic=[0]))
+    halves = flow.mesh.with_names({"oily": lambda x, y: (y > -0.1) & (x > 0.5)}, rename=True)
+    uneven = flow.boundaries | {"oily": sa.FreeSurface(0.1)}
+    attempts = {
+        "not periodic": lambda: sa.Simulation(periodic, remesh=sa.GmshMesher()),
+        "2D": lambda: sa.Simulation(workloads.slosh3d(1, 3)[0], remesh=sa.GmshMesher()),
+        "too small": lambda: sa.Simulation(flow, remesh=sa.GmshMesher(1e-4)),
+        "size 1e-300": lambda: sa.GmshMesher(1e-300)(flow.mesh),
+        "the present mesh": lambda: sa.Simulation(flow, remesh=lambda: None),
+        "the simulation": lambda: sa.Simulation(flow).add(lambda: None),
+        "the flow": lambda: sa.Series({"q": lambda flow, t: t}),
+        "differ in tension": lambda: sa.Flow(halves, 1, uneven),
+        "must be a dict": lambda: sa.write_vtk(tmp_path / "a", flow.mesh, flow.mesh.coords[0]),
+    }
+    for message, attempt in attempts.items():
+        with pytest.raises(sa.InputError, match=message):
+            attempt()
+
+
+def test_models_may_be_switched_and_there_may_be_no_terminal(monkeypatch):
+    monkeypatch.setattr("sys.stderr", None)
+    flow = workloads.slosh2d(1, 3, relaxation=False, eddy_viscosity=True)[0]
+    sa.Simulation(flow, 0.01).run(0.02, progress=True)
+    assert (flow.physics.relaxation, flow.physics.eddy_viscosity) == (None, sa.Vreman())

@@ -98,3 +98,39 @@ def test_the_command_line(tmp_path):
     assert first.returncode == 0 and first.stdout.count("Reached t = 0.1") == 1
     assert again.returncode != 0 and again.stderr.count("already exists") == 1
     assert "Traceback" not in again.stderr
+
+
+def test_a_launcher_that_mpi_does_not_know_is_refused(tmp_path):
+    (tmp_path / "case.toml").write_text(CASE, "utf-8")
+    command = [sys.executable, "-m", "sem_ale", "run", tmp_path / "case.toml"]
+    environment = os.environ | {"SLURM_STEP_NUM_TASKS": "2"}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.stderr.startswith("error: The launcher started 2 ranks, but MPI sees 1")
+    assert done.returncode == 1 and os.listdir(tmp_path) == ["case.toml"]
+
+
+def test_a_ranks_children_are_serial():
+    assert result_of(2, ".", "children") == [1, 1]
+
+
+@pytest.mark.parametrize("how", ["status", "quietly", "exchange"])
+def test_a_rank_that_exits_ends_the_job(how):
+    done = script(2, ".", "leaving", how)
+    assert done.returncode != 0 and done.stderr.count("Rank 1 has exited") == 1
+
+
+@pytest.mark.parametrize("how", ["early", "finalizing"])
+def test_a_rank_may_finish_before_the_others(how):
+    assert result_of(2, ".", "leaving", how) == "done"
+
+
+@pytest.mark.parametrize("failing", ["1", "01"])
+def test_a_failed_callback_leaves_a_checkpoint(tmp_path, failing):
+    done = script(2, tmp_path, "saving", failing)
+    assert done.returncode != 0 and done.stderr.count("ZeroDivisionError") == 1
+    assert result_of(2, tmp_path, "refined") == pytest.approx(result_of(1, tmp_path, "refined"))
+    assert result_of(1, tmp_path, "refined")[:2] == [3, 6]
+
+
+def test_ranks_agree_on_baffles_and_facets():
+    assert result_of(3, ".", "walls") == pytest.approx(result_of(1, ".", "walls"), abs=1e-9)

@@ -183,6 +183,16 @@ def test_plots_take_and_return_axes(dim, tmp_path):
     plt.close("all")
 
 
+def test_odd_names_keep_their_column_and_their_legend(tmp_path):
+    sim = small()
+    gauges = sim.add(sa.Gauges({"_wall": 0.1, "a\rb": 0.5}, tmp_path / "g.csv"))
+    sim.step()
+    with (tmp_path / "g.csv").open(newline="") as stream:
+        assert next(csv.reader(stream)) == ["time", "_wall", "a\rb"]
+    assert sa.plot.gauges(gauges).get_legend().get_texts()[0].get_text() == "_wall"
+    plt.close("all")
+
+
 def test_plots_are_smooth_inside_elements():
     disc = sa.Mesh.ball(2, 1, 1, 6)
     points = np.concatenate(sa.plot.mesh(disc).collections[0].get_segments())

@@ -3,7 +3,7 @@ import warnings
 import meshio
 import numpy as np
 import pytest
-from support import ROOT, everywhere, gmsh_or_skip, mutations
+from support import ROOT, everywhere, mutations
 from workloads import MESHES
 
 import sem_ale as sa
@@ -162,15 +162,6 @@ def test_missing_and_huge_files(tmp_path, monkeypatch):
     monkeypatch.setattr("sem_ale._limits.MAX_MESH_BYTES", 100)
     with pytest.raises(sa.MeshError, match="limit"):
         read(tmp_path, OLD)
-
-
-@pytest.fixture
-def gmsh():
-    module = gmsh_or_skip()
-    module.initialize([], False, interruptible=False)
-    module.option.setNumber("General.Terminal", 0)
-    yield module
-    module.finalize()
 
 
 def test_node_orders_are_gmshs_own(gmsh):

@@ -15,12 +15,13 @@ from .._types import Array, Mask
 from ..space.faces import unit
 from ..space.geometry import Geometry
 from ..space.lines import ContactLine
-from .rules import ROLLING_ANGLE
 from .shapes import WallShape
 
 LIP = math.radians(150)  # a wall that a surface first meets at more than this ends there
 _STICKING_LIMIT = math.radians(150)  # lower, as such a point rolls all the time
-_LIMIT_IN_3D = math.radians(162)  # where no new topology can save a flat corner
+# By dimension. Truly it is 180 degrees, but there the element in the corner would be degenerate;
+# and in 3D no new topology can save it.
+_SLIDING_LIMITS = {2: math.radians(171), 3: math.radians(162)}
 _NEARLY_ROLLING = math.radians(120)
 _WELL_BEYOND = math.radians(3)  # so that a new mesh surely finds the angle beyond it too
 # The angle nears its limit at this multiple of the rate at which the surface crosses its face;
@@ -50,15 +51,12 @@ class Rolling:
     """
 
     def __init__(
-        self, geometry: Geometry, line: ContactLine, shape: WallShape, limit: float, sticks: bool
+        self, geometry: Geometry, line: ContactLine, shape: WallShape, least: float, sticks: bool
     ) -> None:
         self.line = line
         self.sticks = sticks
         self._edges = edges = line.on_surface
-        if sticks:
-            limit = _STICKING_LIMIT
-        elif geometry.dim == 3 and limit == ROLLING_ANGLE:
-            limit = _LIMIT_IN_3D
+        limit = _STICKING_LIMIT if sticks else max(least, _SLIDING_LIMITS[geometry.dim])
         self._margin = math.pi - limit
         self._least_margin = min(_LEAST_MARGIN, self._margin) if sticks else self._margin
         self._along = (edges.faces.reference.nodes + 1) / 2
@@ -118,8 +116,9 @@ class Rolling:
 
         normals = edges.rays(unit(faces.normals(geometry)))
         sines = np.maximum((axes[0] * normals[..., 0]).sum(axis=0), 0)
-        # How far each chord turns, for a swell of the face that has no net volume.
-        leverage = 4 - 3 * along
+        # How far each chord turns, for a swell of the face with no net volume and no moment. One
+        # with a moment would lift fluid up a sloping surface, and add to its energy.
+        leverage = 9 - 18 * along + 10 * along**2
         shapes = sines[..., None] * (1 - along * leverage) * normals
         shapes[..., 0] = axes[0]
 

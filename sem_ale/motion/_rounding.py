@@ -85,7 +85,7 @@ class Rounding:
         points += self._blend_inside(self._along_surface(before, self._blend(shifts)))
 
     def _within_faces(self, shifts: Array, normals: Array) -> Array:
-        """In 3D, let the inside of each face go along with its edges, which another wall may bend."""
+        """In 3D, the inside of each face goes along with its edges, which another wall may bend."""
         if self._from_edges is None:
             return shifts
         faces = self._faces

@@ -1,6 +1,5 @@
 """What each boundary asks of the mesh."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
@@ -10,8 +9,6 @@ from ..space.faces import Faces, union
 from ..space.nodes import Nodes
 
 SURFACE_MOTIONS = ("normal", "vertical", "lagrangian")
-# Truly it is 180 degrees, but there the element in the corner would be degenerate.
-ROLLING_ANGLE = math.radians(171)
 
 
 @dataclass(frozen=True)
@@ -20,7 +17,7 @@ class MeshRule:
     "sliding" one, and mark where fluid passes on an "open" one. A wall may have a `displacement`.
 
     kin             the first of the walls that have the same condition, and so may act as one
-    greatest_angle  the contact angle at which a surface rolls on, and wets more of the wall
+    greatest_angle  a contact angle that the surface must be let to reach before it rolls on
     is_inlet        whether the velocity through it is given
     """
 
@@ -31,7 +28,7 @@ class MeshRule:
     displacement: Function | None = None
     pins_surface: bool = False
     kin: str | None = None
-    greatest_angle: float = ROLLING_ANGLE
+    greatest_angle: float = 0.0
     is_inlet: bool = False
 
 

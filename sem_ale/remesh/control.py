@@ -225,6 +225,6 @@ class Remesher:
         try:
             after = self.remeshed(state, step)
         except RemeshError as error:
-            raise RemeshError(f"{tangle} Remeshing failed: {error}.") from None
+            raise RemeshError(f"{tangle} Remeshing failed: {str(error).rstrip('.')}.") from None
         events.append(Event("the step would have tangled the mesh", state, after))
         return after

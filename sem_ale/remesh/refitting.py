@@ -61,10 +61,10 @@ def refitted(
             "remeshed, and its format does not say which mesh it began on."
         )
         return None
-    if (apart := _apart(mesh, design)) == []:
+    if (apart := _apart(mesh, design, surfaces)) == []:
         return _following(mesh, design, present, surfaces), mesh.points
-    if _apart(mesh, present) == []:
-        return mesh, mesh.points
+    if _apart(mesh, present, surfaces) == []:
+        return _following(mesh, present, present, surfaces), mesh.points
     if _match(ours, began_on, "vertices") and mesh.nodes.order != began_on["nodes"][0]:
         target = present.at_order(mesh.nodes.order)  # a topology that the run has made since
         return target, design.at_order(mesh.nodes.order).points
@@ -82,26 +82,28 @@ def _size(geometry: Geometry) -> str:
     return f"{len(geometry.topology.cells):,} elements of order {geometry.nodes.order}"
 
 
-def _misses(points: Array, faces: Faces, geometry: Geometry) -> tuple[Array, Array]:
+def _misses(
+    points: Array, faces: Faces, geometry: Geometry, extend: bool = False
+) -> tuple[Array, Array]:
     """The vectors to some points (dim, n) from the nearest faces, and those faces' sizes."""
     index = PatchIndex(faces.patches(geometry))
-    patches, _, misses, _ = index.find(points.T, np.inf)
+    patches, _, misses, _ = index.find(points.T, np.inf, extend=extend)
     return misses.T, index.sizes[patches]
 
 
-def _apart(first: Geometry, second: Geometry) -> list[str]:
-    """The boundaries in which two meshes differ."""
+def _apart(first: Geometry, second: Geometry, surfaces: list[str]) -> list[str]:
+    """The boundaries in which two meshes differ. A wall that is wet further up is the same wall."""
 
     def covers(one: Geometry, other: Geometry, name: str) -> bool:
         points = faces_of(other.nodes, name).patches(other).reshape(other.dim, -1)
-        misses, sizes = _misses(points, faces_of(one.nodes, name), one)
+        misses, sizes = _misses(points, faces_of(one.nodes, name), one, name not in surfaces)
         return bool((np.linalg.norm(misses, axis=0) < _SAME_SHAPE * sizes).all())
 
     names = [name for name in first.topology.boundaries if name in second.topology.boundaries]
     apart = [n for n in names if not (covers(first, second, n) and covers(second, first, n))]
     volumes = [geometry.body_volumes().sum() for geometry in (first, second)]
     if not apart and abs(volumes[0] / volumes[1] - 1) > _SAME_SHAPE:
-        return ["its periodic sides"]
+        return ["the volume"]
     return apart
 
 

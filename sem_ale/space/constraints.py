@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import kernels
-from .._types import Array, Ints
+from .._types import Array, Ints, Mask
 from .baffles import touching_faces
 from .faces import Faces, unit
 from .geometry import Geometry
@@ -26,17 +26,21 @@ def fixing(nodes: Nodes, fixed: Ints, rows: int) -> kernels.Constraints:
     )
 
 
-def _knife_edges(faces: Faces, geometry: Geometry, normals: Array) -> Array | float:
-    """Both sides of a thin baffle meet at its free edge. This holds their nodes on that edge."""
-    if not touching_faces(geometry).size:
-        return 0.0
-    normals = normals * faces.among(touching_faces(geometry))[:, None]
+def _knife_edges(faces: Faces, geometry: Geometry, normals: Array) -> Mask | None:
+    """Which nodes are on the free edge of a thin baffle, where its two sides meet."""
+    if not (touching := touching_faces(geometry)).size:
+        return None
+    normals = normals * faces.among(touching)[:, None]
     counts = faces.assemble((normals * normals).sum(axis=0))
-    sharp = np.linalg.norm(faces.assemble(normals), axis=0) < _CANCELLED * counts
-    edges = Edges(faces, faces.nodes[sharp])
+    return np.linalg.norm(faces.assemble(normals), axis=0) < _CANCELLED * counts
+
+
+def _holding_on_edge(faces: Faces, geometry: Geometry, marked: Mask) -> Array:
+    """(nodes, dim, dim): holds the marked nodes on the edge that they make up."""
+    edges = Edges(faces, faces.nodes[marked])
     across = unit(edges.conormals(geometry))
     held = np.zeros((faces.nodes.size, faces.dim, faces.dim))
-    held[sharp] = edges.assemble(across[:, None] * across).T
+    held[marked] = edges.assemble(across[:, None] * across).T
     return held
 
 
@@ -61,7 +65,10 @@ class SlipDirections:
         self.dim = faces.dim
         if normals is None:
             normals = unit(faces.normals(geometry))
-        self._seams = seams = seams + _knife_edges(faces, geometry, normals)
+        self._knife = _knife_edges(faces, geometry, normals)
+        if self._knife is not None:
+            seams = seams + _holding_on_edge(faces, geometry, self._knife)
+        self._seams = seams
         spread = np.linalg.eigvalsh(faces.assemble(normals[:, None] * normals).T + seams)
         self.set_counts((spread > np.tan(angle / 2) ** 2 * spread[:, -1:]).sum(axis=1))
 
@@ -87,7 +94,10 @@ class SlipDirections:
             spreads = self._edge_halo.sum(sums).T.copy().reshape(-1, 3, 3)
             if isinstance(self._seams, np.ndarray):
                 spreads += self._seams[self._edge]
-        return kernels.slip_projectors(self.faces.assemble(normals), self.counts, spreads)
+        sums = self.faces.assemble(normals)
+        if self._knife is not None:  # what is left of opposite normals is only rounding
+            sums[:, self._knife] = 0
+        return kernels.slip_projectors(sums, self.counts, spreads)
 
     def matching(self, geometry: Geometry, projectors: Array, velocity: Array) -> Array:
         """(dim, nodes): the constrained part of a velocity that follows the faces' own."""

@@ -12,7 +12,7 @@ from ... import _checks
 from ..._types import Array, Function, Ints
 from ..._warnings import warn
 from ...errors import InputError, ResolutionWarning
-from ...motion.rules import ROLLING_ANGLE, MeshRule
+from ...motion.rules import MeshRule
 from ...space.geometry import Geometry
 from ..instant import Instant
 from ..terms.base import DiscreteTerm
@@ -114,7 +114,7 @@ class SlidingWall(Wall):
     def mesh_rule(self, name: str, faces: Ints) -> MeshRule:
         angles = [math.pi if callable(angle) else angle for angle in self._angles().values()]
         beyond = (math.pi + max(angles, default=0.0)) / 2
-        return replace(super().mesh_rule(name, faces), greatest_angle=max(ROLLING_ANGLE, beyond))
+        return replace(super().mesh_rule(name, faces), greatest_angle=beyond)
 
     def own_terms(self, boundary: Boundary) -> list[DiscreteTerm]:
         terms: list[DiscreteTerm] = []

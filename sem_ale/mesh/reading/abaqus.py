@@ -32,6 +32,7 @@ _SIDES = {
     "tetrahedron": "012 031 132 230",
     "hexahedron": "0123 4765 0451 1562 2673 3740",
 }
+_ENTITY = re.compile(r"(Line|Surface)\d+")  # Gmsh names every curve so, whether it is a wall or not
 _PAIRED = ("PART", "INSTANCE", "ASSEMBLY")
 _GENERATING = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
 
@@ -187,7 +188,11 @@ def _named_cells(scope: _Scope) -> Iterator[tuple[_Scope, Cells]]:
     for key, members in scope.sets["ELSET"].items():
         for owner, labels in members:
             for cells, rows in owner.cells_with(labels):
-                yield owner, Cells(cells.kind, cells.nodes[rows], (scope.spellings[key],))
+                name = scope.spellings[key]
+                yield (
+                    owner,
+                    Cells(cells.kind, cells.nodes[rows], (name,), bool(_ENTITY.fullmatch(name))),
+                )
     for surface in scope.surfaces:
         by_side: dict[tuple[_Scope, str], list[Ints]] = defaultdict(list)
         for word, side, *_ in ([*row, ""] for row in surface.rows):

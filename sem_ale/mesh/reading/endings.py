@@ -31,7 +31,7 @@ def require_whole(path: Path) -> None:
     if suffix not in (*_LAST_WORDS, ".vtk", ".stl", ".node", ".ele"):
         return
     data = path.read_bytes()
-    if path.suffix.lower() == ".gz":
+    if data.startswith(b"\x1f\x8b"):
         data = gzip.decompress(data)
     if suffix in _LAST_WORDS and not re.search(_LAST_WORDS[suffix], data[-_TAIL:]):
         raise _cut_short("it lacks its closing line")

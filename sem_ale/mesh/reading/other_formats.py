@@ -37,7 +37,11 @@ def read_with_meshio(path: Path) -> CellFile:
         note_input(companion)
     chatter = io.StringIO()
     try:
-        with contextlib.redirect_stdout(chatter), contextlib.redirect_stderr(chatter):
+        with (
+            contextlib.redirect_stdout(chatter),
+            contextlib.redirect_stderr(chatter),
+            np.errstate(all="ignore"),
+        ):
             mesh = meshio_read(path)
     except MeshError:
         raise
