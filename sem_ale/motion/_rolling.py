@@ -116,9 +116,9 @@ class Rolling:
 
         normals = edges.rays(unit(faces.normals(geometry)))
         sines = np.maximum((axes[0] * normals[..., 0]).sum(axis=0), 0)
-        # How far each chord turns, for a swell of the face with no net volume and no moment. One
-        # with a moment would lift fluid up a sloping surface, and add to its energy.
-        leverage = 9 - 18 * along + 10 * along**2
+        # How far each chord turns, for a swell of the face that has no net volume. On a wall that
+        # slips it has no moment either, or it would lift fluid up a wave and add to its energy.
+        leverage = 4 - 3 * along if self.sticks else 9 - 18 * along + 10 * along**2
         shapes = sines[..., None] * (1 - along * leverage) * normals
         shapes[..., 0] = axes[0]
 
