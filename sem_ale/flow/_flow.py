@@ -12,7 +12,7 @@ from .._pickling import Shared
 from .._types import Array
 from ..errors import InputError
 from ..mesh import Mesh
-from ..mesh.checks import checked_geometry, node_vectors
+from ..mesh.checks import as_called, checked_geometry, node_vectors
 from ..motion.choice import require_as_chosen
 from ..space.location import as_points
 from ._named_faces import warn_if_faceted, without_idle_baffles
@@ -78,7 +78,8 @@ class Flow(Shared):
         relaxation: Relaxation | None = _STABILISATION,
         eddy_viscosity: Vreman | None = None,
     ) -> None:
-        given = without_idle_baffles(_checks.instance("mesh", mesh, Mesh), boundaries).geometry
+        mesh = as_called(_checks.instance("mesh", mesh, Mesh), boundaries)
+        given = without_idle_baffles(mesh, boundaries).geometry
         # A copy, so that the user's mesh does not keep our metric terms alive.
         mesh = Mesh(given.moved(given.points))
         geometry = checked_geometry(mesh, 2)

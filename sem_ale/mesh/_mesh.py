@@ -134,7 +134,7 @@ class Mesh:
     @property
     def boundary_names(self) -> tuple[str, ...]:
         """The names that boundary conditions refer to."""
-        return tuple(self._topology.boundaries)
+        return tuple(self._topology.listed)
 
     @cached_property
     def volume(self) -> float:

@@ -5,6 +5,7 @@ from typing import Any
 
 from .. import _checks
 from ..mesh import Mesh
+from ..mesh.checks import as_called
 from ..solvers import StokesSolution, solve_stokes
 
 
@@ -17,6 +18,7 @@ def stokes_mesh_velocity(
     those in `sliding`, and all others are at rest. The result's `velocity` is w.
     """
     _checks.instance("moving", moving, Mapping)
-    names = _checks.instance("mesh", mesh, Mesh).boundary_names
-    at_rest = {name: (0,) * mesh.dim for name in names if name not in [*moving, *sliding]}
+    called = [*moving, *([sliding] if isinstance(sliding, str) else sliding)]
+    mesh = as_called(_checks.instance("mesh", mesh, Mesh), called)
+    at_rest = {name: (0,) * mesh.dim for name in mesh.boundary_names if name not in called}
     return solve_stokes(mesh, {**at_rest, **moving}, sliding=sliding, tolerance=tolerance)

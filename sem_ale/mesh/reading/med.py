@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import MeshError
+from ...space.topology import Alias
 from .cells import CellFile, Cells
 from .msh import decoded
 from .orders import VTK_NODES, cells_of
@@ -47,9 +48,8 @@ def read_med(path: Path) -> CellFile:
             whole = cells_of(_SHAPES[code[:2]], _table(block["NOD"]).astype(np.int64) - 1, _NODES)
             family = block["FAM"][()] if "FAM" in block else np.zeros(len(whole.nodes), int)
             for number in np.unique(family).tolist():
-                cells.append(
-                    Cells(whole.kind, whole.nodes[family == number], groups.get(number, ()))
-                )
+                labels = (*groups.get(number, ()), Alias(number)) if number else ()
+                cells.append(Cells(whole.kind, whole.nodes[family == number], labels))
     return CellFile(points, cells)
 
 

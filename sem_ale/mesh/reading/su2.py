@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._text import lines_of
 from ...errors import MeshError
+from ...space.topology import Alias
 from .cells import CellFile, Cells
 from .orders import cells_of
 from .vtk import SHAPES
@@ -23,21 +24,23 @@ def read_su2(path: Path) -> CellFile:
     lines = filter(None, (line.partition("%")[0].strip() for line in text))
     counts: dict[str, int] = {}
     cells: list[Cells] = []
-    names = []
+    names: tuple[str, ...] = ()
+    number = 0
     points = None
     for line in lines:
         key, is_setting, value = (part.strip() for part in line.partition("="))
         if not is_setting and (not counts or (key[:1].isdigit() and "FFD_NBOX" not in counts)):
             raise MeshError(f"it has {line[:40]!r} where a keyword belongs")
         if key == "MARKER_TAG":
-            names.append(value)
+            number = int(value) if value.isdecimal() else number + 1
+            names = (value,) if value == str(number) else (value, Alias(number))
         elif key in ("NDIME", "NZONE", "NELEM", "NPOIN", "NMARK", "MARKER_ELEMS", "FFD_NBOX"):
             counts[key] = int(value.split()[0])
         if key == "NPOIN":
             rows = _rows(lines, key, counts[key])
             points = np.array([row[: counts["NDIME"]] for row in rows], float)
         elif key in ("NELEM", "MARKER_ELEMS"):
-            cells += _cells(_rows(lines, key, counts[key]), () if key == "NELEM" else (names[-1],))
+            cells += _cells(_rows(lines, key, counts[key]), () if key == "NELEM" else names)
             counts["markers"] = counts.get("markers", 0) + (key == "MARKER_ELEMS")
         elif key == "NZONE" and counts[key] > 1:
             raise MeshError("it has several zones. Save the fluid's zone alone")
