@@ -13,8 +13,9 @@ run: $(VENV)/.built
 test: $(VENV)/.test
 	$(PYTEST) -m "not slow and not mpi"
 
+# ONLY=cavity runs the tests with that in their name.
 validate: $(VENV)/.test
-	$(PYTEST) -m slow
+	$(PYTEST) -m "slow or figure" -k "$(ONLY)"
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -31,15 +31,30 @@ def sine(x, y):
     return 0, np.sin(2 * np.pi * x)
 
 
-def volume_change(order):
-    """Move the top edge of a square to a sine, and return the relative change of its volume."""
-    square = sa.Mesh.box([(0, 1), (0, 1)], (4, 4), order)
-    if order == 1:  # there is no pressure grid, so blend instead
-        return square.curved("top", lambda x, y: (x, y + 0.05 * sine(x, y)[1])).volume - 1
-    for _ in range(5):
-        w = sa.stokes_mesh_velocity(square, {"top": sine}, tolerance=1e-6).velocity
-        square = square.mapped(lambda x, y, w=w: (x + 0.01 * w[0], y + 0.01 * w[1]))
-    return square.volume - 1
+def element_volumes(mesh):
+    return mesh.integrate(np.eye(mesh.n_elements)[..., None, None] + 0 * mesh.coords[0])
+
+
+def stokes_motion(square):
+    return sa.stokes_mesh_velocity(square, {"top": sine}, tolerance=1e-13).velocity
+
+
+def moved(mesh, by):
+    return mesh.mapped(lambda x, y: (x + by[0], y + by[1]))
+
+
+def volume_changes(order, motion=stokes_motion):
+    """Move the top edge of a square to a sine. Return the relative changes of volume.
+
+    Any motion keeps that of the whole square, which only its boundary decides. Only one that is
+    free of divergence keeps each element's.
+    """
+    first = sa.Mesh.box([(0, 1), (0, 1)], (4, 4), order)
+    square = first
+    for _ in range(5):  # by the midpoint rule
+        half = moved(square, 0.005 * motion(square))
+        square = moved(square, 0.01 * motion(half))
+    return square.volume - 1, abs(element_volumes(square) / element_volumes(first) - 1).max()
 
 
 def divergence_norms(order):
@@ -64,8 +79,10 @@ def transfer_error(order, alpha):
 
 
 if __name__ == "__main__":
-    print("Relative change of volume, N = 1 to 12:")
-    print(" ", *(f"{abs(volume_change(order)):.0e}" for order in range(1, 13)))
+    print("Relative change of volume\n   N      whole   elements")
+    for order in range(2, 13):
+        whole, elements = volume_changes(order)
+        print(f"{order:4} {abs(whole):10.0e} {elements:10.1e}")
     print("\nL2 norm of div w\n   N      whole   interior")
     norms = np.array([divergence_norms(order) for order in range(5, 13)])
     for order, (whole, interior) in enumerate(norms, 5):

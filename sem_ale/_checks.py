@@ -103,12 +103,9 @@ def function_of(name: str, value: Any, argument: str) -> Function:
     return value
 
 
-def require_changeable(owner: Any, name: str, arguments: Iterable[str], advice: str) -> None:
-    """Refuse an assignment that would seem to change one of the `arguments`, and would not."""
-    if name in arguments:
-        raise FixedError(
-            f"{name} cannot be changed once the {type(owner).__name__} is made. {advice}"
-        )
+def unchangeable(owner: Any, name: str, advice: str) -> FixedError:
+    """For an assignment that would seem to change an argument, and would not."""
+    return FixedError(f"{name} cannot be changed once the {type(owner).__name__} is made. {advice}")
 
 
 def number_or_function(name: str, value: Any) -> None:

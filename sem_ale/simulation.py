@@ -93,8 +93,8 @@ class Simulation(HoldsFunctions):
         self._lock = threading.RLock()
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if type(self) is Simulation:  # a subclass may keep its own records under these names
-            _checks.require_changeable(self, name, _FIXED, "Make a new one for the same flow.")
+        if name in _FIXED and type(self) is Simulation:  # a subclass may keep its own records
+            raise _checks.unchangeable(self, name, "Make a new one for the same flow.")
         super().__setattr__(name, value)
 
     @cached_property

@@ -63,21 +63,21 @@ def test_a_far_kink_stays_on_its_node_until_the_line_comes_near():
     assert y.max() < -0.35 and x.max() == pytest.approx(0.5 * (1.3 + y[x.argmax()]), abs=1e-9)
 
 
-def test_the_energy_budget_of_a_shaken_chamfered_tank():
-    periods = 2
+def shaken(mesh, wall, viscosity, amplitude, periods):
+    """The residual of the energy budget over the work done; and how often the line passes y = 0."""
     omega = 4.2
 
     def shaking(t):
-        return -0.35 * sin(omega * t) * np.expm1(-t * t)
+        return -amplitude * sin(omega * t) * np.expm1(-t * t)
 
-    mesh = chamfered([-0.5, -0.2, 0.0, 0.012])
-    flow = sa.Flow(mesh, 1e-3, tank(mesh), lambda t: (shaking(t), -G))
+    sides = tank(mesh, left=wall, right=wall)
+    flow = sa.Flow(mesh, viscosity, sides, lambda t: (shaking(t), *[0] * (mesh.dim - 2), -G))
     sim = sa.Simulation(flow)
     series = {
         "energy": lambda f: f.kinetic_energy + G * f.mesh.integrate(f.mesh.coords[-1]),
         "power": lambda f: shaking(f.time) * f.mesh.integrate(f.velocity)[0],
         "loss": lambda f: f.dissipation,
-        "lowest": lambda f: points_on(f, "left")[-1].max(),
+        "line": lambda f: points_on(f, "left")[-1].max(),
     }
     record = sim.add(sa.Series(series), sa.Steps(2))
     sim.run(periods * 2 * pi / omega)
@@ -85,8 +85,25 @@ def test_the_energy_budget_of_a_shaken_chamfered_tank():
         cumulative_trapezoid(record[k], record.time, initial=0) for k in ("power", "loss")
     )
     residual = record["energy"] - record["energy"][0] - work + loss
-    crossings = np.count_nonzero(np.diff(record["lowest"] > 0))
-    assert crossings >= 2 * periods - 2 and abs(residual).max() < 0.01 * work.max()
+    return abs(residual).max() / work.max(), np.count_nonzero(np.diff(record["line"] > 0))
+
+
+@pytest.mark.parametrize(("columns", "order", "periods"), [(3, 5, 2), slow(4, 6, 20)])
+def test_the_energy_budget_of_a_shaken_chamfered_tank(figure, columns, order, periods):
+    mesh = chamfered([-0.5, -0.2, 0.0, 0.012], 2, columns, order)
+    residual, crossings = shaken(mesh, sa.Slip(), 1e-3, 0.35, periods)
+    figure("residual", residual, 0.01)
+    assert crossings >= 2 * periods - 2
+
+
+@pytest.mark.slow
+def test_the_energy_budget_of_a_shaken_chamfered_tank_in_3d(figure):
+    columns = [-0.5, *np.linspace(-0.4, 0.4, 4), 0.5]
+    mesh = sa.Mesh.from_breaks([columns, [0, 0.4], [-0.5, -0.1, -0.008]], 5)
+    wall = sa.Slip(dry=chamfered([-0.5, 0, 0.2], 3, 1, 2))
+    residual, crossings = shaken(mesh, wall, 2e-3, 0.18, 20)
+    figure("residual", residual, 0.01)
+    assert crossings >= 38
 
 
 @pytest.mark.slow
@@ -132,13 +149,14 @@ def blob():
 
 
 @pytest.mark.parametrize(("until", "bound"), [(400, 0.1), slow(5000, 0.03)])
-def test_honey_rolls_over_a_sticking_floor(until, bound):
+def test_honey_rolls_over_a_sticking_floor(figure, until, bound):
     mesh = blob()
     flow = sa.Flow(mesh, 10, tank(mesh, floor=sa.NoSlip()), (0, -1))
     run(flow, until)
     x, y = flow.mesh.coords
     huppert = 1.411 * (mesh.volume**3 * until / 30) ** 0.2
-    assert y.min() > -1e-12 and x.max() == pytest.approx(huppert, bound)
+    assert y.min() > -1e-12
+    figure("front", x.max() / huppert - 1, bound)
 
 
 @pytest.mark.slow
@@ -185,6 +203,7 @@ def ends(flow):
 
 
 @pytest.mark.parametrize("share", [0.97, 1.03])
+@pytest.mark.figure
 def test_a_drop_holds_below_furmidges_slope_and_slides_above_it(share):
     receding, advancing = np.radians([70, 100])
     along = share * (cos(receding) - cos(advancing)) / (pi / 2)
@@ -230,7 +249,7 @@ def test_a_moving_wall_has_the_options_of_one_at_rest(options):
 
 
 @pytest.mark.parametrize(("order", "bound"), [(4, 0.03), slow(8, 0.01)])
-def test_synolakis_run_up(order, bound):
+def test_synolakis_run_up(figure, order, bound):
     slope, height = 19.85, 0.0185
     k = np.sqrt(0.75 * height)
 
@@ -256,12 +275,12 @@ def test_synolakis_run_up(order, bound):
     sim = sa.Simulation(flow)
     record = sim.add(sa.Series({"shore": lambda f: points_on(f, "bed")[1].max()}))
     sim.run(59)
-    assert record["shore"].max() == pytest.approx(0.0861, bound)
+    figure("run-up", record["shore"].max() / 0.0861 - 1, bound)
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The slip length")
-def test_a_plate_draws_the_film_of_landau_and_levich():
+def test_a_plate_draws_the_film_of_landau_and_levich(figure):
     """In capillary lengths, at a capillary number of 0.01, from a level bath."""
     mesh = sa.Mesh.from_breaks([[0, 0.1, 0.3, 0.8, 2, 5], [-3, -1, -0.3, 0]], 5)
     plate = sa.Slip(1e-4, np.radians(20), velocity=(0, 0.01))
@@ -270,7 +289,7 @@ def test_a_plate_draws_the_film_of_landau_and_levich():
     run(flow, 500)
     x, y = points_on(flow, "top")
     film = np.interp(2.2, np.sort(y), x[y.argsort()])
-    assert film == pytest.approx(0.945 * 0.01 ** (2 / 3), 0.1)
+    figure("film", film / (0.945 * 0.01 ** (2 / 3)) - 1, 0.1)
 
 
 def test_a_slip_length_far_below_the_node_spacing_draws_a_warning(recwarn):

@@ -19,6 +19,7 @@ def flows_of(module):
 @pytest.mark.parametrize(
     "flow", [f for m in (trials, coastal, coating, geodynamic, process) for f in flows_of(m)]
 )
+@pytest.mark.figure
 def test_flow(flow):
     rows = flow()
     assert rows and [row for row in rows if not row[1] <= row[2]] == []

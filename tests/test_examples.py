@@ -1,6 +1,6 @@
-"""Each validation example against its bound: coarse in the quick suite, whole with -m slow.
+"""Each validation example against its bound: coarse in the quick suite, whole in `make validate`.
 
-`paper`, `convergence` and `collapsing_column` are checked beside the features that they show.
+`paper` and `collapsing_column` are checked beside the features that they show.
 """
 
 import os
@@ -9,6 +9,7 @@ import sys
 
 import capillary_wave
 import cavity
+import convergence
 import cylinder
 import drop_at_rest
 import film
@@ -36,9 +37,10 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
-def test_sloshing():
-    _, _, wave, exact = sloshing.run(until=4)
-    assert abs(wave - exact).max() < 1e-4
+@pytest.mark.parametrize("until", [4, slow(10)])
+def test_sloshing(figure, until):
+    _, _, wave, exact = sloshing.run(until)
+    figure("error", abs(wave - exact).max(), 1e-4)
 
 
 def test_the_exact_wave_against_its_known_limits():
@@ -47,109 +49,141 @@ def test_the_exact_wave_against_its_known_limits():
     assert sa.exact.standing_wave([0, 1000], 3, 10, 50) == pytest.approx([1, creeping], 1e-4)
 
 
-@pytest.mark.parametrize("options", [{"order": 4, "until": 11, "dt": 0.04}, slow({})])
-def test_gmsh_tanks(options):
-    assert pipe_tank.run(**options)[2] == pytest.approx(1.1603, 3e-3)
-    assert round_tank.run(**options)[2] == pytest.approx(1.3232, 3e-3)
+@pytest.mark.parametrize(
+    ("options", "bounds"),
+    [({"order": 4, "until": 11, "dt": 0.04}, (3e-3, 3e-3)), slow({}, (3e-3, 1e-3))],
+)
+def test_pipe_tank_and_round_tank(figure, options, bounds):
+    figure("pipe_tank's frequency", pipe_tank.run(**options)[2] / 1.1603 - 1, bounds[0])
+    figure("round_tank's frequency", round_tank.run(**options)[2] / 1.3232 - 1, bounds[1])
 
 
-@pytest.mark.parametrize("gravity", [0, 1])
+@pytest.mark.parametrize(("gravity", "bound"), [(0, 3e-7), (1, 1e-6)])
 @pytest.mark.parametrize("until", [1.5, slow(6)])
-def test_capillary_waves(gravity, until):
+def test_capillary_waves(figure, gravity, bound, until):
     _, wave, exact = capillary_wave.run(gravity, until)
-    assert abs(wave - exact).max() < 1e-4
+    figure("error", abs(wave - exact).max(), bound)
 
 
 @pytest.mark.parametrize(
-    ("dim", "orders"), [(2, (4, 6, 8)), slow(3, (4, 6, 8)), slow(3, (8, 10, 12))]
+    ("dim", "orders", "bound"),
+    [(2, (4, 6, 8), 1e-10), slow(3, (4, 6, 8), 2e-7), slow(3, (8, 10, 12), 1e-9)],
 )
-def test_drop_at_rest(dim, orders):
+def test_drop_at_rest(figure, dim, orders, bound):
     errors, speeds = zip(*(drop_at_rest.run(dim, order) for order in orders))
-    assert errors[-1] < 1e-6 and (np.diff(np.log10(speeds)) < -1).all()
+    figure("error of the pressure", errors[-1], bound)
+    assert (np.diff(np.log10(speeds)) < -1).all()
 
 
-@pytest.mark.parametrize(("dim", "order"), [(2, 6), slow(3, 4), slow(3, 6)])
-def test_oscillating_drop(dim, order):
-    _, found, exact = oscillating_drop.run(dim, order, periods=1.2)
-    assert found == pytest.approx(exact, 5e-3)
+@pytest.mark.parametrize(
+    ("dim", "order", "periods", "bound"),
+    [(2, 6, 1.2, 2e-3), slow(3, 4, 1.2, 5e-3), slow(2, 6, 2, 2e-3), slow(3, 6, 2, 2e-3)],
+)
+def test_oscillating_drop(figure, dim, order, periods, bound):
+    _, found, exact = oscillating_drop.run(dim, order, periods)
+    figure("frequency", found / exact - 1, bound)
 
 
 @pytest.mark.parametrize("degrees", [60, 120])
 @pytest.mark.parametrize(
-    ("dim", "order", "bound"), [(2, 4, 1e-4), slow(3, 4, 2e-3), slow(3, 5, 1e-4)]
+    ("dim", "order", "bound"),
+    [(2, 4, 1e-4), slow(2, 5, 1e-6), slow(3, 4, 2e-3), slow(3, 5, 1e-4)],
 )
-def test_meniscus(dim, degrees, order, bound):
+def test_meniscus(figure, dim, degrees, order, bound):
     sim, error = meniscus.run(dim, degrees, order)
-    assert error < bound and abs(sim.flow.velocity).max() < 2 * bound and sim.steps <= 300
+    figure("error", error, bound)
+    figure("steps", sim.steps, 200)
+    assert abs(sim.flow.velocity).max() < 2 * bound
 
 
 @pytest.mark.parametrize("length", [0, 0.2])
-def test_film(length):
-    assert film.run(length)[1] < 1e-10
+def test_film(figure, length):
+    figure("error", film.run(length)[1], 1e-12)
+
+
+@pytest.mark.slow
+def test_convergence(figure):
+    figure("Kovasznay", convergence.kovasznay(12), 2e-11)
+    figure("Ethier-Steinman", convergence.ethier_steinman(12), 5e-9)
 
 
 @pytest.mark.parametrize(
-    ("options", "bound"), [slow({"stages": [(4, 0.006, 45)]}, 0.015), slow({}, 1e-4)]
+    ("options", "bound"), [slow({"stages": [(4, 0.006, 45)]}, 0.015), slow({}, 2e-6)]
 )
-def test_cavity(options, bound):
-    assert cavity.run(**options)[1] < bound
+def test_cavity(figure, options, bound):
+    figure("difference", cavity.run(**options)[1], bound)
 
 
 @pytest.mark.parametrize(
-    ("options", "bounds"), [((6, 0.006, 8), (2e-3, 0.05, 5e-3)), slow((), (5e-4, 0.01, 5e-4))]
+    ("options", "bounds"), [((6, 0.006, 8), (2e-3, 0.05, 5e-3)), slow((), (1e-6, 1e-4, 5e-5))]
 )
-def test_cylinder(options, bounds):
+def test_cylinder(figure, options, bounds):
     results = cylinder.run(*options)[1]
     for (name, expected), bound in zip(cylinder.REFERENCE.items(), bounds):
-        assert results[name] == pytest.approx(expected, bound)
+        figure(name, results[name] / expected - 1, bound)
 
 
 @pytest.mark.parametrize(("options", "bound"), [slow((5, 100), 1e-3), slow((), 1e-4)])
-def test_heated_cavity(options, bound):
-    assert heated_cavity.run(*options)[2][-1] == pytest.approx(heated_cavity.NUSSELT, bound)
+def test_heated_cavity(figure, options, bound):
+    figure("Nusselt", heated_cavity.run(*options)[2][-1] / heated_cavity.NUSSELT - 1, bound)
 
 
 @pytest.mark.parametrize(("order", "bound"), [(5, 1e-4), slow(8, 1e-6)])
-def test_rayleigh_benard(order, bound):
-    assert rayleigh_benard.run(order)[3] == pytest.approx(rayleigh_benard.ONSET, bound)
+def test_rayleigh_benard(figure, order, bound):
+    figure("onset", rayleigh_benard.run(order)[3] / rayleigh_benard.ONSET - 1, bound)
 
 
 @pytest.mark.parametrize(("options", "bound"), [((5, 6, 0.04), 3e-3), slow((), 3e-4)])
-def test_rolling_tank(options, bound):
+def test_rolling_tank(figure, options, bound):
     _, _, own, moving = rolling_tank.run(*options)
-    assert abs(own).max() > 0.005 and abs(own - moving).max() < bound * abs(own).max()
+    assert abs(own).max() > 0.005
+    figure("difference", abs(own - moving).max() / abs(own).max(), bound)
 
 
-def test_solitary_wave():
-    assert solitary_wave.run(order=6, dt=0.04)[1] == pytest.approx(0.426, 0.02)
+@pytest.mark.parametrize("options", [(6, 0.04), slow(())])
+def test_solitary_wave(figure, options):
+    figure("run-up", solitary_wave.run(*options)[1] / 0.426 - 1, 0.02)
 
 
-@pytest.mark.parametrize("options", [(4, 50), slow(())])
-def test_wavemaker(options):
+@pytest.mark.parametrize(("options", "bounds"), [((4, 50), (0.02, 1e-10)), slow((), (2e-3, 1e-11))])
+def test_wavemaker(figure, options, bounds):
     _, ratio, error = wavemaker.run(*options)
-    assert abs(ratio - 1) < 0.02 and error < 1e-10
+    figure("height", ratio - 1, bounds[0])
+    figure("volume", error, bounds[1])
 
 
-@pytest.mark.parametrize("until", [10, slow(30)])
-def test_shaken_tank(until):
+@pytest.mark.parametrize(("until", "bounds"), [(10, (0.01, 1e-3)), slow(30, (2e-3, 1e-4))])
+def test_shaken_tank(figure, until, bounds):
     _, wave, theory, gap, lost = shaken_tank.run(until)
-    assert abs(wave - theory).max() < 0.01 * abs(theory).max() and abs(gap) < 0.01 * lost
+    figure("difference", abs(wave - theory).max() / abs(theory).max(), bounds[0])
+    figure("budget", gap, bounds[1])
+    assert abs(gap) < 0.01 * lost
 
 
-@pytest.mark.parametrize(("elements", "order", "bound"), [(2, 7, 0.25), slow(4, 8, 0.1)])
-@pytest.mark.parametrize("model", [None, sa.Vreman()])
-def test_taylor_green(elements, order, bound, model):
-    _, decay, dissipation = taylor_green.run(elements, order, eddy_viscosity=model)
-    assert decay.max() == pytest.approx(taylor_green.PEAK, bound)
+@pytest.mark.parametrize(("elements", "order", "bound"), [(2, 7, 0.5), slow(4, 8, 0.25)])
+@pytest.mark.parametrize("model", [None, sa.Vreman()], ids=["relaxation", "Vreman"])
+def test_taylor_green(figure, elements, order, bound, model):
+    time, decay, dissipation = taylor_green.run(elements, order, eddy_viscosity=model)
+    figure("curve", taylor_green.curve_error(time, decay), bound)
+    figure("peak", decay.max() / taylor_green.DECAY.max() - 1, bound / 2)
+    figure("its lead", 9 - time[decay.argmax()], 8 * bound)
     assert decay[5:20] == pytest.approx(dissipation[5:20], 0.03)  # while the flow is resolved
 
 
-@pytest.mark.parametrize(("until", "order"), [(0.3, 4), slow(5, 7)])
-def test_open_channel(until, order):
-    sim, history, _, plus, speed = open_channel.run(until, until / 2, order)
+def test_the_open_channel_starts_far_from_the_log_law():
+    sim, history, _, plus, speed = open_channel.run(0.2, 0.1, order=4)
+    assert open_channel.log_law_error(plus, speed) > 0.25
     assert history["w"].min() > 0.3 and 1e-4 < history["surface"][-1] < 0.05
-    assert speed[plus > 50] == pytest.approx(open_channel.log_law(plus[plus > 50]), 0.25)
     assert sim.flow.mesh.volume == pytest.approx(np.pi**2 / 2, 1e-12)
+
+
+@pytest.mark.slow
+def test_open_channel(figure):
+    sim, history, duration, plus, speed = open_channel.run()
+    late = history.time > sim.flow.time - duration
+    figure("log law", open_channel.log_law_error(plus, speed), 0.15)
+    figure("friction velocity", np.sqrt(history["stress"][late].mean()) - 1, 0.05)
+    assert history["w"][late].min() > 0.3 and 1e-3 < history["surface"][late].mean() < 0.01
 
 
 @pytest.mark.parametrize("name", ["sloshing", "paper"])

@@ -110,6 +110,7 @@ def test_transfer_wraps_round_a_periodic_axis():
     assert np.allclose(found, np.sin(2 * np.pi * target.coords[0]), 0, 1e-11)
 
 
+@pytest.mark.figure
 def test_the_papers_first_table():
     expected = {3: 1.731e-2, 6: 5.425e-5, 8: 5.547e-7, 10: 3.493e-9, 12: 1.502e-11}
     for order, error in expected.items():
@@ -118,6 +119,7 @@ def test_the_papers_first_table():
 
 
 @pytest.mark.parametrize("order", [8, 10, 12])
+@pytest.mark.figure
 def test_the_papers_second_table(order):
     errors = [paper.transfer_error(order, k / 10) for k in range(-9, 10) if k]
     assert max(errors) < 2 * min(errors)

@@ -96,6 +96,7 @@ def test_a_plug_delivers_its_whole_flux(dim):
 
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("parallel", [True, False])
+@pytest.mark.figure
 def test_poiseuille_flow_passes_a_parallel_outlet_unbent(dim, parallel):
     def profile(x, y, *z):
         return 4 * y * (1 - y), *[0] * (dim - 1)
@@ -110,6 +111,7 @@ def test_poiseuille_flow_passes_a_parallel_outlet_unbent(dim, parallel):
     assert (abs(flow.velocity - before).max() < 1e-11) == parallel
 
 
+@pytest.mark.figure
 def test_a_film_with_tension_runs_through_an_inlet_and_a_parallel_outlet():
     def nusselt(x, y):
         return 0.15 * y * (2 - y), 0
@@ -136,7 +138,7 @@ def test_a_supercritical_stream_does_not_feel_its_tailwater():
     ("froude", "passages"),
     [(2, 3), *(pytest.param(f, 100, marks=pytest.mark.slow) for f in (0.3, 2))],
 )
-def test_a_stream_over_a_long_bump(froude, passages):
+def test_a_stream_over_a_long_bump(figure, froude, passages):
     height = 0.05
     mesh = sa.Mesh.box([(0, 60), (-1, 0)], (4, 1), 5)
     mesh = mesh.mapped(lambda x, y: (x, y - y * height * sin(pi * x / 60) ** 4))
@@ -147,7 +149,8 @@ def test_a_stream_over_a_long_bump(froude, passages):
     depths = np.roots([1, height - 1 - froude**2 / 2, 0, froude**2 / 2]).real
     expected = depths[abs(depths - 1).argmin()] + height - 1
     inlet, crest = gauges.values[-len(gauges.time) // 5 :].mean(axis=0)
-    assert crest == pytest.approx(expected, 0.03) and abs(inlet) < 0.01 * abs(expected)
+    figure("crest", crest / expected - 1, 0.01 if passages > 3 else 0.03)
+    figure("drift at the inlet", inlet / expected, 0.01)
 
 
 def test_a_wave_inlet_leaves_the_surface_smooth():

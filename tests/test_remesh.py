@@ -19,7 +19,9 @@ from sem_ale.remesh import smoothed
         pytest.param(workloads.slosh3d, "slosh3d", 2, 4, (3, 3, 5), 8, marks=pytest.mark.slow),
     ],
 )
-def test_a_run_goes_on_across_a_new_topology_and_order(case, name, when, until, elements, order):
+def test_a_run_goes_on_across_a_new_topology_and_order(
+    figure, case, name, when, until, elements, order
+):
     sim = sa.Simulation(*case())
     sim.run(when)
     flow, volume, pressure = (
@@ -39,21 +41,23 @@ def test_a_run_goes_on_across_a_new_topology_and_order(case, name, when, until, 
     assert flow.probe([[0.3, *[0.6] * (len(elements) - 2), -0.2]])[1] == pytest.approx(
         pressure, abs=1e-6
     )
-    assert reference_error(sim, name, when, until)[0] < 1e-5
+    figure("error", reference_error(sim, name, when, until)[0], 4e-6)
 
 
-def test_the_normal_rule_outlives_its_mesh(caplog):
+def test_the_normal_rule_outlives_its_mesh(figure, caplog):
     sim = sa.Simulation(*workloads.steeper(rule="normal"))
     with caplog.at_level(logging.INFO, "sem_ale"):
         error, drift = reference_error(sim, "steeper")
-    assert error < 2e-3 and drift < 1e-12
+    figure("error", error, 2e-3)
+    assert drift < 1e-12
     assert sim.remesh_count == sum(m.startswith("Remesh ") for m in caplog.messages) > 0
 
 
 @pytest.mark.parametrize("options", [{}, {"viscosity": 0.1, "order": 7}])
-def test_a_column_spreads_to_four_widths(options):
+def test_a_column_spreads_to_four_widths(figure, options):
     sim, history, _ = collapsing_column.run(**options)
-    assert sim.remesh_count > 0 and abs(history["volume"] / 2 - 1).max() < 1e-8
+    assert sim.remesh_count > 0
+    figure("drift", abs(history["volume"] / 2 - 1).max(), 1e-12)
     assert sim.flow.mesh.quality.scaled_jacobian.min() > 0.1
     time, front = np.transpose(collapsing_column.MEASURED)
     bound = 0.1 if options else 0.2  # at little viscosity it runs ahead of water behind a gate

@@ -9,7 +9,7 @@ import sem_ale as sa
 
 
 @pytest.mark.parametrize("expansion", [0, 2e-4])
-def test_a_spinning_bucket_stays_at_rest_in_its_own_frame(expansion):
+def test_a_spinning_bucket_stays_at_rest_in_its_own_frame(figure, expansion):
     def paraboloid(x, y):
         return 10**2 / (2 * 9.81 * (1 - 300 * expansion)) * (x * x + y * y - 0.005)
 
@@ -28,7 +28,8 @@ def test_a_spinning_bucket_stays_at_rest_in_its_own_frame(expansion):
         scalars=scalars,
     )
     sa.Simulation(flow, "adaptive").run(2 * np.pi / 10)
-    assert abs(flow.velocity).max() < 1e-13 and abs(flow.mesh.coords - mesh.coords).max() < 1e-13
+    figure("speed", abs(flow.velocity).max(), 1e-13)
+    assert abs(flow.mesh.coords - mesh.coords).max() < 1e-13
     x, y, z = mesh.gauss_coords
     weight = 1000 * 9.81 * (1 - 300 * expansion)
     assert np.allclose(flow.pressure, weight * (paraboloid(x, y) - z), 0, 1e-9)

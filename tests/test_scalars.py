@@ -24,7 +24,7 @@ def blob(x, y):
 
 
 @pytest.mark.parametrize("until", [3, pytest.param(20, marks=pytest.mark.slow)])
-def test_a_steep_wave_and_remeshes_keep_a_uniform_scalar_and_an_integral(until):
+def test_a_steep_wave_and_remeshes_keep_a_uniform_scalar_and_an_integral(figure, until):
     scalars = {
         "dye": sa.Scalar(0, blob),
         "heat": sa.Scalar(0.01, blob),
@@ -41,8 +41,8 @@ def test_a_steep_wave_and_remeshes_keep_a_uniform_scalar_and_an_integral(until):
     assert total(flow, "dye") == pytest.approx(first, 1e-11, 0)
     sim.run(until)
     for name in ("dye", "heat"):
-        assert total(flow, name) == pytest.approx(first, 1e-11, 0)
-        assert abs(flow.scalars[f"uniform {name}"] - 0.7).max() < 1e-12
+        figure(f"integral of {name}", total(flow, name) / first - 1, 1e-11)
+        figure(f"uniform {name}", abs(flow.scalars[f"uniform {name}"] - 0.7).max(), 1e-12)
     assert flow.scalars["dye"].max() == pytest.approx(1, 0.03) and flow.scalars["dye"].min() > -1e-3
 
 

@@ -17,14 +17,16 @@ def settled(flow):
     return sim
 
 
-def test_die_swell():
-    flow = settled(trials.extrusion()).flow
-    assert points_on(flow, "top")[1].max() == pytest.approx(1.186, abs=5e-3)
+def test_die_swell(figure):
+    sim = settled(trials.extrusion())
+    figure("steps", sim.steps, 300)
+    assert points_on(sim.flow, "top")[1].max() == pytest.approx(1.186, abs=5e-3)
 
 
-def test_jurins_height():
-    flow = settled(trials.capillary(1e-3, np.pi / 6)).flow
-    assert flow.mesh.volume == pytest.approx(0.072 * np.cos(np.pi / 6) / (1000 * G), 1e-7)
+def test_jurins_height(figure):
+    sim = settled(trials.capillary(1e-3, np.pi / 6))
+    figure("steps", sim.steps, 300)
+    assert sim.flow.mesh.volume == pytest.approx(0.072 * np.cos(np.pi / 6) / (1000 * G), 1e-7)
 
 
 def test_water_in_a_tilted_tank_and_a_run_from_there():

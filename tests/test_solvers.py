@@ -73,11 +73,21 @@ def test_pressure_iteration_counts_stay_flat(dim, few, many):
     assert counts[1] <= 1.3 * counts[0]
 
 
-def test_the_papers_moving_grid_keeps_its_volume():
-    assert max(abs(paper.volume_change(order)) for order in range(1, 13)) < 1e-14
+@pytest.mark.parametrize("order", [2, 5, 8, 12])
+def test_the_papers_moving_grid_keeps_each_elements_volume(figure, order):
+    def stretch(square):
+        x, y = square.coords
+        return 0 * x, y / (1 + 0.05 * paper.sine(x, y)[1]) * paper.sine(x, y)[1]
+
+    whole, elements = paper.volume_changes(order)
+    figure("the square", whole, 1e-14)
+    figure("an element", elements, 1e-4)
+    assert paper.volume_changes(order, stretch)[1] > 0.02
 
 
-def test_the_papers_divergence_falls_faster_inside():
+def test_the_papers_divergence_falls_faster_inside(figure):
     whole, interior = np.array([paper.divergence_norms(order) for order in range(5, 13)]).T
     assert (np.diff(whole) < 0).all() and (interior < whole).all()
+    figure("whole", whole[-1], 1e-4)
+    figure("interior", interior[-1], 5e-8)
     assert whole[-1] < whole[0] / 30 and interior[-1] / interior[0] < whole[-1] / whole[0] / 30

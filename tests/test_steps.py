@@ -47,17 +47,19 @@ QUICK_SEEDS = (0, 3, 4, 7)
     "seed",
     [s if s in QUICK_SEEDS else pytest.param(s, marks=pytest.mark.slow) for s in range(100)],
 )
-def test_a_sweep_of_small_waves(seed):
+def test_a_sweep_of_small_waves(figure, seed):
     sim, found, exact = small_wave(seed)
-    assert abs(found - exact).max() < 1e-3 and sim.steps <= 2000
+    figure("error", abs(found - exact).max(), 1e-3)
+    figure("steps", sim.steps, 2000)
 
 
 @pytest.mark.parametrize("seed", [4, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 3, 7))])
-def test_the_units_do_not_matter(seed):
+def test_the_units_do_not_matter(figure, seed):
     sim, found, _ = small_wave(seed)
     for scale in (1e-6, 1e6):
         scaled, same, _ = small_wave(seed, scale)
-        assert abs(same - found).max() < 1e-6 and scaled.steps == pytest.approx(sim.steps, 0.1)
+        figure("difference", abs(same - found).max(), 1e-6)
+        figure("steps", scaled.steps / sim.steps - 1, 0.1)
 
 
 def big_wave(viscosity, tension, height=0.1, dim=2):
@@ -72,14 +74,14 @@ def heights(flow):
 @pytest.mark.parametrize(
     ("viscosity", "tension", "until", "dim"), [(0.01, 0.1, 1, 2), (10, 1, 5, 2), (0.1, 0.1, 1, 3)]
 )
-def test_the_implicit_surface_is_of_second_order(viscosity, tension, until, dim):
+def test_the_implicit_surface_is_of_second_order(figure, viscosity, tension, until, dim):
     results = []
     for steps in (20, 40, 80):
         flow = big_wave(viscosity, tension, dim=dim)
         sa.Simulation(flow, until / steps, surface="implicit").run(until)
         results.append(heights(flow))
     coarse, fine = abs(np.diff(results, axis=0)).max(axis=1)
-    assert np.log2(coarse / fine) > 1.9
+    figure("share of the error left by half the step", fine / coarse, 2**-1.9)
 
 
 def test_both_surfaces_converge_to_one_answer():
@@ -94,6 +96,7 @@ def test_both_surfaces_converge_to_one_answer():
 @pytest.mark.parametrize(
     ("viscosity", "tension", "dim"), [(1e-6, 1, 2), (1e-6, 0, 2), (10, 1, 2), (1e-6, 1, 3)]
 )
+@pytest.mark.figure
 def test_a_hundred_times_the_explicit_limit_is_stable(viscosity, tension, dim):
     def energy(flow):
         return flow.kinetic_energy + flow.potential_energy + flow.surface_energy
@@ -117,7 +120,9 @@ def test_the_explicit_surface_is_kept_where_it_suits():
     ("viscosity", "tension", "until", "surface"),
     [(0.01, 0, 3, "explicit"), (0.01, 0.1, 1, "implicit"), (10, 1, 10, "implicit")],
 )
-def test_a_tenth_of_the_accuracy_gives_a_fifth_of_the_error(viscosity, tension, until, surface):
+def test_a_tenth_of_the_accuracy_gives_a_fifth_of_the_error(
+    figure, viscosity, tension, until, surface
+):
     results = []
     for accuracy in (2e-2, 2e-3, 2e-4):
         flow = big_wave(viscosity, tension, 0.05)
@@ -126,7 +131,7 @@ def test_a_tenth_of_the_accuracy_gives_a_fifth_of_the_error(viscosity, tension, 
         sim.run(until)
         results.append(record.values)
     coarse, fine = abs(np.diff(results, axis=0)).max(axis=(1, 2))
-    assert coarse > 5 * fine
+    figure("share of the error left", fine / coarse, 0.2)
 
 
 def layer(depth, viscosity, gravity, tension, bed):
@@ -238,13 +243,13 @@ def test_a_creeping_drop_moves_only_as_it_is_pushed(dim, viscosity):
 
 
 @pytest.mark.parametrize("surface", ["explicit", "implicit"])
-def test_the_volume_correction_is_small_and_shrinks_with_the_step(surface):
+def test_the_volume_correction_is_small(figure, surface):
     corrections = []
     for dt in (0.02, 0.01):
         flow = big_wave(0.01, 0)
         sa.Simulation(flow, dt, surface=surface).run(1)
         corrections.append(flow.volume_correction)
-    assert max(corrections) < 1e-8
+    figure("correction", max(corrections), 1e-8)
 
 
 def test_the_volume_correction_shows_a_broken_kinematic_condition(monkeypatch):

@@ -13,33 +13,41 @@ slow = pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "reference", "bound", "until"),
     [
-        (workloads.slosh2d, "slosh2d", 6e-6, 10),
+        (workloads.slosh2d, "slosh2d", 1e-6, 10),
         (workloads.slosh2d_graded, "slosh2d", 1e-6, 10),
-        (workloads.slosh3d, "slosh3d", 6e-6, 0.6),
-        (workloads.steep, "steep", 2e-5, 20),
+        (workloads.slosh3d, "slosh3d", 4e-6, 0.6),
+        (workloads.steep, "steep", 1e-5, 20),
         (workloads.steeper, "steeper", 1e-3, 10),
-        pytest.param(workloads.slosh3d, "slosh3d", 6e-6, 4, marks=slow),
-        pytest.param(workloads.slosh2d_large, "slosh2d", 6e-6, 0.2, marks=slow),
+        pytest.param(workloads.slosh3d, "slosh3d", 4e-6, 4, marks=slow),
+        pytest.param(workloads.slosh2d_large, "slosh2d", 1e-6, 0.2, marks=slow),
     ],
 )
-def test_workload(case, reference, bound, until):
+def test_workload(figure, case, reference, bound, until):
     error, drift = reference_error(sa.Simulation(*case()), reference, until=until)
-    assert error < bound and drift < 1e-12
+    figure("error", error, bound)
+    figure("drift", drift, 1e-13)
 
 
-def test_water():
+@slow
+def test_the_readmes_wave_with_the_default_step(figure):
+    figure("error", reference_error(sa.Simulation(workloads.slosh2d()[0]), "slosh2d")[0], 2e-5)
+
+
+def test_water(figure):
     sim = sa.Simulation(*workloads.water())
     gauge, volume = sim.add(sa.Gauges([0.05])), sim.flow.mesh.volume
     sim.run(10)
-    assert (gauge.values.min(), gauge.values.max()) == pytest.approx((-0.128, 0.203), abs=0.006)
+    figure("trough", gauge.values.min() + 0.128, 0.006)
+    figure("crest", gauge.values.max() - 0.203, 0.006)
     assert sim.flow.mesh.volume == pytest.approx(volume, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize("until", [2, pytest.param(10, marks=slow)])
-def test_the_papers_scheme(until):
+def test_the_papers_scheme(figure, until):
     sim = sa.Simulation(*workloads.slosh2d(rule="normal"), time_order=2, pressure="correction")
     error, drift = reference_error(sim, "slosh2d", until=until)
-    assert error < 1e-4 and drift < 1e-12
+    figure("error", error, 1e-4)
+    figure("drift", drift, 1e-12)
 
 
 @pytest.mark.parametrize("rule", ["normal", "vertical", "lagrangian"])
@@ -76,7 +84,7 @@ def test_the_stokes_motion_keeps_each_elements_volume():
 @pytest.mark.parametrize(
     ("dim", "viscosity"), [(2, 1e-3), (2, 0.1), (3, 1e-3), pytest.param(3, 0.1, marks=slow)]
 )
-def test_small_waves(dim, viscosity):
+def test_small_waves(figure, dim, viscosity):
     mesh = sa.Mesh.from_breaks([[0, 0.5, 1]] * (dim - 1) + [workloads.ROWS], 8)
     flow, k = (
         workloads.tank(workloads.wave(mesh, 1e-5), viscosity=viscosity),
@@ -86,7 +94,7 @@ def test_small_waves(dim, viscosity):
     corner = sim.add(sa.Gauges([np.zeros(dim - 1), np.eye(dim - 1)[0]]), sa.Interval(0.25))
     sim.run(3)
     wave = corner.values @ [0.5e5, -0.5e5]
-    assert abs(wave - sa.exact.standing_wave(corner.time, k, 1, viscosity)).max() < 1e-4
+    figure("error", abs(wave - sa.exact.standing_wave(corner.time, k, 1, viscosity)).max(), 1e-4)
 
 
 def test_orientation_of_elements_does_not_matter(rng):

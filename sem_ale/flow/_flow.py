@@ -109,8 +109,8 @@ class Flow(Shared):
         self.reading = Reading(Reader(physics, problem), state)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if type(self) is Flow:  # a subclass may keep its own records under these names
-            _checks.require_changeable(self, name, _ARGUMENTS, _HOW_TO_CHANGE)
+        if name in _ARGUMENTS and type(self) is Flow:  # a subclass may keep its own records
+            raise _checks.unchangeable(self, name, _HOW_TO_CHANGE)
         super().__setattr__(name, value)
 
     @property

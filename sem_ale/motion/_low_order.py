@@ -44,9 +44,12 @@ class LowOrderMesh:
         self._conform = Conformer(geometry, walls, may_cross_walls=not walls.constraints.steady)
 
     def _lowered(self, geometry: Geometry, otherwise: Geometry) -> Geometry:
-        # Positions jump across a periodic seam, but displacements do not.
-        moved = self._down(kernels.combine([1, -1], [geometry.points, self._high_start]))
-        low = self.start.moved(kernels.combine([1, 1], [self.start.points, moved], moved))
+        if geometry.shift is None:
+            points = self._down(geometry.points)
+        else:  # positions jump across a periodic seam, but displacements do not
+            moved = self._down(kernels.combine([1, -1], [geometry.points, self._high_start]))
+            points = kernels.combine([1, 1], [self.start.points, moved], moved)
+        low = self.start.moved(points)
         return low if low.is_valid() else otherwise
 
     def precondition(self, geometry: Geometry) -> None:

@@ -21,6 +21,8 @@ _MAX_PRESSURE_ITERATIONS = 1000
 # splitting error, and far more without inertia.
 _INNER_GAIN = 0.02
 _STEADY_INNER_GAIN = 0.2
+# The steady Schur complement is from nearly 0 to 1 times its approximation. This centres it on 1.
+_UZAWA_STEP = 2
 _SHARE = 0.7  # of the target, for each of the two parts: their squares add
 # Where inertia dominates, a pass leaves at most this share of the viscous part as splitting error.
 _SPLITTING = 0.2
@@ -136,7 +138,8 @@ class BlockLU:
         divergence, projection = self._pressure_operators()
         source = divergence(u, self._source)
         kernels.combine([1, -1], [self.pressure(residual), source], source)
-        kernels.multiply(source, self._inverse_pressure_mass, 2 * given.diffusivity * viscous, p)
+        factor = 2 * given.diffusivity * viscous * (1 if given.inertia else _UZAWA_STEP)
+        kernels.multiply(source, self._inverse_pressure_mass, factor, p)
         if not given.inertia:
             return False
         self.closed_bodies.remove_net_source(source)

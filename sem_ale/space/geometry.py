@@ -1,11 +1,11 @@
 """Nodes at one position, and what follows from it: metric terms, volumes and validity."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .. import _checks, basis
+from .._caching import lazy
 from .._core import kernels
 from .._types import Array, Ints
 from ..errors import MeshError
@@ -70,7 +70,7 @@ class Geometry:
     def gauss_coords(self) -> Array:
         return basis.tensor_apply(self.nodes.reference.to_gauss, self.coords(), self.dim)
 
-    @cached_property
+    @lazy
     def metric(self) -> kernels.Metric:
         nodes = self.nodes
         shift = None if self.shift is None else self.shift[1]
@@ -78,7 +78,7 @@ class Geometry:
             nodes.grid, nodes.reference.kernel, self.points, shift, nodes.blocks.filled
         )
 
-    @cached_property
+    @lazy
     def summary(self) -> Array:
         """(7, elements), in the order of VOLUME to LENGTHS."""
         return self.nodes.blocks.unpack(self.metric.summary, 7).T
@@ -116,7 +116,7 @@ class Geometry:
         """About the least distance between two nodes."""
         return float(self.comm.min(self.lengths().min()) * (self.nodes.reference.nodes[1] + 1) / 2)
 
-    @cached_property
+    @lazy
     def _local_bodies(self) -> Ints:
         return self.topology.bodies[self.topology.elements]
 
@@ -147,9 +147,9 @@ class Geometry:
     def integral(self, vector: Array) -> float:
         return float(self.body_integrals(vector).sum())
 
-    @cached_property
+    @lazy
     def _least_jacobian(self) -> float:
-        return self.summary[LEAST_JACOBIAN].min()
+        return np.minimum.reduce(self.metric.summary[:, LEAST_JACOBIAN], None)
 
     def is_valid(self) -> bool:
         return not self.comm.any(not self._least_jacobian > 0)

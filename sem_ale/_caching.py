@@ -1,0 +1,23 @@
+"""An attribute that is worked out when it is first read."""
+
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+_Value = TypeVar("_Value")
+
+
+class lazy(Generic[_Value]):
+    """`cached_property` without the lock that it has before Python 3.12, for what each step makes.
+
+    Two threads may both work out the value, and get equal ones.
+    """
+
+    def __init__(self, make: Callable[[Any], _Value]) -> None:
+        self._make = make
+        self.__doc__ = make.__doc__
+
+    def __get__(self, owner: Any, kind: type | None = None) -> _Value:
+        if owner is None:
+            return self  # type: ignore[return-value]
+        value = vars(owner)[self._make.__name__] = self._make(owner)
+        return value
