@@ -73,12 +73,11 @@ def in_new_process(case, steps, *, threads=1, ranks=1, warm=14, **options):
     return json.loads(subprocess.check_output(command, env=environment))
 
 
-def in_turn(case, steps, *variants, rounds=4):
-    """Run each variant in turn, several times. Runs repeat exactly, so each step keeps its best."""
+def in_turn(case, steps, *variants, rounds=5):
+    """Run each variant in turn, several times. A step's time is that of the median run."""
     runs = [[in_new_process(case, steps, **variant) for variant in variants] for _ in range(rounds)]
     return [
-        column[0] | {"step": np.min([run["times"] for run in column], axis=0).mean()}
-        for column in zip(*runs)
+        column[0] | {"step": np.median([run["step"] for run in column])} for column in zip(*runs)
     ]
 
 
@@ -91,8 +90,8 @@ def _child(case, warm, steps, options):
         sim.step()
     comm.traffic.clear()
     before = sim.iterations
-    times = [seconds(sim.step) for _ in range(steps)]
-    result = {"step": np.mean(times), "times": times, "nodes": flow.mesh.n_nodes}
+    whole = sum(seconds(sim.step) for _ in range(steps))
+    result = {"step": whole / steps, "nodes": flow.mesh.n_nodes}
     result |= {name: (count - before[name]) / steps for name, count in sim.iterations.items()}
     result |= {name: count / steps for name, count in comm.traffic.items()}
     print(json.dumps(result | {"memory": comm.max(peak_megabytes() - imported)}))

@@ -138,7 +138,7 @@ def size(_):
         show(f"peak memory of {case}", in_new_process(case, 40)["memory"], "MB", target)
     for case, few, many in (("slosh2d", 10, 32), ("slosh2d", 20, 63), ("slosh3d", 4, 9)):
         small, big = in_turn(
-            case, 30, *({"elements": n, "dt": 0.001} for n in (few, many)), rounds=2
+            case, 30, *({"elements": n, "dt": 0.001} for n in (few, many)), rounds=3
         )
         scale = 10 * (few / many) ** (2 if case == "slosh2d" else 3)
         show(

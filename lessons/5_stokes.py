@@ -48,19 +48,42 @@ print(
 
 # %% [markdown]
 # That is why Uzawa's iteration works: solve for u with the present p, then lower p wherever u
-# diverges. Its count of iterations hardly depends on the number of elements.
+# diverges. With the step 2 / (least + greatest eigenvalue), each pass leaves at most the share
+# (greatest - least) / (greatest + least) of the error. Here a lid slides over the box.
+
+
+# %%
+def lid(x, y):
+    return np.sin(np.pi * x) ** 2 * (y > 0.999), 0 * y
+
+
+given = np.ravel(lid(*mesh.to_nodes(mesh.coords)))
+load = -(sa.operators.Stress(mesh) @ given)[free]
+source = sa.operators.Divergence(mesh) @ given
+step = 2 / (spectrum[1] + spectrum[-1])
+p = np.zeros(len(mass))
+plain = []
+for _ in range(60):
+    u = np.linalg.solve(stress, load + divergence.T @ p)
+    swelling = (divergence @ u + source) / np.diag(mass)
+    p -= step * swelling
+    plain.append(np.sqrt(swelling @ mass @ swelling))
+print(f"In the end, each pass leaves {plain[-1] / plain[-2]:.3f} of the divergence")
+
+# %% [markdown]
+# `solve_stokes` makes the same passes, but solves for u only roughly, and takes the combination of
+# its passes that leaves the least residual: the generalised conjugate residual method. It needs no
+# eigenvalues, and its count hardly depends on the number of elements.
 
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
+right.semilogy(np.array(plain) / plain[0], "k:", label="plain Uzawa, 2 x 2 elements")
 for elements in (2, 4, 8):
     mesh = sa.Mesh.box([(0, 1), (0, 1)], elements, order=6)
-    walls = dict.fromkeys(mesh.boundary_names, (0, 0))
-    cavity = sa.solvers.solve_stokes(
-        mesh, walls | {"top": lambda x, y: (np.sin(np.pi * x) ** 2, 0)}
-    )
-    right.semilogy(cavity.residuals, label=f"{elements} x {elements} elements")
+    cavity = sa.solvers.solve_stokes(mesh, dict.fromkeys(mesh.boundary_names, lid))
+    right.semilogy(cavity.residuals, label=f"solve_stokes, {elements} x {elements}")
 sa.plot.field(mesh, cavity.pressure, left).set_title("Pressure under a sliding lid")
-right.set(xlabel="Uzawa iteration", ylabel="residual")
+right.set(xlabel="pass", ylabel="relative residual")
 right.legend()
 plt.show()
 
@@ -68,5 +91,4 @@ plt.show()
 # ## Exercises
 #
 # 1. Plot the spurious modes of degree N on the GLL points. Which of them is the checkerboard?
-# 2. Write Uzawa's iteration yourself with `stress`, `divergence` and `mass`. From `spectrum`, which
-#    step length is best, and what rate does it give?
+# 2. Raise `step` in the plain iteration. From `spectrum`, at which value does it diverge?

@@ -30,7 +30,7 @@ class PoissonSolution:
 
 @dataclass(frozen=True)
 class StokesSolution:
-    """The `velocity`, the `pressure` on the Gauss grid, and Uzawa's `residuals`."""
+    """The `velocity`, the `pressure` on the Gauss grid, and the `residuals` of the iteration."""
 
     velocity: Array
     pressure: Array
@@ -78,6 +78,9 @@ def solve_stokes(
     tolerance: float = 1e-11,
 ) -> StokesSolution:
     """Solve steady Stokes flow on P_N-P_{N-2} by Uzawa decoupling.
+
+    Each pass solves roughly for the velocity and then corrects the pressure. The generalised
+    conjugate residual method combines the passes, which takes far fewer than plain Uzawa.
 
     `velocity` gives a vector or ``fn(x, y[, z])`` for some boundaries; at a shared node the later
     one wins. The fluid slips along those in `sliding`, and the rest bear no stress. In a closed

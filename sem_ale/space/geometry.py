@@ -149,7 +149,7 @@ class Geometry:
 
     @lazy
     def _least_jacobian(self) -> float:
-        return np.minimum.reduce(self.metric.summary[:, LEAST_JACOBIAN], None)
+        return self.summary[LEAST_JACOBIAN].min()
 
     def is_valid(self) -> bool:
         return not self.comm.any(not self._least_jacobian > 0)
