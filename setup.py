@@ -18,7 +18,7 @@ X86 = platform.machine().lower() in ("x86_64", "amd64") and "arm64" not in os.ge
 )
 
 INSTRUCTION_SETS = {"generic": []}
-if GCC_LIKE and X86:
+if GCC_LIKE and X86 and os.getenv("SEM_ALE_SIMD") != "generic":
     INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]
     INSTRUCTION_SETS["avx512"] = ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma"]
 

@@ -63,12 +63,13 @@ source = sa.operators.Divergence(mesh) @ given
 step = 2 / (spectrum[1] + spectrum[-1])
 p = np.zeros(len(mass))
 plain = []
-for _ in range(60):
+for _ in range(31):
     u = np.linalg.solve(stress, load + divergence.T @ p)
     swelling = (divergence @ u + source) / np.diag(mass)
     p -= step * swelling
     plain.append(np.sqrt(swelling @ mass @ swelling))
-print(f"In the end, each pass leaves {plain[-1] / plain[-2]:.3f} of the divergence")
+rate = (plain[30] / plain[20]) ** 0.1
+print(f"In the end, each pass leaves {rate:.3f} of the divergence")
 
 # %% [markdown]
 # `solve_stokes` makes the same passes, but solves for u only roughly, and takes the combination of

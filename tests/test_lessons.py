@@ -16,6 +16,7 @@ CHECKS = {
     5: lambda v: (
         list(v["unseen"].values()) == [8, 2, 1]
         and 0.05 < v["spectrum"][1] < v["spectrum"][-1] < 0.51
+        and v["rate"] == pytest.approx(1 - v["step"] * v["spectrum"][1], 0.02)
     ),
     6: lambda v: (
         v["law_error"] < 1e-9 and v["change"]["isochoric"] < 1e-3 < 0.1 < v["change"]["stretching"]

@@ -80,7 +80,7 @@ def solve_stokes(
     """Solve steady Stokes flow on P_N-P_{N-2} by Uzawa decoupling.
 
     Each pass solves roughly for the velocity and then corrects the pressure. The generalised
-    conjugate residual method combines the passes, which takes far fewer than plain Uzawa.
+    conjugate residual method combines the passes, so unlike plain Uzawa it needs no step length.
 
     `velocity` gives a vector or ``fn(x, y[, z])`` for some boundaries; at a shared node the later
     one wins. The fluid slips along those in `sliding`, and the rest bear no stress. In a closed
