@@ -13,7 +13,7 @@ def run(gravity, until=6.0):
     tank = tank.mapped(lambda x, y: (x, y + (1 + y) * AMPLITUDE * np.cos(np.pi * x)))
     boundaries = dict.fromkeys(["left", "right", "bottom"], sa.Slip())
     boundaries["top"] = sa.FreeSurface(tension=TENSION)
-    sim = sa.Simulation(sa.Flow(tank, VISCOSITY, boundaries, gravity=(0, -gravity)), "adaptive")
+    sim = sa.Simulation(sa.Flow(tank, VISCOSITY, boundaries, gravity=(0, -gravity)))
     gauges = sim.add(sa.Gauges({"left": 0, "right": 1}), sa.Interval(0.1))
     sim.run(until)
     exact = sa.exact.standing_wave(gauges.time, np.pi, 1, VISCOSITY, gravity, TENSION)

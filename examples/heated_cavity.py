@@ -17,7 +17,7 @@ def run(order=8, until=150, rayleigh=1e6, prandtl=0.71):
     heat = sa.Scalar(diffusivity, lambda x, y: 0.5 - x, {"left": 0.5, "right": -0.5}, expansion=1)
     walls = dict.fromkeys(square.boundary_names, sa.NoSlip())
     flow = sa.Flow(square, prandtl * diffusivity, walls, gravity=(0, -1), scalars={"T": heat})
-    sim = sa.Simulation(flow, "adaptive")
+    sim = sa.Simulation(flow)
     wall = sa.Series({"Nusselt": lambda flow: flow.scalar_flux("T", "right") / diffusivity})
     sim.add(wall, sa.Interval(1))
     sim.run(until)

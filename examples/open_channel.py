@@ -1,7 +1,7 @@
 """A turbulent open channel under a deforming surface, at a friction Reynolds number of 180.
 
 Lengths are in depths and speeds in friction velocities; the Froude number is 0.5. The box is small:
-565 by 283 wall units. About 40 minutes. Stop it with Ctrl-C and start it again to go on.
+565 by 283 wall units. About half an hour. Stop it with Ctrl-C and start it again to go on.
 """
 
 from pathlib import Path
@@ -65,7 +65,7 @@ def log_law_error(plus, speed):
     return abs(speed / log_law(plus) - 1)[(plus > 30) & (plus < 100)].max()
 
 
-def run(until=36.0, settled=10.0, order=7, checkpoint=None):
+def run(until=20.0, settled=10.0, order=7, checkpoint=None):
     sim = simulation(order)
     start, area = sim.flow.mesh, np.pi**2 / 2
     quantities = {"w": vertical_rms, "surface": surface_rms}

@@ -12,7 +12,7 @@ def run(dim, order=6, periods=2.0):
     drop = sa.Mesh.ball(dim, radius=1, elements=2, order=order)
     drop = drop.mapped(lambda *x: [factor * c for factor, c in zip(stretch, x)])
     flow = sa.Flow(drop, viscosity=0.005, boundaries={"surface": sa.FreeSurface(tension=1)})
-    sim = sa.Simulation(flow, dt="adaptive")
+    sim = sa.Simulation(flow)
     pole = sim.add(sa.Gauges({f"top of the {dim}D drop": np.zeros(dim - 1)}), sa.Steps(5))
     exact = sa.exact.rayleigh_frequency(2, radius=1, tension=1, dim=dim)
     sim.run(periods * 2 * np.pi / exact)

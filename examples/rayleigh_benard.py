@@ -20,7 +20,7 @@ def growth(rayleigh, order):
     heat = sa.Scalar(1, disturbed, {"bottom": 1, "top": 0}, expansion=rayleigh)
     sides = {"left": sa.Slip(), "right": sa.Slip(), "bottom": sa.NoSlip(), "top": sa.NoSlip()}
     flow = sa.Flow(roll, 1, sides, gravity=(0, -1), scalars={"T": heat})
-    sim = sa.Simulation(flow, "adaptive")
+    sim = sa.Simulation(flow)
     sim.run(0.5)
     before = flow.kinetic_energy
     sim.run(0.7)

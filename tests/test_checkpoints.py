@@ -204,13 +204,14 @@ def test_format_version_2_still_opens():
 
 def test_a_checkpoint_with_other_scalars():
     def restore(**scalars):
-        flow = workloads.tank(workloads.unit_tank(2, 1, 4), viscosity=0.01, scalars=scalars)
+        flow = workloads.tank(heated().mesh, viscosity=0.01, scalars=scalars)
         sa.Simulation(flow, 0.02).restore(DATA / "checkpoint_v2.h5")
 
     with pytest.raises(sa.FileError, match=r"another case, with the scalars \['T', 'dye'\]"):
         restore(T=sa.Scalar(0.01))
-    with pytest.warns(sa.SemAleWarning, match="diffusivity"):
+    with pytest.warns(sa.SemAleWarning) as told:
         restore(T=sa.Scalar(0.5, expansion=0.1), dye=sa.Scalar(0))
+    assert "diffusivity" in str(told[0].message)
 
 
 @pytest.mark.parametrize("added_first", [True, False])

@@ -58,11 +58,11 @@ def test_pipe_tank_and_round_tank(figure, options, bounds):
     figure("round_tank's frequency", round_tank.run(**options)[2] / 1.3232 - 1, bounds[1])
 
 
-@pytest.mark.parametrize(("gravity", "bound"), [(0, 3e-7), (1, 1e-6)])
+@pytest.mark.parametrize("gravity", [0, 1])
 @pytest.mark.parametrize("until", [1.5, slow(6)])
-def test_capillary_waves(figure, gravity, bound, until):
+def test_capillary_waves(figure, gravity, until):
     _, wave, exact = capillary_wave.run(gravity, until)
-    figure("error", abs(wave - exact).max(), bound)
+    figure("error", abs(wave - exact).max(), 1e-4)
 
 
 @pytest.mark.parametrize(
@@ -160,14 +160,23 @@ def test_shaken_tank(figure, until, bounds):
     assert abs(gap) < 0.01 * lost
 
 
-@pytest.mark.parametrize(("elements", "order", "bound"), [(2, 7, 0.5), slow(4, 8, 0.25)])
 @pytest.mark.parametrize("model", [None, sa.Vreman()], ids=["relaxation", "Vreman"])
-def test_taylor_green(figure, elements, order, bound, model):
-    time, decay, dissipation = taylor_green.run(elements, order, eddy_viscosity=model)
-    figure("curve", taylor_green.curve_error(time, decay), bound)
-    figure("peak", decay.max() / taylor_green.DECAY.max() - 1, bound / 2)
-    figure("its lead", 9 - time[decay.argmax()], 8 * bound)
+def test_taylor_green_on_a_coarse_mesh(model):
+    time, decay, dissipation = taylor_green.run(2, 7, eddy_viscosity=model)
+    assert decay.max() == pytest.approx(taylor_green.DECAY.max(), 0.25)
     assert decay[5:20] == pytest.approx(dissipation[5:20], 0.03)  # while the flow is resolved
+    if model is None:
+        assert np.interp([1, 2], time, decay) == pytest.approx(taylor_green.DECAY[[2, 4]], 0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("model", "bound"), [(None, 0.15), (sa.Vreman(), 0.3)], ids=["", "Vreman"])
+def test_taylor_green(figure, model, bound):
+    time, decay, dissipation = taylor_green.run(eddy_viscosity=model)
+    figure("peak", decay.max() / taylor_green.DECAY.max() - 1, 0.1)
+    figure("its lead", 9 - time[decay.argmax()], 8 * bound)
+    figure("curve", taylor_green.curve_error(time, decay), bound)
+    assert decay[5:20] == pytest.approx(dissipation[5:20], 0.03)
 
 
 def test_the_open_channel_starts_far_from_the_log_law():

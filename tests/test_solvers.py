@@ -77,7 +77,7 @@ def test_pressure_iteration_counts_stay_flat(dim, few, many):
 def test_the_papers_moving_grid_keeps_each_elements_volume(figure, order):
     def stretch(square):
         x, y = square.coords
-        return 0 * x, y / (1 + 0.05 * paper.sine(x, y)[1]) * paper.sine(x, y)[1]
+        return np.array([0 * x, y * paper.sine(x, y)[1]])
 
     whole, elements = paper.volume_changes(order)
     figure("the square", whole, 1e-14)
