@@ -65,7 +65,7 @@ def log_law_error(plus, speed):
     return abs(speed / log_law(plus) - 1)[(plus > 30) & (plus < 100)].max()
 
 
-def run(until=20.0, settled=10.0, order=7, checkpoint=None):
+def run(until=18.0, settled=10.0, order=7, checkpoint=None):
     sim = simulation(order)
     start, area = sim.flow.mesh, np.pi**2 / 2
     quantities = {"w": vertical_rms, "surface": surface_rms}

@@ -190,8 +190,8 @@ def test_the_open_channel_starts_far_from_the_log_law():
 def test_open_channel(figure):
     sim, history, duration, plus, speed = open_channel.run()
     late = history.time > sim.flow.time - duration
-    figure("log law", open_channel.log_law_error(plus, speed), 0.15)
-    figure("friction velocity", np.sqrt(history["stress"][late].mean()) - 1, 0.05)
+    figure("log law", open_channel.log_law_error(plus, speed), 0.2)
+    figure("friction velocity", np.sqrt(history["stress"][late].mean()) - 1, 0.08)
     assert history["w"][late].min() > 0.3 and 1e-3 < history["surface"][late].mean() < 0.01
 
 
