@@ -9,7 +9,7 @@ def run(dim, order):
     """The relative error of the pressure, and the greatest speed."""
     drop = sa.Mesh.ball(dim, radius=1, elements=2, order=order)
     flow = sa.Flow(drop, viscosity=0.1, boundaries={"surface": sa.FreeSurface(tension=1)})
-    sa.Simulation(flow).run(0.05)
+    sa.Simulation(flow, tolerance=1e-13).run(0.05)  # the default leaves speeds of 1e-11
     return abs(flow.pressure / (dim - 1) - 1).max(), abs(flow.velocity).max()
 
 

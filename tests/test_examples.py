@@ -62,12 +62,18 @@ def test_pipe_tank_and_round_tank(figure, options, bounds):
 @pytest.mark.parametrize("until", [1.5, slow(6)])
 def test_capillary_waves(figure, gravity, until):
     _, wave, exact = capillary_wave.run(gravity, until)
-    figure("error", abs(wave - exact).max(), 1e-4)
+    figure("error", abs(wave - exact).max(), 1e-6 if gravity else 4e-7)
+
+
+@pytest.mark.slow
+def test_a_capillary_wave_on_defaults(figure):
+    _, wave, exact = capillary_wave.run(1, surface="auto")
+    figure("error", abs(wave - exact).max(), 4e-4)  # the default accuracy, over two periods
 
 
 @pytest.mark.parametrize(
     ("dim", "orders", "bound"),
-    [(2, (4, 6, 8), 1e-10), slow(3, (4, 6, 8), 2e-7), slow(3, (8, 10, 12), 1e-9)],
+    [(2, (4, 6, 8), 1e-10), slow(3, (4, 6, 8), 2e-7), slow(3, (8, 10, 12), 3e-11)],
 )
 def test_drop_at_rest(figure, dim, orders, bound):
     errors, speeds = zip(*(drop_at_rest.run(dim, order) for order in orders))
