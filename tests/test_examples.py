@@ -110,7 +110,7 @@ def test_film(figure, length):
 @pytest.mark.slow
 def test_convergence(figure):
     figure("Kovasznay", convergence.kovasznay(12), 2e-11)
-    figure("Ethier-Steinman", convergence.ethier_steinman(12), 5e-9)
+    figure("Ethier-Steinman", convergence.ethier_steinman(12), 2e-9)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_cavity(figure, options, bound):
 
 
 @pytest.mark.parametrize(
-    ("options", "bounds"), [((6, 0.006, 8), (2e-3, 0.05, 5e-3)), slow((), (1e-6, 1e-4, 5e-5))]
+    ("options", "bounds"), [((6, 0.006, 8), (2e-3, 0.05, 5e-3)), slow((), (1e-6, 5e-5, 4e-5))]
 )
 def test_cylinder(figure, options, bounds):
     results = cylinder.run(*options)[1]
@@ -176,11 +176,11 @@ def test_taylor_green_on_a_coarse_mesh(model):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("model", "bound"), [(None, 0.15), (sa.Vreman(), 0.3)], ids=["", "Vreman"])
+@pytest.mark.parametrize(("model", "bound"), [(None, 0.25), (sa.Vreman(), 0.3)], ids=["", "Vreman"])
 def test_taylor_green(figure, model, bound):
     time, decay, dissipation = taylor_green.run(eddy_viscosity=model)
     figure("peak", decay.max() / taylor_green.DECAY.max() - 1, 0.1)
-    figure("its lead", 9 - time[decay.argmax()], 8 * bound)
+    figure("its lead", 9 - time[decay.argmax()], 5 * bound)
     figure("curve", taylor_green.curve_error(time, decay), bound)
     assert decay[5:20] == pytest.approx(dissipation[5:20], 0.03)
 

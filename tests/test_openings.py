@@ -149,7 +149,7 @@ def test_a_stream_over_a_long_bump(figure, froude, passages):
     depths = np.roots([1, height - 1 - froude**2 / 2, 0, froude**2 / 2]).real
     expected = depths[abs(depths - 1).argmin()] + height - 1
     inlet, crest = gauges.values[-len(gauges.time) // 5 :].mean(axis=0)
-    figure("crest", crest / expected - 1, 0.01 if passages > 3 else 0.03)
+    figure("crest", crest / expected - 1, 0.01 if froude < 1 else 0.03)
     figure("drift at the inlet", inlet / expected, 0.01)
 
 
