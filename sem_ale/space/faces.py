@@ -172,10 +172,7 @@ class Faces:
 
     def slopes(self, field: Array) -> Array:
         """Derivatives of a face field along the faces' own axes, on a new first axis."""
-        patches = field.reshape(*field.shape[:-2], *self.patch_shape)
-        d = self.reference.derivative
-        slopes = [basis.apply_along(d, patches, axis) for axis in range(1 - self.dim, 0)]
-        return np.array(slopes).reshape(self.dim - 1, *field.shape)
+        return np.array([field @ matrix.T for matrix in self.slope_matrices])
 
     @cached_property
     def slope_matrices(self) -> Array:
