@@ -121,7 +121,7 @@ def test_cavity(figure, options, bound):
 
 
 @pytest.mark.parametrize(
-    ("options", "bounds"), [((6, 0.006, 8), (2e-3, 0.05, 5e-3)), slow((), (1e-6, 5e-5, 4e-5))]
+    ("options", "bounds"), [((6, 0.006, 8), (2e-3, 0.05, 5e-3)), slow((), (5e-7, 5e-5, 4e-5))]
 )
 def test_cylinder(figure, options, bounds):
     results = cylinder.run(*options)[1]
