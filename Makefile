@@ -5,13 +5,16 @@ CORE := $(wildcard sem_ale/_core/*.pyx sem_ale/_core/*.pxi sem_ale/_core/*.h)
 # One thread for each worker: together they already fill the cores.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test validate lint docs clean
+.PHONY: run test thorough validate lint docs clean
 
 run: $(VENV)/.built
 	$(BIN)/python examples/sloshing.py
 
 test: $(VENV)/.test
-	$(PYTEST) -m "not slow and not mpi"
+	$(PYTEST) -m "not (slow or thorough or mpi)"
+
+thorough: $(VENV)/.test
+	$(PYTEST) -m "thorough and not slow"
 
 # ONLY=cavity runs the tests with that in their name.
 validate: $(VENV)/.test

@@ -280,6 +280,7 @@ def test_wrong_files_are_refused_by_name(tmp_path):
 
 
 @pytest.mark.parametrize(("version", "case"), [(1, "periodic"), (2, "heated")])
+@pytest.mark.thorough
 def test_corrupt_checkpoints_are_refused_or_harmless(tmp_path, rng, version, case):
     expected, sim = CASES[case](), CASES[case]()
     stored = DATA / f"checkpoint_v{version}.h5"
@@ -298,6 +299,7 @@ def test_corrupt_checkpoints_are_refused_or_harmless(tmp_path, rng, version, cas
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
+@pytest.mark.thorough
 def test_a_stopped_run_resumes(tmp_path, name, status):
     from sem_ale.cli import main
 

@@ -89,6 +89,7 @@ def shaken(mesh, wall, viscosity, amplitude, periods):
 
 
 @pytest.mark.parametrize(("columns", "order", "periods"), [(3, 5, 2), slow(4, 6, 20)])
+@pytest.mark.thorough
 def test_the_energy_budget_of_a_shaken_chamfered_tank(figure, columns, order, periods):
     mesh = chamfered([-0.5, -0.2, 0.0, 0.012], 2, columns, order)
     residual, crossings = shaken(mesh, sa.Slip(), 1e-3, 0.35, periods)
@@ -204,6 +205,7 @@ def ends(flow):
 
 @pytest.mark.parametrize("share", [0.97, 1.03])
 @pytest.mark.figure
+@pytest.mark.thorough
 def test_a_drop_holds_below_furmidges_slope_and_slides_above_it(share):
     receding, advancing = np.radians([70, 100])
     along = share * (cos(receding) - cos(advancing)) / (pi / 2)
@@ -249,6 +251,7 @@ def test_a_moving_wall_has_the_options_of_one_at_rest(options):
 
 
 @pytest.mark.parametrize(("order", "bound"), [(4, 0.03), slow(8, 0.01)])
+@pytest.mark.thorough
 def test_synolakis_run_up(figure, order, bound):
     slope, height = 19.85, 0.0185
     k = np.sqrt(0.75 * height)

@@ -53,6 +53,7 @@ def test_the_exact_wave_against_its_known_limits():
     ("options", "bounds"),
     [({"order": 4, "until": 11, "dt": 0.04}, (3e-3, 3e-3)), slow({}, (3e-3, 1e-3))],
 )
+@pytest.mark.thorough
 def test_pipe_tank_and_round_tank(figure, options, bounds):
     figure("pipe_tank's frequency", pipe_tank.run(**options)[2] / 1.1603 - 1, bounds[0])
     figure("round_tank's frequency", round_tank.run(**options)[2] / 1.3232 - 1, bounds[1])
@@ -85,6 +86,7 @@ def test_drop_at_rest(figure, dim, orders, bound):
     ("dim", "order", "periods", "bound"),
     [(2, 6, 1.2, 2e-3), slow(3, 4, 1.2, 5e-3), slow(2, 6, 2, 2e-3), slow(3, 6, 2, 2e-3)],
 )
+@pytest.mark.thorough
 def test_oscillating_drop(figure, dim, order, periods, bound):
     _, found, exact = oscillating_drop.run(dim, order, periods)
     figure("frequency", found / exact - 1, bound)
@@ -123,6 +125,7 @@ def test_cavity(figure, options, bound):
 @pytest.mark.parametrize(
     ("options", "bounds"), [((6, 0.006, 8), (2e-3, 0.05, 5e-3)), slow((), (5e-7, 5e-5, 4e-5))]
 )
+@pytest.mark.thorough
 def test_cylinder(figure, options, bounds):
     results = cylinder.run(*options)[1]
     for (name, expected), bound in zip(cylinder.REFERENCE.items(), bounds):
@@ -152,6 +155,7 @@ def test_solitary_wave(figure, options):
 
 
 @pytest.mark.parametrize(("options", "bounds"), [((4, 50), (0.02, 1e-10)), slow((), (2e-3, 1e-11))])
+@pytest.mark.thorough
 def test_wavemaker(figure, options, bounds):
     _, ratio, error = wavemaker.run(*options)
     figure("height", ratio - 1, bounds[0])
@@ -202,6 +206,7 @@ def test_open_channel(figure):
 
 
 @pytest.mark.parametrize("name", ["sloshing", "paper"])
+@pytest.mark.thorough
 def test_as_a_script(name, tmp_path):
     command = [sys.executable, ROOT / "examples" / f"{name}.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)

@@ -182,6 +182,7 @@ def test_threads_give_the_same_product(threads, rng):
 
 
 @pytest.mark.parametrize("name", [n for n in _core.AVAILABLE if n != _core.INSTRUCTION_SET])
+@pytest.mark.thorough
 def test_the_other_instruction_sets(name):
     command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "not other_instruction"]
     result = subprocess.run(command, env=os.environ | {"SEM_ALE_SIMD": name}, capture_output=True)

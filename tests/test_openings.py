@@ -138,6 +138,7 @@ def test_a_supercritical_stream_does_not_feel_its_tailwater():
     ("froude", "passages"),
     [(2, 3), *(pytest.param(f, 100, marks=pytest.mark.slow) for f in (0.3, 2))],
 )
+@pytest.mark.thorough
 def test_a_stream_over_a_long_bump(figure, froude, passages):
     height = 0.05
     mesh = sa.Mesh.box([(0, 60), (-1, 0)], (4, 1), 5)
@@ -153,6 +154,7 @@ def test_a_stream_over_a_long_bump(figure, froude, passages):
     figure("drift at the inlet", inlet / expected, 0.01)
 
 
+@pytest.mark.thorough
 def test_a_wave_inlet_leaves_the_surface_smooth():
     k, depth = pi, 0.5
     omega = sa.exact.wave_frequency(k, depth, G)

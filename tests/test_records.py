@@ -39,6 +39,7 @@ def test_a_displacement_is_asked_for_only_within_the_run(dt):
 
 
 @pytest.mark.parametrize("noise", [pytest.param(0, marks=pytest.mark.slow), 1e-4])
+@pytest.mark.thorough
 def test_a_record_drives_a_paddle_as_its_function_does(noise, rng):
     times = np.linspace(0, 3, 301)
     exact = paddled(lambda t, x, y: (stroke(t), 0))
@@ -95,6 +96,7 @@ def test_a_run_that_outlasts_its_record_says_so():
         paddled(([0, 0.1, 0.2], [0, 0, 0]), 0.05)
 
 
+@pytest.mark.thorough
 def test_the_edges_in_a_case_file(tmp_path):
     (tmp_path / "paddle.csv").write_text("t,x\n0,0\n1,0.01\n2,0.04\n")
     (tmp_path / "case.toml").write_text(

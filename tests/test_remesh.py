@@ -19,6 +19,7 @@ from sem_ale.remesh import smoothed
         pytest.param(workloads.slosh3d, "slosh3d", 2, 4, (3, 3, 5), 8, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.thorough
 def test_a_run_goes_on_across_a_new_topology_and_order(
     figure, case, name, when, until, elements, order
 ):
@@ -44,6 +45,7 @@ def test_a_run_goes_on_across_a_new_topology_and_order(
     figure("error", reference_error(sim, name, when, until)[0], 4e-6)
 
 
+@pytest.mark.thorough
 def test_the_normal_rule_outlives_its_mesh(figure, caplog):
     sim = sa.Simulation(*workloads.steeper(rule="normal"))
     with caplog.at_level(logging.INFO, "sem_ale"):
@@ -121,6 +123,7 @@ def test_a_shape_whose_harmonic_mesh_folds_is_untangled(rng):
     assert result.volume == pytest.approx(horseshoe.volume, 1e-6)
 
 
+@pytest.mark.thorough
 def test_built_in_remeshing_in_3d_hardly_changes_the_wave():
     heights = []
     for remesh in (False, True):

@@ -62,6 +62,7 @@ def test_steps_that_shrink_to_nothing_are_no_steady_state():
         (lambda: sa.Flow(BOX, 0.1, tank(BOX), lambda t: (0.1 * np.sin(t), -1)), "with time"),
     ],
 )
+@pytest.mark.thorough
 def test_a_flow_with_no_steady_state_says_why(make, reason):
     with pytest.raises(sa.ConvergenceError, match=f"no steady state.*{reason}"):
         sa.Simulation(make()).settle()

@@ -120,6 +120,7 @@ def test_the_explicit_surface_is_kept_where_it_suits():
     ("viscosity", "tension", "until", "surface"),
     [(0.01, 0, 3, "explicit"), (0.01, 0.1, 1, "implicit"), (10, 1, 10, "implicit")],
 )
+@pytest.mark.thorough
 def test_a_tenth_of_the_accuracy_gives_a_fifth_of_the_error(
     figure, viscosity, tension, until, surface
 ):

@@ -33,6 +33,7 @@ def test_the_readmes_wave_with_the_default_step(figure):
     figure("error", reference_error(sa.Simulation(workloads.slosh2d()[0]), "slosh2d")[0], 2e-5)
 
 
+@pytest.mark.thorough
 def test_water(figure):
     sim = sa.Simulation(*workloads.water())
     gauge, volume = sim.add(sa.Gauges([0.05])), sim.flow.mesh.volume
@@ -43,6 +44,7 @@ def test_water(figure):
 
 
 @pytest.mark.parametrize("until", [2, pytest.param(10, marks=slow)])
+@pytest.mark.thorough
 def test_the_papers_scheme(figure, until):
     sim = sa.Simulation(*workloads.slosh2d(rule="normal"), time_order=2, pressure="correction")
     error, drift = reference_error(sim, "slosh2d", until=until)
