@@ -151,7 +151,7 @@ def test_a_stream_over_a_long_bump(figure, froude, passages):
     expected = depths[abs(depths - 1).argmin()] + height - 1
     inlet, crest = gauges.values[-len(gauges.time) // 5 :].mean(axis=0)
     figure("crest", crest / expected - 1, 0.01 if froude < 1 else 0.03)
-    figure("drift at the inlet", inlet / expected, 0.01)
+    figure("drift at the inlet", inlet / expected, 0.005)
 
 
 @pytest.mark.thorough

@@ -250,7 +250,7 @@ def test_the_volume_correction_is_small(figure, surface):
         flow = big_wave(0.01, 0)
         sa.Simulation(flow, dt, surface=surface).run(1)
         corrections.append(flow.volume_correction)
-    figure("correction", max(corrections), 1e-8)
+    figure("correction", max(corrections), 5e-10)
 
 
 def test_the_volume_correction_shows_a_broken_kinematic_condition(monkeypatch):
