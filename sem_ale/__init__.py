@@ -7,7 +7,7 @@ modules, with their documented members.
 import contextlib
 from typing import TYPE_CHECKING, Any
 
-from . import basis, exact, operators, parallel, plot, solvers, time_schemes
+from . import basis, exact, operators, parallel, plot, solvers, time_schemes, waves
 from .basis import gauss_legendre, gauss_lobatto
 from .errors import (
     ConvergenceError,
@@ -23,6 +23,7 @@ from .errors import (
     TangledMeshError,
 )
 from .flow import (
+    BodyState,
     Condition,
     Exchange,
     Fields,
@@ -34,15 +35,18 @@ from .flow import (
     NoSlip,
     Outflow,
     Relaxation,
+    RigidBody,
     Scalar,
     Slip,
     SpatialError,
     Term,
     Velocity,
     Vreman,
+    WaveZone,
 )
 from .io import (
     Average,
+    BodyMotion,
     Checkpoints,
     Diagnostics,
     Gauges,
@@ -67,6 +71,8 @@ __version__ = "0.1.0"
 __all__ = [
     "Adaptive",
     "Average",
+    "BodyMotion",
+    "BodyState",
     "Checkpoints",
     "Condition",
     "ConvergenceError",
@@ -96,6 +102,7 @@ __all__ = [
     "Remesh",
     "RemeshError",
     "ResolutionWarning",
+    "RigidBody",
     "Scalar",
     "SemAleError",
     "SemAleWarning",
@@ -113,6 +120,7 @@ __all__ = [
     "Velocity",
     "Vreman",
     "WallTime",
+    "WaveZone",
     "basis",
     "exact",
     "gauss_legendre",
@@ -124,6 +132,7 @@ __all__ = [
     "stokes_mesh_velocity",
     "time_schemes",
     "transfer",
+    "waves",
     "write_vtk",
 ]
 

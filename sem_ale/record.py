@@ -2,7 +2,6 @@
 
 import csv
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -63,7 +62,7 @@ class Record:
         Commas, semicolons or blanks may part them. Lines of names may come first, and # starts a
         comment.
         """
-        table = _table(as_path(path))
+        table = read_columns(path)
         try:
             return cls(table[:, 0], table[:, 1] if table.shape[1] == 2 else table[:, 1:])
         except InputError as error:
@@ -108,7 +107,8 @@ def _noise(times: Array, values: Array) -> float:
     return math.sqrt(np.mean(differences**2))
 
 
-def _table(path: Path) -> Array:
+def read_columns(given: FilePath) -> Array:
+    path = as_path(given)
     try:
         raw = path.read_bytes()
     except OSError as error:

@@ -80,7 +80,9 @@ class Simulation(HoldsFunctions):
         self._last_step: float | None = None
         self.dt = dt
         self._settings = Settings.checked(time_order, pressure, tolerance, surface)
-        if not self.flow.physics.tensions:
+        if self.flow.physics.bodies and not self._settings.coupled:
+            raise InputError("a RigidBody needs pressure='coupled'")
+        if not (self.flow.physics.tensions or self.flow.physics.bodies):
             self._settings = replace(self._settings, surface="explicit")
         if callable(remesh) and not isinstance(remesh, type):
             remesh = Remesh(make=remesh)

@@ -4,7 +4,12 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from .. import _checks
+from .._types import Function
+from ..errors import InputError
+from ..flow import BodyState
 from ..mesh import Mesh
 from ..record import Record
 from ..remesh import GmshMesher
@@ -25,7 +30,11 @@ def built(table: Table, kind: Any, space: str = "") -> Any:
         value = table.values[key]
         formula = field.metadata.get("formula")
         if formula and isinstance(value, dict):
-            arguments[key] = _record(table.table(key))
+            arguments[key] = _driver(table.table(key), key)
+        elif field.metadata.get("of_body"):
+            arguments[key] = _of_body(table, key, len(space))
+        elif key == "wave":
+            arguments[key] = table.wave(key)
         elif formula == "vector" or (formula and isinstance(value, str)):
             variables = "t" + space * field.metadata.get("in_space", True)
             read = table.constant_or_function if field.metadata.get("angle") else table.function
@@ -34,22 +43,63 @@ def built(table: Table, kind: Any, space: str = "") -> Any:
             arguments[key] = _tank(table.table(key))
         elif key == "make":
             arguments[key] = built(table.table(key), GmshMesher)
+        elif field.metadata.get("plain") and isinstance(value, dict):
+            arguments[key] = {name: table.table(key).numbers(name) for name in value}
         else:
             arguments[key] = value if field.metadata.get("word") else table.numbers(key)
     with table.at():
         return kind(**arguments)
 
 
-def _record(table: Table) -> Record:
-    table.allow(["record"], ["record"])
-    with table.at("record"):
-        return Record.read(table.file("record"))
+def _driver(table: Table, key: str) -> Any:
+    """What stands for the function of time `key`: a record, or a wave at an inlet or a piston."""
+    table.spell(["wave"])
+    if "wave" not in table.values or key not in ("fn", "displacement"):
+        table.allow(["record"], ["record"])
+        with table.at("record"):
+            return Record.read(table.file("record"))
+    table.allow(["wave", "ramp", *["at"] * (key == "displacement")])
+    wave = table.wave("wave")
+    ramp = table.numbers("ramp") if "ramp" in table.values else None
+    with table.at():
+        if key == "fn":
+            return (wave if ramp == 0 else wave.ramped(ramp)).velocity
+        return wave.ramped(ramp).piston(table.numbers("at") if "at" in table.values else 0)
+
+
+class _OfBody:
+    """A formula in the time and a body's motion, as a function of the time and its `BodyState`."""
+
+    def __init__(self, formula: Function) -> None:
+        self._formula = formula
+
+    def __call__(self, time: float, body: BodyState) -> Any:
+        parts = body.displacement, body.velocity, body.rotation, body.angular_velocity
+        return self._formula(time, *np.hstack(parts))
+
+
+def _of_body(table: Table, key: str, dim: int) -> Any:
+    axes = "xyz"[:dim]
+    turns = "z" if dim == 2 else axes
+    variables = ["t", *axes, *"uvw"[:dim], *(kind + axis for kind in "rw" for axis in turns)]
+    table.require_unambiguous(variables, "the constant")
+    return _OfBody(table.function(key, variables, vector=key == "force" or dim == 3))
 
 
 def _tank(table: Table) -> Mesh:
     table.allow(["file", "order"], ["file", "order"])
     with table.at("file"):
-        return Mesh.read(table.file("file"), table.numbers("order"))
+        return mesh_file(table)
+
+
+def mesh_file(table: Table) -> Mesh:
+    path = table.file("file")
+    if path.suffix.lower() == ".geo":
+        raise InputError(
+            "file is a Gmsh script, which can run programs, so a case file may not name it. "
+            "Run gmsh -2 or gmsh -3 on it, and give the .msh file"
+        )
+    return Mesh.read(path, table.numbers("order"))
 
 
 def switched(table: Table, key: str, kind: Any) -> Any:

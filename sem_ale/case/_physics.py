@@ -5,10 +5,22 @@ from typing import Any
 from .. import flow as physics
 from .._types import Function
 from ..errors import InputError
-from ..flow import Condition, Exchange, Fields, Flow, Flux, Relaxation, Scalar, Term, Vreman
+from ..flow import (
+    Condition,
+    Exchange,
+    Fields,
+    Flow,
+    Flux,
+    Relaxation,
+    Scalar,
+    Term,
+    Vreman,
+    WaveZone,
+)
 from ..mesh import Mesh
-from ._objects import switched, typed
+from ._objects import built, switched, typed
 from ._tables import Table
+from ._waves import at_start
 
 _CONDITIONS = {
     name: kind
@@ -22,7 +34,7 @@ _MODELS = {"relaxation": Relaxation, "eddy_viscosity": Vreman}
 def flow_of(table: Table, mesh: Mesh) -> Flow:
     space = "xyz"[: mesh.dim]
     vectors = {"gravity": "t", "velocity": space, "force": "t" + space}
-    tables = ["boundaries", "scalars", "terms"]
+    tables = ["boundaries", "scalars", "terms", "zones"]
     table.allow(
         ["viscosity", "density", "mesh_motion", "rotation", *tables, *vectors, *_MODELS],
         ["viscosity"],
@@ -31,7 +43,9 @@ def flow_of(table: Table, mesh: Mesh) -> Flow:
     boundaries.allow_names(mesh.boundary_names)
     arguments: dict[str, Any] = {}
     for key, value in table.values.items():
-        if key in vectors:
+        if key == "velocity":
+            arguments[key] = at_start(table, key, "first_velocity", space)
+        elif key in vectors:
             arguments[key] = table.function(key, vectors[key], vector=True)
         elif key in _MODELS:
             arguments[key] = switched(table, key, _MODELS[key])
@@ -44,6 +58,8 @@ def flow_of(table: Table, mesh: Mesh) -> Flow:
     scalars = {name: _scalar(listed.table(name), mesh) for name in listed.values}
     named = table.table("terms")
     terms = [_term(named.table(name), mesh.dim, list(scalars)) for name in named.values]
+    zones = table.table("zones")
+    terms += [built(zones.table(name), WaveZone) for name in zones.values]
     with table.at():
         return Flow(mesh, boundaries=conditions, scalars=scalars, terms=terms, **arguments)
 
@@ -87,11 +103,7 @@ def _term(table: Table, dim: int, scalars: list[str]) -> Term:
     with table.at():
         if not table.values:
             raise InputError("give an acceleration, a damping or both")
-        for name in variables:
-            if name in table.constants or variables.count(name) > 1:
-                raise InputError(
-                    f"{name!r} would have two meanings here: rename the constant or the scalar"
-                )
+    table.require_unambiguous(variables, "the constant or the scalar")
     for key in table.values:
         setattr(term, key, _OfFields(table.function(key, variables, vector=key == "acceleration")))
     return term

@@ -11,6 +11,7 @@ from .. import _checks, _limits
 from .._paths import as_path, note_input
 from .._text import lines_of
 from ..errors import InputError, SemAleError
+from ..waves import Wave
 from . import _syntax
 from ._formula import Formula
 
@@ -45,7 +46,7 @@ def read_tables(path: Path) -> "Table":
     note_input(path)
     text = _decode(data, path)
     try:
-        return Table(tomllib.loads(text), (), path, text.split("\n"), {})
+        return Table(tomllib.loads(text), (), path, text.split("\n"), {}, {})
     except (ValueError, RecursionError) as error:
         hint = _syntax.hint(error, text.split("\n"))
         raise CaseError(f"{path} is not valid TOML: {error}.{hint}") from None
@@ -61,12 +62,14 @@ class Table:
         path: Path,
         lines: list[str],
         constants: dict[str, float],
+        waves: dict[str, Wave],
     ) -> None:
         self.values = values
         self.keys = keys
         self.path = path
         self.lines = lines
         self.constants = constants
+        self.waves = waves
 
     def place(self, key: str | None = None) -> str:
         keys = (*self.keys, key) if key else self.keys
@@ -124,7 +127,7 @@ class Table:
             raise CaseError(
                 f"{self.place(key)}: this must be a table, not {_checks.brief(values)}."
             )
-        return Table(values, (*self.keys, key), self.path, self.lines, self.constants)
+        return Table(values, (*self.keys, key), self.path, self.lines, self.constants, self.waves)
 
     def numbers(self, key: str) -> Any:
         """A value, or nested lists, with each formula worked out."""
@@ -166,6 +169,17 @@ class Table:
             return self.numbers(key)
         except CaseError:
             return function
+
+    def require_unambiguous(self, variables: Sequence[str], culprit: str) -> None:
+        with self.at():
+            for name in variables:
+                if name in self.constants or variables.count(name) > 1:
+                    raise InputError(f"{name!r} would have two meanings here: rename {culprit}")
+
+    def wave(self, key: str) -> Wave:
+        """One of the table `waves`, by its name."""
+        with self.at(key):
+            return self.waves[_checks.choice("the wave", self.values[key], self.waves)]
 
     def file(self, key: str) -> Path:
         """A path, relative to the case file or to ~."""

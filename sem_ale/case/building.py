@@ -2,7 +2,6 @@
 
 import dataclasses
 import keyword
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -10,22 +9,24 @@ from .. import _checks
 from .._paths import is_input
 from ..errors import InputError
 from ..flow import Flow
-from ..io import Checkpoints, Diagnostics, Gauges, Probes, VTKWriter
+from ..io import BodyMotion, Checkpoints, Diagnostics, Gauges, Probes, VTKWriter
 from ..io.checkpoint import may_be_checkpoint
-from ..mesh import Mesh
 from ..remesh import Remesh
 from ..schedules import Interval, Steps, WallTime
 from ..simulation import Adaptive, Simulation
 from ._formula import FUNCTIONS, as_parsed
+from ._meshes import mesh_of
 from ._objects import switched
 from ._physics import flow_of
 from ._tables import Table, read_tables
+from ._waves import define_waves
 
 _SCHEDULES: dict[str, Any] = {"steps": Steps, "interval": Interval, "wall_time": WallTime}
 _WRITERS: dict[str, tuple[Any, str | None]] = {  # each with its one argument besides the path
     "gauges": (Gauges, "positions"),
     "probes": (Probes, "points"),
     "diagnostics": (Diagnostics, "forces"),
+    "bodies": (BodyMotion, "bodies"),
     "vtk": (VTKWriter, "fields"),
     "checkpoints": (Checkpoints, None),
 }
@@ -43,13 +44,16 @@ def load(path: Path, *, overwrite: bool = False) -> Case:
     """Build everything, but write nothing."""
     top = read_tables(path)
     required = ["mesh", "flow", "run"]
-    top.allow(["constants", *required, "simulation", "output"], required)
+    top.allow(["constants", "waves", *required, "simulation", "output"], required)
     _define_constants(top.table("constants"))
+    define_waves(top.table("waves"))
     run = top.table("run")
     run.allow(["until"], ["until"])
     with run.at("until"):
         until = _checks.positive("until", run.numbers("until"))
-    sim = _simulation(top.table("simulation"), flow_of(top.table("flow"), _mesh(top.table("mesh"))))
+    sim = _simulation(
+        top.table("simulation"), flow_of(top.table("flow"), mesh_of(top.table("mesh")))
+    )
     writers = _writers(top.table("output"), sim, overwrite)
     return Case(sim, until, writers["checkpoints"].path, [w.path for w in writers.values()])
 
@@ -61,53 +65,6 @@ def _define_constants(table: Table) -> None:
             if taken or not name.isidentifier():
                 raise InputError("a constant needs a plain name that no variable or function has")
             table.constants[name] = _checks.number(name, table.numbers(name))
-
-
-def _names(value: Any) -> list[str]:
-    names = [value] if isinstance(value, str) else _checks.sequence("this", value)
-    return [_checks.instance("a boundary name", name, str) for name in names]
-
-
-def _mesh(table: Table) -> Mesh:
-    given = table.values
-    sources = ["file", "bounds", "elements", "breaks"]
-    table.allow([*sources, "order", "fused", "names", "rounded", "periodic", "mapped"], ["order"])
-    with table.at():
-        if set(sources) & set(given) not in ({"file"}, {"bounds", "elements"}, {"breaks"}):
-            raise InputError("give either file, or bounds and elements, or breaks")
-        periodic = _checks.instance("periodic", given.get("periodic", []), list)
-        pairs = [item for item in periodic if isinstance(item, list) or "file" in given]
-        axes = [item for item in periodic if item not in pairs]
-        if "file" in given:
-            mesh = Mesh.read(table.file("file"), table.numbers("order"))
-        elif "breaks" in given:
-            mesh = Mesh.from_breaks(table.numbers("breaks"), table.numbers("order"), axes)
-        else:
-            mesh = Mesh.box(
-                table.numbers("bounds"), table.numbers("elements"), table.numbers("order"), axes
-            )
-    space = "xyz"[: mesh.dim]
-    with table.at("fused"):
-        if isinstance(fused := given.get("fused", False), bool):
-            mesh = mesh.fused() if fused else mesh
-        else:
-            mesh = reduce(Mesh.fused, _names(fused), mesh)
-    names = table.table("names")
-    if names.values:
-        with names.at():
-            where = {name: names.function(name, space, vector=False) for name in names.values}
-            mesh = mesh.with_names(where, rename=not mesh.geometry.topology.unnamed.size)
-    with table.at("rounded"):
-        mesh = reduce(Mesh.rounded, _names(given.get("rounded", [])), mesh)
-    with table.at("periodic"):
-        for pair in pairs:
-            if not isinstance(pair, list) or [type(name) for name in pair] != [str, str]:
-                raise InputError('each entry must be two boundary names, as in [["left", "right"]]')
-            mesh = mesh.with_periodic(*pair)
-    with table.at("mapped"):
-        return (
-            mesh.mapped(table.function("mapped", space, vector=True)) if "mapped" in given else mesh
-        )
 
 
 def _simulation(table: Table, flow: Flow) -> Simulation:

@@ -1,12 +1,14 @@
 """The physics: the flow, its terms and its boundary conditions."""
 
 from ._flow import Flow
+from .bodies.state import BodyState
 from .boundaries.condition import Condition
 from .boundaries.free_surface import FreeSurface
 from .boundaries.inflow import Inflow
 from .boundaries.moving_wall import MovingWall
 from .boundaries.no_slip import NoSlip
 from .boundaries.outflow import Outflow
+from .boundaries.rigid_body import RigidBody
 from .boundaries.slip import Slip
 from .boundaries.velocity import Velocity
 from .instant import Fields
@@ -16,8 +18,10 @@ from .scalars.scalar import Scalar
 from .terms.convection import Relaxation
 from .terms.pointwise import Term
 from .terms.viscosity import Vreman
+from .terms.zone import WaveZone
 
 __all__ = [
+    "BodyState",
     "Condition",
     "Exchange",
     "Fields",
@@ -29,10 +33,12 @@ __all__ = [
     "NoSlip",
     "Outflow",
     "Relaxation",
+    "RigidBody",
     "Scalar",
     "Slip",
     "SpatialError",
     "Term",
     "Velocity",
     "Vreman",
+    "WaveZone",
 ]

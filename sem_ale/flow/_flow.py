@@ -16,6 +16,7 @@ from ..mesh.checks import as_called, checked_geometry, node_vectors
 from ..motion.choice import require_as_chosen
 from ..space.location import as_points
 from ._named_faces import warn_if_faceted, without_idle_baffles
+from .bodies.state import BodyState
 from .boundaries.condition import Condition
 from .physics import Physics
 from .problem import Problem
@@ -27,6 +28,7 @@ from .state import State
 from .terms.convection import Relaxation
 from .terms.pointwise import Pointwise
 from .terms.viscosity import Vreman
+from .terms.zone import WaveZone
 
 _STABILISATION = Relaxation()
 _HOW_TO_CHANGE = (
@@ -55,8 +57,8 @@ class Flow(Shared):
         rotation: The angular velocity of a frame that turns about the origin: a number in 2D
             (anticlockwise), a vector in 3D, or a function of time. All else is given in that frame.
         scalars: A `Scalar` for each name: heat, salt or dye that the flow carries.
-        terms: Further terms of the momentum equation: each a `Term`, or a function from the
-            `Fields` to a force per unit mass.
+        terms: Further terms of the momentum equation: each a `WaveZone`, a `Term`, or a function
+            from the `Fields` to a force per unit mass.
         relaxation: The damping of unresolved scales; None turns it off.
         eddy_viscosity: A `Vreman` model, for large-eddy simulation.
     """
@@ -173,6 +175,11 @@ class Flow(Shared):
         return _ReadOnly(self.reading.scalars())
 
     @property
+    def bodies(self) -> dict[str, BodyState]:
+        """The state of each `RigidBody`, by the name of its boundary."""
+        return self.reading.bodies()
+
+    @property
     def vorticity(self) -> Array:
         """The curl of the velocity: a scalar field in 2D, a vector field in 3D."""
         return self.reading.vorticity()
@@ -216,11 +223,28 @@ class Flow(Shared):
 
     def power_of(self, term: Any) -> float:
         """The rate at which one of your `terms` does work on the fluid."""
-        return self.reading.power_of(Pointwise(term))
+        if not isinstance(term, WaveZone):
+            return self.reading.power_of(Pointwise(term))
+        for zone in self.physics.zones:
+            if zone.given == term:
+                return self.reading.power_of(zone)
+        raise InputError("this WaveZone is not among the flow's terms")
 
     def force_on(self, name: str) -> Array:
         """The force of the fluid on a boundary, from its pressure and its viscous stress."""
         return self.reading.force_on(_checks.instance("name", name, str))
+
+    def moment_on(self, name: str, about: ArrayLike | None = None) -> Any:
+        """The moment of that force: in 2D a number, anticlockwise, and in 3D a vector.
+
+        By default it is `about` the present centre of a `RigidBody`, and otherwise the origin.
+        """
+        reading = self.reading
+        if about is None:
+            body = reading.bodies().get(_checks.instance("name", name, str))
+            about = np.zeros(self.physics.dim) if body is None else body.centre
+        point = _checks.vector("about", about, self.physics.dim)
+        return reading.moment_on(_checks.instance("name", name, str), point)
 
     def flux_through(self, name: str) -> float:
         """The volume of fluid that leaves through a boundary in unit time."""

@@ -11,7 +11,7 @@ from .._weights import SCHEME_DEPTH, Weights
 from ..solvers.rigid import FreeMotions, RigidModes
 from ..space.geometry import Geometry
 from ..space.unknowns import PerBody, Unknown
-from ._constraints import VelocityConstraints
+from .constraints import VelocityConstraints
 from .state import History
 
 # Of the parts that make it up: a net force this small is their rounding, and a net momentum this

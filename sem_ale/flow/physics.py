@@ -20,10 +20,12 @@ from ..space.geometry import Geometry
 from ..space.lines import ContactLine
 from ..space.periodic import periods
 from ._named_faces import faces_under, require_all_covered
+from ._rigid_bodies import bodies_of
 from .boundaries.condition import Condition, require_consistent
 from .boundaries.free_surface import require_even_tension
 from .boundaries.moving_wall import MovingWall
 from .boundaries.no_slip import NoSlip
+from .boundaries.rigid_body import RigidBody
 from .boundaries.slip import Slip
 from .scalars.scalar import checked_scalars, initial_values, overall_mean
 from .terms.base import DiscreteTerm
@@ -37,6 +39,7 @@ from .terms.inlet import has_thin_layer
 from .terms.pointwise import Pointwise
 from .terms.rotation import Rotation
 from .terms.viscosity import Viscosity, Vreman
+from .terms.zone import WaveZone, Zone
 
 _NATURAL_SHARE = 0.1  # of the fastest time scale between two nodes
 _DRIVEN_STEP = 0.01  # a flow that only its boundaries drive has no time scale of its own yet
@@ -84,6 +87,7 @@ class Physics(HoldsFunctions):
             condition.require_usable(rule.name, self.viscosity, set(self.tensions.values()))
         require_even_tension(self.tensions, rules, start)
         dry = {name: c.dry_patches(name, start) for name, c in self.conditions.items()}
+        self.bodies = bodies_of(self.conditions, start, rotation is not None)
         self.shapes = wall_shapes(start, rules, dry)
 
         opened = [
@@ -109,7 +113,12 @@ class Physics(HoldsFunctions):
         ]
         if force is not None:
             self.terms.append(Force(force))
-        self.terms += map(Pointwise, self.given["terms"])
+        self.zones: list[Zone] = []
+        for term in self.given["terms"]:
+            if isinstance(term, WaveZone):
+                surface = union(start.nodes, (r.faces for r in rules if r.kind == "surface"))
+                self.zones.append(Zone(term, start, surface, self.gravity.vector(0.0)))
+            self.terms.append(self.zones[-1] if isinstance(term, WaveZone) else Pointwise(term))
         self.time_scale = self._natural_step(start)
 
     def mesh_rules(self, geometry: Geometry) -> list[MeshRule]:
@@ -138,7 +147,7 @@ class Physics(HoldsFunctions):
 
     def _kin(self, name: str) -> str:
         own = self.conditions[name]
-        if type(own) not in (Slip, NoSlip, MovingWall):  # a user's class may not bear comparing
+        if type(own) not in (Slip, NoSlip, MovingWall, RigidBody):  # a user's may not compare
             return name
         return next(other for other, condition in self.conditions.items() if own == condition)
 
@@ -147,7 +156,7 @@ class Physics(HoldsFunctions):
     ) -> Hydrostatics:
         lattice = periods(start)
         datum = open_points.mean(axis=1) if open_points.size else np.zeros(self.dim)
-        weight = Gravity(gravity, lattice, datum)
+        self.gravity = weight = Gravity(gravity, lattice, datum)
         everywhere: list[ConservativeTerm] = [weight]
         if rotation is not None:
             everywhere.append(Rotation(rotation, lattice, open_points))

@@ -7,12 +7,15 @@ load.
 """
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
 from .._core import kernels
 from .._types import Array
 from .._weights import SCHEME_DEPTH, Weights, weights_of
+from ..motion.base import Feed, Position
+from ..motion.body_shapes import on_track
 from ..motion.choice import motion_of
 from ..motion.crossing import barriers
 from ..motion.rules import MeshRule, faces_under
@@ -25,8 +28,11 @@ from ..space.faces import Faces
 from ..space.geometry import Geometry
 from ..space.lines import ContactLine
 from ..space.unknowns import Discontinuous, PerBody, Unknown, vectors
-from ._constraints import VelocityConstraints
+from .bodies.body import Body
+from .bodies.coupling import Coupling
 from .boundaries.condition import Boundary, terms_of
+from .boundaries.rigid_body import RigidBody
+from .constraints import VelocityConstraints
 from .instant import Instant
 from .momenta import Momenta
 from .physics import Physics
@@ -36,6 +42,7 @@ from .stiffness import SurfaceStiffness
 from .terms.base import StepLimit
 from .terms.convection import Convection
 from .terms.hysteresis import Grip
+from .terms.zone import Passages, relaxing_rise
 
 
 class Problem:
@@ -50,10 +57,19 @@ class Problem:
         self._fluid = physics.density, physics.viscosity
         geometry = start.moved(start.points)  # whose metric terms, which are large, can then go
         self.faces = {rule.name: Faces(nodes, rule.faces) for rule in rules}
-        self.motion = motion_of(
-            geometry, rules, physics.shapes, physics.mesh_motion, _surface_damping(physics)
+        self.shapes = dict(physics.shapes)
+        self.bodies = [self._body(*entry) for entry in physics.bodies]
+        still = (r for r in rules if r.kind == "sliding" and not r.displacement)
+        passages = Passages(physics.zones, faces_under(nodes, still), geometry)
+        feed = (
+            Feed(partial(relaxing_rise, physics.zones), passages.faces) if physics.zones else None
         )
-        self.constraints = VelocityConstraints(physics, geometry, rules, self.faces, self.motion)
+        self.motion = motion_of(
+            geometry, rules, self.shapes, physics.mesh_motion, _surface_damping(physics), feed
+        )
+        self.constraints = VelocityConstraints(
+            physics, geometry, rules, self.faces, self.motion, self.shapes, passages
+        )
         self.stiffness = self._stiffness(rules)
         convection = Convection(
             nodes, physics.relaxation, physics.viscosity, min(physics.diffusivities)
@@ -65,7 +81,7 @@ class Problem:
             self.terms += terms_of(physics.conditions[rule.name], rule, self.boundaries[rule.name])
         self.barriers = []
         if self.motion.surface is not None:
-            self.barriers = barriers(self.motion.surface, rules, physics.shapes, geometry)
+            self.barriers = barriers(self.motion.surface, rules, self.shapes, geometry)
         self.grips = [term for term in self.terms if isinstance(term, Grip)]
         self.unknowns = {
             "points": Unknown(vectors(nodes), SCHEME_DEPTH),
@@ -75,6 +91,8 @@ class Problem:
             **self.motion.unknowns,
         }
         openings = faces_under(nodes, (rule for rule in rules if rule.kind == "open")).faces
+        if feed is not None:
+            openings = np.concatenate([openings, feed.walls, surface.faces])
         self.transports = {
             name: Transport(name, scalar, geometry, openings, physics.relaxation)
             for name, scalar in physics.scalars.items()
@@ -83,10 +101,25 @@ class Problem:
             self.unknowns |= transport.unknowns
         for grip in self.grips:
             self.unknowns |= grip.unknowns
+        self.coupling: Coupling | None = None
+        if self.bodies:
+            self.coupling = Coupling(self.bodies, self.constraints, self.terms, self.boundaries)
+            self.unknowns |= self.coupling.unknowns
+        for body in self.bodies:
+            self.unknowns |= body.unknowns
         unopened = start.topology.bodies_without(openings)
         isolated = [body for body in unopened if body in self.constraints.undriven_bodies]
         self.momenta = Momenta(geometry, self.constraints, isolated)
         self.unknowns |= self.momenta.unknowns | self.switching().unknowns
+
+    def _body(self, given: RigidBody, names: list[str]) -> Body:
+        """Its walls take their place among the `shapes`."""
+        faces = faces_under(self.start.nodes, (r for r in self.rules if r.name in names))
+        at_rest = {name: self.shapes[name] for name in names}
+        size = max(shape.size for shape in at_rest.values())
+        body = Body(given, names, faces, size, self.physics.gravity)
+        self.shapes |= on_track(at_rest, body.track)
+        return body
 
     def _stiffness(self, rules: list[MeshRule]) -> SurfaceStiffness | None:
         if self.motion.surface is None:
@@ -111,7 +144,7 @@ class Problem:
             physics.density,
             physics.hydrostatics,
             physics.holds[rule.name],
-            physics.shapes.get(rule.name),
+            self.shapes.get(rule.name),
             physics.levels.get(rule.name),
             physics.beyond.get(rule.name),
             self.motion.surface,
@@ -124,10 +157,24 @@ class Problem:
         """The scalars among some unknowns, by the user's names."""
         return {name: level[transport.key] for name, transport in self.transports.items()}
 
+    def place_bodies(self, time: float, level: Mapping[str, Array]) -> None:
+        """Tell their walls where they are at this time, before anything asks."""
+        for body in self.bodies:
+            body.place(time, level)
+
+    def advance(
+        self, state: State, time: float, weights: Weights
+    ) -> tuple[Position, dict[str, Array]]:
+        """The mesh one step on, and the poses of the bodies."""
+        levels = state.history.levels
+        poses = {b.pose_key: b.advance(state.time, time, levels, weights) for b in self.bodies}
+        return self.motion.advance(state.geometry, state.time, time, levels, weights), poses
+
     def instant(
         self, time: float, step: float, geometry: Geometry, level: Mapping[str, Array]
     ) -> Instant:
         """That of one level of the unknowns. `step` is the size of a full step."""
+        self.place_bodies(time, level)
         velocity = level["velocity"]
         return Instant(time, step, geometry, *self._fluid, velocity, velocity, self.scalars(level))
 

@@ -11,10 +11,12 @@ from .. import basis
 from .._types import Array
 from ..errors import InputError
 from ..mesh import Mesh
+from ..motion.poses import wrench
 from ..motion.surface import Surface
 from ..space.faces import faces_of
 from ..space.location import wrapped
 from ._elevation import Elevation
+from .bodies.state import BodyState
 from .instant import Instant
 from .physics import Physics
 from .problem import Problem
@@ -22,6 +24,7 @@ from .scalars.transport import scalar_key
 from .starting import first_pressure, with_mesh_velocity
 from .state import State
 from .terms.pointwise import Pointwise
+from .terms.zone import Zone
 
 
 class Reader:
@@ -161,19 +164,33 @@ class Reading:
         with self._equations() as (problem, now):
             return now.density * sum(term.dissipation(now) for term in problem.terms)
 
-    def power_of(self, term: Pointwise) -> float:
+    def power_of(self, term: Pointwise | Zone) -> float:
         with self._equations() as (_, now):
             return now.density * term.power(now)
 
+    def bodies(self) -> dict[str, BodyState]:
+        with self._equations() as (problem, now):
+            states = {b: b.state(now.time, b.track.latest) for b in problem.bodies}
+        return {name: state for body, state in states.items() for name in body.names}
+
     def force_on(self, name: str) -> Array:
+        return self.state.geometry.comm.sum(self._tractions(name).sum(axis=(1, 2)))
+
+    def moment_on(self, name: str, about: Array) -> Any:
+        geometry = self.state.geometry
+        arms = faces_of(geometry.nodes, name).coords(geometry) - about[:, None, None]
+        moment = geometry.comm.sum(wrench(arms, self._tractions(name)))[geometry.dim :]
+        return moment if geometry.dim == 3 else float(moment[0])
+
+    def _tractions(self, name: str) -> Array:
+        """The fluid's, times the quadrature weights, as a face field."""
         geometry = self.state.geometry
         faces = faces_of(geometry.nodes, name)
         normals = faces.normals(geometry)
         with self._equations() as (_, now):
             stress = now.density * self.physics.viscous.stress(now)
-        viscous = np.einsum("ijfp,jfp->i", faces.of_field(stress), normals)
-        pushed = (faces.of_field(self.lobatto_pressure()) * normals).sum(axis=(1, 2))
-        return geometry.comm.sum(pushed - viscous)
+        viscous = np.einsum("ijfp,jfp->ifp", faces.of_field(stress), normals)
+        return faces.of_field(self.lobatto_pressure()) * normals - viscous
 
     def flux_through(self, name: str) -> float:
         geometry = self.state.geometry

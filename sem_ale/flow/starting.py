@@ -12,8 +12,10 @@ from ..motion.base import TOLERANCE
 from ..solvers.helmholtz import Coefficients
 from ..solvers.schwarz import Schwarz
 from ..solvers.stokes import StokesSolver
-from ..solvers.stopping import Tolerance
+from ..solvers.stopping import Report, Tolerance
+from ..solvers.switching import StokesSystem
 from ..space.geometry import Geometry
+from .bodies.coupling import RATE, Equations
 from .instant import Instant
 from .problem import Problem
 from .state import History, State
@@ -21,6 +23,7 @@ from .state import History, State
 # These solves are made once, so they may as well go nearly to rounding.
 _PROJECTION = Tolerance(1e-12)
 _FIRST_PRESSURE = Tolerance(1e-14)
+_ROUGH = Tolerance(1e-3)
 _TRIAL_SHARE = 1e-4  # of a step: the first-order error is then about that of the solve
 
 
@@ -35,6 +38,8 @@ def first_state(problem: Problem, geometry: Geometry, velocity: Array) -> State:
     }
     for transport in problem.transports.values():
         values |= transport.first(geometry)
+    for body in problem.bodies:
+        values |= body.first
     now = problem.instant(0.0, step, geometry, values)
     values["velocity"] = projected(
         problem, now, lambda: problem.stokes_solver(Schwarz(geometry), geometry)
@@ -48,7 +53,10 @@ def first_state(problem: Problem, geometry: Geometry, velocity: Array) -> State:
     problem.implicit(now, weights)
     for transport in problem.transports.values():
         transport.system(now, history, weights, transport.last_mean(history))
-    return state
+    if problem.coupling is None:
+        return state
+    rate = _euler_step(problem, state, _TRIAL_SHARE * step, _ROUGH)[1][RATE]
+    return replace(state, history=history.completed({RATE: rate}))
 
 
 def projected(problem: Problem, now: Instant, get_solver: Callable[[], StokesSolver]) -> Array:
@@ -85,6 +93,7 @@ def with_mesh_velocity(
     """The state with its mesh velocity, if the mesh moves. `step` is the size of a full step."""
     if not problem.motion.moves or state.history["mesh_velocity"]:
         return state
+    problem.place_bodies(state.time, state.history.present)
     solution = problem.motion.solve(
         state.time, step, state.geometry, state.velocity, None, tolerance
     )
@@ -93,24 +102,42 @@ def with_mesh_velocity(
 
 def first_pressure(problem: Problem, state: State) -> Array:
     """The pressure that gives the fluid its present acceleration: that of a tiny Euler step."""
+    size = _TRIAL_SHARE * problem.physics.time_scale
+    return _euler_step(problem, state, size, _FIRST_PRESSURE)[0]
+
+
+def _euler_step(
+    problem: Problem, state: State, size: float, tolerance: Tolerance
+) -> tuple[Array, dict[str, Array]]:
+    """The pressure after it, and the unknowns of the bodies' coupling."""
     step = problem.physics.time_scale
-    time = state.time + _TRIAL_SHARE * step
-    weights = weights_of((_TRIAL_SHARE * step,), 1)
-    history = with_mesh_velocity(problem, state, step).history
-    moved = problem.motion.advance(state.geometry, state.time, time, history.levels, weights)
-    geometry = moved.geometry
+    time = state.time + size
+    weights = weights_of((size,), 1)
+    state = with_mesh_velocity(problem, state, step)
+    history = state.history
+    geometry = problem.advance(state, time, weights)[0].geometry
     now = problem.extrapolated(time, step, geometry, history, weights)
     solver = problem.stokes_solver(Schwarz(state.geometry), state.geometry)
     solution = solver.vector(state.velocity, history["pressure"][0])
     problem.constraints.impose(now, solver.velocity(solution))
     load = problem.explicit(now, history, weights)
+    system = StokesSystem(geometry, problem.implicit(now, weights), load, solution, tolerance)
     constraints = problem.constraints.at(geometry)
-    coefficients = problem.implicit(now, weights)
-    if not solver.solve(
-        geometry, constraints, coefficients, load, solution, _FIRST_PRESSURE
-    ).converged:
+
+    def solve(given: StokesSystem) -> Report:
+        return solver.solve(
+            geometry, constraints, given.coefficients, given.force, given.solution, given.tolerance
+        )
+
+    values: dict[str, Array] = {}
+    if problem.coupling is None:
+        report = solve(system)
+    else:
+        equations = Equations(now, history.levels, weights, solver, system, solve, solve)
+        report, values = problem.coupling.solve(equations)
+    if not report.converged:
         raise ConvergenceError(
             f"At t = {state.time:.6g} the pressure could not be found; the worst shape is "
             f"{geometry.worst_shape()}. Try a better mesh."
         )
-    return solver.pressure(solution)
+    return solver.pressure(solution), values

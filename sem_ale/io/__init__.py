@@ -2,13 +2,14 @@
 
 from ._checkpoints import Checkpoints
 from ._frames import VTKWriter
-from ._records import Diagnostics, Gauges, Probes
+from ._records import BodyMotion, Diagnostics, Gauges, Probes
 from ._series import Series
 from ._vtk import write_vtk
 from ._whole_fields import Average, Snapshots
 
 __all__ = [
     "Average",
+    "BodyMotion",
     "Checkpoints",
     "Diagnostics",
     "Gauges",

@@ -1,4 +1,4 @@
-"""The ready-made series: gauges, probes and diagnostics."""
+"""The ready-made series: gauges, probes, diagnostics and the motion of bodies."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -16,6 +16,7 @@ from ._series import Series
 from .output import Stored
 
 _DIAGNOSTICS = ("volume", "kinetic_energy", "potential_energy", "surface_energy", "dissipation")
+_MOTION = ("displacement", "velocity", "rotation", "angular_velocity")
 _SAME_POINT = 1e-12
 
 
@@ -168,3 +169,38 @@ class Diagnostics(Series):
                 flow.scalar_flux(name, side) for side in flow.physics.scalars[name].boundaries
             ]
         return values
+
+
+class BodyMotion(Series):
+    """The motion of each `RigidBody`, or of those whose boundaries are listed in `bodies`.
+
+    A body has the quantities ``name_displacement``, ``name_velocity``, ``name_rotation`` and
+    ``name_angular_velocity``, as in `BodyState`.
+    """
+
+    def __init__(
+        self,
+        path: FilePath | None = None,
+        bodies: Sequence[str] | None = None,
+        *,
+        overwrite: bool = False,
+    ) -> None:
+        super().__init__({}, path, overwrite=overwrite)
+        self._asked = None
+        if bodies is not None:
+            self._asked = (
+                [bodies] if isinstance(bodies, str) else _checks.sequence("bodies", bodies)
+            )
+        self._bodies: list[str] = []
+
+    def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
+        if not flow.physics.bodies:
+            raise InputError("this flow has no RigidBody whose motion could be recorded")
+        asked = self._asked or [names[0] for _, names in flow.physics.bodies]
+        self._bodies = [_checks.choice("the body", name, flow.bodies) for name in asked]
+        self._name_quantities([f"{name}_{part}" for name in self._bodies for part in _MOTION])
+        super().on_attach(flow, restored_from)
+
+    def _measure(self, flow: Flow) -> Sequence[Any]:
+        states = flow.bodies
+        return [getattr(states[name], part) for name in self._bodies for part in _MOTION]

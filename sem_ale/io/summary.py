@@ -13,6 +13,7 @@ import numpy as np
 from .._types import Array
 from .._warnings import warn
 from ..errors import InputError
+from ..flow import WaveZone
 from ..flow.physics import Physics
 from ..space.faces import faces_of
 from ..space.geometry import Geometry
@@ -34,6 +35,12 @@ def summary(physics: Physics, geometry: Geometry, time: float) -> dict[str, Any]
     inside = geometry.comm.gather(_some(geometry.coords()))[0]
     samples = {"time": time, "places": places, "inside": inside}
     return _basics(physics) | samples | {"values": dict(_Sampler(samples).values(physics))}
+
+
+def _term_name(term: Any) -> str:
+    if isinstance(term, WaveZone):
+        return repr(term)
+    return getattr(term, "__name__", type(term).__name__)
 
 
 def _some(coords: Array) -> list[list[float]]:
@@ -114,8 +121,7 @@ class _Sampler:
         for name in ("gravity", "rotation"):
             yield from self._of(name, given[name], [])
         yield from self._of("force", given["force"], self._inside)
-        kinds = [getattr(term, "__name__", type(term).__name__) for term in given["terms"]]
-        yield "terms", ", ".join(kinds) or None
+        yield "terms", ", ".join(map(_term_name, given["terms"])) or None
         for name in ("relaxation", "eddy_viscosity"):
             yield name, None if (model := getattr(physics, name)) is None else repr(model)
         for name, condition in physics.conditions.items():
@@ -133,6 +139,9 @@ class _Sampler:
         for field in dataclasses.fields(owner) if dataclasses.is_dataclass(owner) else ():
             value = getattr(owner, field.name)
             if not field.compare or (callable(value) and "formula" not in field.metadata):
+                continue
+            if field.metadata.get("plain"):
+                yield f"the {field.name} {where}", None if value is None else str(value)
                 continue
             at = places if field.metadata.get("in_space", True) else []
             yield from self._of(f"the {field.name.replace('fn', 'velocity')} {where}", value, at)

@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 
 from ..errors import StepError
+from ..flow.problem import Problem
 from ..flow.state import Control, History, State
 from ..stepping.stability import Limits, natural_rate, surveyed
 from ._steadiness import Steadiness
@@ -86,7 +87,7 @@ class Settling:
         """Backward Euler needs no history, so no substeps."""
         size = self._size
         if self._stopping:
-            state = _stopped(state)
+            state = _stopped(marcher.problem(state), state)
         else:
             self._limit = _SAFETY * Limits.of(marcher.problem(state), state, 3).bulk.stable
             size = min(size, self._limit)
@@ -136,10 +137,12 @@ class Settling:
         return replace(state, history=fresh, control=control)
 
 
-def _stopped(state: State) -> State:
+def _stopped(problem: Problem, state: State) -> State:
     levels = dict(state.history.levels)
     for name in ("velocity", "mesh_velocity"):
         levels[name] = (0 * state.velocity,) * len(levels[name])
+    for body in problem.bodies:
+        levels[body.velocity_key] = tuple(0 * values for values in levels[body.velocity_key])
     return replace(state, history=replace(state.history, levels=levels))
 
 

@@ -22,8 +22,11 @@ from ..space.reference import lobatto_interpolation
 from ..space.search import PatchIndex
 from ..space.topology import Topology
 from . import _boxes
-from ._ball import ball
+from ._ball import ball, cylinder
+from ._extrusion import extruded
+from ._flume import flume
 from ._inversion import newton_iterates
+from ._outline import within_outline
 from .reading import read_geometry
 from .reading.cells import CellFile, Cells, Kind
 from .reading.conversion import convert
@@ -32,9 +35,8 @@ from .reading.conversion import convert
 class Mesh:
     """Curved, conforming quadrilaterals or hexahedra of one polynomial order.
 
-    Make one with `box`, `from_breaks`, `ball`, `from_cells` or `read`. A mesh is a value: its
-    methods return new meshes. A field on it is a NumPy array shaped like ``coords[0]``, with any
-    leading axes.
+    Make one with `box`, `read` or another class method. A mesh is a value: its methods return new
+    meshes. A field on it is a NumPy array shaped like ``coords[0]``, with any leading axes.
 
     >>> mesh = Mesh.box([(0, 2), (0, 1)], elements=(4, 2), order=5)
     >>> x, y = mesh.coords
@@ -75,12 +77,88 @@ class Mesh:
         return cls(_boxes.box(breaks, order, periodic))
 
     @classmethod
-    def ball(cls, dim: int, radius: float, elements: int, order: int) -> "Mesh":
+    def ball(
+        cls,
+        dim: int,
+        radius: float | Sequence[float],
+        elements: int,
+        order: int,
+        *,
+        part: str | Sequence[str] = (),
+        angle: float | None = None,
+    ) -> "Mesh":
         """A disc or a ball about the origin, bounded by ``surface``.
 
-        It has `elements` along each quarter of its equator.
+        Args:
+            radius: A number. Or the radii of the layers of a shell, whose inside is ``hole``.
+            elements: How many there are along each quarter of its equator.
+            part: The halves to keep, such as ``["+x", "-z"]``. The cuts are named as a box's sides.
+            angle: It makes the upper or lower half a cap that meets its base at this angle.
         """
-        return cls(ball(dim, radius, elements, order))
+        return cls(ball(dim, radius, elements, order, part, angle))
+
+    @classmethod
+    def cylinder(
+        cls,
+        radius: float | Sequence[float],
+        depth: float | Sequence[float],
+        elements: int,
+        order: int,
+        *,
+        part: str | Sequence[str] = (),
+    ) -> "Mesh":
+        """An upright cylinder with ``wall``, ``bottom`` and ``top``: a disc of `ball`, extruded.
+
+        With a number for `depth`, its top is at z = 0 and its layers thicken downwards. A list
+        gives the heights of their edges.
+        """
+        return cls(cylinder(radius, depth, elements, order, part))
+
+    @classmethod
+    def flume(
+        cls,
+        bed: ArrayLike | Function,
+        size: float,
+        order: int,
+        *,
+        span: Sequence[float] | None = None,
+        layers: int | None = None,
+    ) -> "Mesh":
+        """Still water up to z = 0, in 2D, with the sides of a box. It may end at a shore.
+
+        Args:
+            bed: Its corners (x, z), or ``fn(x)`` with the `span` of x. It may rise above the water.
+            size: The width of an element in the deepest water. In shallower water it is less.
+            layers: How many there are. By default the top one is no thicker than `size`.
+
+        >>> Mesh.flume([(0, -1), (10, -1), (20, 1)], size=2, order=6).boundary_names
+        ('left', 'bottom', 'top')
+        """
+        return cls(flume(bed, size, order, span, layers))
+
+    @classmethod
+    def from_outline(
+        cls,
+        curves: Mapping[str, Any],
+        size: float,
+        order: int,
+        *,
+        sizes: Mapping[str, float] | None = None,
+    ) -> "Mesh":
+        """A 2D mesh inside curves that join into loops. A loop inside another is a hole.
+
+        Args:
+            curves: For each boundary's name, its corners (x, y); a smooth ``fn(s)`` that gives
+                (x, y) for s from 0 to 1; or a list of either. Their order and direction are free.
+            size: The length of an element. It is less at bends, on short curves and in gaps.
+            sizes: Smaller lengths along some of the curves, by name.
+
+        >>> arc = lambda s: (np.cos(np.pi * s), np.sin(np.pi * s))
+        >>> mesh = Mesh.from_outline({"dome": arc, "floor": [(-1, 0), (1, 0)]}, size=0.5, order=8)
+        >>> round(2 * mesh.volume, 9)
+        3.141592654
+        """
+        return cls(within_outline(curves, size, order, sizes))
 
     @classmethod
     def from_cells(cls, vertices: ArrayLike, cells: ArrayLike, order: int) -> "Mesh":
@@ -104,7 +182,8 @@ class Mesh:
     def read(cls, path: FilePath, order: int) -> "Mesh":
         """A Gmsh, Exodus, Abaqus, MED or SU2 file, or any that meshio reads.
 
-        Boundaries keep their names. A named group inside the fluid becomes a thin baffle.
+        Boundaries keep their names. A named group inside the fluid becomes a thin baffle. With the
+        ``gmsh`` extra, a .geo script is meshed first. Gmsh runs it, so use only one that you trust.
         """
         try:
             return cls(read_geometry(path, order))
@@ -220,6 +299,15 @@ class Mesh:
             return Mesh(self.geometry.moved(blend_interiors(self._nodes, self.geometry.points)))
         opened = _joined(self, self._topology.with_faces({}, self._topology.periodic[:0]))
         return _joined(opened.blended(), self._topology)
+
+    def extruded(self, breaks: ArrayLike, along: str = "z", *, periodic: bool = False) -> "Mesh":
+        """A 3D mesh of layers of this 2D one, with their edges at `breaks`.
+
+        Along "z", this is its plan. The new sides are ``bottom`` and ``top``, and any that had
+        those names become ``front`` and ``back``. Along "y", this is its section in (x, z), and the
+        new sides are ``front`` and ``back``. If `periodic`, the new sides are joined.
+        """
+        return Mesh(extruded(self.geometry, breaks, along, periodic))
 
     def with_order(self, order: int) -> "Mesh":
         """The same elements at another polynomial order."""

@@ -10,7 +10,7 @@ from .._core import kernels
 from .._types import Array
 from .._weights import SCHEME_DEPTH, Weights
 from ..space.constraints import SlipDirections
-from ..space.faces import Faces
+from ..space.faces import Faces, union
 from ..space.geometry import Geometry
 from ..space.unknowns import PerBody, Unknown, vectors
 from ._current import CurrentDamping, carried_ahead, smoothing
@@ -18,7 +18,7 @@ from ._interior import Interior
 from ._stretch import StretchInterior
 from ._volume import with_volumes
 from ._walls import Walls
-from .base import TOLERANCE, Levels, MeshSolution, Motion, Position
+from .base import TOLERANCE, Feed, Levels, MeshSolution, Motion, Position
 from .rules import MeshRule, faces_under
 from .surface import Surface
 
@@ -34,6 +34,7 @@ class MovingMesh(Motion):
         surface: Surface | None,
         interior: Interior,
         damping: CurrentDamping,
+        feed: Feed | None,
     ) -> None:
         nodes = geometry.nodes
         self.moves = True
@@ -44,11 +45,20 @@ class MovingMesh(Motion):
         upright = surface is None or surface.columnar
         self._rolling = [r for r in walls.rolling if r.is_free and (r.sticks or not upright)]
         self._interior = interior
-        self._open = faces_under(nodes, (rule for rule in rules if rule.kind == "open"))
+        opened = [rule.faces for rule in rules if rule.kind == "open"]
+        self._open = union(nodes, opened if feed is None else [*opened, feed.walls])
+        if surface is not None:
+            self._at_openings = np.intersect1d(surface.faces.nodes, self._open.nodes, True, True)[
+                1:
+            ]
         self._pushing = faces_under(nodes, (rule for rule in rules if rule.displacement))
         self._no_growth: Array = np.zeros(geometry.topology.n_bodies)
         self._is_open = np.ones(geometry.topology.n_bodies, bool)
         self._is_open[geometry.topology.bodies_without(self._open.faces)] = False
+        self._feed = feed
+        if feed is not None and surface is not None:
+            self._is_open |= surface.has_surface
+        self._grows = bool(self._is_open.any())
         self._volume = float(geometry.body_volumes().sum())
         self._damping = damping
         if any(rolling.sticks for rolling in self._rolling):  # its ripples outlive viscosity
@@ -72,7 +82,7 @@ class MovingMesh(Motion):
             return Position(before.moved(points), volumes)
         points = kernels.combine([1, *weights.adams], [before.points, *levels["mesh_velocity"]])
         self._walls.put_back(before, then, points, now)
-        if self._open.faces.size:
+        if self._grows:
             volumes = volumes + sum(a * rate for a, rate in zip(weights.adams, levels["growth"]))
         return with_volumes(self.surface, before.moved(points), volumes)
 
@@ -84,7 +94,7 @@ class MovingMesh(Motion):
         self._walls.put_back(predicted, now, points, now)
         geometry = predicted.moved(points)
         volumes = levels["volumes"][0]
-        if self._open.faces.size:  # no other rule for their volumes is stable at any step
+        if self._grows:  # no other rule for their volumes is stable at any step
             volumes = np.where(self._is_open, geometry.body_volumes(), volumes)
         return with_volumes(self.surface, geometry, volumes)
 
@@ -109,14 +119,15 @@ class MovingMesh(Motion):
     ) -> MeshSolution:
         boundary = self._walls.velocity(time, step, geometry)
         leak = 0.0
+        growth = self._no_growth
         if self.surface is not None:
             leak = self._follow_fluid(self.surface, geometry, fluid, boundary, step, settling)
+            growth = self._add_rise(self.surface, geometry, boundary, time, step)
         velocity, values, iterations, _ = self._interior.extend(
             time, step, geometry, boundary, guess, tolerance
         )
-        growth = self._no_growth
         if self._open.faces.size:
-            growth = self._open.flux(geometry, velocity - fluid)
+            growth = growth + self._open.flux(geometry, velocity - fluid)
         values = {"mesh_velocity": velocity, "growth": growth, **values}
         return MeshSolution(velocity, values, iterations, leak)
 
@@ -151,11 +162,24 @@ class MovingMesh(Motion):
         surface.faces.put(own - surface.swelling(geometry, excess), boundary)
         return float(abs(excess).dot(surface.has_surface)) / self._volume
 
+    def _add_rise(
+        self, surface: Surface, geometry: Geometry, boundary: Array, time: float, step: float
+    ) -> Array:
+        """Add to `boundary` how the surface moves through the fluid. Returns the growth."""
+        if self._feed is None:
+            return self._no_growth
+        points = surface.faces.pick(geometry.points)
+        upwards = np.zeros_like(points)
+        upwards[-1] = self._feed.rise(time, step, points)
+        extra = surface.along_rule(geometry, upwards)
+        surface.faces.put(extra, boundary, add=True)
+        return surface.flux(geometry, extra)
+
     def _less_inflow(self, surface: Surface, geometry: Geometry, fluid: Array) -> Array:
         """The fluid's velocity on the surface, less any inflow: no slope is known upstream."""
         carried = fluid.take(surface.faces.nodes, axis=1)
         if self._open.faces.size:
-            _, ours, theirs = np.intersect1d(surface.faces.nodes, self._open.nodes, True, True)
+            ours, theirs = self._at_openings
             normals = self._open.assemble(self._open.normals(geometry))[:, theirs]
             inflow = np.minimum((carried[:, ours] * normals).sum(axis=0), 0)
             carried[:, ours] -= inflow * normals / (normals * normals).sum(axis=0)

@@ -187,7 +187,6 @@ class Walls:
             rounding.put_back(before, points, now)
         for shape, faces, slides in self._tracked:
             if not slides:
-                labels = shape.labels(then, before.points[:, faces.nodes])
-                points[:, faces.nodes] = shape.position(now, labels)
+                points[:, faces.nodes] = shape.carried(then, before.points[:, faces.nodes], now)
                 continue
             points[:, faces.nodes] = shape.nearest(now, points[:, faces.nodes])

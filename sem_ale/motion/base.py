@@ -1,10 +1,10 @@
 """What a step asks of the mesh, whether it moves or not."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
-from .._types import Array
+from .._types import Array, Ints
 from .._weights import Weights
 from ..space.constraints import SlipDirections
 from ..space.faces import Faces
@@ -16,6 +16,17 @@ Levels: TypeAlias = Mapping[str, Sequence[Array]]  # the values of each unknown,
 
 # The interior's motion is arbitrary, so its solve need only keep the elements in shape.
 TOLERANCE = 1e-6
+
+
+class Feed(NamedTuple):
+    """Fluid that comes or goes, though there is no opening.
+
+    rise   from the time, a step's size and points of the surface, to their speed through the fluid
+    walls  the faces of walls that it passes
+    """
+
+    rise: Callable[[float, float, Array], Array]
+    walls: Ints
 
 
 class Position(NamedTuple):

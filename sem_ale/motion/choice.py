@@ -16,7 +16,7 @@ from ._prescribed import PrescribedInterior
 from ._stokes import StokesInterior, StokesMotion
 from ._stretch import StretchInterior
 from ._walls import Walls
-from .base import Motion
+from .base import Feed, Motion
 from .rules import MeshRule, faces_under
 from .shapes import WallShape
 from .surface import Surface
@@ -44,6 +44,7 @@ def motion_of(
     shapes: dict[str, WallShape],
     choice: Any,
     damping: tuple[float, float],
+    feed: Feed | None = None,
 ) -> Motion:
     """`damping` is the strength and the onset of a surface's `CurrentDamping`."""
     prescribed = hasattr(choice, "velocity")
@@ -54,9 +55,9 @@ def motion_of(
     walls = Walls(geometry, rules, shapes, faces, leave_open=prescribed)
     inlets = faces_under(geometry.nodes, (rule for rule in rules if rule.is_inlet)).nodes
     surface = Surface(geometry, faces, surfaces, walls, inlets) if surfaces else None
-    has_openings = any(rule.kind == "open" for rule in rules)
+    has_openings = feed is not None or any(rule.kind == "open" for rule in rules)
     interior = _interior(geometry, walls, surface, choice, has_openings)
-    return MovingMesh(geometry, rules, walls, surface, interior, CurrentDamping(*damping))
+    return MovingMesh(geometry, rules, walls, surface, interior, CurrentDamping(*damping), feed)
 
 
 def _interior(

@@ -102,6 +102,10 @@ class WallShape:
             "It must be smooth, and one-to-one near the wall."
         )
 
+    def carried(self, then: float, points: Array, now: float) -> Array:
+        """Where the points of the wall that were at `points` are now."""
+        return self.position(now, self.labels(then, points))
+
     def velocity(self, time: float, points: Array, step: float) -> Array:
         """The wall's velocity at points on it. `step` is the size of a time step."""
         labels = self.labels(time, points)

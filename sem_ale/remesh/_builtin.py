@@ -6,6 +6,7 @@ from .. import _checks, basis
 from .._types import Array, Ints
 from ..errors import InputError, RemeshError
 from ..mesh import Mesh
+from ..mesh.filling.untangling import untangled
 from ..solvers.poisson import PoissonSolver
 from ..space.blending import blender
 from ..space.faces import faces_of
@@ -13,7 +14,6 @@ from ..space.geometry import Geometry
 from ..space.quality import measures, share_kept
 from ..space.reference import lobatto_interpolation
 from ._spreading import spread
-from ._untangling import untangled
 
 _ORDER = 3  # of the harmonic solve: enough to bend thin elements with a curved boundary
 # Shares of the design's quality, below which a costlier way is tried too.

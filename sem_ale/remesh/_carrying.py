@@ -12,7 +12,7 @@ from ..flow.starting import projected
 from ..flow.state import History, State
 from ..mesh import Mesh
 from ..space.geometry import Geometry
-from ..space.unknowns import FieldSpace
+from ..space.unknowns import FieldSpace, PerBody
 from ..stepping.scheme import Scheme
 from ._transfer import Sampler
 
@@ -27,6 +27,7 @@ def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step:
     work = scheme.workspace(target.moved(target.points))
     problem = work.problem
     bodies = _old_bodies(old, target)
+    problem.place_bodies(state.time, state.history.present)
     fit = problem.motion.fitted(target, state.time, old.body_volumes()[bodies])
     geometry = fit.geometry
     geometry.require_valid()
@@ -82,8 +83,10 @@ class _Carrier:
             field = history.unknowns[name].space.field(history[name][number])
             if isinstance(unknown.space, FieldSpace):
                 level[name] = unknown.space.interpolated(field, sampler.interpolate)
-            else:
+            elif isinstance(unknown.space, PerBody):
                 level[name] = field[..., self._bodies]
+            else:
+                level[name] = field
         return level
 
     def _here(self, vector: Array) -> Array:
@@ -121,9 +124,9 @@ class _Carrier:
             level = self.level(k, sampler) | {"points": past.points}
             for name, correction in corrections.items():
                 level[name] += correction
-            level |= motion.solve(
-                max(state.time - age, 0.0), self._step, past, level["velocity"], levels[-1]
-            ).values
+            time = max(state.time - age, 0.0)
+            self._problem.place_bodies(time, level)
+            level |= motion.solve(time, self._step, past, level["velocity"], levels[-1]).values
             levels.append(level)
         return levels
 

@@ -1,25 +1,20 @@
 """A new all-quadrilateral topology for a 2D shape, from Gmsh."""
 
-import json
 import math
-import os
-import subprocess
 import sys
-import tempfile
 from dataclasses import dataclass
 from importlib.util import find_spec
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from .. import _checks, _limits
 from .._types import Array, Ints
-from ..errors import InputError, RemeshError
+from ..errors import InputError, MeshError, RemeshError
 from ..mesh import Mesh
+from ..mesh.filling.curves import chains
+from ..mesh.gmsh_process import ask_gmsh
 from ..mesh.reading.cells import GMSH_KINDS, CellFile, Cells, Kind
-from ._curves import chains
-from ._rim import Rim
+from ._outline import rim_of
 from ._topology import can_renew
 
 _MISSING = "GmshMesher needs Gmsh: install the 'gmsh' extra"
@@ -62,45 +57,27 @@ class GmshMesher:
         self.require_usable(mesh)
         geometry = mesh.geometry
         size = self.size or math.sqrt(mesh.volume / mesh.n_elements)
-        rim = Rim(geometry, mesh.design)
+        rim = rim_of(geometry, mesh.design)
         cuts = rim.cuts(size)
         corners, segments = rim.polygon(cuts)
         file = geometry.comm.on_first(lambda: _fill(corners, segments, 2 * size))
         return Mesh(rim.filled(cuts, file))
 
 
-def _ask_gmsh(request: dict[str, Any]) -> dict[str, Any]:
-    script = Path(__file__).with_name("_gmsh_worker.py")
-    with tempfile.TemporaryDirectory() as folder:
-        reply = Path(folder, "mesh.json")
-        done = subprocess.run(
-            [sys.executable, script, reply],
-            input=json.dumps(request).encode(),
-            capture_output=True,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            start_new_session=True,  # a first Ctrl-C lets the step finish
-        )
-        if not reply.exists():
-            raise RemeshError(f"Gmsh ended with the status {done.returncode}")
-        answer = json.loads(reply.read_text())
-    if "missing" in answer:
-        raise InputError(f"{_MISSING} ({answer['missing']})")
-    if "error" in answer:
-        raise RemeshError(f"Gmsh could not mesh this shape: {answer['error']}")
-    return answer
-
-
 def _fill(corners: Array, segments: Ints, size: float) -> CellFile:
     """Gmsh's quadrilaterals and triangles inside a polygon, whose points keep their numbers."""
     loops = sorted(chains(segments, set()), key=lambda c: -np.ptp(corners[segments[c[0]]]))
-    answer = _ask_gmsh(
-        {
-            "corners": corners.tolist(),
-            "segments": (segments + 1).tolist(),
-            "loops": [np.where(back, -1 - edges, 1 + edges).tolist() for edges, back, _ in loops],
-            "size": size,
-        }
-    )
+    try:
+        answer = ask_gmsh(
+            "GmshMesher",
+            "filled",
+            corners=corners.tolist(),
+            segments=(segments + 1).tolist(),
+            loops=[np.where(back, -1 - edges, 1 + edges).tolist() for edges, back, _ in loops],
+            size=size,
+        )
+    except MeshError as error:
+        raise RemeshError(str(error)) from None
     tags = np.array(answer["tags"])
     numbers = np.zeros(tags.max() + 1, int)
     numbers[tags] = np.arange(tags.size)

@@ -1,14 +1,17 @@
 """The boundary of a mesh, whole on every rank, cut into smooth patches and the curves between."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from .._types import Array, Ints, Mask
+from ..mesh.filling.curves import Curve, chains, forwards
+from ..mesh.filling.rim import Rim
 from ..space.constraints import CREASE, KINK
 from ..space.faces import faces_of, unit
 from ..space.geometry import Geometry
 from ..space.reference import corner_points, side_points
 from ..space.topology import groups
-from ._curves import chains
 
 
 def _sharp(now: Array, designed: Array) -> Mask:
@@ -83,6 +86,19 @@ class Outline:
         counts[faces.nodes] = faces.assemble(given[mine])
         vector[:, faces.nodes] = faces.assemble((values * given)[:, mine])
         return vector / np.maximum(counts, 1), counts > 0
+
+
+def rim_of(geometry: Geometry, design: Geometry, fine_at_ends: Collection[str] = ()) -> Rim:
+    """That of a 2D mesh."""
+    outline = Outline(geometry, design)
+    all_names = np.array(list(geometry.topology.boundaries), object)
+    rim = Rim([], [], [], geometry.nodes.order, fine_at_ends)
+    for edges, backwards, _ in outline.chains:
+        vertices = forwards(outline.ends[edges], backwards)
+        rim.curves.append(Curve(forwards(outline.points[:, edges], backwards)))
+        rim.ends.append((int(vertices[0, 0]), int(vertices[-1, 1])))
+        rim.names.append(tuple(all_names[outline.names[edges[0]]]))
+    return rim
 
 
 def _twins(keys: Ints) -> tuple[Ints, Ints]:

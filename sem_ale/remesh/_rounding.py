@@ -10,8 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from .._types import Array
-from ._curves import Curve, chains
-from ._rim import Rim
+from ..mesh.filling.curves import Curve, chains
+from ..mesh.filling.rim import Rim
 
 _SAMPLES = 4  # in one radius
 _MOST_SWEEPS = 4000

@@ -4,13 +4,13 @@ import numpy as np
 
 from .._core import kernels
 from .._types import Array, Ints
+from ..mesh.filling.curves import Curve, forwards
 from ..space.blending import blender
 from ..space.faces import unit
 from ..space.geometry import Geometry
 from ..space.periodic import images
 from ..space.reference import corner_points, reference
 from ..space.search import PatchIndex
-from ._curves import Curve, forwards
 from ._outline import Outline
 
 _SWEEPS = 8

@@ -2,19 +2,17 @@
 
 from contextlib import suppress
 
-import numpy as np
-
-from ..errors import MeshError, RemeshError
+from ..errors import RemeshError
+from ..mesh.filling.delaunay import filled
+from ..mesh.filling.rim import REFINEMENT, Rim
 from ..space.baffles import touching_faces
 from ..space.geometry import Geometry
-from ._delaunay import Triangulation
-from ._rim import REFINEMENT, Rim
+from ._outline import rim_of
 from ._rounding import round_off
 
 # The least radius of curvature that a free surface keeps, in the smallest elements: each in turn,
 # until a valid mesh is found.
 _RADII = (0.7, 1.4, 2.8)
-_MOST_SPLITS = 6
 _MOST_LOST = 7e-3  # of the volume: a bend that holds more is no spike, and gets smaller elements
 _MOST_HALVINGS = 2
 
@@ -34,11 +32,11 @@ def renewed(
     volume = geometry.body_volumes().sum()
     for _ in range(_MOST_HALVINGS):
         with suppress(RemeshError):
-            result = _rounded(Rim(geometry, design, fine), size, surfaces)
+            result = _rounded(rim_of(geometry, design, fine), size, surfaces)
             if abs(result.body_volumes().sum() - volume) < _MOST_LOST * volume:
                 return result
         size /= 2
-    return _rounded(Rim(geometry, design, fine), size, surfaces)
+    return _rounded(rim_of(geometry, design, fine), size, surfaces)
 
 
 def _rounded(rim: Rim, size: float, surfaces: set[str]) -> Geometry:
@@ -46,23 +44,6 @@ def _rounded(rim: Rim, size: float, surfaces: set[str]) -> Geometry:
     for radius in tighter:
         round_off(rim, surfaces, radius)
         with suppress(RemeshError):
-            return _filled(rim, size)
+            return filled(rim, size)
     round_off(rim, surfaces, widest)
-    return _filled(rim, size)
-
-
-def _filled(rim: Rim, size: float) -> Geometry:
-    cuts = rim.cuts(size)
-    for _ in range(_MOST_SPLITS):
-        triangulation = Triangulation(*rim.polygon(cuts), 2 * size, rim.blunt_corners())
-        if not triangulation.missing.any():
-            try:
-                return rim.filled(cuts, triangulation.cells())
-            except MeshError as error:
-                raise RemeshError(f"no new topology was found: {error}") from None
-        parts = np.split(triangulation.missing, np.cumsum([arcs.size - 1 for arcs in cuts])[:-1])
-        cuts = [
-            np.union1d(arcs, (arcs[:-1] + arcs[1:])[missing] / 2)
-            for arcs, missing in zip(cuts, parts)
-        ]
-    raise RemeshError("no new topology was found, as the boundary all but touches itself")
+    return filled(rim, size)

@@ -8,8 +8,11 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from .._core import kernels
 from .._types import Array
+from ..space.constraints import fixing
 from ..space.face_matrices import FaceMatrices
 from ..space.geometry import Geometry
 from ._krylov import conjugate_gradient
@@ -117,6 +120,11 @@ class HelmholtzSolver:
             return kernels.Stress(metric, constraints, given.diffusivity, diagonal, None, faces)
         field = kernels.multiply(given.eddy + given.diffusivity, metric.inverse_mass)
         return kernels.Stress(metric, constraints, 1, diagonal, field, faces)
+
+    def with_fixed_rows(self, geometry: Geometry, given: Coefficients) -> kernels.Operator:
+        """H, whatever the constraints."""
+        nothing = fixing(geometry.nodes, np.zeros(0, np.int64), self._rows)
+        return self._operator(geometry.metric, nothing, given)
 
     def _weigh(self, given: Coefficients) -> None:
         plain = given.drag is None and given.surface is None

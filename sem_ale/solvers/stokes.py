@@ -7,6 +7,7 @@ conjugate residual method until both equations hold.
 """
 
 import math
+from collections.abc import Callable
 from typing import cast
 
 import numpy as np
@@ -94,6 +95,24 @@ class StokesSolver:
             self._gcr.solve(*maps, self._residual, solution, report, limit)
         lu.closed_bodies.remove_mean(self.pressure(solution))
         return report
+
+    def reaction(
+        self, geometry: Geometry, coefficients: Coefficients
+    ) -> Callable[[Array, Array | float], Array]:
+        """From a solution and f, to what the fluid exerts on the constraints: f - H u + D^T p, D u.
+
+        Its product with another solution, summed over the ranks, is the work done on that.
+        """
+        stress = cast(kernels.Stress, self._lu.momentum.with_fixed_rows(geometry, coefficients))
+        owned = geometry.nodes.owned()
+
+        def of(solution: Array, force: Array | float) -> Array:
+            result = kernels.aligned(self.size)
+            stress.with_pressure(solution, result)
+            self.velocity(result)[:] = (force - self.velocity(result)) * owned
+            return result
+
+        return of
 
     def _start(
         self,

@@ -44,23 +44,37 @@ class Report:
         self.residuals.append(residual / self.scale)
         self.converged = self.is_finite and residual <= self.target
 
+    def include(self, other: "Report") -> bool:
+        """Count another solve as a part of this one. True if both have converged."""
+        for name, count in other.iterations.items():
+            self.iterations[name] += count
+        if not other.converged:
+            self.converged = False
+            self.residual = other.residual
+            self.residuals.append(other.residuals[-1])
+        return self.converged
+
 
 @dataclass(frozen=True)
 class Tolerance:
     """The residual must fall to `relative` times the load, or else by the factor `enough_gain`.
 
-    It always falls by `least_gain`.
+    It always falls by `least_gain`, unless it is below `enough`. With `of_solution`, the solution
+    counts as much as the load.
     """
 
     relative: float
     enough_gain: float = 0.0
     least_gain: float = _LEAST_GAIN
+    of_solution: bool = False
+    enough: float = 0.0
 
     def start(self, residual: float, load: float, solution: float, *, steady: bool) -> Report:
         """The report of a solve that begins with vectors of these sizes."""
-        scale = max(load, solution * (1 if steady else _UNSTEADY_SHARE), residual) or 1.0
+        share = 1 if steady or self.of_solution else _UNSTEADY_SHARE
+        scale = max(load, share * solution, residual) or 1.0
         rounding = _ROUNDING * max(load, solution)
         wanted = min(self.relative * scale, self.least_gain * residual)
-        target = max(wanted, self.enough_gain * residual, rounding)
-        converged = residual <= rounding < math.inf
+        target = max(wanted, self.enough_gain * residual, self.enough, rounding)
+        converged = residual <= target < math.inf
         return Report(residual, target, scale, converged, [residual / scale])

@@ -114,6 +114,10 @@ class Switching:
         values = {self._account: np.array([[wasted], [inertia], [with_surface]])}
         return report, values if factorised is None else values | {self._factorised: factorised}
 
+    def again(self, solver: StokesSolver, system: StokesSystem) -> Report:
+        """Solve another system with the operator of the last `solve`, in the same way."""
+        return self._solve(solver, system, self._direct and self._direct[1], None)
+
     def _solve(
         self,
         solver: StokesSolver,

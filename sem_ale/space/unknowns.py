@@ -104,8 +104,8 @@ class Discontinuous(FieldSpace):
 
 
 @dataclass(frozen=True)
-class PerBody(Space):
-    """Numbers for each body of fluid, (*components, bodies), which every rank holds."""
+class Numbers(Space):
+    """Numbers that every rank holds, (*components, count)."""
 
     count: int
     components: tuple[int, ...] = ()
@@ -125,6 +125,10 @@ class PerBody(Space):
 
     def part(self, whole: Array) -> Array:
         return whole
+
+
+class PerBody(Numbers):
+    """Numbers for each body of fluid."""
 
 
 @dataclass(frozen=True)

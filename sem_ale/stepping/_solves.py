@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .._types import Array
+from ..flow.bodies.coupling import Equations
 from ..flow.instant import Instant
 from ..flow.problem import Problem
 from ..flow.scalars.transport import Transport
@@ -35,14 +37,14 @@ class MeshSolve(_Solve):
     def advance(self, step: Step) -> Geometry:
         """The mesh at the end of the step, or its prediction."""
         self._lap("set-up")
-        state = step.state
-        position = self._problem.motion.advance(
-            state.geometry, state.time, step.time, state.history.levels, step.weights
-        )
+        position, poses = self._problem.advance(step.state, step.time, step.weights)
+        step.values |= poses
         return self._checked(step, position)
 
     def correct(self, step: Step, predicted: Geometry, velocity: Array) -> Geometry:
         levels = step.state.history.levels
+        for body in self._problem.bodies:
+            step.values[body.pose_key] = body.correct(step.time, levels, step.weights)
         position = self._problem.motion.correct(
             predicted, step.time, velocity, levels, step.weights
         )
@@ -179,7 +181,10 @@ class StokesSolve(_Solve):
         solution = np.empty(solver.size)
         u = solver.velocity(solution)
         p = solver.pressure(solution)
-        step.guess({"velocity": u, "pressure": p})
+        bodies = {body.velocity_key: body for body in self._problem.bodies}
+        guess = step.guess({"velocity": u, "pressure": p, **dict.fromkeys(bodies)})
+        for key, body in bodies.items():
+            body.with_velocity(now.time, guess[key][body.given.freedoms])
         corrects = not self._settings.coupled and step.state.has_past  # or there is no pressure yet
         if corrects:
             p[:] = step.state.history["pressure"][0]
@@ -219,6 +224,18 @@ class StokesSolve(_Solve):
                 system.rigid, outside, step.state.history, step.weights, now.geometry
             )
             system.rigid.impose(self.solver.velocity(system.solution), step.values["momenta"])
+        if (coupling := self._problem.coupling) is None:
+            return self._switched(step, system)
+        levels = step.state.history.levels
+        first = partial(self._switched, step)
+        again = partial(self._switching.again, self.solver)
+        report, values = coupling.solve(
+            Equations(now, levels, step.weights, self.solver, system, first, again)
+        )
+        step.values |= values
+        return report
+
+    def _switched(self, step: Step, system: StokesSystem) -> Report:
         before = step.recalled(self._switching.unknowns)
         report, values = self._switching.solve(self.solver, system, before)
         step.values |= values

@@ -9,6 +9,7 @@ from .. import basis
 from .._types import Array
 from ..flow.problem import Problem
 from ..flow.state import State
+from ..motion.body_shapes import BodyShape
 from ..solvers.helmholtz import Coefficients
 
 _RESOLUTION = 1 / 2000  # of the time at which the run ends: the spacing of the samples
@@ -51,6 +52,7 @@ class _Forcing:
         self._until = until
         self._problem = problem
         self._now = problem.present(state, step)
+        self._bodies = [(body, body.track.latest) for body in problem.bodies]
         physics = problem.physics
         self._terms = [term for term in problem.terms if term.timed]
         self._inflows = [name for name, c in physics.conditions.items() if c.is_timed()]
@@ -58,15 +60,18 @@ class _Forcing:
         self._walls = [
             (shape, shape.labels(state.time, points[:, problem.faces[name].nodes]))
             for name, shape in physics.shapes.items()
-            if shape.displacement
+            if shape.displacement and not isinstance(problem.shapes[name], BodyShape)
         ]
         self.first = self.at(state.time)
 
     def at(self, time: float) -> list[Array]:
         time = min(time, self._until)  # which rounding may have passed
         now = replace(self._now, time=time)
+        for body, placement in self._bodies:
+            body.track.place(time, placement)
         values = [self._problem.constraints.prescribed(now, name) for name in self._inflows]
         values += [shape.position(time, labels) - labels for shape, labels in self._walls]
+        values += [body.applied(time, placement) for body, placement in self._bodies]
         for term in self._terms:
             load = np.zeros_like(now.velocity)
             coefficients = Coefficients()

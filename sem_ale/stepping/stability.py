@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from .._weights import Method
+from ..flow.bodies.coupling import RATE
 from ..flow.problem import Problem
 from ..flow.state import Control, State
 from ..flow.terms.base import StepLimit
@@ -20,6 +21,9 @@ _INERTIAL_GAIN = 3  # a limit so near that bound changes in step with it, and no
 # Runs have lasted at up to these multiples of the two limits.
 _WAVE_MARGIN = 1.6
 _CURRENT_MARGIN = 6
+# Radians of a body's swing in a step. It is stable up to 1.5 or more, and if overdamped up to 1.
+_BODY_TURN = 0.9
+_BODY_MARGIN = 2.2
 
 
 def _courant(state: State) -> float:
@@ -35,16 +39,22 @@ def _together(limits: list[StepLimit]) -> StepLimit:
 
 @dataclass(frozen=True)
 class Limits:
-    """`bulk` is that of the explicit terms, and `control` holds those of the surface."""
+    """`bulk` is that of the explicit terms, and `control` holds those of the surface.
+
+    `bodies` is the longest step at which the swinging of rigid bodies can be explicit.
+    """
 
     bulk: StepLimit
     control: Control
     courant: float
+    bodies: float
 
     @classmethod
     def of(cls, problem: Problem, state: State, order: int) -> "Limits":
         now = problem.present(state, problem.physics.time_scale)
-        return cls(_together(problem.step_limits(now, order)), state.control, _courant(state))
+        bulk = _together(problem.step_limits(now, order))
+        rate = state.history[RATE][0].item() if problem.bodies else 0.0
+        return cls(bulk, state.control, _courant(state), _BODY_TURN / rate if rate else math.inf)
 
     def under(self, method: Method) -> StepLimit:
         control = self.control
@@ -56,7 +66,11 @@ class Limits:
         surface = _together([StepLimit(h, cause, math.inf) for cause, h in steps.items()])
         waves = control.wave_step if method == "explicit" else math.inf
         unstable = min(self.bulk.unstable, _WAVE_MARGIN * waves, _CURRENT_MARGIN * current)
-        return min(self.bulk, surface)._replace(unstable=unstable)
+        limits = [self.bulk, surface]
+        if method == "explicit" and self.bodies < math.inf:
+            limits.append(StepLimit(self.bodies, "the swinging of a body", math.inf))
+            unstable = min(unstable, _BODY_MARGIN * self.bodies)
+        return min(limits)._replace(unstable=unstable)
 
 
 def surveyed(problem: Problem, state: State, order: int, wanted: float) -> State:

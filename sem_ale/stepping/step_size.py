@@ -85,8 +85,8 @@ def accurate_step(rule: Adaptive, rates: list[float], method: Method, order: int
     return _NOTCH * turn / rate if rate else math.inf  # the steps taken average a notch less
 
 
-def _methods(settings: Settings, state: State) -> list[Method]:
-    if settings.surface == "auto" and state.control.wave_step < math.inf:
+def _methods(settings: Settings, limits: Limits) -> list[Method]:
+    if settings.surface == "auto" and min(limits.control.wave_step, limits.bodies) < math.inf:
         return ["explicit", "implicit"]
     return ["implicit" if settings.surface == "implicit" else "explicit"]
 
@@ -109,12 +109,12 @@ def best_choice(rule: Adaptive, settings: Settings, state: State, limits: Limits
             choice.size / cost * (_WORTH_SWITCHING if choice.method == state.control.method else 1)
         )
 
-    return max(map(choice, _methods(settings, state)), key=worth)
+    return max(map(choice, _methods(settings, limits)), key=worth)
 
 
 def method_for(size: float, settings: Settings, state: State, limits: Limits) -> Method:
     """For a fixed step: explicit, while that is stable or the other would be no more so."""
-    first, *others = _methods(settings, state)
+    first, *others = _methods(settings, limits)
     slack = _FIXED_SLACK if state.control.method == first else 1 / _FIXED_SLACK
     stable = limits.under(first).stable
     if others and size > slack * stable and limits.under(others[0]).stable > stable:

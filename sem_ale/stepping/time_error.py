@@ -5,9 +5,9 @@ of order p is off by 2 pi C (omega h)^p in each period. So each difference gives
 follows the step for a wanted error. A rate is taken from the differences p + 1 and p, whichever
 gives less: the first excuses a polynomial, and the second a fast ripple too small to matter.
 
-The parts of the solution are the velocity, each scalar, and the surface's normal displacement. Each
-is measured against its own extent, so nothing depends on the units: its peak so far, or the length
-of its path if that is less, as for a ripple on a stream.
+The parts of the solution are the velocity, each scalar, each body's velocity, and the surface's
+normal displacement. Each is measured against its own extent, so nothing depends on the units: its
+peak so far, or the length of its path if that is less, as for a ripple on a stream.
 """
 
 import math
@@ -19,6 +19,7 @@ import numpy as np
 
 from .._core import kernels
 from .._types import Array
+from ..flow.bodies.body import Body
 from ..flow.problem import Problem
 from ..flow.state import State
 
@@ -72,6 +73,18 @@ def can_judge(state: State) -> bool:
     return len(state.history.steps) >= _FEWEST_LEVELS
 
 
+def _of_body(body: Body, before: State, state: State, fluid: Part) -> Part:
+    """The speed of its walls. One that hardly moves is measured against the fluid."""
+    levels = state.history[body.velocity_key]
+    weights = _difference_weights(state.history.steps[:-1][: _LEVELS - 1])
+    vectors = [levels[0], levels[0] - before.history[body.velocity_key][0]]
+    vectors += [kernels.combine(w, levels) for w in weights[1:]]
+    size, change, *differences = np.linalg.norm(vectors * body.reach, axis=1).tolist()
+    # All the noise of a solve may lie in the fluid next to it.
+    noise = fluid.noise * max(state.size / body.size, 1) ** (state.geometry.dim / 2)
+    return Part(body.velocity_key, size, change, differences, noise, fluid.share, fluid.size)
+
+
 class TimeError:
     """For the states on one mesh."""
 
@@ -84,7 +97,10 @@ class TimeError:
 
     def parts(self, before: State, state: State) -> Iterator[Part]:
         """Those of `state`, which is one whole step after `before`."""
-        yield from self.fields(before, state)
+        velocity, *scalars = self.fields(before, state)
+        yield from (velocity, *scalars)
+        for body in self._problem.bodies:
+            yield _of_body(body, before, state, velocity)
         if self._problem.motion.surface is not None:
             yield self._surface(before, state)
 

@@ -15,8 +15,30 @@ from .condition import VECTOR_FORMULA, Boundary
 from .wall import ANGLE, Angle, SlidingWall
 
 
+class TravellingWall(SlidingWall):
+    """One that has a displacement."""
+
+    slip: bool
+
+    def __post_init__(self) -> None:
+        _checks.flag("slip", self.slip)
+        super().__post_init__()
+        if self._angles() and self.held() == "all":
+            raise InputError("a contact angle needs a wall that slips: add slip=True or a length")
+
+    def held(self) -> str:
+        return "normal" if self.slip or self.length < math.inf else "all"
+
+    def own_velocity(self, boundary: Boundary) -> Callable[[Instant], Array] | None:
+        """:meta private:"""
+        shape = boundary.shape
+        assert shape is not None
+        at = boundary.faces.nodes
+        return lambda now: shape.velocity(now.time, now.geometry.points[:, at], now.step)
+
+
 @dataclass(frozen=True, repr=False)
-class MovingWall(SlidingWall):
+class MovingWall(TravellingWall):
     """A wall in prescribed motion: a piston, a flap or an immersed body.
 
     Its other arguments are those of `Slip`. Give its `dry` part where that is at t = 0.
@@ -43,26 +65,13 @@ class MovingWall(SlidingWall):
         if isinstance(given, tuple | list) and len(given) == 2 and hasattr(given[0], "__len__"):
             object.__setattr__(self, "displacement", Record(*given))
         _checks.function("displacement", self.displacement)
-        _checks.flag("slip", self.slip)
         super().__post_init__()
-        if self._angles() and self.held() == "all":
-            raise InputError("a contact angle needs a wall that slips: add slip=True or a length")
-
-    def held(self) -> str:
-        return "normal" if self.slip or self.length < math.inf else "all"
 
     def mesh_rule(self, name: str, faces: Ints) -> MeshRule:
         displacement = self.displacement
         if isinstance(displacement, Record):
             displacement = _Stroke(displacement)
         return replace(super().mesh_rule(name, faces), displacement=displacement)
-
-    def own_velocity(self, boundary: Boundary) -> Callable[[Instant], Array] | None:
-        """:meta private:"""
-        shape = boundary.shape
-        assert shape is not None
-        at = boundary.faces.nodes
-        return lambda now: shape.velocity(now.time, now.geometry.points[:, at], now.step)
 
 
 @dataclass(frozen=True)

@@ -66,6 +66,9 @@ class DiscreteTerm:
     def add_boundary_force(self, now: Instant, load: Array) -> None:
         """Add what it exerts on a boundary from outside, but for any uniform pressure."""
 
+    def add_wall_force(self, now: Instant, force: Array) -> None:
+        """Add what it exerts on the nodes of walls directly, and not through the fluid."""
+
     def step_limit(self, now: Instant, order: int) -> StepLimit | None:
         """What its fastest rate allows."""
         return None

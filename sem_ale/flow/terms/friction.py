@@ -32,29 +32,29 @@ class Friction(DiscreteTerm):
         wall: Callable[[Instant], Array] | None = None,
     ) -> None:
         self._wall = wall
-        self._name = name
+        self.name = name
         self._label = f"the friction on {name!r}"
         self._faces = faces
         self._coefficient = coefficient
         self.timed = callable(coefficient) or wall is not None
 
-    def _drag(self, now: Instant) -> Array:
+    def drag(self, now: Instant) -> Array:
         faces = self._faces
         value: Any = self._coefficient
         if callable(value):
-            given = _checks.call(self._label, value, Fields(now, self._name, faces))
+            given = _checks.call(self._label, value, Fields(now, self.name, faces))
             value = _checks.non_negative_field(self._label, given, faces.nodes.shape)
         drag = np.zeros(now.geometry.nodes.count)
         drag[faces.nodes] = value / now.density * faces.node_areas(now.geometry)
         return drag
 
     def add_implicit(self, now: Instant, coefficients: Coefficients) -> None:
-        coefficients.add_drag(self._drag(now))
+        coefficients.add_drag(self.drag(now))
 
     def add_load(self, now: Instant, load: Array) -> None:
         if self._wall is not None:
             at = self._faces.nodes
-            load[:, at] += self._drag(now)[at] * self._wall(now)
+            load[:, at] += self.drag(now)[at] * self._wall(now)
 
     add_boundary_force = add_load
 
@@ -62,4 +62,4 @@ class Friction(DiscreteTerm):
         slip = now.velocity.copy()
         if self._wall is not None:
             slip[:, self._faces.nodes] -= self._wall(now)
-        return power_of(self._drag(now) * slip, slip, now.geometry)
+        return power_of(self.drag(now) * slip, slip, now.geometry)

@@ -41,11 +41,20 @@ class SurfaceEnergy(DiscreteTerm):
     def _at(self, time: float, points: Array) -> Array | float:
         return self._energy(time, points) if callable(self._energy) else self._energy
 
-    def add_load(self, now: Instant, load: Array) -> None:
+    def _pull(self, now: Instant) -> Array:
         gradient = self._faces.assemble(self._faces.area_gradient(now.geometry))
         energy = self._at(now.time, now.geometry.points[:, self._nodes])
-        pull = -energy * gradient[:, self._on_faces]
-        _add_pull(now, self._surface, self._on_surface, pull, load)
+        return -energy * gradient[:, self._on_faces]
+
+    def add_load(self, now: Instant, load: Array) -> None:
+        _add_pull(now, self._surface, self._on_surface, self._pull(now), load)
+
+    def add_wall_force(self, now: Instant, force: Array) -> None:
+        """What the fluid does not take. A wall's own energy pulls as much on it as on the fluid."""
+        pull = self._pull(now)
+        _add_pull(now, self._surface, self._on_surface, -pull, force)
+        if np.isin(self._faces.faces, self._surface.faces.faces).all():
+            force[:, self._nodes] += pull / now.density
 
     def add_boundary_force(self, now: Instant, load: Array) -> None:
         if self.timed:  # a wall that is more wettable on one side pulls a drop along

@@ -20,6 +20,7 @@ from .abaqus import read_abaqus
 from .cells import CellFile
 from .conversion import convert_with_baffles
 from .exodus import read_exodus
+from .geo import msh_of
 from .links import warn_unjoined
 from .med import read_med
 from .msh import looks_like_msh, parse_msh
@@ -44,7 +45,7 @@ _DAMAGE = (
 
 
 def read_geometry(path: FilePath, order: int) -> Geometry:
-    file = _read_cells(as_path(path))
+    file = _read_cells(as_path(path), _checks.integer("order", order, 1, _limits.MAX_ORDER))
     geometry, baffles = convert_with_baffles(file, order)
     try:
         require_translation(geometry)
@@ -65,7 +66,7 @@ def _warn_if_unfused(geometry: Geometry, baffles: Ints) -> None:
         )
 
 
-def _read_cells(file: Path) -> CellFile:
+def _read_cells(file: Path, order: int) -> CellFile:
     suffix = file.suffix.lower()
     try:
         if file.stat().st_size > _limits.MAX_MESH_BYTES:
@@ -74,7 +75,7 @@ def _read_cells(file: Path) -> CellFile:
             start = stream.read(4096)
         note_input(file)
         if suffix == ".geo":
-            raise MeshError("it is a Gmsh script, not a mesh. Run gmsh -2 or gmsh -3 on it first")
+            return parse_msh(msh_of(file, order))
         if suffix in (".msh", "") or looks_like_msh(start):
             return parse_msh(file.read_bytes())
     except OSError as error:

@@ -1,6 +1,6 @@
 """The components of the velocity that the boundary conditions hold, and their values."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from .._types import Array, Ints
 from ..errors import InputError
 from ..motion.base import Motion
 from ..motion.rules import MeshRule, faces_under
+from ..motion.shapes import WallShape
 from ..space.constraints import CREASE, WallConstraints
 from ..space.faces import Faces
 from ..space.geometry import Geometry
@@ -16,6 +17,9 @@ from ._openings import opening_tracks, restore_flux
 from .boundaries.condition import prescribed
 from .instant import Instant
 from .physics import Physics
+from .terms.zone import Passages
+
+_OfWall = Callable[[str, Array], Array]  # from a wall's name and points on it, to their velocity
 
 _IMBALANCE = 0.01  # of the flux of a closed domain's boundary speeds: more is not quadrature error
 
@@ -34,10 +38,14 @@ class VelocityConstraints:
         rules: list[MeshRule],
         faces: dict[str, Faces],
         motion: Motion,
+        shapes: Mapping[str, WallShape],
+        passages: Passages,
     ) -> None:
         nodes = start.nodes
         self._physics = physics
         self._faces = faces
+        self._shapes = shapes
+        self._passages = passages
         holding: dict[str, list[MeshRule]] = {"all": [], "normal": [], "nothing": []}
         for rule in rules:
             holding[physics.holds[rule.name]].append(rule)
@@ -88,28 +96,44 @@ class VelocityConstraints:
 
     def impose(self, now: Instant, velocity: Array) -> None:
         """Write the boundary values into a node vector."""
-        values = self._values(now) if self._driven.faces.size else None
         self.at(now.geometry)(velocity)
-        if values is not None:
-            velocity += values
-            self._require_balance(now, velocity)
+        self._passages.impose(now, self.at(now.geometry), velocity)
+        if not self._driven.faces.size:
+            return
 
-    def _values(self, now: Instant) -> Array:
-        geometry = now.geometry
-        values = np.zeros_like(geometry.points)
+        def of_wall(name: str, points: Array) -> Array:
+            return self._shapes[name].velocity(now.time, points, now.step)
+
         given = {name: self.prescribed(now, name) for name in self._given}
+        velocity += self._values(now.geometry, given, of_wall)
+        self._require_balance(now, velocity)
+
+    def impose_motion(
+        self, now: Instant, names: Collection[str], fn: Callable[[Array], Array], velocity: Array
+    ) -> None:
+        """As `impose`, if these walls had the velocity fn(points) and all else were at rest."""
+
+        def of_wall(name: str, points: Array) -> Array:
+            return fn(points) if name in names else np.zeros_like(points)
+
+        self.at(now.geometry)(velocity)
+        given = {name: 0 * velocity[:, self._faces[name].nodes] for name in self._given}
+        velocity += self._values(now.geometry, given, of_wall)
+        self._require_balance(now, velocity)
+
+    def _values(self, geometry: Geometry, given: dict[str, Array], of_wall: _OfWall) -> Array:
+        values = np.zeros_like(geometry.points)
         for name in self._inflows:
             values[:, self._faces[name].nodes] = given[name]
         sliding = self._sliding.nodes
         projectors = self._walls.sliding_projectors(geometry)
         values[:, sliding] = np.einsum("nij,jn->in", projectors, values[:, sliding])
         if self._pushing:
-            pushed = self._pushed(now, given)
+            pushed = self._pushed(geometry, given, of_wall)
             values[:, sliding] += self._walls.slip.matching(geometry, projectors, pushed)
         values[:, self._at_rest] = 0
         for name, at in self._carried.items():
-            shape = self._physics.shapes[name]
-            values[:, at] = shape.velocity(now.time, geometry.points[:, at], now.step)
+            values[:, at] = of_wall(name, geometry.points[:, at])
         if self._levels.size:
             values[:, self._levels] -= self.at(geometry)(values.copy())[:, self._levels]
         for name, wanted in given.items():
@@ -119,13 +143,13 @@ class VelocityConstraints:
     def prescribed(self, now: Instant, name: str) -> Array:
         return prescribed(self._physics.conditions[name], name, self._faces[name], now)
 
-    def _pushed(self, now: Instant, given: dict[str, Array]) -> Array:
+    def _pushed(self, geometry: Geometry, given: dict[str, Array], of_wall: _OfWall) -> Array:
         """On the sliding faces, the velocity whose normal part the fluid must have."""
-        coords = self._sliding.coords(now.geometry)
+        coords = self._sliding.coords(geometry)
         result = np.zeros_like(coords)
         for name, part in self._pushing.items():
-            if (shape := self._physics.shapes[name]).displacement:
-                result[:, part] = shape.velocity(now.time, coords[:, part], now.step)
+            if self._shapes[name].displacement:
+                result[:, part] = of_wall(name, coords[:, part])
             else:
                 result[:, part] = given[name][:, self._faces[name].slots]
         return result

@@ -1,23 +1,23 @@
-"""The boundary of a 2D mesh, cut into a polygon; and a mesh of that polygon, bent back to it."""
+"""The boundary of a 2D shape, cut into a polygon; and a mesh of that polygon, bent back to it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array, Ints
-from ..errors import RemeshError
-from ..mesh.reading.cells import CellFile, Cells, Kind
-from ..mesh.reading.conversion import convert
-from ..space.blending import blender
-from ..space.faces import faces_of, unit
-from ..space.geometry import Geometry
-from ..space.quality import measures, share_kept
-from ..space.search import PatchIndex
-from ._curves import Curve, forwards
-from ._outline import Outline
-from ._untangling import untangled
+from ..._types import Array, Ints
+from ...errors import RemeshError
+from ...space.blending import blender
+from ...space.faces import faces_of, unit
+from ...space.geometry import Geometry
+from ...space.quality import measures, share_kept
+from ...space.search import PatchIndex
+from ..reading.cells import CellFile, Cells, Kind
+from ..reading.conversion import convert
+from .curves import Curve
+from .untangling import untangled
 
-_TURN = 0.8  # radians that the boundary may turn along two elements
+TURN = 0.8  # radians that the boundary may turn along two elements
 REFINEMENT = 4  # at most, or each ripple would breed smaller elements and then smaller ripples
 GRADING = 0.5  # the most by which sizes may grow, in each unit of distance
 _THIN = 3  # the most that a side of the polygon may be, in widths of the fluid there
@@ -25,8 +25,10 @@ _FACING = -0.5  # the cosine between the normals of two sides that enclose a thi
 _BLUNT = np.radians(125)
 _SAMPLES = 4  # in each of the shortest sides
 _GOOD_ENOUGH = 0.4  # of the straight mesh's quality
+_CHUNK = 256  # samples whose distances from all others are held at once
 
 
+@dataclass
 class Rim:
     """`curves` run between the corners, from the vertex ends[k][0] to ends[k][1].
 
@@ -34,40 +36,31 @@ class Rim:
     elements. They are shortest at the ends of the boundaries named in `fine_at_ends`.
     """
 
-    def __init__(
-        self, geometry: Geometry, design: Geometry, fine_at_ends: Collection[str] = ()
-    ) -> None:
-        outline = Outline(geometry, design)
-        all_names = np.array(list(geometry.topology.boundaries), object)
-        self._order = geometry.nodes.order
-        self.curves: list[Curve] = []
-        self.ends: list[tuple[int, int]] = []
-        self.names: list[tuple[str, ...]] = []
-        self._fine_at_ends = fine_at_ends
-        for edges, backwards, _ in outline.chains:
-            vertices = forwards(outline.ends[edges], backwards)
-            self.curves.append(Curve(forwards(outline.points[:, edges], backwards)))
-            self.ends.append((int(vertices[0, 0]), int(vertices[-1, 1])))
-            self.names.append(tuple(all_names[outline.names[edges[0]]]))
+    curves: list[Curve]
+    ends: list[tuple[int, int]]
+    names: list[tuple[str, ...]]
+    order: int
+    fine_at_ends: Collection[str] = ()
 
-    def cuts(self, size: float) -> list[Array]:
-        """For elements of this size, but less where the boundary bends or the fluid is thin."""
+    def cuts(self, size: float | Sequence[float]) -> list[Array]:
+        """For elements of this size, or of one for each curve; less at bends and in thin layers."""
         from scipy.spatial import cKDTree
 
-        longest = 2 * size
-        shortest = longest / REFINEMENT
+        sides = 2 * np.broadcast_to(size, len(self.curves))
         arcs = [
-            np.linspace(0, curve.length, int(_SAMPLES * curve.length / shortest) + 4)
-            for curve in self.curves
+            np.linspace(0, curve.length, int(_SAMPLES * curve.length / (side / REFINEMENT)) + 4)
+            for curve, side in zip(self.curves, sides)
         ]
+        stops = np.cumsum([0, *(along.size for along in arcs)])
+        longest = sides.repeat(np.diff(stops))
         lines = [curve.at(along) for curve, along in zip(self.curves, arcs)]
         tangents = [unit(np.gradient(line, axis=1)) for line in lines]
         bends = [np.hypot(*np.gradient(t, along[1], axis=1)) for t, along in zip(tangents, arcs)]
         points, directions = (np.hstack(parts).T for parts in (lines, tangents))
-        wanted = _TURN / np.hypot(np.concatenate(bends), _TURN / longest)
+        wanted = TURN / np.hypot(np.concatenate(bends), TURN / longest)
 
         tree = cKDTree(points)
-        here, there = tree.query_pairs(longest / GRADING, output_type="ndarray").T
+        here, there = tree.query_pairs(longest.max() / _THIN, output_type="ndarray").T
         here, there = np.concatenate([[here, there], [there, here]], axis=1)
         chords = points[there] - points[here]
         distances = np.hypot(*chords.T)
@@ -77,16 +70,13 @@ class Rim:
         ]
         thin = across[0] & across[1]
         np.minimum.at(wanted, here[thin], _THIN * distances[thin])
-        stops = np.cumsum([0, *(along.size for along in arcs)])
         for names, start, stop in zip(self.names, stops, stops[1:]):
-            if any(name in self._fine_at_ends for name in names):
-                wanted[[start, stop - 1]] = shortest
-        wanted = np.maximum(wanted, shortest)
-        np.minimum.at(wanted, here, wanted[there] + GRADING * distances)
+            if any(name in self.fine_at_ends for name in names):
+                wanted[[start, stop - 1]] = 0
+        wanted = _graded(np.maximum(wanted, longest / REFINEMENT), points)
 
         cuts: list[Array] = []
-        sizes = np.split(wanted, stops[1:-1])
-        for along, local, (start, end) in zip(arcs, sizes, self.ends):
+        for along, local, (start, end) in zip(arcs, np.split(wanted, stops[1:-1]), self.ends):
             need = np.cumsum([0, *(2 * along[1] / (local[1:] + local[:-1]))])
             count = max(round(need[-1]), 3 if start == end else 1)
             cuts.append(np.interp(np.linspace(0, need[-1], count + 1), need, along))
@@ -120,7 +110,7 @@ class Rim:
         corners, sides = self.polygon(cuts)
         owners = np.repeat(np.arange(len(cuts)), [arcs.size - 1 for arcs in cuts])
         lines = [Cells(Kind("line", 1), sides[owners == k], n) for k, n in enumerate(self.names)]
-        straight = convert(CellFile(file.points, [*file.cells, *lines]), self._order, split=True)
+        straight = convert(CellFile(file.points, [*file.cells, *lines]), self.order, split=True)
 
         rim = faces_of(straight.nodes, None).nodes
         polygon = PatchIndex(corners[sides].transpose(2, 0, 1))
@@ -140,3 +130,10 @@ class Rim:
         if not result.is_valid():
             raise RemeshError(f"in a new topology too, {result.worst_shape()} is tangled")
         return result
+
+
+def _graded(sizes: Array, points: Array) -> Array:
+    from scipy.spatial.distance import cdist
+
+    chunks = np.split(points, np.arange(_CHUNK, len(points), _CHUNK))
+    return np.concatenate([(sizes + GRADING * cdist(part, points)).min(axis=1) for part in chunks])

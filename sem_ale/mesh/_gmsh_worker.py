@@ -1,7 +1,4 @@
-"""A script: it reads a polygon as JSON, and writes the mesh that Gmsh makes of it.
-
-Gmsh has one state for a whole process, and resets its signal handlers. So it gets its own.
-"""
+"""A script: it runs one task with Gmsh, whose arguments and answer are JSON."""
 
 import json
 import sys
@@ -38,12 +35,32 @@ def filled(
     }
 
 
+def meshed(script: str, order: int, target: str) -> dict[str, Any]:
+    """Write the mesh of a .geo file. Its own options win over ours."""
+    import gmsh
+
+    gmsh.initialize([], False)
+    for key, value in {"General.Terminal": 0, "Mesh.ElementOrder": order}.items():
+        gmsh.option.setNumber(key, value)
+    gmsh.open(script)
+    dim = gmsh.model.getDimension()
+    if dim < 2:
+        return {"error": "it defines no surface and no volume"}
+    if not len(gmsh.model.mesh.getElementTypes(dim)):
+        gmsh.model.mesh.generate(dim)
+    gmsh.option.setNumber("Mesh.MshFileVersion", 4.1)
+    gmsh.option.setNumber("Mesh.Binary", 1)
+    gmsh.write(target)
+    return {}
+
+
 if __name__ == "__main__":
     answer: dict[str, Any]
     try:
-        answer = filled(**json.load(sys.stdin))
+        task: Any = {"filled": filled, "meshed": meshed}[sys.argv[1]]
+        answer = task(**json.load(sys.stdin))
     except (ImportError, OSError) as error:
         answer = {"missing": str(error)}
     except Exception as error:  # Gmsh raises nothing more specific
         answer = {"error": str(error)}
-    Path(sys.argv[1]).write_text(json.dumps(answer))
+    Path(sys.argv[2]).write_text(json.dumps(answer))

@@ -1,15 +1,20 @@
 """Triangles and quadrilaterals inside a polygon, by Delaunay refinement."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from .._types import Array, Ints, Mask
-from ..mesh.reading.cells import CellFile, Cells, Kind
-from ._rim import GRADING
+from ..._types import Array, Ints, Mask
+from ...errors import MeshError, RemeshError
+from ...space.geometry import Geometry
+from ..reading.cells import CellFile, Cells, Kind
+from .rim import GRADING, Rim
 
 _TOO_LARGE = 0.75  # a circumradius, in local sizes; that of an equilateral triangle is 0.58
 _CLEARANCE = 0.7  # of a new point from the others, in local sizes
 _ROUNDS = 30
 _SWEEPS = 4
+_MOST_SPLITS = 6
 _WIDEST = np.radians(135)  # corner of a quadrilateral that two triangles may be joined into
 
 
@@ -130,3 +135,21 @@ class Triangulation:
         kinds = Kind("quadrilateral", 1), Kind("triangle", 1)
         cells = [Cells(kind, nodes) for kind, nodes in zip(kinds, self._paired()) if len(nodes)]
         return CellFile(self._origin + self._scale * self._points, cells)
+
+
+def filled(rim: Rim, size: float, on_curves: Sequence[float] | None = None) -> Geometry:
+    """With elements of about this size; along the rim, of those `on_curves` if given."""
+    cuts = rim.cuts(on_curves or size)
+    for _ in range(_MOST_SPLITS):
+        triangulation = Triangulation(*rim.polygon(cuts), 2 * size, rim.blunt_corners())
+        if not triangulation.missing.any():
+            try:
+                return rim.filled(cuts, triangulation.cells())
+            except MeshError as error:
+                raise RemeshError(f"no new topology was found: {error}") from None
+        parts = np.split(triangulation.missing, np.cumsum([arcs.size - 1 for arcs in cuts])[:-1])
+        cuts = [
+            np.union1d(arcs, (arcs[:-1] + arcs[1:])[missing] / 2)
+            for arcs, missing in zip(cuts, parts)
+        ]
+    raise RemeshError("no new topology was found, as the boundary all but touches itself")

@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import basis
-from .._types import Array
-from ..space.faces import faces_of
-from ..space.geometry import Geometry
-from ..space.reference import lobatto_interpolation
+from ... import basis
+from ..._types import Array
+from ...space.faces import faces_of
+from ...space.geometry import Geometry
+from ...space.reference import lobatto_interpolation
 
 _ORDER = 4  # of the displacement; the energy is still judged at every point of the mesh
 

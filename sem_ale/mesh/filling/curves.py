@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
-from .. import basis
-from .._core import kernels
-from .._types import Array, Ints, Mask
-from ..space.reference import reference
+from ... import basis
+from ..._core import kernels
+from ..._types import Array, Ints, Mask
+from ...space.reference import reference
 
 
 def chains(ends: Ints, corners: set[int]) -> list[tuple[Ints, Mask, bool]]:

@@ -1,0 +1,36 @@
+"""Which boundaries make up each rigid body, and whether it can be where it is."""
+
+from collections.abc import Mapping
+from itertools import combinations
+
+import numpy as np
+
+from ..errors import InputError
+from ..space.faces import faces_of
+from ..space.geometry import Geometry
+from .boundaries.condition import Condition
+from .boundaries.rigid_body import RigidBody
+
+
+def bodies_of(
+    conditions: Mapping[str, Condition], start: Geometry, turns: bool
+) -> list[tuple[RigidBody, list[str]]]:
+    """Each body, with its boundaries. The frame `turns` if the flow has a rotation."""
+    walls = {name: c for name, c in conditions.items() if isinstance(c, RigidBody)}
+    for name, body in walls.items():
+        if body.dim != start.dim:
+            raise InputError(f"the centre of the body {name!r} needs {start.dim} coordinates")
+        if turns:
+            raise InputError(
+                f"the body {name!r} cannot be free in a frame with a rotation. Leave that out, and "
+                "turn the tank with MovingWall"
+            )
+    for first, second in combinations(walls, 2):
+        ours, theirs = (faces_of(start.nodes, name).nodes for name in (first, second))
+        if walls[first] is not walls[second] and start.comm.any(np.isin(ours, theirs).any()):
+            raise InputError(
+                f"the bodies {first!r} and {second!r} touch. If they are one, give both boundaries "
+                "the same RigidBody object, or one name"
+            )
+    bodies = {id(body): body for body in walls.values()}.values()
+    return [(body, [name for name in walls if walls[name] is body]) for body in bodies]

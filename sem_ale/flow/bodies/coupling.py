@@ -1,0 +1,259 @@
+"""The fluid and the bodies, solved together by superposition.
+
+The fluid's solution is linear in the bodies' velocities. So it is solved once with a guess for
+them, and corrected by its response to a unit of each freedom (Fischer, Schmitt and Tomboulides,
+Fields Inst. Commun. 79, 2017). The force on a freedom is the work of the fluid's equations on its
+response, whose error is then of second order. So the responses may be rough, and last for steps.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from ..._types import Array
+from ..._weights import Weights
+from ...errors import InputError
+from ...motion.base import Levels
+from ...motion.poses import unit_velocities
+from ...solvers.stokes import StokesSolver
+from ...solvers.stopping import Report, Tolerance
+from ...solvers.switching import StokesSystem
+from ...space.unknowns import Discontinuous, Numbers, Unknown, vectors
+from ..boundaries.condition import Boundary
+from ..constraints import VelocityConstraints
+from ..instant import Instant
+from ..terms.base import DiscreteTerm
+from ..terms.friction import Friction
+from .body import Body
+
+Solve: TypeAlias = Callable[[StokesSystem], Report]
+
+RATE = "bodies_rate"  # the angular frequency of their fastest swing
+_RESPONSE = Tolerance(1e-3, least_gain=1, of_solution=True)
+_MOST_ROUNDS = 12  # one is usual; each gains about the responses' tolerance
+_WEIGHTLESS = 1e-9  # of the mass of a layer of fluid as thick as the body
+
+
+@dataclass
+class _Freedom:
+    """`keys` are those of the velocity and the pressure of its response."""
+
+    body: Body
+    place: int
+    word: str
+    keys: tuple[str, str]
+
+
+@dataclass
+class Equations:
+    """What one solve of the fluid is made with. `first` solves it, and `again` others like it."""
+
+    now: Instant
+    levels: Levels
+    weights: Weights
+    solver: StokesSolver
+    system: StokesSystem
+    first: Solve
+    again: Solve
+
+
+class Coupling:
+    """`terms` are all of the flow's, and `walls` the boundaries by name."""
+
+    def __init__(
+        self,
+        bodies: Sequence[Body],
+        constraints: VelocityConstraints,
+        terms: Sequence[DiscreteTerm],
+        walls: Mapping[str, Boundary],
+    ) -> None:
+        self._bodies = bodies
+        self._constraints = constraints
+        self._terms = terms
+        self._walls = {
+            body: max((walls[name] for name in body.names), key=lambda wall: wall.line.exists)
+            for body in bodies
+        }
+        self._has_tension = any(any(wall.tensions) for wall in self._walls.values())
+        self._frictions = {
+            body: [t for t in terms if isinstance(t, Friction) and t.name in body.names]
+            for body in bodies
+        }
+        self._freedoms: list[_Freedom] = []
+        self.unknowns = {RATE: Unknown(Numbers(1), 1)}
+        for body in bodies:
+            nodes = body.faces.space
+            for place, word in zip(body.given.freedoms, body.given.free):
+                keys = tuple(f"response_{part}:{word}:{min(body.names)}" for part in "up")
+                self._freedoms.append(_Freedom(body, place, word, (keys[0], keys[1])))
+                self.unknowns[keys[0]] = Unknown(vectors(nodes), 1, derived=True)
+                self.unknowns[keys[1]] = Unknown(Discontinuous(nodes), 1, derived=True)
+
+    def solve(self, given: Equations) -> tuple[Report, dict[str, Array]]:
+        """Solve the system in place, from the velocities that the bodies have been given.
+
+        Returns the fluid's report, and our unknowns with the bodies' velocities.
+        """
+        now = given.now
+        system = given.system
+        solver = given.solver
+        velocity = self._picked(lambda body: body.track.latest.velocity)
+        expected = self._picked(lambda body: body.expected_velocity(given.levels, given.weights))
+        rigid = self._rigid_motions(now)
+        drags = self._drags(now, rigid)
+        load = system.force.copy()
+        if drags.size:  # whose load was that of the expected velocity
+            load += np.tensordot(velocity - expected, drags, 1)
+        report = given.first(replace(system, force=load.copy()))
+        if not report.converged:
+            return report, {}
+        responses, (residuals, sizes), values = self._responses(given, drags, report)
+        if not report.converged:
+            return report, {}
+
+        reaction = solver.reaction(now.geometry, system.coefficients)
+        comm = now.geometry.comm
+        owned = now.geometry.nodes.owned()
+
+        def pushes(solution: Array, force: Array | float) -> Array:
+            """The force of a solution's fluid on each freedom."""
+            total = responses @ reaction(solution, force)
+            if drags.size:
+                total += np.tensordot(drags, solver.velocity(solution) * owned, 2)
+            return comm.sum(total)
+
+        matrix, wrench, stiffness = self._own_equations(given, rigid)
+        if drags.size:
+            matrix += comm.sum(np.tensordot(drags, rigid * owned, ((1, 2), (1, 2))))
+        forces = drags if drags.size else np.zeros(len(responses))
+        whole = matrix - np.reshape([*map(pushes, responses, forces)], matrix.shape).T
+        values[RATE] = self._fastest_rate(given, whole, stiffness)
+        if given.weights.prediction is not None:
+            implicit = stiffness / given.weights.inertia
+            predicted = self._picked(lambda b: b.predicted_velocity(given.levels, given.weights))
+            wrench += implicit @ predicted
+            matrix += implicit
+            whole += implicit
+
+        for _ in range(_MOST_ROUNDS):
+            change = np.linalg.solve(
+                whole, wrench - matrix @ velocity + pushes(system.solution, load)
+            )
+            velocity = velocity + change
+            system.solution += change @ responses
+            # The first solve's target is too small if it is the bodies that drive the fluid.
+            target = max(report.target, system.tolerance.relative * abs(velocity) @ sizes)
+            if not abs(change) @ residuals > target:
+                break
+            if drags.size:
+                load += np.tensordot(change, drags, 1)
+            tolerance = Tolerance(0, enough=target)
+            later = given.again(replace(system, force=load.copy(), tolerance=tolerance))
+            if not report.include(later):
+                break
+        else:
+            report.converged = False
+        owners = np.array([self._bodies.index(freedom.body) for freedom in self._freedoms])
+        for number, body in enumerate(self._bodies):
+            values[body.velocity_key] = body.with_velocity(now.time, velocity[owners == number])
+        return report, values
+
+    def _picked(self, of_body: Callable[[Body], Array]) -> Array:
+        """The free components of a vector of each body, all together."""
+        return np.concatenate([of_body(body)[body.given.freedoms] for body in self._bodies])
+
+    def _rigid_motions(self, now: Instant) -> Array:
+        """(freedoms, dim, nodes): the velocity of the walls in a unit of each."""
+        points = now.geometry.points
+        result = np.zeros((len(self._freedoms), *points.shape))
+        for motion, freedom in zip(result, self._freedoms):
+            at = freedom.body.faces.nodes
+            motion[:, at] = _unit_velocity(freedom, points[:, at])
+        return result
+
+    def _drags(self, now: Instant, rigid: Array) -> Array:
+        """The load of friction in each of the `rigid` motions; empty if there is none."""
+        if not any(self._frictions.values()):
+            return np.zeros(0)
+        drags = {}
+        for body, frictions in self._frictions.items():
+            drags[body] = sum((f.drag(now) for f in frictions), np.zeros(rigid.shape[-1]))
+        return np.array([motion * drags[f.body] for motion, f in zip(rigid, self._freedoms)])
+
+    def _responses(
+        self, given: Equations, drags: Array, report: Report
+    ) -> tuple[Array, Array, dict[str, Array]]:
+        """The responses; their residuals and sizes; their unknowns. `report` counts them in."""
+        now = given.now
+        solver = given.solver
+        responses = np.zeros((len(self._freedoms), solver.size))
+        norms = np.zeros((2, len(responses)))
+        values: dict[str, Array] = {}
+        for k, (response, freedom) in enumerate(zip(responses, self._freedoms)):
+            u = solver.velocity(response)
+            p = solver.pressure(response)
+            # Over this, the pressure stays about the same when the step changes.
+            scale = given.weights.inertia + now.viscosity / freedom.body.size**2
+            if all(given.levels[key] for key in freedom.keys):
+                u[:] = given.levels[freedom.keys[0]][0]
+                p[:] = given.levels[freedom.keys[1]][0] * scale
+            self._constraints.impose_motion(
+                now, freedom.body.names, partial(_unit_velocity, freedom), u
+            )
+            force = drags[k].copy() if drags.size else np.zeros_like(u)
+            system = replace(given.system, force=force, solution=response, tolerance=_RESPONSE)
+            own = given.again(replace(system, rigid=None))
+            report.include(own)
+            norms[:, k] = min(own.residual, own.target), own.scale
+            values |= dict(zip(freedom.keys, (u, p / scale)))
+        return responses, norms, values
+
+    def _own_equations(self, given: Equations, rigid: Array) -> tuple[Array, Array, Array]:
+        """The `Balance` of all freedoms together, over the density."""
+        now = given.now
+        count = len(self._freedoms)
+        matrix, stiffness = np.zeros((2, count, count))
+        wrench = np.zeros(count)
+        first = 0
+        for body in self._bodies:
+            own = body.balance(now, self._walls[body], given.levels, given.weights)
+            free = body.given.freedoms
+            part = slice(first, first + len(free))
+            matrix[part, part] = own.matrix[np.ix_(free, free)] / now.density
+            stiffness[part, part] = own.stiffness[np.ix_(free, free)] / now.density
+            wrench[part] = own.wrench[free] / now.density
+            first = part.stop
+        if self._has_tension:
+            pull = np.zeros_like(now.velocity)
+            for term in self._terms:
+                term.add_wall_force(now, pull)
+            pull *= now.geometry.nodes.owned()
+            wrench += now.geometry.comm.sum(np.tensordot(rigid, pull, 2))
+        return matrix, wrench, stiffness
+
+    def _fastest_rate(self, given: Equations, whole: Array, stiffness: Array) -> Array:
+        if not self._freedoms:
+            return np.zeros(1)
+        masses = (whole + whole.T) / (2 * given.weights.inertia)
+        bodies = [freedom.body for freedom in self._freedoms]
+        dim = given.now.geometry.dim
+        scales = np.array(
+            [b.reach[f.place] * b.size ** (dim / 2) for b, f in zip(bodies, self._freedoms)]
+        )
+        least, modes = np.linalg.eigh(masses / np.outer(scales, scales))
+        if least[0] < _WEIGHTLESS:
+            freedom = self._freedoms[abs(modes[:, 0]).argmax()]
+            raise InputError(
+                f"nothing resists the body {freedom.body.names[0]!r} in {freedom.word!r}: it has "
+                "no inertia there, and moves no fluid. Give it some, or take that out of free"
+            )
+        squares = np.linalg.eigvals(np.linalg.solve(masses, stiffness))
+        return np.array([math.sqrt(abs(squares).max())])
+
+
+def _unit_velocity(freedom: _Freedom, points: Array) -> Array:
+    return unit_velocities(freedom.body.track.latest.arms(points))[freedom.place]

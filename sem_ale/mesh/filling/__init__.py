@@ -1,0 +1,1 @@
+"""Filling a curved 2D outline with quadrilaterals, for a first mesh or for a new one."""

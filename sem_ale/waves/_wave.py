@@ -1,0 +1,149 @@
+"""What all waves offer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._types import Array, Function
+from ..errors import InputError
+
+_RAMP_PERIODS = 2  # a quicker start sends out a long wave, and a steep one at the front
+
+
+class Wave(ABC):
+    """The base of the waves. Positions may be numbers or arrays.
+
+    Attributes:
+        depth: That of the still water.
+        gravity: Its size.
+    """
+
+    depth: float
+    gravity: float
+
+    @abstractmethod
+    def elevation_at(self, time: float, x: Array) -> Array:
+        """Unchecked, at a flat array of places.
+
+        :meta private:
+        """
+
+    @abstractmethod
+    def velocity_at(self, time: float, x: Array, z: Array) -> Array:
+        """Likewise: (2, places). Above the surface, it is that of the surface.
+
+        :meta private:
+        """
+
+    @abstractmethod
+    def _stroke(self, at: float) -> Callable[[float], float]:
+        """The displacement in time of a piston that rests here, once it is under way."""
+
+    @abstractmethod
+    def _ramp_time(self) -> float:
+        """Zero for a wave that starts gently by itself."""
+
+    def elevation(self, t: ArrayLike, x: ArrayLike) -> Any:
+        """The height of the surface."""
+        times, places = _together(t=t, x=x)
+        if np.ndim(t) == 0:
+            return self.elevation_at(_checks.number("t", t), places.ravel()).reshape(places.shape)[
+                ()
+            ]
+        pairs = zip(times.ravel().tolist(), places.reshape(-1, 1))
+        return np.reshape([self.elevation_at(*pair) for pair in pairs], places.shape)
+
+    def velocity(self, t: float, *position: ArrayLike) -> Array:
+        """The velocity at (x, z) or (x, y, z), by components. ``Velocity`` takes this as it is."""
+        if len(position) not in (2, 3):
+            raise InputError("a wave's velocity takes (t, x, z) or (t, x, y, z)")
+        x, *_, z = _together(**dict(zip("xyz" if len(position) == 3 else "xz", position)))
+        result = np.zeros((len(position), x.size))
+        result[[0, -1]] = self.velocity_at(_checks.number("t", t), x.ravel(), z.ravel())
+        return result.reshape(len(position), *x.shape)
+
+    def first_velocity(self, *position: ArrayLike) -> Array:
+        """The velocity at t = 0, for ``Flow(..., velocity=wave.first_velocity)``."""
+        return self.velocity(0.0, *position)
+
+    def first_shape(self, *position: Array) -> tuple[Array, ...]:
+        """Lifts still water into the wave at t = 0, by ``mesh.mapped(wave.first_shape)``."""
+        *across, z = position
+        return (*across, z + self.elevation(0.0, across[0]) * np.maximum(1 + z / self.depth, 0))
+
+    def ramped(self, duration: float | None = None) -> "Wave":
+        """The same wave, but growing from still water: by default, over two periods."""
+        if duration is None:
+            return _Ramped(self, self._ramp_time()) if self._ramp_time() else self
+        return _Ramped(self, _checks.positive("duration", duration))
+
+    def piston(self, at: float = 0.0) -> Function:
+        """The displacement of a ``MovingWall`` at x = `at` that starts gently and makes the wave.
+
+        It is that of linear theory, but for a solitary wave, for which it is Goring's.
+        """
+        return _Piston(self.ramped()._stroke(_checks.number("at", at)))  # noqa: SLF001
+
+
+class Periodic(Wave):
+    """A wave that never ends, with a `period` of its own or at the peak of its spectrum."""
+
+    period: float
+
+    def _ramp_time(self) -> float:
+        return _RAMP_PERIODS * self.period
+
+
+def _together(**given: ArrayLike) -> list[Array]:
+    arrays = [_checks.array(name, value) for name, value in given.items()]
+    try:
+        return list(np.broadcast_arrays(*arrays))
+    except ValueError:
+        raise InputError(f"{' and '.join(given)} must have the same shape") from None
+
+
+def smooth_rise(share: float) -> float:
+    """From 0 to 1, with three derivatives that vanish at both ends, as third order needs."""
+    s = min(max(share, 0.0), 1.0)
+    return s**4 * (35 - 84 * s + 70 * s**2 - 20 * s**3)
+
+
+class _Ramped(Wave):
+    def __init__(self, wave: Wave, duration: float) -> None:
+        self._wave = wave
+        self._duration = duration
+        self.depth = wave.depth
+        self.gravity = wave.gravity
+
+    def __repr__(self) -> str:
+        return f"{self._wave!r}.ramped({self._duration:g})"
+
+    def _ramp_time(self) -> float:
+        return 0.0
+
+    def elevation_at(self, time: float, x: Array) -> Array:
+        return smooth_rise(time / self._duration) * self._wave.elevation_at(time, x)
+
+    def velocity_at(self, time: float, x: Array, z: Array) -> Array:
+        share = smooth_rise(time / self._duration)
+        if share < 1:  # our surface is to have the velocity of the full wave's
+            full = self._wave.elevation_at(time, x)
+            z = (z + self.depth) * (self.depth + full) / (self.depth + share * full) - self.depth
+        return share * self._wave.velocity_at(time, x, z)
+
+    def _stroke(self, at: float) -> Callable[[float], float]:
+        full = self._wave._stroke(at)  # noqa: SLF001
+        return lambda time: smooth_rise(time / self._duration) * full(time)
+
+
+@dataclass(frozen=True)
+class _Piston:
+    stroke: Callable[[float], float]
+
+    def __call__(self, time: float, *position: Any) -> tuple[float, ...]:
+        return (self.stroke(time), *[0.0] * max(len(position) - 1, 1))
