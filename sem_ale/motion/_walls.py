@@ -77,6 +77,7 @@ class Walls:
         left_out = ("surface", "open") if leave_open else ("surface",)
         for group in kindred(rule for rule in rules if rule.kind not in left_out):
             self._add_kindred(geometry, group, shapes, surface)
+        self._dragged = self._dragged_flat_walls(geometry, shapes)
         self._rounded = [kinks for kinks in self._kinks if kinks.rounded]
         self._roundings = [Rounding(k.line, k.shape, self.fixed) for k in self._rounded]
         self.rounded = bool(self._rounded)
@@ -141,6 +142,25 @@ class Walls:
         if rule.displacement or (slides and not shape.flat):
             self._tracked.append((shape, faces, slides))
 
+    def _dragged_flat_walls(
+        self, geometry: Geometry, shapes: dict[str, WallShape]
+    ) -> list[tuple[WallShape, Ints]]:
+        """Those that meet a curved or moving wall, each with the nodes that could leave it.
+
+        In 3D nodes slide along the edge between the two, and a dent there would spread and grow.
+        """
+        dragging = [faces for _, faces, slides in self._tracked + self._moved if slides]
+        dragged = np.concatenate([self.fixed[:0], *(faces.nodes for faces in dragging)])
+        found = []
+        for rule in self.sliding:
+            if not dragging or any(np.isin(rule.faces, faces.faces).any() for faces in dragging):
+                continue
+            nodes = Faces(geometry.nodes, rule.faces).nodes
+            shared = np.intersect1d(nodes, dragged)
+            if geometry.comm.any(shared.size):
+                found.append((shapes[rule.name], shared if geometry.dim == 2 else nodes))
+        return found
+
     def directions(
         self, faces: Faces, geometry: Geometry, angle: float, seams: Array | float = 0.0
     ) -> SlipDirections:
@@ -190,3 +210,5 @@ class Walls:
                 points[:, faces.nodes] = shape.carried(then, before.points[:, faces.nodes], now)
                 continue
             points[:, faces.nodes] = shape.nearest(now, points[:, faces.nodes])
+        for shape, at in self._dragged:
+            points[:, at] = shape.nearest(now, points[:, at])

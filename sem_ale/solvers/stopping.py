@@ -59,8 +59,8 @@ class Report:
 class Tolerance:
     """The residual must fall to `relative` times the load, or else by the factor `enough_gain`.
 
-    It always falls by `least_gain`, unless it is below `enough`. With `of_solution`, the solution
-    counts as much as the load.
+    It always falls by `least_gain`, unless it is below `enough`. With `of_solution`, it is
+    measured against the solution alone.
     """
 
     relative: float
@@ -71,8 +71,9 @@ class Tolerance:
 
     def start(self, residual: float, load: float, solution: float, *, steady: bool) -> Report:
         """The report of a solve that begins with vectors of these sizes."""
-        share = 1 if steady or self.of_solution else _UNSTEADY_SHARE
-        scale = max(load, share * solution, residual) or 1.0
+        scale = max(load, solution * (1 if steady else _UNSTEADY_SHARE), residual) or 1.0
+        if self.of_solution:
+            scale = solution or scale
         rounding = _ROUNDING * max(load, solution)
         wanted = min(self.relative * scale, self.least_gain * residual)
         target = max(wanted, self.enough_gain * residual, self.enough, rounding)

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from .. import _checks
-from .._types import Array, FilePath
+from .._core import kernels
+from .._types import Array, FilePath, Ints
+from ..basis import gauss_lobatto
 from ..errors import InputError
 from ..record import read_columns
 from ._analysis import evenly_sampled
@@ -21,50 +22,59 @@ _WIDTHS = (0.07, 0.09)  # of JONSWAP's peak, below and above it
 _MOST_COMPONENTS = 20_000
 _RECORDED_BAND = (0.1, 4.0)  # of the peak's frequency: beyond it, a gauge shows drift and noise
 _FEWEST_SAMPLES = 16
-_DEEP = 12  # k times a depth below which even the longest component is all but still
+_NODES = gauss_lobatto(13)[0]  # they follow the shortest component to 1e-6 of its own height
 _ROUNDING = 1e-9
 
 
 class _Components:
-    """The real part of the sum of amplitudes * exp(i (k x - omega t))."""
+    """The real part of the sum of amplitudes * exp(i (k x - omega t)).
+
+    It is summed only at the nodes of patches, each as wide as the shortest wave, and interpolated.
+    """
 
     def __init__(self, omegas: Array, amplitudes: Any, depth: float, gravity: float) -> None:
         self.omegas = omegas
         self.amplitudes = amplitudes
         self.k = k = wavenumber(2 * np.pi / omegas, depth, gravity)
         self.depth = depth
-        # As polynomials in the depth, the profiles can be summed once for each column of nodes.
-        self._reach = min(depth, _DEEP / k.min())
-        count = 8 + math.ceil(3 * math.sqrt(k.max() * self._reach))
-        points = chebyshev.chebpts1(count)
-        z = self._reach * (points[:, None] - 1) / 2
-        direct, mirrored = (np.exp(k * up) for up in (z, -z - 2 * depth))
-        scale = omegas / -np.expm1(-2 * k * depth)
-        self._profiles = [
-            chebyshev.chebfit(points, scale * (direct + sign * mirrored), count - 1)
-            for sign in (1, -1)
-        ]
+        self._width = 2 * np.pi / k.max()
+        shares = (_NODES + 1) / 2
+        self._within = np.exp(1j * np.outer(self._width * shares, k))
+        count = math.ceil(math.log2(1 + depth / self._width))  # rows, each twice the one above
+        self._edges = depth * (2.0 ** np.arange(count + 1) - 1) / (2**count - 1)
+        sunk = self._edges[:-1, None] + np.outer(np.diff(self._edges), shares)
+        direct, mirrored = (np.exp(-np.outer(k, way)) for way in (sunk, 2 * depth - sunk))
+        scale = (omegas / -np.expm1(-2 * k * depth))[:, None]
+        self._profiles = scale * (direct + mirrored), scale * (direct - mirrored)
 
-    def _phasors(self, time: float, x: Array) -> tuple[Array, Array, Any]:
-        """The real and imaginary parts (components, columns), and the column of each place."""
-        columns, which = np.unique(x, return_inverse=True)
-        phases = np.outer(self.k, columns)
-        phases += (np.angle(self.amplitudes) - self.omegas * time)[:, None]
-        sizes = abs(self.amplitudes)[:, None]
-        return sizes * np.cos(phases), sizes * np.sin(phases), which
+    def _located(self, time: float, x: Array) -> tuple[Any, Ints, Array]:
+        """The components (patches, components) where each patch starts; each place's; and where."""
+        places = x / self._width
+        starts, patch = np.unique(np.floor(places), return_inverse=True)
+        phases = np.outer(starts * self._width, self.k) - self.omegas * time
+        return self.amplitudes * np.exp(1j * phases), patch.astype(np.int32), 2 * (places % 1) - 1
+
+    def _heights(self, phasors: Any, patch: Ints, across: Array) -> Array:
+        table = (phasors @ self._within.T).real[None].copy()
+        return kernels.interpolate(table, _NODES, patch, across)[0]
 
     def elevation(self, time: float, x: Array) -> Array:
-        real, _, which = self._phasors(time, x)
-        return real.sum(axis=0)[which]
+        return self._heights(*self._located(time, x))
 
     def velocity(self, time: float, x: Array, z: Array) -> Array:
-        *parts, which = self._phasors(time, x)
-        surface = parts[0].sum(axis=0)[which]
-        stretched = self.depth * (z - surface) / (self.depth + surface)
-        place = (1 + 2 * stretched / self._reach).clip(-1, 1)
-        polynomials = chebyshev.chebvander(place, len(self._profiles[0]) - 1)
-        series = [(profile @ part).T[which] for profile, part in zip(self._profiles, parts)]
-        return np.einsum("ipm,pm->ip", series, polynomials)
+        phasors, patch, across = self._located(time, x)
+        surface = self._heights(phasors, patch, across)
+        sunk = (self.depth * (surface - z) / (self.depth + surface)).clip(0, self.depth)
+        count = self._edges.size - 1
+        rows = np.interp(sunk, self._edges, np.arange(count + 1))
+        row = np.minimum(rows.astype(np.int32), count - 1)
+        columns = (phasors[:, None] * self._within).reshape(-1, self.k.size)
+        parts = columns.real.copy(), columns.imag.copy()
+        n = _NODES.size
+        table = np.array([part @ profile for part, profile in zip(parts, self._profiles)])
+        table = table.reshape(2, len(phasors), n, count, n).swapaxes(2, 3).copy()
+        places = np.column_stack([across, 2 * (rows - row) - 1])
+        return kernels.interpolate(table.reshape(2, -1, n, n), _NODES, patch * count + row, places)
 
     def stroke(self, at: float) -> Callable[[float], float]:
         strokes = 1j * self.amplitudes * np.exp(1j * self.k * at) / piston_gain(self.k * self.depth)

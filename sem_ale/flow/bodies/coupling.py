@@ -6,7 +6,6 @@ Fields Inst. Commun. 79, 2017). The force on a freedom is the work of the fluid'
 response, whose error is then of second order. So the responses may be rough, and last for steps.
 """
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -131,7 +130,11 @@ class Coupling:
             matrix += comm.sum(np.tensordot(drags, rigid * owned, ((1, 2), (1, 2))))
         forces = drags if drags.size else np.zeros(len(responses))
         whole = matrix - np.reshape([*map(pushes, responses, forces)], matrix.shape).T
-        values[RATE] = self._fastest_rate(given, whole, stiffness)
+        masses = whole / given.weights.inertia
+        if not given.levels[RATE]:  # as the flow is set up
+            self._require_resisted(masses)
+        squares = np.linalg.eigvals(np.linalg.solve(masses, stiffness))
+        values[RATE] = np.sqrt([abs(squares).max(initial=0)])
         if given.weights.prediction is not None:
             implicit = stiffness / given.weights.inertia
             predicted = self._picked(lambda b: b.predicted_velocity(given.levels, given.weights))
@@ -235,24 +238,17 @@ class Coupling:
             wrench += now.geometry.comm.sum(np.tensordot(rigid, pull, 2))
         return matrix, wrench, stiffness
 
-    def _fastest_rate(self, given: Equations, whole: Array, stiffness: Array) -> Array:
-        if not self._freedoms:
-            return np.zeros(1)
-        masses = (whole + whole.T) / (2 * given.weights.inertia)
-        bodies = [freedom.body for freedom in self._freedoms]
-        dim = given.now.geometry.dim
-        scales = np.array(
-            [b.reach[f.place] * b.size ** (dim / 2) for b, f in zip(bodies, self._freedoms)]
-        )
-        least, modes = np.linalg.eigh(masses / np.outer(scales, scales))
-        if least[0] < _WEIGHTLESS:
+    def _require_resisted(self, masses: Array) -> None:
+        sizes = [
+            f.body.reach[f.place] * f.body.size ** (f.body.given.dim / 2) for f in self._freedoms
+        ]
+        least, modes = np.linalg.eigh((masses + masses.T) / np.outer(sizes, sizes))
+        if least.size and least[0] < _WEIGHTLESS:
             freedom = self._freedoms[abs(modes[:, 0]).argmax()]
             raise InputError(
                 f"nothing resists the body {freedom.body.names[0]!r} in {freedom.word!r}: it has "
                 "no inertia there, and moves no fluid. Give it some, or take that out of free"
             )
-        squares = np.linalg.eigvals(np.linalg.solve(masses, stiffness))
-        return np.array([math.sqrt(abs(squares).max())])
 
 
 def _unit_velocity(freedom: _Freedom, points: Array) -> Array:
