@@ -13,6 +13,7 @@ import numpy as np
 import workloads
 from own_physics import Blowing, Drag, RoughBed, Windy
 from support import everywhere
+from test_bodies import moored, state_of
 from test_checkpoints import chamfer, creeping_drop, heated, overhang, paint
 from test_walls_in_meshes import baffled, faceted
 
@@ -128,6 +129,24 @@ def edges():
     sides = everywhere(mesh, sa.Slip(), right=sa.Outflow(parallel=True), **sides)
     results["channel"] = measured(tight(sa.Flow(mesh, 0.05, sides, (0, 0, -1)), 0.03), 10)
     print(json.dumps(results))
+
+
+def tank():
+    """Some ranks hold none of the body, nor of the wall that a zone's wave passes."""
+    values = {}
+    for surface in ("explicit", "implicit"):
+        sim = tight(moored(), 0.02, surface=surface)
+        sim.run(0.2)
+        sim.remesh()
+        sim.run(0.3)
+        values[surface] = [*state_of(sim.flow), sim.flow.moment_on("box"), sim.flow.mesh.volume]
+    meshes = [
+        sa.Mesh.flume([(0, -1), (3, -1), (7, 1)], 1, 3).extruded([0, 1, 3], "y", periodic=True),
+        sa.Mesh.cylinder([1, 2, 3], 2, 2, 3, part="+y"),
+    ]
+    for k, mesh in enumerate(meshes):
+        values[f"mesh {k}"] = [mesh.n_nodes, mesh.integrate(mesh.coords[1] ** 2)]
+    print(json.dumps(values))
 
 
 def restart():

@@ -22,7 +22,7 @@ pytestmark = [
 
 
 def launch(ranks, *arguments):
-    paths = os.pathsep.join(str(ROOT / folder) for folder in ("benchmarks", "tests"))
+    paths = os.pathsep.join(str(ROOT / folder) for folder in ("benchmarks", "examples", "tests"))
     command = [MPIEXEC, "-n", str(ranks), sys.executable, *map(str, arguments)]
     environment = os.environ | {"PYTHONPATH": paths, "OMP_NUM_THREADS": "1"}
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=400)
@@ -57,6 +57,12 @@ def test_ranks_agree_on_what_the_defaults_choose():
 
 def test_ranks_agree_at_the_edges_of_the_surface():
     serial, parallel = result_of(1, ".", "edges"), result_of(2, ".", "edges")
+    for name, expected in serial.items():
+        assert parallel[name] == pytest.approx(expected, 1e-5, 1e-7), name
+
+
+def test_ranks_agree_on_a_wave_tank_with_a_body():
+    serial, parallel = result_of(1, ".", "tank"), result_of(3, ".", "tank")
     for name, expected in serial.items():
         assert parallel[name] == pytest.approx(expected, 1e-5, 1e-7), name
 

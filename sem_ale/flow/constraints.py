@@ -160,9 +160,9 @@ class VelocityConstraints:
             return
         driven = self._driven
         net = driven.flux(now.geometry, velocity)[self.closed_bodies]
-        speeds = np.sqrt((velocity[:, driven.index] ** 2).sum(axis=0))
+        speeds = np.hypot.reduce(velocity[:, driven.index])
         gross = now.geometry.comm.sum((speeds * driven.areas(now.geometry)).sum())
-        if abs(net).max() > _IMBALANCE * gross:
+        if abs(net).max() > _IMBALANCE * gross + np.finfo(float).tiny:
             raise InputError(
                 f"At t = {now.time:.6g} the boundary conditions push a net flux of "
                 f"{-net[abs(net).argmax()]:.3g} into a closed domain, which an incompressible "

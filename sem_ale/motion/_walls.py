@@ -1,12 +1,13 @@
 """How the nodes of walls may move."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Array, Ints
 from ..space.constraints import KINK, SlipDirections, WallConstraints
-from ..space.faces import Faces, unit
+from ..space.faces import Faces, union, unit
 from ..space.geometry import Geometry
 from ..space.lines import ContactLine
 from ..space.reference import side_points
@@ -52,6 +53,14 @@ def sliding_directions(geometry: Geometry, sliding: list[MeshRule]) -> SlipDirec
     return SlipDirections(faces, geometry, KINK, _seams(slip, geometry, sliding))
 
 
+class _Planes(NamedTuple):
+    """Nodes of flat walls; the projection (nodes, dim, dim) across those; and where they began."""
+
+    nodes: Ints
+    across: Array
+    start: Array
+
+
 class Walls:
     """All boundaries but the free surfaces.
 
@@ -77,7 +86,7 @@ class Walls:
         left_out = ("surface", "open") if leave_open else ("surface",)
         for group in kindred(rule for rule in rules if rule.kind not in left_out):
             self._add_kindred(geometry, group, shapes, surface)
-        self._dragged = self._dragged_flat_walls(geometry, shapes)
+        self._planes = self._dragged_planes(geometry)
         self._rounded = [kinks for kinks in self._kinks if kinks.rounded]
         self._roundings = [Rounding(k.line, k.shape, self.fixed) for k in self._rounded]
         self.rounded = bool(self._rounded)
@@ -142,24 +151,21 @@ class Walls:
         if rule.displacement or (slides and not shape.flat):
             self._tracked.append((shape, faces, slides))
 
-    def _dragged_flat_walls(
-        self, geometry: Geometry, shapes: dict[str, WallShape]
-    ) -> list[tuple[WallShape, Ints]]:
-        """Those that meet a curved or moving wall, each with the nodes that could leave it.
+    def _dragged_planes(self, geometry: Geometry) -> _Planes | None:
+        """The flat walls, if they meet a curved or moving one that could drag nodes off them.
 
         In 3D nodes slide along the edge between the two, and a dent there would spread and grow.
         """
         dragging = [faces for _, faces, slides in self._tracked + self._moved if slides]
-        dragged = np.concatenate([self.fixed[:0], *(faces.nodes for faces in dragging)])
-        found = []
-        for rule in self.sliding:
-            if not dragging or any(np.isin(rule.faces, faces.faces).any() for faces in dragging):
-                continue
-            nodes = Faces(geometry.nodes, rule.faces).nodes
-            shared = np.intersect1d(nodes, dragged)
-            if geometry.comm.any(shared.size):
-                found.append((shapes[rule.name], shared if geometry.dim == 2 else nodes))
-        return found
+        if not dragging:
+            return None
+        others = union(geometry.nodes, (faces.faces for faces in dragging))
+        flat = np.setdiff1d(faces_under(geometry.nodes, self.sliding).faces, others.faces)
+        faces = Faces(geometry.nodes, flat)
+        if not geometry.comm.any(np.isin(faces.nodes, others.nodes).any()):
+            return None
+        across = np.eye(geometry.dim) - SlipDirections(faces, geometry, KINK).projectors(geometry)
+        return _Planes(faces.nodes, across, geometry.points[:, faces.nodes])
 
     def directions(
         self, faces: Faces, geometry: Geometry, angle: float, seams: Array | float = 0.0
@@ -210,5 +216,6 @@ class Walls:
                 points[:, faces.nodes] = shape.carried(then, before.points[:, faces.nodes], now)
                 continue
             points[:, faces.nodes] = shape.nearest(now, points[:, faces.nodes])
-        for shape, at in self._dragged:
-            points[:, at] = shape.nearest(now, points[:, at])
+        if self._planes is not None:
+            at, across, start = self._planes
+            points[:, at] -= np.einsum("nij,jn->in", across, points[:, at] - start)
