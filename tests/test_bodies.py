@@ -228,6 +228,32 @@ def test_two_bodies_push_each_other_and_two_boundaries_can_be_one_body():
     assert joined == pytest.approx([2 / masses.sum()] * 2, 1e-3)
 
 
+def test_a_barge_across_a_channel_moves_as_its_section_does():
+    push, spin = np.array([2e-4, -5e-4]), 4e-3
+    section = sa.RigidBody(
+        0.03, ["x", "y", "rz"], (0, -0.02), 3e-4, velocity=push, angular_velocity=spin
+    )
+    plane = basin(section, order=3)
+    barge = sa.RigidBody(
+        0.06,
+        ["x", "z", "ry"],
+        (0, 1, -0.02),
+        6e-4,
+        velocity=np.insert(push, 1, 0),
+        angular_velocity=(0, -spin, 0),
+    )
+    mesh = plane.mesh.extruded([0, 2], "y")
+    solid = sa.Flow(
+        mesh, 1e-6, everywhere(mesh, sa.Slip(), top=sa.FreeSurface(), box=barge), (0, 0, -1)
+    )
+    for flow in (plane, solid):
+        sa.Simulation(flow, 0.04, surface="implicit").run(0.6)
+    flat, full = plane.bodies["box"], solid.bodies["box"]
+    assert full.displacement[::2] == pytest.approx(flat.displacement, 1e-3)
+    assert -full.rotation[1] == pytest.approx(flat.rotation, 1e-3)
+    assert -solid.moment_on("box")[1] == pytest.approx(2 * plane.moment_on("box"), 1e-2)
+
+
 def test_a_held_body_stays():
     flow = basin(sa.RigidBody(1, [], (0, 0)), order=3)
     sa.Simulation(flow, 0.1).run(0.2)

@@ -116,7 +116,7 @@ def typed(parent: Table, key: str, kinds: Mapping[str, Any], space: str) -> Any:
     value = parent.values[key]
     table = parent.table(key, {"type": value} if isinstance(value, str) else value)
     table.spell(["type"])
-    with table.at("type"):
+    with table.at("type" if "type" in table.values else None):
         kind = kinds[_checks.word("the type", table.values.get("type"), kinds)]
     rest = {name: item for name, item in table.values.items() if name != "type"}
     return built(parent.table(key, rest), kind, space)
