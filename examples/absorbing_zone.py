@@ -1,4 +1,4 @@
-"""How much a zone two wavelengths long reflects, from shallow to deep water. About 15 seconds."""
+"""How much a zone two wavelengths long reflects, from shallow to deep water. About a minute."""
 
 import matplotlib.pyplot as plt
 import numpy as np

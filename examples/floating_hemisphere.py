@@ -1,4 +1,4 @@
-"""A hemisphere that a force heaves at ka = 1, against Hulme (1982). About a minute."""
+"""A hemisphere that a force heaves at ka = 1, against Hulme (1982). About 20 seconds."""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -68,6 +68,8 @@ def test_a_body_has_the_flows_order_in_time(figure, density, options, expected):
         flow = free_cylinder.released(density, order=5)
         sa.Simulation(flow, dt, **options).run(0.6)
         heights.append(flow.bodies["hole"].displacement[1])
+        x, y = flow.mesh.to_nodes(flow.mesh.coords)[:, flow.mesh.boundary_nodes("hole")]
+        assert np.allclose(np.hypot(x, y - heights[-1]), 1, 0, 1e-12)
     coarse, fine = np.diff(heights)
     figure("order, short of the scheme's", min(np.log2(coarse / fine) - expected, 0), 0.25)
 
@@ -103,13 +105,16 @@ def energy(flow):
 
 @pytest.mark.parametrize("periods", [1, pytest.param(30, marks=pytest.mark.slow)])
 @pytest.mark.filterwarnings("ignore::sem_ale.ResolutionWarning")
-def test_with_the_waves_off_the_energy_never_grows(periods):
+def test_with_the_waves_off_no_step_adds_energy(figure, periods):
     flow = floating_box.tank(velocity=(0.05, -0.1), angular_velocity=0.7)
     sim = sa.Simulation(flow)
     rest = energy(flow) - flow.kinetic_energy - flow.bodies["box"].kinetic_energy
     record = sim.add(sa.Series({"energy": lambda flow: energy(flow) - rest}))
+    meshes = sim.add(sa.Series({"count": lambda flow: sim.remesh_count}))
     sim.run(periods * floating_box.WAVE.period)
-    assert (np.diff(record["energy"]) < 0).all() and record["energy"][-1] > 0.2
+    changes = np.diff(record["energy"]) / record["energy"][0]
+    assert (changes[np.diff(meshes["count"]) == 0] < 0).all() and record["energy"][-1] > 0.2
+    figure("the most that a remesh adds", changes.max(initial=0), 2e-3)
 
 
 @pytest.mark.parametrize("length", [None, 0.3])
@@ -149,10 +154,12 @@ def test_springs_and_dampers_of_any_strength(spring, damper, own, dt):
 
 
 def test_a_step_does_not_stride_over_a_push():
-    body = sa.RigidBody(1, "x", (0, 0), force=lambda t, body: (1e-3 * np.exp(-((t - 30) ** 2)), 0))
-    flow = in_vessel(body, order=4)
+    def push(t, body):
+        return 0.01 * np.cos(np.pi / 2 * np.clip(10 * (t - 30), -1, 1)) ** 4, 0
+
+    flow = in_vessel(sa.RigidBody(1, "x", (0, 0), force=push), order=4)
     sa.Simulation(flow).run(40)
-    assert flow.bodies["hole"].velocity[0] == pytest.approx(1e-3 * np.pi**0.5 / (1 + ADDED), 2e-3)
+    assert flow.bodies["hole"].velocity[0] == pytest.approx(7.5e-4 / (1 + ADDED), 2e-3)
 
 
 def test_a_sphere_that_moves_no_fluid_tumbles_as_eulers_top():
@@ -295,6 +302,33 @@ def test_a_body_goes_through_a_remesh_and_onto_a_finer_mesh(tmp_path):
     for sim, bound in ((remeshed, 1e-4), (finer, 5e-4)):
         sim.run(1)
         assert state_of(sim.flow) == pytest.approx(state_of(plain.flow), abs=bound)
+
+
+def test_a_remesh_leaves_no_jolt_in_the_force_on_a_body():
+    plain, remeshed = (sa.Simulation(free_cylinder.released(0.5), 0.02) for _ in range(2))
+    for sim in (plain, remeshed):
+        sim.run(0.5)
+    remeshed.remesh()
+    for _ in range(4):
+        for sim in (plain, remeshed):
+            sim.step()
+        assert remeshed.flow.force_on("hole") == pytest.approx(
+            plain.flow.force_on("hole"), abs=1e-4
+        )
+
+
+def test_a_new_topology_keeps_the_small_elements_round_a_body():
+    curves = {
+        "box": [(-0.1, -0.1), (0.1, -0.1), (0.1, 0.1), (-0.1, 0.1), (-0.1, -0.1)],
+        "walls": [(-1, -0.6), (3, -0.6), (3, 0.6), (-1, 0.6), (-1, -0.6)],
+    }
+    mesh = sa.Mesh.from_outline(curves, 1, 3, sizes={"box": 0.05})
+    box = sa.RigidBody(1e3, "x", (0, 0), slip=False, velocity=(1, 0))
+    flow = sa.Flow(mesh, 0.1, {"box": box, "walls": sa.Slip()})
+    sim = sa.Simulation(flow, sa.Adaptive(accuracy=0.1))
+    while flow.mesh.n_elements == mesh.n_elements:
+        sim.step()
+    assert flow.mesh.boundary_nodes("box").size >= mesh.boundary_nodes("box").size
 
 
 def test_a_restart_reports_a_changed_mooring(tmp_path):

@@ -43,7 +43,7 @@ def parts_at(flow, periods, places):
 )
 def test_a_zone_of_two_wavelengths_hardly_reflects(figure, kh):
     reflected, made = absorbing_zone.run(kh)
-    figure("reflection", reflected, 5e-3)
+    figure("reflection", reflected, 3e-3)
     figure("height", made - 1, 3e-3)
 
 

@@ -1,5 +1,6 @@
 """A new topology for a 2D shape that has outgrown its own."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 
 from ..errors import RemeshError
@@ -22,28 +23,35 @@ def can_renew(geometry: Geometry) -> bool:
 
 
 def renewed(
-    geometry: Geometry, design: Geometry, size: float, surfaces: set[str], passes_kinks: bool
+    geometry: Geometry,
+    design: Geometry,
+    size: float,
+    surfaces: set[str],
+    passes_kinks: bool,
+    sizes: Mapping[str, float],
 ) -> Geometry:
     """A mesh of the same shape with elements of about this `size`, but for the sharpest bends.
 
-    Where a contact line `passes_kinks`, the faces that round them off are kept small.
+    Where a contact line `passes_kinks`, the faces that round them off are kept small. Along the
+    boundaries in `sizes`, elements are no larger than is given there.
     """
     fine = surfaces if passes_kinks else set()
     volume = geometry.body_volumes().sum()
     for _ in range(_MOST_HALVINGS):
         with suppress(RemeshError):
-            result = _rounded(rim_of(geometry, design, fine), size, surfaces)
+            result = _rounded(rim_of(geometry, design, fine), size, surfaces, sizes)
             if abs(result.body_volumes().sum() - volume) < _MOST_LOST * volume:
                 return result
         size /= 2
-    return _rounded(rim_of(geometry, design, fine), size, surfaces)
+    return _rounded(rim_of(geometry, design, fine), size, surfaces, sizes)
 
 
-def _rounded(rim: Rim, size: float, surfaces: set[str]) -> Geometry:
+def _rounded(rim: Rim, size: float, surfaces: set[str], sizes: Mapping[str, float]) -> Geometry:
+    on_curves = [min([size, *(sizes.get(name, size) for name in names)]) for names in rim.names]
     *tighter, widest = (radius * size / REFINEMENT for radius in _RADII)
     for radius in tighter:
         round_off(rim, surfaces, radius)
         with suppress(RemeshError):
-            return filled(rim, size)
+            return filled(rim, size, on_curves)
     round_off(rim, surfaces, widest)
-    return filled(rim, size)
+    return filled(rim, size, on_curves)

@@ -12,6 +12,7 @@ from ..flow.state import State
 from ..mesh import Mesh
 from ..mesh.checks import checked_geometry
 from ..motion.surface import Surface
+from ..space.faces import faces_of
 from ..space.geometry import Geometry
 from ..space.quality import measures, share_kept
 from ..stepping.scheme import Scheme
@@ -73,6 +74,12 @@ def _is_spent(geometry: Geometry, design: Geometry) -> bool:
     ratios = geometry.lengths() / design.lengths()
     outgrown = geometry.comm.any(max(ratios.max(), 1 / ratios.min()) > _OUTGROWN)
     return outgrown or share_kept(geometry, measures(design)[:3]) < _SPENT
+
+
+def _mean_face(geometry: Geometry, name: str) -> float:
+    """The mean length of the faces of a 2D boundary."""
+    faces = faces_of(geometry.nodes, name)
+    return float(geometry.comm.sum(faces.areas(geometry).sum()) / faces.faces.size)
 
 
 class Remesher:
@@ -149,9 +156,13 @@ class Remesher:
     def _in_new_topology(self, state: State, step: float) -> State:
         design = state.geometry.moved(state.design)
         size = state.control.element_size or design.element_size()
-        surfaces = set(self._scheme.physics.tensions)
+        physics = self._scheme.physics
+        surfaces = set(physics.tensions)
+        # The force on a body needs the elements that the user put round it.
+        hulls = (name for _, names in physics.bodies for name in names)
+        sizes = {name: _mean_face(physics.first_mesh, name) for name in hulls}
         passes_kinks = self._scheme.workspace(state.start).problem.motion.bends_walls
-        target = renewed(state.geometry, design, size, surfaces, passes_kinks)
+        target = renewed(state.geometry, design, size, surfaces, passes_kinks, sizes)
         return self._carried_to_own(
             state.controlled(element_size=size), target, target.points, step
         )

@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..._types import Array
+from ..._types import Array, Ints
 from ..._weights import Weights
 from ...errors import InputError
 from ...motion.base import Levels
@@ -60,6 +60,42 @@ class Equations:
     again: Solve
 
 
+class _Walls:
+    """Those of all bodies at one instant, with the nodes `at`. Forces are this rank's share."""
+
+    def __init__(
+        self,
+        now: Instant,
+        freedoms: Sequence[_Freedom],
+        frictions: Sequence[Friction],
+        at: Ints,
+    ) -> None:
+        points = now.geometry.points
+        self._at = at
+        self._shape = points.shape
+        self._owned = now.geometry.nodes.owned()[at]
+        self._drag = sum(friction.drag(now)[at] for friction in frictions)
+        self._motions = np.zeros((len(freedoms), len(points), at.size))
+        for motion, freedom in zip(self._motions, freedoms):
+            own = freedom.body.faces.nodes
+            motion[:, np.searchsorted(at, own)] = _unit_velocity(freedom, points[:, own])
+
+    def dragging(self, velocity: Array) -> Array:
+        """The load of their friction on the fluid, if the freedoms have this velocity."""
+        load = np.zeros(self._shape)
+        load[:, self._at] = self._drag * np.tensordot(velocity, self._motions, 1)
+        return load
+
+    def friction(self, fluid: Array, velocity: Array) -> Array:
+        """The force on each freedom of the fluid that slips past."""
+        slip = fluid[:, self._at] - np.tensordot(velocity, self._motions, 1)
+        return np.tensordot(self._motions, self._drag * slip * self._owned, 2)
+
+    def work(self, force: Array) -> Array:
+        """That of a node vector in a unit of each freedom."""
+        return np.tensordot(self._motions, force[:, self._at] * self._owned, 2)
+
+
 class Coupling:
     """`terms` are all of the flow's, and `walls` the boundaries by name."""
 
@@ -78,10 +114,9 @@ class Coupling:
             for body in bodies
         }
         self._has_tension = any(any(wall.tensions) for wall in self._walls.values())
-        self._frictions = {
-            body: [t for t in terms if isinstance(t, Friction) and t.name in body.names]
-            for body in bodies
-        }
+        names = {name for body in bodies for name in body.names}
+        self._frictions = [t for t in terms if isinstance(t, Friction) and t.name in names]
+        self._nodes = np.unique(np.concatenate([body.faces.nodes for body in bodies]))
         self._freedoms: list[_Freedom] = []
         self.unknowns = {RATE: Unknown(Numbers(1), 1)}
         for body in bodies:
@@ -99,96 +134,62 @@ class Coupling:
         """
         now = given.now
         system = given.system
-        solver = given.solver
         velocity = self._picked(lambda body: body.track.latest.velocity)
         expected = self._picked(lambda body: body.expected_velocity(given.levels, given.weights))
-        rigid = self._rigid_motions(now)
-        drags = self._drags(now, rigid)
-        load = system.force.copy()
-        if drags.size:  # whose load was that of the expected velocity
-            load += np.tensordot(velocity - expected, drags, 1)
-        report = given.first(replace(system, force=load.copy()))
+        walls = _Walls(now, self._freedoms, self._frictions, self._nodes)
+
+        def load(velocity: Array) -> Array:
+            """That of the system has the friction of the expected velocity."""
+            return system.force + walls.dragging(velocity - expected)
+
+        report = given.first(replace(system, force=load(velocity)))
         if not report.converged:
             return report, {}
-        responses, (residuals, sizes), values = self._responses(given, drags, report)
+        responses, (residuals, sizes), values = self._responses(given, walls, report)
         if not report.converged:
             return report, {}
+        reaction = given.solver.reaction(now.geometry, system.coefficients)
 
-        reaction = solver.reaction(now.geometry, system.coefficients)
-        comm = now.geometry.comm
-        owned = now.geometry.nodes.owned()
-
-        def pushes(solution: Array, force: Array | float) -> Array:
+        def pushes(solution: Array, velocity: Array, force: Array) -> Array:
             """The force of a solution's fluid on each freedom."""
-            total = responses @ reaction(solution, force)
-            if drags.size:
-                total += np.tensordot(drags, solver.velocity(solution) * owned, 2)
-            return comm.sum(total)
+            friction = walls.friction(given.solver.velocity(solution), velocity)
+            return now.geometry.comm.sum(responses @ reaction(solution, force) + friction)
 
-        matrix, wrench, stiffness = self._own_equations(given, rigid)
-        if drags.size:
-            matrix += comm.sum(np.tensordot(drags, rigid * owned, ((1, 2), (1, 2))))
-        forces = drags if drags.size else np.zeros(len(responses))
-        whole = matrix - np.reshape([*map(pushes, responses, forces)], matrix.shape).T
-        masses = whole / given.weights.inertia
-        if not given.levels[RATE]:  # as the flow is set up
-            self._require_resisted(masses)
-        squares = np.linalg.eigvals(np.linalg.solve(masses, stiffness))
-        values[RATE] = np.sqrt([abs(squares).max(initial=0)])
+        matrix, wrench, stiffness = self._own_equations(given, walls)
+        units = np.eye(velocity.size)
+        pushed = [pushes(z, unit, walls.dragging(unit)) for z, unit in zip(responses, units)]
+        added = -np.reshape(pushed, matrix.shape).T
+        values[RATE] = self._fastest_rate(given, matrix + added, stiffness)
         if given.weights.prediction is not None:
-            implicit = stiffness / given.weights.inertia
             predicted = self._picked(lambda b: b.predicted_velocity(given.levels, given.weights))
-            wrench += implicit @ predicted
-            matrix += implicit
-            whole += implicit
+            wrench += stiffness @ predicted / given.weights.inertia
+            matrix += stiffness / given.weights.inertia
 
         for _ in range(_MOST_ROUNDS):
-            change = np.linalg.solve(
-                whole, wrench - matrix @ velocity + pushes(system.solution, load)
-            )
+            lack = wrench - matrix @ velocity + pushes(system.solution, velocity, load(velocity))
+            change = np.linalg.solve(matrix + added, lack)
             velocity = velocity + change
             system.solution += change @ responses
             # The first solve's target is too small if it is the bodies that drive the fluid.
             target = max(report.target, system.tolerance.relative * abs(velocity) @ sizes)
             if not abs(change) @ residuals > target:
                 break
-            if drags.size:
-                load += np.tensordot(change, drags, 1)
-            tolerance = Tolerance(0, enough=target)
-            later = given.again(replace(system, force=load.copy(), tolerance=tolerance))
-            if not report.include(later):
+            again = replace(system, force=load(velocity), tolerance=Tolerance(0, enough=target))
+            if not report.include(given.again(again)):
                 break
         else:
             report.converged = False
-        owners = np.array([self._bodies.index(freedom.body) for freedom in self._freedoms])
-        for number, body in enumerate(self._bodies):
-            values[body.velocity_key] = body.with_velocity(now.time, velocity[owners == number])
+        for body in self._bodies:
+            own = [freedom.body is body for freedom in self._freedoms]
+            values[body.velocity_key] = body.with_velocity(now.time, velocity[own])
         return report, values
 
     def _picked(self, of_body: Callable[[Body], Array]) -> Array:
         """The free components of a vector of each body, all together."""
         return np.concatenate([of_body(body)[body.given.freedoms] for body in self._bodies])
 
-    def _rigid_motions(self, now: Instant) -> Array:
-        """(freedoms, dim, nodes): the velocity of the walls in a unit of each."""
-        points = now.geometry.points
-        result = np.zeros((len(self._freedoms), *points.shape))
-        for motion, freedom in zip(result, self._freedoms):
-            at = freedom.body.faces.nodes
-            motion[:, at] = _unit_velocity(freedom, points[:, at])
-        return result
-
-    def _drags(self, now: Instant, rigid: Array) -> Array:
-        """The load of friction in each of the `rigid` motions; empty if there is none."""
-        if not any(self._frictions.values()):
-            return np.zeros(0)
-        drags = {}
-        for body, frictions in self._frictions.items():
-            drags[body] = sum((f.drag(now) for f in frictions), np.zeros(rigid.shape[-1]))
-        return np.array([motion * drags[f.body] for motion, f in zip(rigid, self._freedoms)])
-
     def _responses(
-        self, given: Equations, drags: Array, report: Report
+        self, given: Equations, walls: _Walls, report: Report
     ) -> tuple[Array, Array, dict[str, Array]]:
         """The responses; their residuals and sizes; their unknowns. `report` counts them in."""
         now = given.now
@@ -207,7 +208,7 @@ class Coupling:
             self._constraints.impose_motion(
                 now, freedom.body.names, partial(_unit_velocity, freedom), u
             )
-            force = drags[k].copy() if drags.size else np.zeros_like(u)
+            force = walls.dragging(np.eye(len(responses))[k])
             system = replace(given.system, force=force, solution=response, tolerance=_RESPONSE)
             own = given.again(replace(system, rigid=None))
             report.include(own)
@@ -215,7 +216,7 @@ class Coupling:
             values |= dict(zip(freedom.keys, (u, p / scale)))
         return responses, norms, values
 
-    def _own_equations(self, given: Equations, rigid: Array) -> tuple[Array, Array, Array]:
+    def _own_equations(self, given: Equations, walls: _Walls) -> tuple[Array, Array, Array]:
         """The `Balance` of all freedoms together, over the density."""
         now = given.now
         count = len(self._freedoms)
@@ -234,9 +235,15 @@ class Coupling:
             pull = np.zeros_like(now.velocity)
             for term in self._terms:
                 term.add_wall_force(now, pull)
-            pull *= now.geometry.nodes.owned()
-            wrench += now.geometry.comm.sum(np.tensordot(rigid, pull, 2))
+            wrench += now.geometry.comm.sum(walls.work(pull))
         return matrix, wrench, stiffness
+
+    def _fastest_rate(self, given: Equations, matrix: Array, stiffness: Array) -> Array:
+        masses = matrix / given.weights.inertia
+        if not given.levels[RATE]:  # as the flow is set up
+            self._require_resisted(masses)
+        squares = np.linalg.eigvals(np.linalg.solve(masses, stiffness))
+        return np.sqrt([abs(squares).max(initial=0)])
 
     def _require_resisted(self, masses: Array) -> None:
         sizes = [
