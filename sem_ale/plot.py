@@ -1,7 +1,8 @@
 """Pictures, drawn smoothly inside the curved elements.
 
 Each function takes Matplotlib axes as `ax`, or makes them, and returns them. Under MPI, call these
-on every rank: each gets the whole picture.
+on every rank: each gets the whole picture. With `mirror`, a 2D picture gets its image in x = 0, as
+suits an axisymmetric flow.
 """
 
 from collections.abc import Callable, Sequence
@@ -60,6 +61,32 @@ def _sheets(grid: Mesh, values: Array, faces: Faces | None = None) -> Array:
     return basis.tensor_apply(basis.interpolation_matrix(nodes.reference.nodes, samples), values, 2)
 
 
+def _mirrored(sheets: Array, sign: Any) -> Array:
+    """(..., sheets, m, m), followed by their images in x = 0, which are `sign` times the same."""
+    return np.concatenate([sheets, sign * sheets], axis=-3)
+
+
+def _points(grid: Mesh, mirror: bool) -> Array:
+    points = _sheets(grid, grid.coords)
+    if not _checks.flag("mirror", mirror):
+        return points
+    if grid.dim != 2:
+        raise InputError("only a 2D picture can be mirrored")
+    return _mirrored(points, np.reshape([-1, 1], (2, 1, 1, 1)))
+
+
+def _picture(source: Flow | Mesh, values: Any, mirror: bool) -> tuple[Array, Array]:
+    """The points, and a field's values there."""
+    grid = _mesh_of(source)
+    sampled = _sheets(grid, _scalar(source, values))
+    return _points(grid, mirror), _mirrored(sampled, 1) if mirror else sampled
+
+
+def _name_axes(ax: Any, source: Flow | Mesh) -> None:
+    if isinstance(source, Flow) and source.axisymmetric:
+        ax.set(xlabel="r", ylabel="z")
+
+
 def _quads(sheets: Any) -> Any:
     """(..., quads, 4): the corners of each small cell, going round it."""
     corners = sheets[..., :-1, :-1], sheets[..., 1:, :-1], sheets[..., 1:, 1:], sheets[..., :-1, 1:]
@@ -116,14 +143,16 @@ def _paint(ax: Any, points: Array, values: Array, label: str | None, style: dict
         ax.figure.colorbar(art, ax=ax, label=label, shrink=0.6, pad=0.1)
 
 
-def mesh(source: Flow | Mesh, ax: Any = None, *, nodes: bool = False, **style: Any) -> Any:
+def mesh(
+    source: Flow | Mesh, ax: Any = None, *, nodes: bool = False, mirror: bool = False, **style: Any
+) -> Any:
     """The edges of the elements and, with `nodes`, the GLL points. In 3D, those on the boundary."""
     from matplotlib.collections import LineCollection
     from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
     grid = _mesh_of(source)
     ax = _axes(ax, grid.dim)
-    points = _sheets(grid, grid.coords)
+    points = _points(grid, mirror)
     sides = np.concatenate([points[:, :, [0, -1]], points.swapaxes(2, 3)[:, :, [0, -1]]], axis=1)
     lines = list(sides.reshape(grid.dim, -1, points.shape[-1]).transpose(1, 2, 0))
     style = {"color": "0.15", "linewidth": 0.6, **style}
@@ -141,6 +170,7 @@ def mesh(source: Flow | Mesh, ax: Any = None, *, nodes: bool = False, **style: A
             *grid.geometry.nodes.comm.concatenate(shown.reshape(grid.dim, -1), 1), ".", markersize=2
         )
     _frame(ax, points)
+    _name_axes(ax, source)
     return ax
 
 
@@ -162,31 +192,33 @@ def field(
     ax: Any = None,
     *,
     colorbar: bool = True,
+    mirror: bool = False,
     **style: Any,
 ) -> Any:
     """A field in colour: over the domain in 2D, and on its boundary in 3D.
 
     `values` is an array, a function of the flow, or a name: "speed", "pressure", "vorticity",
-    "velocity", "mesh_velocity" or that of a scalar. A vector shows as its size. `style` takes
+    any other that `VTKWriter` knows, or that of a scalar. A vector shows as its size. `style` takes
     `cmap`, `vmin`, `vmax` and the like.
     """
-    grid = _mesh_of(source)
-    sampled = _sheets(grid, _scalar(source, values))
-    points = _sheets(grid, grid.coords)
-    ax = _axes(ax, grid.dim)
+    points, sampled = _picture(source, values, mirror)
+    ax = _axes(ax, len(points))
     label = _plain(values.replace("_", " ")) if isinstance(values, str) else ""
     _paint(ax, points, sampled, label if colorbar else None, style)
     _frame(ax, points)
+    _name_axes(ax, source)
     if isinstance(source, Flow):
         ax.set_title(f"t = {source.time:.4g}")
     return ax
 
 
-def surface(flow: Flow, ax: Any = None, *, colorbar: bool = True, **style: Any) -> Any:
-    """The free surface: a line in 2D, and in 3D a sheet coloured by its height."""
+def surface(
+    flow: Flow, ax: Any = None, *, colorbar: bool = True, mirror: bool = False, **style: Any
+) -> Any:
+    """All surfaces: a line in 2D, and in 3D a sheet coloured by its height."""
     found = _checks.instance("flow", flow, Flow).reading.surface
     if found is None:
-        raise InputError("this flow has no FreeSurface to draw")
+        raise InputError("this flow has no FreeSurface or Interface to draw")
     grid = flow.mesh
     ax = _axes(ax, grid.dim)
     if grid.dim == 3:
@@ -196,10 +228,13 @@ def surface(flow: Flow, ax: Any = None, *, colorbar: bool = True, **style: Any) 
     else:
         fine = basis.interpolation_matrix(found.faces.reference.nodes, np.linspace(-1, 1, 30))
         lines = found.faces.patches(grid.geometry) @ fine.T
+        if _checks.flag("mirror", mirror):
+            lines = np.concatenate([lines, lines * np.reshape([-1, 1], (2, 1, 1))], axis=1)
         ax.plot(
             *np.pad(lines, [(0, 0), (0, 0), (0, 1)], constant_values=np.nan).reshape(2, -1), **style
         )
         ax.set(xlabel="x", ylabel="y")
+        _name_axes(ax, flow)
     ax.set_title(f"t = {flow.time:.4g}")
     return ax
 
@@ -233,6 +268,7 @@ def animation(
     *,
     path: FilePath | None = None,
     fps: float = 15,
+    mirror: bool = False,
     **style: Any,
 ) -> Any:
     """A film of a field through `Snapshots`, on one colour scale. Returns a `FuncAnimation`.
@@ -244,7 +280,7 @@ def animation(
     if not isinstance(frames, Sequence) or not frames:
         raise InputError("there are no frames: add Snapshots() to the simulation before it runs")
     grids = [_checks.instance("each frame", flow, Flow).mesh for flow in frames]
-    sheets = [(_sheets(g, g.coords), _sheets(g, _scalar(f, values))) for g, f in zip(grids, frames)]
+    sheets = [_picture(flow, values, mirror) for flow in frames]
     style = {
         "vmin": min(v.min() for _, v in sheets),
         "vmax": max(v.max() for _, v in sheets),
@@ -253,6 +289,7 @@ def animation(
     ax = _axes(ax, grids[0].dim)
     _paint(ax, *sheets[0], _plain(values) if isinstance(values, str) else "", dict(style))
     _frame(ax, np.hstack([points[..., [0, -1]].reshape(len(points), -1) for points, _ in sheets]))
+    _name_axes(ax, frames[0])
     drawn = [ax.collections[-1]]
 
     def draw(number: int) -> list[Any]:

@@ -80,9 +80,16 @@ class Simulation(HoldsFunctions):
         self._last_step: float | None = None
         self.dt = dt
         self._settings = Settings.checked(time_order, pressure, tolerance, surface)
-        if self.flow.physics.bodies and not self._settings.coupled:
-            raise InputError("a RigidBody needs pressure='coupled'")
-        if not (self.flow.physics.tensions or self.flow.physics.bodies):
+        physics = self.flow.physics
+        coupled = {
+            "a RigidBody": physics.bodies,
+            "a Gas": physics.bubbles,
+            "a viscosity that depends on the shear rate": physics.fluids.follows_shear,
+        }
+        for name, is_there in coupled.items():
+            if is_there and not self._settings.coupled:
+                raise InputError(f"{name} needs pressure='coupled'")
+        if not (physics.tensions or physics.bodies):
             self._settings = replace(self._settings, surface="explicit")
         if callable(remesh) and not isinstance(remesh, type):
             remesh = Remesh(make=remesh)
@@ -173,7 +180,7 @@ class Simulation(HoldsFunctions):
     def iterations(self) -> dict[str, int]:
         """Totals of block LU "passes", and of "velocity", "pressure" and "mesh" iterations.
 
-        A flow with scalars also has those of its "scalars".
+        A flow with scalars also has those of its "scalars", and one that swirls, of its "swirl".
         """
         return dict(self._statistics.iterations)
 

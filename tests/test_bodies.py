@@ -357,7 +357,7 @@ def closed_piston():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: body(["z"], (0, 0)), "in 2D, the freedom 'z'"),
+        (lambda: body(["rx"], (0, 0)), "in 2D, the freedom 'rx'"),
         (lambda: body(["x", "X"], (0, 0)), "twice"),
         (lambda: body("rz", (0, 0)), "needs an inertia"),
         (lambda: body("rz", (0, 0), -1), "inertia must not be negative"),

@@ -140,9 +140,13 @@ def test_coarse_solve(rng, counts):
     geometry = scrambled_box(rng, counts, 3).mapped(bent).geometry
     space = CoarseSpace(geometry, geometry.stiffness_factors())
     fixed, load = rng.random((2, space.grid.size)) < 0.2, rng.normal(size=(2, space.grid.size))
-    matrix = np.diag(2 * space.mass)
-    np.add.at(matrix, (space.rows, space.columns), space.entries)
-    for found, held, b in zip(space.solver(fixed, 2.0)(load), fixed, load):
+    diffusivities, densities = rng.random((2, len(space.cells))) + 0.1
+    matrix = np.zeros((space.grid.size,) * 2)
+    np.add.at(matrix, (space.cells, space.cells), 2 * space.masses * densities[:, None])
+    entries = (space.stiffnesses * diffusivities[:, None]).ravel()
+    np.add.at(matrix, (space.rows, space.columns), entries)
+    solved = space.solver(fixed, 2.0, diffusivities, densities)(load)
+    for found, held, b in zip(solved, fixed, load):
         assert_close(found[~held], np.linalg.solve(matrix[~held][:, ~held], b[~held]), 1e-7)
         assert not found[held].any()
 

@@ -8,6 +8,8 @@ cdef class Convection(Sweep):
     chi = max(0, strength * speed / spacing - threshold / spacing^2), from the greatest |u| and the
     mean distance between nodes across the element's longest side. Given a `scalar`, the kernel
     carries and relaxes that in place of u.
+
+    The result is then weighted at each node, by the girth and by the element's `density`.
     """
 
     cdef Metric metric
@@ -18,9 +20,11 @@ cdef class Convection(Sweep):
     cdef const double* carrier
     cdef const double* scalar
     cdef double* force
+    cdef const vec* density
     cdef vec* rates
     cdef Py_ssize_t fine_points
-    cdef double strength, threshold
+    cdef readonly double strength
+    cdef public double threshold
     cdef object storage
 
     def __cinit__(
@@ -39,7 +43,9 @@ cdef class Convection(Sweep):
         self.closeness = doubles(closeness, grid.points * grid.dim)  # 1 / gap to the next node
         self.strength, self.threshold = strength, threshold
 
-    def __call__(self, Metric metric not None, velocity, carrier, force, scalar=None):
+    def __call__(
+        self, Metric metric not None, velocity, carrier, force, scalar=None, density=None
+    ):
         """Returns (blocks, 3, lanes): each element's Courant number per unit time, chi, and the
         power that the relaxation removes."""
         cdef int dim = self.grid.dim, blocks = self.grid.schedule.blocks
@@ -51,6 +57,7 @@ cdef class Convection(Sweep):
         self.velocity = doubles(velocity, dim * self.grid.size)
         self.carrier = doubles(carrier, dim * self.grid.size)
         self.scalar = optional_doubles(scalar, self.grid.size)
+        self.density = <vec*>optional_doubles(density, blocks * LANES)
         self.force = doubles(force, rows * self.grid.size)
         with nogil:
             self.grid.drop_copies(self.force, rows)
@@ -98,7 +105,13 @@ cdef class Convection(Sweep):
             if vsum(rates[1]) > 0:
                 transform(self.low_pass, u + i * pitch, fine, spare, dim)
                 self._relax(block, rates[1], u + i * pitch, fine, work, rates + 2)
+            self.metric.weigh(block, work)
+            if self.density:
+                for p in range(self.grid.points):
+                    work[p] *= self.density[block]
             self.grid.scatter(work, block, self.force + i * self.grid.size)
+        if self.density:
+            rates[2] *= self.density[block]
 
     cdef inline void _contravariant(
         self, Py_ssize_t block, vec* u, vec* courant, int dim
@@ -148,6 +161,8 @@ cdef class Convection(Sweep):
             inverse = self.metric.inverse[block * points + p]  # zero in padding lanes
             drag = rate * (u[p] - smooth[p]) * inverse / (inverse * inverse + 1e-290)
             force[p] -= drag
+            if self.metric.girth:
+                drag *= self.metric.girth[block * points + p]
             loss[0] += drag * u[p]
 
 

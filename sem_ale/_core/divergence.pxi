@@ -1,5 +1,6 @@
 # The divergence D and its transpose. The pressure lives on the Gauss grid, but is interpolated to
 # the GLL points and integrated there, so that D^T 1 is exactly the assembled boundary normal.
+# About an axis, D is the plane divergence of the girth times u, which keeps that so.
 
 cdef class _Mixed(Operator):
     cdef Metric metric
@@ -34,6 +35,7 @@ cdef class Divergence(_Mixed):
         cdef vec value
         for i in range(dim):
             self.grid.gather(self.source + i * self.grid.size, block, work)
+            self.metric.weigh(block, work)
             self.metric.element.gradient(work, slope, pitch, self.metric.part_of(block + 1, i))
             c = self.metric.cofactors_of(block) + i
             for p in range(points):
@@ -72,6 +74,7 @@ cdef class Gradient(_Mixed):
                     flux[2 * pitch + p] = c[6] * value
                 c += dim * dim
             self.metric.element.gradient_t(flux, work, pitch, self.metric.part_of(block + 1, i))
+            self.metric.weigh(block, work)
             self.grid.scatter(work, block, self.target + i * self.grid.size)
 
 

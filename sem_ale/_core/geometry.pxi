@@ -1,7 +1,10 @@
 # The metric terms of the map from the reference element.
 
+from libc.math cimport M_PI
+
+
 cdef enum:
-    VOLUME, LEAST_JACOBIAN, GREATEST_JACOBIAN, LEAST_SINE, LENGTHS, SUMMARY = 7
+    VOLUME, LEAST_JACOBIAN, GREATEST_JACOBIAN, LEAST_SINE, LENGTHS, SOLID = 7, SUMMARY = 8
 
 
 @cython.final
@@ -50,11 +53,14 @@ cdef class Metric(Sweep):
     cofactors     (blocks, points, r, i, lanes): weight * J * d(xi_r)/d(x_i)
     inverse_mass  (blocks, points, lanes): 1 / (weight * J)
     mass          (nodes,): the assembled diagonal mass matrix
-    summary       (blocks, 7, lanes): volume, least and greatest J, the least scaled Jacobian times
-                  its modulus, and the integral of |dx/d(xi_r)|^2 for each r
+    summary       (blocks, 8, lanes): volume, least and greatest J, the least scaled Jacobian times
+                  its modulus, the integral of |dx/d(xi_r)|^2 for each r, and the sum of the mass
 
     `filled` is 1 in real lanes and 0 in those that pad the last block. `shift` undoes the
     identification of periodic nodes.
+
+    Given an `axis_radius`, a 2D mesh is revolved about x = 0. The mass and the operators are then
+    weighted by the girth, 2 pi max(x, axis_radius). All else here stays that of the plane.
     """
 
     cdef readonly Element element
@@ -66,8 +72,15 @@ cdef class Metric(Sweep):
     cdef const double* position
     cdef const vec* shift
     cdef const vec* filled
+    cdef vec* girth
+    cdef vec* hoop  # times the viscosity over the weight and u_r, it is the hoop stress's force
+    cdef double axis_radius
+    cdef object rings
 
-    def __cinit__(self, Grid grid not None, Element element not None, points, shift, filled):
+    def __cinit__(
+        self, Grid grid not None, Element element not None, points, shift, filled,
+        double axis_radius=0,
+    ):
         cdef int dim = grid.dim, blocks = grid.schedule.blocks
         if (element.dim, element.n) != (dim, grid.n):
             raise ValueError("the element and the grid differ")
@@ -84,6 +97,10 @@ cdef class Metric(Sweep):
         self.position = doubles(points, dim * grid.size)
         self.shift = <vec*>optional_doubles(shift, blocks * dim * grid.points * LANES)
         self.filled = vectors(filled, blocks)
+        if axis_radius > 0 and dim == 2:
+            self.axis_radius, self.rings = axis_radius, aligned(2, blocks, grid.points, LANES)
+            self.girth = vectors(self.rings, 2 * blocks * grid.points)
+            self.hoop = self.girth + blocks * grid.points
         with nogil:
             clear(self.assembled, grid.size)
             self.sweep(self.assembled, 1)
@@ -101,6 +118,11 @@ cdef class Metric(Sweep):
             if self.shift:
                 for p in range(points):
                     line[p] += self.shift[(block * dim + i) * points + p]
+            if self.girth and i == 0:
+                for p in range(points):
+                    self.girth[block * points + p] = (
+                        2 * M_PI * vmax(line[p], splat(self.axis_radius))
+                    )
             origin = line[points // 2]  # small elements far from the origin keep their digits
             for p in range(points):
                 line[p] -= origin
@@ -111,7 +133,25 @@ cdef class Metric(Sweep):
         else:
             self._curl_cofactors(block, x, tangents, tangents + 9 * pitch, work)
             self._summarise(block, tangents, work, 3)
+        if self.girth:
+            self._revolve(block, work)
         self.grid.scatter(work, block, self.assembled)
+
+    cdef void _revolve(self, Py_ssize_t block, vec* mass) noexcept nogil:
+        cdef Py_ssize_t p, points = self.grid.points
+        cdef vec girth, off_axis, total = splat(0)
+        for p in range(points):
+            girth = self.girth[block * points + p]
+            off_axis = (girth - splat(2 * M_PI * self.axis_radius)) / girth
+            self.hoop[block * points + p] = 8 * M_PI * M_PI * mass[p] * mass[p] * off_axis / girth
+            mass[p] *= girth
+            total += mass[p]
+        self.totals[block * SUMMARY + SOLID] = total
+
+    cdef inline void weigh(self, Py_ssize_t block, vec* values) noexcept nogil:
+        """Multiply by the girth, if there is one."""
+        if self.girth:
+            scale_block(values, self.girth, block, self.grid.points)
 
     cdef void _plane_cofactors(self, Py_ssize_t block, const vec* t) noexcept nogil:
         cdef Py_ssize_t p, pitch = self.pitch
@@ -178,6 +218,7 @@ cdef class Metric(Sweep):
             totals[LEAST_JACOBIAN] = vmin(totals[LEAST_JACOBIAN], jacobian)
             totals[GREATEST_JACOBIAN] = vmax(totals[GREATEST_JACOBIAN], jacobian)
             totals[LEAST_SINE] = vmin(jacobian * vabs(jacobian) / squares, totals[LEAST_SINE])
+        totals[SOLID] = totals[VOLUME]
         for i in range(SUMMARY):
             self.totals[block * SUMMARY + i] = totals[i]
 

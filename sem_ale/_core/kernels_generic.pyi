@@ -63,7 +63,13 @@ class Metric:
     mass: Array
     summary: Array
     def __init__(
-        self, grid: Grid, element: Element, points: Array, shift: Array | None, filled: Array
+        self,
+        grid: Grid,
+        element: Element,
+        points: Array,
+        shift: Array | None,
+        filled: Array,
+        axis_radius: float = 0,
     ) -> None: ...
 
 class Operator:
@@ -129,6 +135,8 @@ class PressureOperator(Operator):
     def push(self, pressure: Array) -> Array: ...
 
 class Convection:
+    strength: float
+    threshold: float
     def __init__(
         self,
         grid: Grid,
@@ -147,6 +155,7 @@ class Convection:
         carrier: Array,
         force: Array,
         scalar: Array | None = None,
+        density: Array | None = None,
     ) -> Array: ...
 
 class EddyViscosity:
@@ -178,6 +187,7 @@ class FastDiagonal(Operator):
     def __init__(
         self, grid: Grid, modes: Array, eigenvalues: Array, scale: Array, rows: int
     ) -> None: ...
+    def rescale(self, shifts: Array, weights: Array) -> None: ...
 
 class CoarseSolve(Operator):
     def __init__(

@@ -22,14 +22,17 @@ cdef class FastDiagonal(Operator):
     """The sum over elements of S (scale / (shift + sum of eigenvalues)) S^T.
 
     S is the tensor product of `modes` (blocks, dim, n, n, lanes), and `eigenvalues` is
-    (blocks, dim, n, lanes).
+    (blocks, dim, n, lanes). After `rescale`, each element has its own multiple of the shift, and
+    each row of S its own weight.
     """
 
     cdef const vec* modes
     cdef const vec* eigenvalues
     cdef const vec* scale
+    cdef const vec* shifts
+    cdef const vec* weights
     cdef public double shift
-    cdef object storage
+    cdef object storage, rescaling
 
     def __cinit__(self, Grid grid not None, modes, eigenvalues, scale, int rows):
         cdef Py_ssize_t lines = grid.schedule.blocks * grid.dim * grid.n
@@ -42,15 +45,22 @@ cdef class FastDiagonal(Operator):
         self.eigenvalues = vectors(eigenvalues, lines)
         self.scale = vectors(scale, grid.schedule.blocks)
 
+    def rescale(self, shifts, weights):
+        cdef Py_ssize_t blocks = self.grid.schedule.blocks
+        cdef const vec* checked = vectors(shifts, blocks)
+        self.weights = vectors(weights, blocks * self.grid.points)
+        self.shifts, self.rescaling = checked, (shifts, weights)
+
     cdef void visit(self, Py_ssize_t block, vec* work) noexcept nogil:
         cdef int c, r, i, j, k, n = self.grid.n, dim = self.grid.dim
         cdef const vec* modes = self.modes + block * dim * n * n
         cdef const vec* eigenvalues = self.eigenvalues + block * dim * n
         cdef vec* inverse = work + self.pitch
         cdef vec partial, scale = self.scale[block]
+        cdef vec shift = self.shift * self.shifts[block] if self.shifts else splat(self.shift)
         for i in range(n):
             for j in range(n):
-                partial = self.shift + eigenvalues[i] + eigenvalues[n + j]
+                partial = shift + eigenvalues[i] + eigenvalues[n + j]
                 if dim == 2:
                     inverse[i * n + j] = scale / partial
                 else:
@@ -58,11 +68,15 @@ cdef class FastDiagonal(Operator):
                         inverse[(i * n + j) * n + k] = scale / (partial + eigenvalues[2 * n + k])
         for c in range(self.rows):
             self.grid.gather(self.source + c * self.grid.size, block, work)
+            if self.weights:
+                scale_block(work, self.weights, block, self.grid.points)
             for r in range(dim):
                 apply_lanewise(modes + r * n * n, work, n, dim, r, True)
             scale_block(work, inverse, 0, self.grid.points)
             for r in range(dim):
                 apply_lanewise(modes + r * n * n, work, n, dim, r, False)
+            if self.weights:
+                scale_block(work, self.weights, block, self.grid.points)
             self.grid.scatter(work, block, self.target + c * self.grid.size)
 
 

@@ -12,6 +12,8 @@ def stiffness_factors(Metric metric not None, double diffusivity=1, field=None):
     with nogil:
         for p in range(count):
             scale = metric.inverse[p] * (added[p] + diffusivity if added else splat(diffusivity))
+            if metric.girth:
+                scale *= metric.girth[p]
             for r in range(dim):
                 for s in range(r, dim):
                     total = c[r * dim] * c[s * dim]
@@ -129,7 +131,7 @@ cdef class Stress(Operator):
     """diagonal * u + K u on the free directions, with K from the stress nu (grad u + grad u^T).
 
     The viscosity nu is `viscosity * field / inverse_mass`; `field` defaults to the inverse mass.
-    `faces` adds to K.
+    `faces` adds to K. About an axis, K has the hoop stress too.
     """
 
     cdef Metric metric
@@ -178,6 +180,9 @@ cdef class Stress(Operator):
         cdef Py_ssize_t size = self.in_size + self.grid.schedule.blocks * self.gauss_points * LANES
         cdef const double* x = doubles(source, size)
         cdef double* y = doubles(out, size)
+        if self.metric.girth:
+            self._revolved(x, y)
+            return out
         self.pressure, self.divergence = <const vec*>(x + self.in_size), <vec*>(y + self.in_size)
         try:
             with nogil:
@@ -188,6 +193,21 @@ cdef class Stress(Operator):
         finally:
             self.pressure = self.divergence = NULL
         return out
+
+    cdef int _revolved(self, const double* x, double* y) except -1:
+        """The stress and the divergence differentiate different fields, so they share no pass."""
+        cdef Gradient gradient = Gradient(self.metric)
+        cdef Divergence divergence = Divergence(self.metric)
+        work = aligned(self.in_size)
+        cdef double* push = doubles(work, self.in_size)
+        with nogil:
+            self.apply(x, y)
+            gradient.apply(x + self.in_size, push)
+            self.constraints.project(push)
+            add_scaled(y, y, -1, push, self.in_size)
+            self.constraints.project(y)
+            divergence.apply(x, y + self.in_size)
+        return 0
 
     cdef void visit(self, Py_ssize_t block, vec* work) noexcept nogil:
         cdef int i, dim = self.grid.dim
@@ -208,9 +228,21 @@ cdef class Stress(Operator):
             self._pointwise(block, flux, scalar, 2, False)
         else:
             self._pointwise(block, flux, scalar, 3, False)
+        if self.metric.girth:
+            for i in range(dim * dim):
+                self.metric.weigh(block, flux + i * pitch)
         for i in range(dim):
             self.metric.element.gradient_t(flux + i * dim * pitch, work, pitch, NULL)
+            if self.metric.girth and i == 0:
+                self._add_hoop(block, work, spare)
             self.grid.scatter(work, block, self.target + i * self.grid.size)
+
+    cdef void _add_hoop(self, Py_ssize_t block, vec* force, vec* radial) noexcept nogil:
+        cdef Py_ssize_t p, start = block * self.grid.points
+        cdef const vec* hoop = self.metric.hoop + start
+        self.grid.gather(self.source, block, radial)
+        for p in range(self.grid.points):
+            force[p] += self.viscosity * self.field[start + p] * hoop[p] * radial[p]
 
     cdef inline void _pointwise(
         self, Py_ssize_t block, vec* flux, vec* scalar, int dim, bint coupled

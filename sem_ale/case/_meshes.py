@@ -15,7 +15,7 @@ _BUILDERS = {
     "ball": (["dim", "radius", "elements"], ["part", "angle"]),
     "cylinder": (["radius", "depth", "elements"], ["part"]),
     "flume": (["bed", "size"], ["span", "layers"]),
-    "outline": (["curves", "size"], ["sizes"]),
+    "outline": (["curves", "size"], ["sizes", "interfaces", "regions"]),
 }
 _SOURCES = [{"file"}, {"bounds", "elements"}, {"breaks"}, *({name} for name in _BUILDERS)]
 
@@ -28,7 +28,7 @@ def _names(value: Any) -> list[str]:
 def mesh_of(table: Table) -> Mesh:
     given = table.values
     sources = ["file", "bounds", "elements", "breaks", *_BUILDERS]
-    changes = ["extruded", "fused", "names", "rounded", "periodic", "mapped"]
+    changes = ["extruded", "fused", "names", "regions", "rounded", "periodic", "mapped"]
     table.allow([*sources, "order", *changes], ["order"])
     with table.at():
         if set(sources) & set(given) not in _SOURCES:
@@ -63,6 +63,12 @@ def mesh_of(table: Table) -> Mesh:
         with names.at():
             where = {name: names.function(name, space, vector=False) for name in names.values}
             mesh = mesh.with_names(where, rename=not mesh.geometry.topology.unnamed.size)
+    regions = table.table("regions")
+    if regions.values:
+        with regions.at():
+            mesh = mesh.with_regions(
+                {name: regions.function(name, space, vector=False) for name in regions.values}
+            )
     with table.at("rounded"):
         mesh = reduce(Mesh.rounded, _names(given.get("rounded", [])), mesh)
     with table.at("periodic"):
@@ -88,9 +94,9 @@ def _built(parent: Table, kind: str, order: int) -> Mesh:
             arguments[key] = value
         elif key == "bed" and isinstance(value, str):
             arguments[key] = table.function(key, "x", vector=False)
-        elif key in ("curves", "sizes"):
+        elif key in ("curves", "sizes", "interfaces", "regions"):
             named = table.table(key)
-            read = _curve if key == "curves" else Table.numbers
+            read = _curve if key in ("curves", "interfaces") else Table.numbers
             arguments[key] = {name: read(named, name) for name in named.values}
         else:
             arguments[key] = table.numbers(key)

@@ -9,11 +9,13 @@ import numpy as np
 from .. import _checks
 from .._types import Function
 from ..errors import InputError
-from ..flow import BodyState
+from ..flow import Bingham, BodyState, Carreau, FunctionOf, Gas, PowerLaw
 from ..mesh import Mesh
 from ..record import Record
 from ..remesh import GmshMesher
 from ._tables import Table
+
+_LAWS = {kind.__name__: kind for kind in (PowerLaw, Carreau, Bingham)}
 
 
 def built(table: Table, kind: Any, space: str = "") -> Any:
@@ -29,7 +31,11 @@ def built(table: Table, kind: Any, space: str = "") -> Any:
             continue
         value = table.values[key]
         formula = field.metadata.get("formula")
-        if formula and isinstance(value, dict):
+        if field.metadata.get("property"):
+            arguments[key] = property_of(table, key, space)
+        elif key == "gas":
+            arguments[key] = built(table.table(key), Gas)
+        elif formula and isinstance(value, dict):
             arguments[key] = _driver(table.table(key), key)
         elif field.metadata.get("of_body"):
             arguments[key] = _of_body(table, key, len(space))
@@ -37,8 +43,7 @@ def built(table: Table, kind: Any, space: str = "") -> Any:
             arguments[key] = table.wave(key)
         elif formula == "vector" or (formula and isinstance(value, str)):
             variables = "t" + space * field.metadata.get("in_space", True)
-            read = table.constant_or_function if field.metadata.get("angle") else table.function
-            arguments[key] = read(key, variables, vector=formula == "vector")
+            arguments[key] = table.function(key, variables, vector=formula == "vector")
         elif key == "dry" and isinstance(value, dict):
             arguments[key] = _tank(table.table(key))
         elif key == "make":
@@ -49,6 +54,23 @@ def built(table: Table, kind: Any, space: str = "") -> Any:
             arguments[key] = value if field.metadata.get("word") else table.numbers(key)
     with table.at():
         return kind(**arguments)
+
+
+def property_of(parent: Table, key: str, space: str) -> Any:
+    """A number or a formula; a table with a law's `type`; or one with a `value` `of` something."""
+    if isinstance(parent.values[key], str):
+        return parent.constant_or_function(key, "t" + space, vector=False)
+    if not isinstance(parent.values[key], dict):
+        return parent.numbers(key)
+    table = parent.table(key)
+    table.spell(["type"])
+    if "type" in table.values:
+        return typed(parent, key, _LAWS, space)
+    table.allow(["of", "value"], ["of", "value"])
+    with table.at("of"):
+        name = _checks.instance("the quantity", table.values["of"], str)
+    table.require_unambiguous([name], "the constant")
+    return FunctionOf(name, table.function("value", [name], vector=False))
 
 
 def _driver(table: Table, key: str) -> Any:

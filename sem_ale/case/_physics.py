@@ -18,7 +18,7 @@ from ..flow import (
     WaveZone,
 )
 from ..mesh import Mesh
-from ._objects import built, switched, typed
+from ._objects import built, property_of, switched, typed
 from ._tables import Table
 from ._waves import at_start
 
@@ -28,6 +28,7 @@ _CONDITIONS = {
     if (kind := getattr(physics, name)) is not Condition and issubclass(kind, Condition)
 }
 _FLUX_LAWS = {"Flux": Flux, "Exchange": Exchange}
+_AS_THEY_ARE = ("mesh_motion", "axisymmetric")
 _MODELS = {"relaxation": Relaxation, "eddy_viscosity": Vreman}
 
 
@@ -36,7 +37,7 @@ def flow_of(table: Table, mesh: Mesh) -> Flow:
     vectors = {"gravity": "t", "velocity": space, "force": "t" + space}
     tables = ["boundaries", "scalars", "terms", "zones"]
     table.allow(
-        ["viscosity", "density", "mesh_motion", "rotation", *tables, *vectors, *_MODELS],
+        ["viscosity", "density", "rotation", *_AS_THEY_ARE, *tables, *vectors, *_MODELS],
         ["viscosity"],
     )
     boundaries = table.table("boundaries")
@@ -51,17 +52,35 @@ def flow_of(table: Table, mesh: Mesh) -> Flow:
             arguments[key] = switched(table, key, _MODELS[key])
         elif key == "rotation":
             arguments[key] = table.constant_or_function(key, "t", vector=mesh.dim == 3)
+        elif key in ("viscosity", "density"):
+            arguments[key] = _of_fluids(table, key, mesh)
         elif key not in tables:
-            arguments[key] = value if key == "mesh_motion" else table.numbers(key)
+            arguments[key] = value if key in _AS_THEY_ARE else table.numbers(key)
     conditions = {name: typed(boundaries, name, _CONDITIONS, space) for name in boundaries.values}
     listed = table.table("scalars")
     scalars = {name: _scalar(listed.table(name), mesh) for name in listed.values}
     named = table.table("terms")
-    terms = [_term(named.table(name), mesh.dim, list(scalars)) for name in named.values]
+    is_round = arguments.get("axisymmetric") is True
+    terms = [_term(named.table(name), mesh.dim, list(scalars), is_round) for name in named.values]
     zones = table.table("zones")
     terms += [built(zones.table(name), WaveZone) for name in zones.values]
     with table.at():
         return Flow(mesh, boundaries=conditions, scalars=scalars, terms=terms, **arguments)
+
+
+def _of_fluids(table: Table, key: str, mesh: Mesh) -> Any:
+    """One value for all, or a table by region."""
+
+    def read(table: Table, name: str) -> Any:
+        if key == "density":
+            return table.numbers(name)
+        return property_of(table, name, "xyz"[: mesh.dim])
+
+    value = table.values[key]
+    if not isinstance(value, dict) or not (key == "density" or set(value) & set(mesh.region_names)):
+        return read(table, key)
+    regions = table.table(key)
+    return {name: read(regions, name) for name in value}
 
 
 def _scalar(table: Table, mesh: Mesh) -> Scalar:
@@ -89,21 +108,24 @@ def _scalar(table: Table, mesh: Mesh) -> Scalar:
 class _OfFields:
     """A formula in time, position, velocity and the scalars, as a function of the `Fields`."""
 
-    def __init__(self, formula: Function) -> None:
+    def __init__(self, formula: Function, has_swirl: bool) -> None:
         self._formula = formula
+        self._has_swirl = has_swirl
 
     def __call__(self, at: Fields) -> Any:
-        return self._formula(at.time, *at.points, *at.velocity, *at.scalars.values())
+        velocity = [*at.velocity, at.swirl] if self._has_swirl else at.velocity
+        return self._formula(at.time, *at.points, *velocity, *at.scalars.values())
 
 
-def _term(table: Table, dim: int, scalars: list[str]) -> Term:
+def _term(table: Table, dim: int, scalars: list[str], has_swirl: bool) -> Term:
     table.allow(["acceleration", "damping"])
-    variables = ["t", *"xyz"[:dim], *"uvw"[:dim], *scalars]
+    variables = ["t", *"xyz"[:dim], *"uvw"[: dim + has_swirl], *scalars]
     term = Term()
     with table.at():
         if not table.values:
             raise InputError("give an acceleration, a damping or both")
     table.require_unambiguous(variables, "the constant or the scalar")
     for key in table.values:
-        setattr(term, key, _OfFields(table.function(key, variables, vector=key == "acceleration")))
+        formula = table.function(key, variables, vector=key == "acceleration")
+        setattr(term, key, _OfFields(formula, has_swirl))
     return term

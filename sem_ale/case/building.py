@@ -30,6 +30,7 @@ _WRITERS: dict[str, tuple[Any, str | None]] = {  # each with its one argument be
     "vtk": (VTKWriter, "fields"),
     "checkpoints": (Checkpoints, None),
 }
+_OPTIONS = {"gauges": "of", "vtk": "revolve"}
 
 
 @dataclasses.dataclass
@@ -99,8 +100,11 @@ def _writers(output: Table, sim: Simulation, overwrite: bool) -> dict[str, Any]:
         table = output.table(name)
         (kind, extra) = _WRITERS[name]
         needed = ["path", extra] if extra in ("positions", "points") else ["path"]
-        table.allow(["path", *_SCHEDULES, *([extra] if extra else [])], needed)
+        option = _OPTIONS.get(name)
+        table.allow(["path", *_SCHEDULES, *filter(None, [extra, option])], needed)
         arguments = {extra: table.values[extra]} if extra in table.values else {}
+        if option in table.values:
+            arguments[option] = table.values[option] if option == "of" else table.numbers(option)
         if extra in needed:
             named = table.table(extra) if isinstance(arguments[extra], dict) else None
             arguments[extra] = (

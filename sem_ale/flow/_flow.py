@@ -12,20 +12,24 @@ from .._pickling import Shared
 from .._types import Array
 from ..errors import InputError
 from ..mesh import Mesh
-from ..mesh.checks import as_called, checked_geometry, node_vectors
+from ..mesh.checks import as_called, checked_geometry
 from ..motion.choice import require_as_chosen
+from ..space.geometry import Geometry
 from ..space.location import as_points
 from ._named_faces import warn_if_faceted, without_idle_baffles
 from .bodies.state import BodyState
 from .boundaries.condition import Condition
+from .instant import with_swirl
 from .physics import Physics
 from .problem import Problem
+from .properties import varies
 from .reading import Reader, Reading
 from .resolution import SpatialError, spatial_error
 from .scalars.scalar import Scalar
 from .starting import first_state
-from .state import State
+from .state import SWIRL, State
 from .terms.convection import Relaxation
+from .terms.gas import Bubble
 from .terms.pointwise import Pointwise
 from .terms.viscosity import Vreman
 from .terms.zone import WaveZone
@@ -44,10 +48,11 @@ class Flow(Shared):
 
     Args:
         mesh: The fluid's first shape, of order 2 or more.
-        viscosity: The kinematic viscosity.
+        viscosity: The kinematic viscosity: a number, ``fn(t, x, y[, z])``, a `FunctionOf`, or a law
+            such as `PowerLaw`. For several fluids, a dict of these by region.
         boundaries: A condition for each of the mesh's boundary names.
         gravity: A vector, or a function of time that returns one.
-        density: It scales pressures, forces and energies.
+        density: It scales pressures, forces and energies. For several fluids, a dict by region.
         velocity: The first velocity, as ``fn(x, y[, z])``, a vector or a field. It is projected to
             be divergence-free. The default is rest.
         force: A force per unit mass, as ``fn(t, x, y[, z])`` or a vector.
@@ -61,15 +66,18 @@ class Flow(Shared):
             from the `Fields` to a force per unit mass.
         relaxation: The damping of unresolved scales; None turns it off.
         eddy_viscosity: A `Vreman` model, for large-eddy simulation.
+        axisymmetric: Whether the 2D mesh is (r, z), revolved about its `Axis`. Volumes, forces and
+            energies are then the whole solid's, and a velocity or a force may have a third part,
+            round the axis. `rotation` is about the axis.
     """
 
     def __init__(
         self,
         mesh: Mesh,
-        viscosity: float,
+        viscosity: Any,
         boundaries: Mapping[str, Condition],
         gravity: Any = None,
-        density: float = 1.0,
+        density: float | Mapping[str, float] = 1.0,
         velocity: Any = None,
         force: Any = None,
         mesh_motion: Any = "auto",
@@ -79,14 +87,13 @@ class Flow(Shared):
         terms: Sequence[Any] = (),
         relaxation: Relaxation | None = _STABILISATION,
         eddy_viscosity: Vreman | None = None,
+        axisymmetric: bool = False,
     ) -> None:
         mesh = as_called(_checks.instance("mesh", mesh, Mesh), boundaries)
         given = without_idle_baffles(mesh, boundaries).geometry
         # A copy, so that the user's mesh does not keep our metric terms alive.
-        mesh = Mesh(given.moved(given.points))
-        geometry = checked_geometry(mesh, 2)
         physics = Physics(
-            geometry,
+            checked_geometry(Mesh(given.moved(given.points)), 2),
             viscosity=viscosity,
             density=density,
             boundaries=boundaries,
@@ -98,17 +105,19 @@ class Flow(Shared):
             mesh_motion=mesh_motion,
             relaxation=relaxation,
             eddy_viscosity=eddy_viscosity,
+            axisymmetric=axisymmetric,
         )
+        geometry = physics.first_mesh.moved(physics.first_mesh.points)
         problem = Problem(physics, geometry.moved(geometry.points))
         require_as_chosen(problem.motion, physics.mesh_motion)
         for name, condition in physics.conditions.items():
             condition.warn_if_unresolved(problem.boundaries[name], geometry)
         for rule in problem.rules:
-            if rule.kind == "sliding":
-                warn_if_faceted(geometry, rule.name)
-        state = first_state(problem, geometry, _first_velocity(mesh, velocity))
+            if rule.kind == "sliding" and not rule.is_axis:
+                warn_if_faceted(geometry.plane, rule.name)
+        state = first_state(problem, geometry, _first_velocity(geometry, velocity))
         # Each diagnostic takes this once, so that it sees one state while another thread steps.
-        self.reading = Reading(Reader(physics, problem), state)
+        self.reading: Reading = Reading(Reader(physics, problem), state)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in _ARGUMENTS and type(self) is Flow:  # a subclass may keep its own records
@@ -140,14 +149,24 @@ class Flow(Shared):
         return self.reading.state.time
 
     @property
-    def viscosity(self) -> float:
-        """The kinematic viscosity."""
-        return self.physics.viscosity
+    def viscosity(self) -> Any:
+        """The kinematic viscosity, as it was given."""
+        return _as_given(self.physics.given["viscosity"])
 
     @property
-    def density(self) -> float:
-        """The density."""
-        return self.physics.density
+    def density(self) -> Any:
+        """The density, as it was given."""
+        return _as_given(self.physics.given["density"])
+
+    @property
+    def axisymmetric(self) -> bool:
+        """Whether the mesh is revolved about r = 0."""
+        return bool(self.physics.axis_radius)
+
+    @property
+    def volume(self) -> float:
+        """That of all the fluid: the whole solid's, if it is axisymmetric."""
+        return float(self.reading.state.geometry.body_volumes().sum())
 
     @property
     def boundaries(self) -> dict[str, Condition]:
@@ -158,6 +177,23 @@ class Flow(Shared):
     def velocity(self) -> Array:
         """The velocity, shaped like ``mesh.coords``."""
         return self.reading.field("velocity")
+
+    @property
+    def swirl(self) -> Array:
+        """The velocity round the axis of an axisymmetric flow, as a field."""
+        if not self.axisymmetric:
+            raise InputError("only a flow with axisymmetric=True has a swirl")
+        return self.reading.field(SWIRL)
+
+    @property
+    def shear_rate(self) -> Array:
+        """The size of the rate of strain, as a field: du/dy in a simple shear."""
+        return self.reading.shear_rate()
+
+    @property
+    def local_viscosity(self) -> Array:
+        """The kinematic viscosity at each point, as a field, without any eddy viscosity."""
+        return self.reading.viscosity()
 
     @property
     def mesh_velocity(self) -> Array:
@@ -180,6 +216,11 @@ class Flow(Shared):
         return self.reading.bodies()
 
     @property
+    def bubbles(self) -> dict[str, Bubble]:
+        """The state of each surface that has a `Gas`, by its name."""
+        return self.reading.bubbles()
+
+    @property
     def vorticity(self) -> Array:
         """The curl of the velocity: a scalar field in 2D, a vector field in 3D."""
         return self.reading.vorticity()
@@ -193,7 +234,8 @@ class Flow(Shared):
     def potential_energy(self) -> float:
         """The integral of -density g . x, for the present gravity.
 
-        It counts the buoyancy of scalars and, in a turning frame, -density (omega x x)^2 / 2.
+        It counts the buoyancy of scalars, the work done on the gas in bubbles and, in a turning
+        frame, -density (omega x x)^2 / 2.
         """
         return self.reading.potential_energy()
 
@@ -221,6 +263,17 @@ class Flow(Shared):
         """
         return self.reading.state.volume_correction
 
+    def integrate(self, field: ArrayLike, region: str | None = None) -> Any:
+        """As `Mesh.integrate`, but over the whole solid if it is axisymmetric; or over one region.
+
+        So ``flow.integrate(1, "water")`` is the volume of the water.
+        """
+        return self.reading.integral(field, region)
+
+    def area_of(self, name: str) -> float:
+        """That of a boundary or an interface; in a plane flow, its length."""
+        return self.reading.area_of(_checks.instance("name", name, str))
+
     def power_of(self, term: Any) -> float:
         """The rate at which one of your `terms` does work on the fluid."""
         if not isinstance(term, WaveZone):
@@ -237,7 +290,8 @@ class Flow(Shared):
     def moment_on(self, name: str, about: ArrayLike | None = None) -> Any:
         """The moment of that force: in 2D a number, anticlockwise, and in 3D a vector.
 
-        By default it is `about` the present centre of a `RigidBody`, and otherwise the origin.
+        By default it is `about` the present centre of a `RigidBody`, and otherwise the origin. In
+        an axisymmetric flow it is the torque about the axis.
         """
         reading = self.reading
         if about is None:
@@ -255,8 +309,11 @@ class Flow(Shared):
         _checks.choice("the scalar", name, self.physics.scalars)
         return self.reading.scalar_flux(name, _checks.instance("boundary", boundary, str))
 
-    def elevation(self, x: ArrayLike, y: ArrayLike | None = None) -> Any:
-        """The height of the highest free surface at x in 2D, or (x, y) in 3D. Arrays work too."""
+    def elevation(self, x: ArrayLike, y: ArrayLike | None = None, *, of: str | None = None) -> Any:
+        """The height of the highest free surface at x in 2D, or (x, y) in 3D. Arrays work too.
+
+        With no free surface, it is that of the highest interface. `of` names any one surface.
+        """
         if (y is None) != (self.physics.dim == 2):
             raise InputError("elevation takes x in 2D, and x and y in 3D")
         given = [_checks.array("a position", c) for c in (x, y) if c is not None]
@@ -264,7 +321,7 @@ class Flow(Shared):
             grid = np.stack(np.broadcast_arrays(*given), axis=-1)
         except ValueError:
             raise InputError("x and y must have the same shape") from None
-        heights = self.reading.elevation(grid.reshape(-1, len(given)), strict=True)
+        heights = self.reading.elevation(grid.reshape(-1, len(given)), strict=True, of=of)
         return heights.reshape(grid.shape[:-1]) if grid.ndim > 1 else float(heights[0])
 
     def probe(self, points: ArrayLike) -> tuple[Array, Array]:
@@ -283,9 +340,12 @@ class Flow(Shared):
         return reading.at_points(as_points(points, self.physics.dim), field)[0]
 
     def __repr__(self) -> str:
-        lines = [
-            f"Flow at t = {self.time:g}: viscosity {self.viscosity:g}, density {self.density:g}"
-        ]
+        viscosity, density = (
+            f"{given:g}" if isinstance(given, float) else repr(given)
+            for given in (self.viscosity, self.density)
+        )
+        kind = "Axisymmetric flow" if self.axisymmetric else "Flow"
+        lines = [f"{kind} at t = {self.time:g}: viscosity {viscosity}, density {density}"]
         lines.append("  " + repr(self.mesh).splitlines()[0])
         lines += [f"  {name}: {condition!r}" for name, condition in self.boundaries.items()]
         lines += [
@@ -317,10 +377,20 @@ class _ReadOnly(Mapping[str, Array]):
         return f"Scalars({', '.join(self)})"
 
 
-def _first_velocity(mesh: Mesh, given: Any) -> Array:
-    geometry = mesh.geometry
+def _as_given(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return dict(value)
+    return value if varies(value) else float(value)
+
+
+def _first_velocity(geometry: Geometry, given: Any) -> Array:
     if given is None:
         return np.zeros_like(geometry.points)
+    coords = geometry.coords()
     if isinstance(given, np.ndarray) and given.ndim > 1:
-        return node_vectors("velocity", mesh, given)
-    return geometry.nodes.average(_checks.vector_field("velocity", given, geometry.coords()))
+        shapes = [coords.shape, (geometry.solid_dim, *coords.shape[1:])]
+        if _checks.array("velocity", given).shape not in shapes:
+            raise InputError(
+                f"velocity must be shaped like mesh.coords, {coords.shape}, not {given.shape}"
+            )
+    return geometry.nodes.average(with_swirl(geometry, "velocity", given, coords))

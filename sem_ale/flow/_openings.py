@@ -16,6 +16,7 @@ from ..space.reference import side_points
 
 def opening_tracks(
     nodes: Nodes,
+    rules: list[MeshRule],
     inlets: list[MeshRule],
     parallel: list[MeshRule],
     held: Ints,
@@ -23,12 +24,14 @@ def opening_tracks(
 ) -> tuple[list[Tracks], Ints]:
     """The nodes that are free in one direction; and those that are fixed, with the `held` ones.
 
-    On the surface, fluid may rise along the `inlets`, and move freely at the `parallel` outlets.
+    On a free surface, fluid may rise along the `inlets`. On any, it moves freely at the `parallel`
+    outlets.
     """
     tracks = []
     inlet = faces_under(nodes, inlets)
     on_surface = np.zeros(0, int) if surface is None else surface.faces.nodes
-    levels = np.setdiff1d(np.intersect1d(inlet.nodes, on_surface), held)
+    free = faces_under(nodes, (r for r in rules if r.kind == "surface" and not r.is_interface))
+    levels = np.setdiff1d(np.intersect1d(inlet.nodes, free.nodes), held)
     if surface is not None and nodes.comm.any(levels.size):
         tracks.append(Tracks(levels, partial(_rising, inlet, surface, levels)))
     if parallel:

@@ -20,6 +20,10 @@ def bodies_of(
     for name, body in walls.items():
         if body.dim != start.dim:
             raise InputError(f"the centre of the body {name!r} needs {start.dim} coordinates")
+        if start.axis_radius and body.freedoms not in ([], [1]):
+            raise InputError(f"in an axisymmetric flow, the body {name!r} can be free only in 'z'")
+        if start.solid_dim == 2 and "z" in body.free:
+            raise InputError(f"in a plane flow, the body {name!r} has 'x', 'y' and 'rz', not 'z'")
         if turns:
             raise InputError(
                 f"the body {name!r} cannot be free in a frame with a rotation. Leave that out, and "

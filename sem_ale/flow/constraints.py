@@ -73,7 +73,7 @@ class VelocityConstraints:
         inlets = [rule for rule in holding["all"] if rule.is_inlet]
         held = np.union1d(self._nodes_of(r for r in holding["all"] if not r.is_inlet), pinned)
         parallel = [rule for rule in rules if physics.conditions[rule.name].keeps_parallel()]
-        tracks, fixed = opening_tracks(nodes, inlets, parallel, held, motion.surface)
+        tracks, fixed = opening_tracks(nodes, rules, inlets, parallel, held, motion.surface)
         self._levels = np.setdiff1d(self._nodes_of(inlets), fixed)
         steady = self._sliding.is_flat(start) and not any(r.displacement for r in holding["normal"])
         steady &= not (motion.bends_walls or (tracks and motion.moves))
@@ -82,8 +82,10 @@ class VelocityConstraints:
         self.undriven_bodies = start.topology.bodies_without(self._driven.faces)
         sticky = (rule for rule in holding["all"] if rule.kind != "open")
         self.sliding_bodies = start.topology.bodies_without(faces_under(nodes, sticky).faces)
-        self.open_faces = faces_under(nodes, holding["nothing"]).faces
+        opened = (rule for rule in holding["nothing"] if not rule.is_interface)
+        self.open_faces = faces_under(nodes, opened).faces
         self.closed_bodies = start.topology.bodies_without(self.open_faces)
+        self._rigid = self.closed_bodies + (motion.bubbles.rigid_bodies if motion.bubbles else [])
 
     def _nodes_of(self, rules: Iterable[MeshRule]) -> Ints:
         return np.unique(
@@ -104,7 +106,7 @@ class VelocityConstraints:
         def of_wall(name: str, points: Array) -> Array:
             return self._shapes[name].velocity(now.time, points, now.step)
 
-        given = {name: self.prescribed(now, name) for name in self._given}
+        given = {name: self.prescribed(now, name)[: len(velocity)] for name in self._given}
         velocity += self._values(now.geometry, given, of_wall)
         self._require_balance(now, velocity)
 
@@ -156,10 +158,10 @@ class VelocityConstraints:
 
     def _require_balance(self, now: Instant, velocity: Array) -> None:
         """Refuse boundary values that would fill or drain a body with no opening."""
-        if not self.closed_bodies:
+        if not self._rigid:
             return
         driven = self._driven
-        net = driven.flux(now.geometry, velocity)[self.closed_bodies]
+        net = driven.flux(now.geometry, velocity)[self._rigid]
         speeds = np.hypot.reduce(velocity[:, driven.index])
         gross = now.geometry.comm.sum((speeds * driven.areas(now.geometry)).sum())
         if abs(net).max() > _IMBALANCE * gross + np.finfo(float).tiny:

@@ -24,15 +24,21 @@ class Momenta:
     """It holds the rigid motions of `bodies`, and its unknown is "momenta"."""
 
     def __init__(
-        self, start: Geometry, constraints: VelocityConstraints, bodies: list[int]
+        self,
+        start: Geometry,
+        constraints: VelocityConstraints,
+        bodies: list[int],
+        densities: Array | None,
     ) -> None:
         self._constraints = constraints
+        self._densities = densities
         self._free = FreeMotions(start, constraints.at(start), bodies)
         self.count = len(self._free.combinations)
         self.unknowns = {"momenta": Unknown(PerBody(self.count), SCHEME_DEPTH, derived=True)}
 
     def modes(self, geometry: Geometry) -> RigidModes:
-        return self._free.at(geometry, self._constraints.at(geometry))
+        mass = geometry.mass(self._densities)
+        return self._free.at(geometry, self._constraints.at(geometry), mass)
 
     @staticmethod
     def net_force(modes: RigidModes, load: Array) -> Array:
@@ -45,7 +51,7 @@ class Momenta:
         levels = list(history["momenta"])
         for k in range(len(levels), len(weights.past)):
             past = like.moved(history["points"][k])
-            load = history["velocity"][k] * past.metric.mass
+            load = history["velocity"][k] * past.mass(self._densities)
             levels.append(_net(*self.modes(past).forces(load), _INTERPOLATION))
         force = self.net_force(modes, outside)
         return (force + sum(b * level for b, level in zip(weights.past, levels))) / weights.inertia

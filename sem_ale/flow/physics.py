@@ -1,7 +1,9 @@
 """What stays the same for the life of a flow, whatever its mesh. Any thread may read it."""
 
 import math
-from collections.abc import Mapping
+import sys
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -19,44 +21,57 @@ from ..space.faces import Faces, faces_of, union
 from ..space.geometry import Geometry
 from ..space.lines import ContactLine
 from ..space.periodic import periods
+from ._bubbles import first_bubbles
 from ._named_faces import faces_under, require_all_covered
+from ._regions import divided, without_idle_names
 from ._rigid_bodies import bodies_of
+from ._strata import strata_of
+from .boundaries.axis import about_axis, axis_radius_of
 from .boundaries.condition import Condition, require_consistent
 from .boundaries.free_surface import require_even_tension
+from .boundaries.interface import Interface, facing
 from .boundaries.moving_wall import MovingWall
 from .boundaries.no_slip import NoSlip
 from .boundaries.rigid_body import RigidBody
 from .boundaries.slip import Slip
+from .fluids import Fluids
+from .instant import Instant
+from .properties import varies
 from .scalars.scalar import checked_scalars, initial_values, overall_mean
 from .terms.base import DiscreteTerm
 from .terms.buoyancy import Buoyancy
-from .terms.channel import Beyond, Level, level_of
+from .terms.channel import Beyond, Strata
 from .terms.convection import Relaxation
 from .terms.force import Force
 from .terms.gravity import Gravity
 from .terms.hydrostatics import ConservativeTerm, Hydrostatics
 from .terms.inlet import has_thin_layer
 from .terms.pointwise import Pointwise
-from .terms.rotation import Rotation
-from .terms.viscosity import Viscosity, Vreman
+from .terms.rotation import AxialRotation, Rotation
+from .terms.viscosity import EXTREMES, Vreman
 from .terms.zone import WaveZone, Zone
 
 _NATURAL_SHARE = 0.1  # of the fastest time scale between two nodes
 _DRIVEN_STEP = 0.01  # a flow that only its boundaries drive has no time scale of its own yet
+_TRACE = 1e-10  # of the viscosity that would cross the least gap in the fastest time scale
 
 
 class Physics(HoldsFunctions):
     """`terms` are those that need nothing of a mesh. `time_scale` is a safe first step.
 
-    `first_mesh` is the user's, and `given` has the arguments that have been made into terms.
+    first_mesh   the user's
+    given        the arguments that have been made into other things
+    viscosities  the least and the greatest kinematic one at the start
+    sides        for each interface, the region that it belongs to, and the other
+    tensions     that of each surface; in `typical_tensions`, its greatest at the start
     """
 
     def __init__(
         self,
-        start: Geometry,
+        mesh: Geometry,
         *,
-        viscosity: float,
-        density: float,
+        viscosity: Any,
+        density: Any,
         boundaries: Any,
         gravity: Any,
         force: Any,
@@ -66,82 +81,128 @@ class Physics(HoldsFunctions):
         mesh_motion: Any,
         relaxation: Relaxation | None,
         eddy_viscosity: Vreman | None,
+        axisymmetric: bool,
     ) -> None:
-        self.dim = start.dim
-        self.first_mesh = start.moved(start.points)
+        self.dim = mesh.dim
         self.given = {"gravity": gravity, "rotation": rotation, "force": force}
         self.given["terms"] = _checks.sequence("terms", terms)
-        self.viscosity = _checks.non_negative("viscosity", viscosity)
-        self.density = _checks.positive("density", density)
-        self.conditions = _checked_conditions(boundaries)
+        self.fluids = Fluids(viscosity, density, list(mesh.topology.regions))
+        self.given |= {"viscosity": copy(viscosity), "density": copy(density)}
+        self.density = self.fluids.density
+        self.conditions = without_idle_names(_checked_conditions(boundaries), mesh.topology)
         self.scalars = checked_scalars(scalars)
-        self.diffusivities = [self.viscosity, *(s.diffusivity for s in self.scalars.values())]
         self.mesh_motion = checked_choice(mesh_motion)
         self.relaxation = _checks.optional("relaxation", relaxation, Relaxation)
         self.eddy_viscosity = _checks.optional("eddy_viscosity", eddy_viscosity, Vreman)
+        self.axis_radius = (
+            axis_radius_of(mesh) if _checks.flag("axisymmetric", axisymmetric) else 0.0
+        )
+        if self.axis_radius and self.eddy_viscosity:
+            raise InputError("eddies are not axisymmetric: leave out eddy_viscosity, or run in 3D")
+        start = self.adopted(mesh)
+        self.first_mesh = start.moved(start.points)
+        self.sides = {
+            name: condition.sides(name, start.topology, self.fluids)
+            for name, condition in self.conditions.items()
+            if isinstance(condition, Interface) and name in start.topology.boundaries
+        }
         rules = self.mesh_rules(start)
-        tensions = {name: c.surface_tension() for name, c in self.conditions.items()}
-        self.tensions = {name: value for name, value in tensions.items() if value is not None}
+        first_scalars = {name: initial_values(name, s, start) for name, s in self.scalars.items()}
+        self.first_means = {name: overall_mean(start, v) for name, v in first_scalars.items()}
+        self._survey_properties(start, first_scalars)
         for rule, condition in zip(rules, self.conditions.values()):
             require_consistent(condition, rule)
-            condition.require_usable(rule.name, self.viscosity, set(self.tensions.values()))
+            tensions = set(self.typical_tensions.values())
+            condition.require_usable(rule.name, self.viscosities[1], tensions)
         require_even_tension(self.tensions, rules, start)
         dry = {name: c.dry_patches(name, start) for name, c in self.conditions.items()}
         self.bodies = bodies_of(self.conditions, start, rotation is not None)
         self.shapes = wall_shapes(start, rules, dry)
+        self.bubbles = first_bubbles(self.conditions, rules, self.shapes, start)
 
-        opened = [
-            faces_of(start.nodes, name).patches(start).reshape(self.dim, -1)
-            for name, condition in self.conditions.items()
-            if condition.held() == "nothing"
-        ]
-        open_points = np.hstack([np.zeros((self.dim, 0)), *opened])
-        self.first_means = {
-            name: overall_mean(start, initial_values(name, scalar, start))
-            for name, scalar in self.scalars.items()
-        }
-        self.hydrostatics = self._hydrostatics(start, gravity, rotation, open_points)
+        self.hydrostatics = self._hydrostatics(start, gravity, rotation)
         self.holds = {name: condition.held() for name, condition in self.conditions.items()}
-        self.levels: dict[str, Level] = {}
+        self.strata: dict[str, Strata] = {}
         self.beyond: dict[str, Beyond] = {}
         self._survey_openings(start, rules)
-        self.viscous = Viscosity(self.viscosity, self.eddy_viscosity)
-        self.terms: list[DiscreteTerm] = [
-            self.viscous,
-            *self.hydrostatics.everywhere,
-            *self.hydrostatics.within,
-        ]
+        self.terms: list[DiscreteTerm] = [*self.hydrostatics.everywhere, *self.hydrostatics.within]
         if force is not None:
             self.terms.append(Force(force))
         self.zones: list[Zone] = []
         for term in self.given["terms"]:
             if isinstance(term, WaveZone):
-                surface = union(start.nodes, (r.faces for r in rules if r.kind == "surface"))
+                open_air = (
+                    r for r in rules if r.kind == "surface" and not (r.is_interface or r.gas)
+                )
+                surface = union(start.nodes, (rule.faces for rule in open_air))
                 self.zones.append(Zone(term, start, surface, self.gravity.vector(0.0)))
             self.terms.append(self.zones[-1] if isinstance(term, WaveZone) else Pointwise(term))
-        self.time_scale = self._natural_step(start)
+        self.diffusivities = [scalar.diffusivity for scalar in self.scalars.values()]
+        self.time_scale = self._natural_step(start, max([self.viscosities[1], *self.diffusivities]))
+        # Only viscosity ties the axis to its neighbours; and a profile must not reach zero.
+        self.least_viscosity = 0.0
+        if self.axis_radius or not self.fluids.is_uniform:
+            self.least_viscosity = _TRACE * start.least_gap() ** 2 / self._natural_step(start, 0.0)
+
+    def adopted(self, mesh: Geometry) -> Geometry:
+        """A user's mesh, with the regions and the axis that this flow needs."""
+        geometry = divided(mesh.plane, self.conditions, self.fluids)
+        named = {n: c for n, c in self.conditions.items() if n in geometry.topology.boundaries}
+        return about_axis(geometry, named, self.axis_radius)
 
     def mesh_rules(self, geometry: Geometry) -> list[MeshRule]:
         """One for each condition, once it is known that each face has exactly one."""
         faces = faces_under(self.conditions, geometry.topology)
         require_all_covered(faces, geometry)
+        for name, (region, _) in self.sides.items():
+            faces[name] = facing(geometry.topology, faces[name], region)
         return [
             replace(condition.mesh_rule(name, faces[name]), kin=self._kin(name))
             for name, condition in self.conditions.items()
         ]
 
+    def viscosity_range(self, levels: Mapping[str, Sequence[Array]]) -> Sequence[float]:
+        """The least and the greatest kinematic viscosity, as of the newest of these levels."""
+        known = levels.get(EXTREMES)
+        return known[0][:2].tolist() if known else self.viscosities
+
+    def _survey_properties(self, start: Geometry, scalars: dict[str, Array]) -> None:
+        properties = {name: c.properties(name) for name, c in self.conditions.items()}
+        for law in (
+            *(fluid.viscosity for fluid in self.fluids.each.values()),
+            *(law for own in properties.values() for law in own.values()),
+        ):
+            law.require_known(self.scalars)
+        still = np.zeros_like(start.points)
+        now = Instant(0.0, 1.0, start, self.density, 0.0, still, still, scalars)
+        comm = start.comm
+        field = self.fluids.viscosities(now)
+        self.viscosities = float(comm.min(field.min())), float(comm.max(field.max()))
+        self.tensions = {
+            name: own["tension"] for name, own in properties.items() if "tension" in own
+        }
+        self.typical_tensions = {}
+        for name, law in self.tensions.items():
+            greatest = comm.max(law.at(now, faces_of(start.nodes, name).nodes).max(initial=0))
+            self.typical_tensions[name] = float(greatest or varies(law.given) * sys.float_info.min)
+
     def _survey_openings(self, start: Geometry, rules: list[MeshRule]) -> None:
-        surface = union(start.nodes, (rule.faces for rule in rules if rule.kind == "surface"))
+        surfaces = [rule for rule in rules if rule.kind == "surface"]
+        every = union(start.nodes, (rule.faces for rule in surfaces))
+        free = union(start.nodes, (rule.faces for rule in surfaces if not rule.is_interface))
+        hydrostatics = self.hydrostatics
         for rule in rules:
             if rule.kind != "open":
                 continue
-            line = ContactLine(surface, Faces(start.nodes, rule.faces))
-            if line.exists:
-                self.beyond[rule.name] = Beyond(line, start, self.hydrostatics)
+            faces = Faces(start.nodes, rule.faces)
+            if (line := ContactLine(every, faces)).exists:
+                self.beyond[rule.name] = Beyond(line, start, hydrostatics)
+            line = ContactLine(free, faces)
             if not rule.is_inlet:
-                self.levels[rule.name] = level_of(line, start, self.hydrostatics)
+                strata = strata_of(line, rules, self.sides, self.fluids, hydrostatics, start)
+                self.strata[rule.name] = strata
             elif not rule.pins_surface and has_thin_layer(
-                line, start, self.viscosity, self.hydrostatics
+                line, start, self.viscosities[0], hydrostatics
             ):
                 self.holds[rule.name] = "normal"
 
@@ -151,30 +212,36 @@ class Physics(HoldsFunctions):
             return name
         return next(other for other, condition in self.conditions.items() if own == condition)
 
-    def _hydrostatics(
-        self, start: Geometry, gravity: Any, rotation: Any, open_points: Array
-    ) -> Hydrostatics:
+    def _hydrostatics(self, start: Geometry, gravity: Any, rotation: Any) -> Hydrostatics:
+        opened = {name: c for name, c in self.conditions.items() if c.held() == "nothing"}
+        patches = [faces_of(start.nodes, name).patches(start) for name in opened]
+        points = np.hstack([np.zeros((self.dim, 0)), *(p.reshape(self.dim, -1) for p in patches)])
         lattice = periods(start)
-        datum = open_points.mean(axis=1) if open_points.size else np.zeros(self.dim)
+        datum = points.mean(axis=1) if points.size else np.zeros(self.dim)
         self.gravity = weight = Gravity(gravity, lattice, datum)
+        if self.axis_radius and weight.vector(0.0)[0]:
+            raise InputError("in an axisymmetric flow, gravity must lie along the axis: (0, g_z)")
         everywhere: list[ConservativeTerm] = [weight]
         if rotation is not None:
-            everywhere.append(Rotation(rotation, lattice, open_points))
+            kind = AxialRotation if self.axis_radius else Rotation
+            everywhere.append(kind(rotation, lattice, points))
         within = []
         for name, scalar in self.scalars.items():
             if scalar.expansion and gravity is None:
                 warn(f"The expansion of {name!r} gives no buoyancy, as the flow has no gravity.")
             elif scalar.expansion:
                 within.append(Buoyancy(name, scalar.expansion, self.first_means[name], weight))
-        return Hydrostatics(everywhere, within)
+        outside = [c.ambient_pressure() for name, c in opened.items() if name not in self.sides]
+        constants = [float(pressure) for pressure in outside if not callable(pressure)]
+        return Hydrostatics(everywhere, within, min(constants, key=abs, default=0.0))
 
-    def _natural_step(self, geometry: Geometry) -> float:
-        """A time over which no force, nor diffusion, changes much between two nodes."""
+    def _natural_step(self, geometry: Geometry, diffusivity: float) -> float:
+        """A time over which no force, nor this diffusivity, changes much between two nodes."""
         comm = geometry.comm
         gap = comm.min(geometry.lengths().min()) / geometry.nodes.order
         acceleration = comm.max(abs(self.hydrostatics.acceleration(0.0, geometry.points)).max())
-        acceleration += max(self.tensions.values(), default=0) / self.density / gap**2
-        rate = math.sqrt(acceleration / gap) + max(self.diffusivities) / gap**2
+        acceleration += max(self.typical_tensions.values(), default=0) / self.density / gap**2
+        rate = math.sqrt(acceleration / gap) + diffusivity / gap**2
         step = float(_NATURAL_SHARE / rate) if rate else math.inf
         return step if acceleration else min(step, _DRIVEN_STEP)
 

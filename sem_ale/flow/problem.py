@@ -6,6 +6,7 @@ These are the paper's equations (10) and (11), once time is discrete. Each term 
 load.
 """
 
+import math
 from collections.abc import Mapping
 from functools import partial
 
@@ -14,11 +15,12 @@ import numpy as np
 from .._core import kernels
 from .._types import Array
 from .._weights import SCHEME_DEPTH, Weights, weights_of
-from ..motion.base import Feed, Position
+from ..motion.base import Feed, Levels, Position
 from ..motion.body_shapes import on_track
+from ..motion.bubbles import VOLUMES
 from ..motion.choice import motion_of
 from ..motion.crossing import barriers
-from ..motion.rules import MeshRule, faces_under
+from ..motion.rules import faces_under
 from ..solvers.guesses import GUESS_DEPTH
 from ..solvers.helmholtz import Coefficients
 from ..solvers.schwarz import Schwarz
@@ -26,22 +28,25 @@ from ..solvers.stokes import StokesSolver
 from ..solvers.switching import StokesSystem, Switching
 from ..space.faces import Faces
 from ..space.geometry import Geometry
-from ..space.lines import ContactLine
-from ..space.unknowns import Discontinuous, PerBody, Unknown, vectors
+from ..space.unknowns import Discontinuous, PerCompartment, Unknown, vectors
+from ._boundaries import boundaries_of
 from .bodies.body import Body
 from .bodies.coupling import Coupling
-from .boundaries.condition import Boundary, terms_of
+from .boundaries.condition import terms_of
 from .boundaries.rigid_body import RigidBody
 from .constraints import VelocityConstraints
 from .instant import Instant
 from .momenta import Momenta
 from .physics import Physics
 from .scalars.transport import Transport
-from .state import History, State
+from .state import SWIRL, History, State
 from .stiffness import SurfaceStiffness
+from .swirl import Swirl
 from .terms.base import StepLimit
 from .terms.convection import Convection
+from .terms.gas import GasPressure
 from .terms.hysteresis import Grip
+from .terms.viscosity import EXTREMES, Viscosity
 from .terms.zone import Passages, relaxing_rise
 
 
@@ -54,7 +59,8 @@ class Problem:
         self.physics = physics
         self.start = start
         self.rules = rules
-        self._fluid = physics.density, physics.viscosity
+        densities = physics.fluids.densities(start.topology)
+        self.densities = None if densities is None else densities[start.topology.elements]
         geometry = start.moved(start.points)  # whose metric terms, which are large, can then go
         self.faces = {rule.name: Faces(nodes, rule.faces) for rule in rules}
         self.shapes = dict(physics.shapes)
@@ -70,13 +76,17 @@ class Problem:
         self.constraints = VelocityConstraints(
             physics, geometry, rules, self.faces, self.motion, self.shapes, passages
         )
-        self.stiffness = self._stiffness(rules)
-        convection = Convection(
-            nodes, physics.relaxation, physics.viscosity, min(physics.diffusivities)
+        self.stiffness = self._stiffness(densities)
+        self.viscous = Viscosity(
+            physics.fluids, physics.viscosities[1], physics.least_viscosity, physics.eddy_viscosity
         )
-        self.terms = [*physics.terms, convection]
+        least_diffusivity = min(physics.diffusivities, default=math.inf)
+        convection = Convection(nodes, physics.relaxation, least_diffusivity, self.densities)
+        self.terms = [self.viscous, *physics.terms, convection]
         surface = faces_under(nodes, (rule for rule in rules if rule.kind == "surface"))
-        self.boundaries = {rule.name: self._boundary(rule, surface) for rule in rules}
+        self.boundaries = boundaries_of(
+            physics, rules, self.faces, self.shapes, self.motion.surface, self.viscous
+        )
         for rule in rules:
             self.terms += terms_of(physics.conditions[rule.name], rule, self.boundaries[rule.name])
         self.barriers = []
@@ -87,9 +97,18 @@ class Problem:
             "points": Unknown(vectors(nodes), SCHEME_DEPTH),
             "velocity": Unknown(vectors(nodes), GUESS_DEPTH),
             "pressure": Unknown(Discontinuous(nodes), GUESS_DEPTH),
-            "volumes": Unknown(PerBody(start.topology.n_bodies), 1),
+            "volumes": Unknown(PerCompartment(start.topology.n_compartments), 1),
             **self.motion.unknowns,
+            **self.viscous.unknowns,
         }
+        self.swirl = Swirl(geometry, rules, physics.conditions) if start.axis_radius else None
+        self.gas = None
+        if self.motion.bubbles is not None:
+            self.gas = GasPressure(self.motion.bubbles, *zip(*physics.bubbles.values()))
+        for part in (self.swirl, self.gas):
+            if part is not None:
+                self.terms.append(part)
+                self.unknowns |= part.unknowns
         openings = faces_under(nodes, (rule for rule in rules if rule.kind == "open")).faces
         if feed is not None:
             openings = np.concatenate([openings, feed.walls, surface.faces])
@@ -109,7 +128,7 @@ class Problem:
             self.unknowns |= body.unknowns
         unopened = start.topology.bodies_without(openings)
         isolated = [body for body in unopened if body in self.constraints.undriven_bodies]
-        self.momenta = Momenta(geometry, self.constraints, isolated)
+        self.momenta = Momenta(geometry, self.constraints, isolated, self.densities)
         self.unknowns |= self.momenta.unknowns | self.switching().unknowns
 
     def _body(self, given: RigidBody, names: list[str]) -> Body:
@@ -121,37 +140,19 @@ class Problem:
         self.shapes |= on_track(at_rest, body.track)
         return body
 
-    def _stiffness(self, rules: list[MeshRule]) -> SurfaceStiffness | None:
-        if self.motion.surface is None:
+    def _stiffness(self, densities: Array | None) -> SurfaceStiffness | None:
+        """`densities` are those of all elements."""
+        if (surface := self.motion.surface) is None:
             return None
-        physics = self.physics
-        tensions = {name: tension / physics.density for name, tension in physics.tensions.items()}
-        return SurfaceStiffness(self.motion.surface, tensions, {r.name: r.faces for r in rules})
-
-    def _boundary(self, rule: MeshRule, surface: Faces) -> Boundary:
-        physics = self.physics
-        faces = self.faces[rule.name]
-        met = [
-            other
-            for other in physics.tensions
-            if faces.space.comm.any(np.isin(faces.nodes, self.faces[other].nodes).any())
-        ]
-        others = faces_under(faces.space, []) if rule.kind == "surface" else surface
-        return Boundary(
-            rule.name,
-            faces,
-            physics.viscosity,
-            physics.density,
-            physics.hydrostatics,
-            physics.holds[rule.name],
-            self.shapes.get(rule.name),
-            physics.levels.get(rule.name),
-            physics.beyond.get(rule.name),
-            self.motion.surface,
-            ContactLine(others, faces),
-            frozenset(physics.tensions[other] for other in met),
-            physics.conditions[met[0]].ambient_pressure() if met else 0.0,
-        )
+        topology = self.start.topology
+        contrasts = None
+        if densities is not None or topology.interfaces.size:
+            ratios = np.append(np.ones(len(topology.cells)) if densities is None else densities, 0)
+            sides = np.array(
+                [surface.faces.own_numbers, topology.across[surface.faces.own_numbers]]
+            )
+            contrasts = np.subtract(*ratios[sides // (2 * topology.dim)])
+        return SurfaceStiffness(surface, self.physics.tensions, self.faces, contrasts)
 
     def scalars(self, level: Mapping[str, Array]) -> dict[str, Array]:
         """The scalars among some unknowns, by the user's names."""
@@ -170,13 +171,32 @@ class Problem:
         poses = {b.pose_key: b.advance(state.time, time, levels, weights) for b in self.bodies}
         return self.motion.advance(state.geometry, state.time, time, levels, weights), poses
 
+    def _instant(
+        self, time: float, step: float, geometry: Geometry, velocity: Array, levels: Levels
+    ) -> Instant:
+        """With what the newest of the `levels` has of the viscosity, and no scalars."""
+        viscosity = self.physics.viscosity_range(levels)[0]
+        now = Instant(time, step, geometry, self.physics.density, viscosity, velocity, velocity, {})
+        now.densities = self.densities
+        if levels.get(EXTREMES):
+            now.peak_rate = float(levels[EXTREMES][0][2])
+        return now
+
+    def _unless_still(self, swirl: Array) -> Array | None:
+        return swirl if self.start.comm.any(swirl.any()) else None
+
     def instant(
         self, time: float, step: float, geometry: Geometry, level: Mapping[str, Array]
     ) -> Instant:
         """That of one level of the unknowns. `step` is the size of a full step."""
         self.place_bodies(time, level)
-        velocity = level["velocity"]
-        return Instant(time, step, geometry, *self._fluid, velocity, velocity, self.scalars(level))
+        levels = {EXTREMES: [level[EXTREMES]]} if EXTREMES in level else {}
+        now = self._instant(time, step, geometry, level["velocity"], levels)
+        now.scalars = self.scalars(level)
+        now.gas_volumes = level.get(VOLUMES)
+        if self.swirl is not None:
+            now.swirl = self._unless_still(level[SWIRL])
+        return now
 
     def present(self, state: State, step: float) -> Instant:
         now = self.instant(state.time, step, state.geometry, state.history.present)
@@ -188,24 +208,29 @@ class Problem:
     ) -> Instant:
         """The instant at the end of a step, as far as the history foretells it."""
         velocity = kernels.combine(weights.extrapolation, history["velocity"])
-        carrier = self.motion.relative_velocity(velocity, geometry, history.levels, weights)
-        scalars = {
+        now = self._instant(time, step, geometry, velocity, history.levels)
+        now.carrier = self.motion.relative_velocity(velocity, geometry, history.levels, weights)
+        now.scalars = {
             name: kernels.combine(weights.extrapolation, history[transport.key])
             for name, transport in self.transports.items()
         }
-        return Instant(time, step, geometry, *self._fluid, velocity, carrier, scalars)
+        if self.swirl is not None:
+            now.swirl = self._unless_still(kernels.combine(weights.extrapolation, history[SWIRL]))
+        if self.motion.bubbles is not None:
+            now.gas_volumes = self.motion.bubbles.volumes(history.levels, geometry)
+        return now
 
     def explicit(self, now: Instant, history: History, weights: Weights) -> Array:
         """The load: the earlier levels' share of M du/dt, and every explicit term."""
         load = kernels.combine(weights.past, history["velocity"])
-        kernels.multiply(load, now.geometry.metric.mass, 1, load)
+        kernels.multiply(load, now.mass, 1, load)
         for term in self.terms:
             term.add_load(now, load)
         return load
 
     def implicit(self, now: Instant, weights: Weights) -> Coefficients:
         """What H is made of: the new level's share of M du/dt, and every implicit term."""
-        coefficients = Coefficients(inertia=weights.inertia)
+        coefficients = Coefficients(inertia=weights.inertia, densities=self.densities)
         for term in self.terms:
             term.add_implicit(now, coefficients)
         return coefficients
@@ -235,21 +260,27 @@ class Problem:
 
     def add_implicit_surface(
         self, now: Instant, history: History, weights: Weights, system: StokesSystem
-    ) -> None:
+    ) -> Array | None:
         """Have the surface's load be that of its new position x, not of the predicted one, x*.
 
         The backward difference of x is w, and let that of x* be w*. The load then changes by
         -K (x - x*) = -K (w - w*) / b0, where K sees only the normal part of w, which is that of u.
+
+        Returns the pressures of any gas that the load then has.
         """
         if self.stiffness is None or weights.prediction is None:
-            return
+            return None if self.gas is None else self.gas.pressures(now)
         geometry = now.geometry
-        system.weight = self.stiffness.weight(geometry, self.body_force(now))
+        system.weight = self.stiffness.weight(now, self.body_force(now))
         surface = self.stiffness.matrices(geometry, system.weight).scaled(1 / weights.inertia)
         system.coefficients.surface = surface
         # Differences first, or the rounding of the positions would be a velocity.
         moves = [geometry.points - points for points in history["points"][: len(weights.past)]]
-        system.force += surface(kernels.combine(weights.past, moves))
+        predicted = kernels.combine(weights.past, moves)
+        system.force += surface(predicted)
+        if self.gas is None:
+            return None
+        return self.gas.make_implicit(now, predicted, system.coefficients, system.force)
 
     def step_limits(self, now: Instant, order: int) -> list[StepLimit]:
         limits = [term.step_limit(now, order) for term in self.terms]
@@ -259,9 +290,14 @@ class Problem:
         matrices = None if self.stiffness is None else self.stiffness.matrices
         return Switching("stokes_solve", self.start, self.constraints.at, matrices)
 
-    def stokes_solver(self, schwarz: Schwarz, geometry: Geometry) -> StokesSolver:
-        """A solver that suits the position for which `schwarz` was built."""
-        return StokesSolver(schwarz, self.constraints.at(geometry), self.constraints.open_faces)
+    def stokes_solver(self, schwarz: Schwarz | None, geometry: Geometry) -> StokesSolver:
+        """A solver that suits this position. Any `schwarz` is of that, with our densities."""
+        return StokesSolver(
+            schwarz or Schwarz(geometry, self.densities),
+            self.constraints.at(geometry),
+            self.constraints.open_faces,
+            cavities=len(self.physics.bubbles),
+        )
 
 
 def _surface_damping(physics: Physics) -> tuple[float, float]:
@@ -269,4 +305,4 @@ def _surface_damping(physics: Physics) -> tuple[float, float]:
     model = physics.relaxation
     if model is None:
         return 0.0, 0.0
-    return model.strength, model.onset * physics.viscosity
+    return model.strength, model.onset * physics.viscosities[0] * (not physics.fluids.follows_shear)

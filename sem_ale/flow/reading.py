@@ -1,19 +1,20 @@
 """Reading a state, which never changes it, nor touches the work space of a step."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from .. import basis
+from .. import _checks, basis
 from .._types import Array
 from ..errors import InputError
 from ..mesh import Mesh
 from ..motion.poses import wrench
+from ..motion.rules import faces_under
 from ..motion.surface import Surface
-from ..space.faces import faces_of
+from ..space.faces import Faces, faces_of
 from ..space.location import wrapped
 from ._elevation import Elevation
 from .bodies.state import BodyState
@@ -21,8 +22,9 @@ from .instant import Instant
 from .physics import Physics
 from .problem import Problem
 from .scalars.transport import scalar_key
-from .starting import first_pressure, with_mesh_velocity
+from .starting import first_pressures, with_mesh_velocity
 from .state import State
+from .terms.gas import PRESSURES, Bubble
 from .terms.pointwise import Pointwise
 from .terms.zone import Zone
 
@@ -33,7 +35,7 @@ class Reader:
     def __init__(self, physics: Physics, problem: Problem | None = None) -> None:
         self.physics = physics
         self._problem = problem
-        self._elevation: tuple[Surface, Elevation] | None = None
+        self._elevations: tuple[Surface | None, dict[str | None, Elevation]] = None, {}
         self._lock = threading.RLock()  # a user's function may itself read the flow
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -46,13 +48,26 @@ class Reader:
                 self._problem = Problem(self.physics, state.start)
             yield self._problem
 
-    def elevation(self, state: State, positions: Array, strict: bool) -> Array:
+    def elevation(self, state: State, positions: Array, strict: bool, name: str | None) -> Array:
         with self.problem(state) as problem:
             if (surface := problem.motion.surface) is None:
-                raise InputError("this flow has no FreeSurface, so it has no elevation")
-            if self._elevation is None or self._elevation[0] is not surface:
-                self._elevation = surface, Elevation(surface.faces, state.start)
-            return self._elevation[1](state.geometry, positions, strict=strict)
+                raise InputError(
+                    "this flow has no FreeSurface or Interface, so it has no elevation"
+                )
+            if self._elevations[0] is not surface:
+                self._elevations = surface, {}
+            known = self._elevations[1]
+            if name not in known:
+                known[name] = Elevation(self._surfaces(problem, name), state.start)
+            return known[name](state.geometry, positions, strict=strict)
+
+    def _surfaces(self, problem: Problem, name: str | None) -> Faces:
+        """That of this name; or the free surfaces, and if there are none the interfaces."""
+        if name is not None:
+            return problem.faces[_checks.choice("the surface", name, self.physics.tensions)]
+        rules = [rule for rule in problem.rules if rule.kind == "surface"]
+        free = [rule for rule in rules if not rule.is_interface]
+        return faces_under(problem.start.nodes, free or rules)
 
 
 class Reading:
@@ -64,6 +79,7 @@ class Reading:
         self.physics = reader.physics
         self._mesh: Mesh | None = None
         self._solved_pressure: Array | None = None
+        self._first_pressures: dict[str, Array] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Reading, (self.reader, self.state)
@@ -116,41 +132,85 @@ class Reading:
         return np.array([g[2, 1] - g[1, 2], g[0, 2] - g[2, 0], g[1, 0] - g[0, 1]])
 
     def _with_head(self, solved: Array, coords: Array) -> Array:
-        return solved + self.physics.hydrostatics.head(self.state.time, coords)
+        """The full pressure."""
+        physics = self.physics
+        topology = self.state.geometry.topology
+        head = physics.hydrostatics.head(self.state.time, coords)
+        if (densities := physics.fluids.densities(topology)) is not None:
+            head *= self.state.geometry.nodes.in_elements(densities[topology.elements])
+        return physics.density * (solved + head) + physics.hydrostatics.datum
+
+    def _pressures(self) -> Mapping[str, Array]:
+        """The unknowns that a state with no past has not solved for."""
+        if self.state.has_past:
+            return self.state.history.present
+        if self._first_pressures is None:
+            with self._equations() as (problem, _):
+                self._first_pressures = first_pressures(problem, self.state)
+        return self._first_pressures
 
     def _solved(self) -> Array:
-        """The pressure less its head, over the density, on the Gauss grid."""
+        """The pressure less its head and its datum, over the density, on the Gauss grid."""
         if self._solved_pressure is None:
-            history = self.state.history
+            space = self.state.history.unknowns["pressure"].space
+            solved = space.field(self._pressures()["pressure"]).copy()
             with self._equations() as (problem, _):
-                values = (
-                    history["pressure"][0]
-                    if self.state.has_past
-                    else first_pressure(problem, self.state)
-                )
                 closed_bodies = problem.constraints.closed_bodies
-            solved = history.unknowns["pressure"].space.field(values).copy()
             topology = self.state.geometry.topology
             for body in closed_bodies:
                 inside = np.zeros(solved.shape, bool)
                 inside[topology.bodies[topology.elements] == body] = True
-                full = self._with_head(solved, self.mesh.gauss_coords)
-                solved[inside] -= self.mesh.integrate(full * inside) / self.mesh.integrate(inside)
+                full = self._with_head(solved, self.mesh.gauss_coords) / self.physics.density
+                solved[inside] -= self.integral(full * inside) / self.integral(inside)
             self._solved_pressure = solved
         return self._solved_pressure
 
     def pressure(self) -> Array:
-        return self.physics.density * self._with_head(self._solved(), self.mesh.gauss_coords)
+        return self._with_head(self._solved(), self.mesh.gauss_coords)
 
     def lobatto_pressure(self) -> Array:
         # Interpolating only the solved part keeps the head exact on curved elements.
         from_gauss = self.state.geometry.nodes.reference.from_gauss
         solved = basis.tensor_apply(from_gauss, self._solved(), self.physics.dim)
-        return self.physics.density * self._with_head(solved, self.mesh.coords)
+        return self._with_head(solved, self.mesh.coords)
+
+    def bubbles(self) -> dict[str, Bubble]:
+        if not self.physics.bubbles:
+            return {}
+        with self._equations() as (problem, now):
+            assert problem.gas is not None and now.gas_volumes is not None
+            by_law = problem.gas.pressures(now)
+            is_elastic = problem.gas.stiffnesses(now) > 0
+        pressures = by_law if is_elastic.all() else self._pressures()[PRESSURES]
+        states = zip(now.gas_volumes.tolist(), np.where(is_elastic, by_law, pressures).tolist())
+        return {name: Bubble(*state) for name, state in zip(self.physics.bubbles, states)}
+
+    def viscosity(self) -> Array:
+        with self._equations() as (problem, now):
+            return problem.viscous.kinematic(now).copy()
+
+    def shear_rate(self) -> Array:
+        with self._equations() as (_, now):
+            return np.sqrt((now.strain**2).sum(axis=(0, 1)) / 2)
+
+    def integral(self, field: Any, region: str | None = None) -> Any:
+        """Over the whole solid."""
+        geometry = self.state.geometry
+        topology = geometry.topology
+        weights = geometry.weights()
+        if region is not None:
+            elements = topology.regions[_checks.choice("the region", region, topology.regions)]
+            weights = weights * geometry.nodes.in_elements(np.isin(topology.elements, elements))
+        return self.mesh.weighted_sum(field, weights)
+
+    def area_of(self, name: str) -> float:
+        geometry = self.state.geometry
+        return float(geometry.comm.sum(faces_of(geometry.nodes, name).areas(geometry).sum()))
 
     def kinetic_energy(self) -> float:
-        squares = (self.state.velocity**2).sum(axis=0)
-        return self.physics.density * self.state.geometry.integral(squares) / 2
+        (velocity,) = self.state.history.velocities(1)
+        with self._equations() as (_, now):
+            return now.density * now.integral((velocity**2).sum(axis=0)) / 2
 
     def potential_energy(self) -> float:
         with self._equations() as (problem, now):
@@ -174,31 +234,36 @@ class Reading:
         return {name: state for body, state in states.items() for name in body.names}
 
     def force_on(self, name: str) -> Array:
-        return self.state.geometry.comm.sum(self._tractions(name).sum(axis=(1, 2)))
+        force = self.state.geometry.comm.sum(self._tractions(name).sum(axis=(1, 2)))
+        return np.array([0.0, force[1]]) if self.physics.axis_radius else force
 
     def moment_on(self, name: str, about: Array) -> Any:
         geometry = self.state.geometry
-        arms = faces_of(geometry.nodes, name).coords(geometry) - about[:, None, None]
+        coords = faces_of(geometry.nodes, name).coords(geometry)
+        if geometry.axis_radius:
+            return float(geometry.comm.sum((coords[0] * self._tractions(name)[2]).sum()))
+        arms = coords - about[:, None, None]
         moment = geometry.comm.sum(wrench(arms, self._tractions(name)))[geometry.dim :]
         return moment if geometry.dim == 3 else float(moment[0])
 
     def _tractions(self, name: str) -> Array:
-        """The fluid's, times the quadrature weights, as a face field."""
+        """The fluid's, times the quadrature weights, as a face field; about an axis, of 3 rows."""
         geometry = self.state.geometry
         faces = faces_of(geometry.nodes, name)
         normals = faces.normals(geometry)
-        with self._equations() as (_, now):
-            stress = now.density * self.physics.viscous.stress(now)
-        viscous = np.einsum("ijfp,jfp->ifp", faces.of_field(stress), normals)
-        return faces.of_field(self.lobatto_pressure()) * normals - viscous
+        with self._equations() as (problem, now):
+            stress = now.density * problem.viscous.stress(now)[:, : geometry.dim]
+        tractions = -np.einsum("ijfp,jfp->ifp", faces.of_field(stress), normals)
+        tractions[: geometry.dim] += faces.of_field(self.lobatto_pressure()) * normals
+        return tractions
 
     def flux_through(self, name: str) -> float:
         geometry = self.state.geometry
         return float(faces_of(geometry.nodes, name).flux(geometry, self.state.velocity).sum())
 
-    def elevation(self, positions: Array, *, strict: bool) -> Array:
+    def elevation(self, positions: Array, *, strict: bool, of: str | None = None) -> Array:
         """Heights at positions (m, dim - 1); off the surface, an error or else NaN."""
-        return self.reader.elevation(self.state, positions, strict)
+        return self.reader.elevation(self.state, positions, strict, of)
 
     def at_points(self, points: Array, *fields: Array) -> list[Array]:
         mesh = self.mesh  # a periodic one may have drifted off the points

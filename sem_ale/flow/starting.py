@@ -10,15 +10,15 @@ from .._weights import weights_of
 from ..errors import ConvergenceError
 from ..motion.base import TOLERANCE
 from ..solvers.helmholtz import Coefficients
-from ..solvers.schwarz import Schwarz
 from ..solvers.stokes import StokesSolver
 from ..solvers.stopping import Report, Tolerance
 from ..solvers.switching import StokesSystem
 from ..space.geometry import Geometry
 from .bodies.coupling import RATE, Equations
-from .instant import Instant
+from .instant import Instant, swirl_of
 from .problem import Problem
-from .state import History, State
+from .state import SWIRL, History, State
+from .terms.gas import PRESSURES
 
 # These solves are made once, so they may as well go nearly to rounding.
 _PROJECTION = Tolerance(1e-12)
@@ -28,22 +28,30 @@ _TRIAL_SHARE = 1e-4  # of a step: the first-order error is then about that of th
 
 
 def first_state(problem: Problem, geometry: Geometry, velocity: Array) -> State:
-    """The state at t = 0, once each of the user's functions has been tried on it."""
+    """The state at t = 0, once each of the user's functions has been tried on it.
+
+    The `velocity` may have the swirl as a third row.
+    """
     step = problem.physics.time_scale
     values = {
         "points": geometry.points,
-        "velocity": velocity,
+        "velocity": velocity[: geometry.dim],
         "pressure": problem.unknowns["pressure"].space.values(np.zeros(geometry.nodes.gauss_shape)),
-        "volumes": geometry.body_volumes(),
+        "volumes": geometry.compartment_volumes(),
     }
+    if problem.swirl is not None:
+        values[SWIRL] = swirl_of(velocity)
+    if problem.gas is not None:
+        values |= problem.gas.first
     for transport in problem.transports.values():
         values |= transport.first(geometry)
     for body in problem.bodies:
         values |= body.first
     now = problem.instant(0.0, step, geometry, values)
-    values["velocity"] = projected(
-        problem, now, lambda: problem.stokes_solver(Schwarz(geometry), geometry)
-    )
+    values["velocity"] = projected(problem, now, lambda: problem.stokes_solver(None, geometry))
+    if problem.swirl is not None:
+        problem.swirl.impose(now, values[SWIRL])
+    values |= problem.viscous.extremes(problem.instant(0.0, step, geometry, values))
     history = History.starting(problem.unknowns, values)
     points = geometry.points
     state = State(0.0, history, geometry, problem.start, points, points, points)
@@ -51,11 +59,13 @@ def first_state(problem: Problem, geometry: Geometry, velocity: Array) -> State:
     weights = weights_of((step,), 1)
     problem.explicit(now, history, weights)
     problem.implicit(now, weights)
+    if problem.swirl is not None:
+        problem.swirl.load(now, history, weights, problem.terms)
     for transport in problem.transports.values():
         transport.system(now, history, weights, transport.last_mean(history))
     if problem.coupling is None:
         return state
-    rate = _euler_step(problem, state, _TRIAL_SHARE * step, _ROUGH)[1][RATE]
+    rate = _euler_step(problem, state, _TRIAL_SHARE * step, _ROUGH)[RATE]
     return replace(state, history=history.completed({RATE: rate}))
 
 
@@ -68,16 +78,19 @@ def projected(problem: Problem, now: Instant, get_solver: Callable[[], StokesSol
         return velocity
     solver = get_solver()
     solution = solver.vector(velocity)
-    load = now.velocity * geometry.metric.mass
+    load = now.velocity * now.mass
+    coefficients = Coefficients(inertia=1.0, densities=now.densities)
+    if problem.gas is not None:
+        problem.gas.add_implicit(now, coefficients)
     constraints = problem.constraints.at(geometry)
     report = solver.solve(
         geometry,
         constraints,
-        Coefficients(inertia=1.0),
+        coefficients,
         load,
         solution,
         _PROJECTION,
-        single_pass=True,
+        single_pass=problem.gas is None,
     )
     if not report.converged:
         raise ConvergenceError(
@@ -100,16 +113,15 @@ def with_mesh_velocity(
     return replace(state, history=state.history.completed(solution.values))
 
 
-def first_pressure(problem: Problem, state: State) -> Array:
-    """The pressure that gives the fluid its present acceleration: that of a tiny Euler step."""
-    size = _TRIAL_SHARE * problem.physics.time_scale
-    return _euler_step(problem, state, size, _FIRST_PRESSURE)[0]
+def first_pressures(problem: Problem, state: State) -> dict[str, Array]:
+    """Those that give the fluid its present acceleration, of it and of any gas."""
+    return _euler_step(problem, state, _TRIAL_SHARE * problem.physics.time_scale, _FIRST_PRESSURE)
 
 
 def _euler_step(
     problem: Problem, state: State, size: float, tolerance: Tolerance
-) -> tuple[Array, dict[str, Array]]:
-    """The pressure after it, and the unknowns of the bodies' coupling."""
+) -> dict[str, Array]:
+    """The pressures after it, and the unknowns of the bodies' coupling."""
     step = problem.physics.time_scale
     time = state.time + size
     weights = weights_of((size,), 1)
@@ -117,7 +129,7 @@ def _euler_step(
     history = state.history
     geometry = problem.advance(state, time, weights)[0].geometry
     now = problem.extrapolated(time, step, geometry, history, weights)
-    solver = problem.stokes_solver(Schwarz(state.geometry), state.geometry)
+    solver = problem.stokes_solver(None, state.geometry)
     solution = solver.vector(state.velocity, history["pressure"][0])
     problem.constraints.impose(now, solver.velocity(solution))
     load = problem.explicit(now, history, weights)
@@ -140,4 +152,7 @@ def _euler_step(
             f"At t = {state.time:.6g} the pressure could not be found; the worst shape is "
             f"{geometry.worst_shape()}. Try a better mesh."
         )
-    return solver.pressure(solution), values
+    if problem.gas is not None:
+        excess = now.density * solver.cavity_pressures(solution)
+        values[PRESSURES] = problem.gas.pressures(now) + excess
+    return values | {"pressure": solver.pressure(solution)}

@@ -4,9 +4,11 @@ So a failed step loses nothing, and any thread may read a state while another st
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from .._types import Array
 from .._weights import Method
@@ -16,6 +18,7 @@ from ..space.unknowns import Unknown
 
 # The positions of the nodes that a state holds beside its history and its start.
 POSITIONS = ("design", "baseline", "preconditioned")
+SWIRL = "swirl"  # an unknown of every axisymmetric flow
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,13 @@ class History:
     @property
     def present(self) -> dict[str, Array]:
         return {name: values[0] for name, values in self.levels.items() if values}
+
+    def velocities(self, count: int) -> Sequence[Array]:
+        """The newest levels, with any swirl as a third component."""
+        levels = self["velocity"][:count]
+        if SWIRL not in self.levels:
+            return levels
+        return [np.vstack(parts) for parts in zip(levels, self[SWIRL])]
 
     def completed(self, values: Mapping[str, Array]) -> "History":
         """A history of one level, with these values too."""
@@ -158,9 +168,13 @@ class State:
         return len(self.history.steps) > 1
 
     @property
+    def volume(self) -> float:
+        return sum(self.history["volumes"][0].tolist())
+
+    @property
     def size(self) -> float:
         """The side of a cube of the fluid's volume."""
-        return sum(self.history["volumes"][0].tolist()) ** (1 / self.geometry.dim)
+        return self.volume ** (1 / self.geometry.solid_dim)
 
     def controlled(self, **changes: Any) -> "State":
         return replace(self, control=replace(self.control, **changes))

@@ -13,34 +13,46 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._types import Array, Ints
+from .._types import Array
 from ..motion.surface import Surface
 from ..space.face_matrices import FaceMatrices
-from ..space.faces import unit
+from ..space.faces import Faces, unit
 from ..space.geometry import Geometry
+from .instant import Instant
+from .properties import Property
 
 _LEAST_REACH = 0.02  # of a direction along the normal; below it, the node can hardly follow anyway
 
 
 class SurfaceStiffness:
-    """`tensions`, over the density, and `faces` are those of each free surface, by name."""
+    """`tensions` and `faces` are those of each surface, by name.
+
+    `contrasts` has, for each of the surface's faces, its relative density less that beyond it.
+    """
 
     def __init__(
-        self, surface: Surface, tensions: Mapping[str, float], faces: Mapping[str, Ints]
+        self,
+        surface: Surface,
+        tensions: Mapping[str, Property],
+        faces: Mapping[str, Faces],
+        contrasts: Array | None,
     ) -> None:
         self.surface = surface
-        self.most_tension = max(tensions.values())
-        self._tensions = np.zeros((surface.faces.element.size, 1, 1))
-        for name, tension in tensions.items():
-            self._tensions[surface.faces.among(faces[name])] = tension
+        self._tensions = [(law, faces[name].nodes) for name, law in tensions.items() if law.given]
+        self._contrasts = 1.0 if contrasts is None else surface.faces.node_means(contrasts)
 
-    def weight(self, geometry: Geometry, body_force: Array) -> Array:
-        """As a node vector, from a load. Where it pulls outwards, it is left explicit."""
+    def weight(self, now: Instant, body_force: Array) -> Array:
+        """Two node vectors: the weight, from a load; and the tension over the density.
+
+        Where the load pulls outwards, it is left explicit.
+        """
         at = self.surface.faces.nodes
-        direction, _ = self._outward(geometry)
-        against = -(direction * body_force[:, at]).sum(axis=0)
-        weight = np.zeros(geometry.nodes.count)
-        weight[at] = np.maximum(against, 0) / geometry.metric.mass[at]
+        direction, _ = self._outward(now.geometry)
+        against = -(direction * body_force[:, at]).sum(axis=0) * self._contrasts
+        weight = np.zeros((2, now.geometry.nodes.count))
+        weight[0, at] = np.maximum(against, 0) / now.mass[at]
+        for law, nodes in self._tensions:
+            weight[1, nodes] = np.maximum(weight[1, nodes], law.at(now, nodes) / now.density)
         return weight
 
     def _outward(self, geometry: Geometry) -> tuple[Array, Array]:
@@ -61,21 +73,30 @@ class SurfaceStiffness:
             for vectors in self._outward(geometry)
         )
         areas = faces.areas(geometry)
-        diagonal = weight[faces.index] * areas
+        weights, tensions = weight[:, faces.index]
+        diagonal = weights * areas
         matrices = np.zeros((*areas.shape, areas.shape[1]))
-        if self.most_tension:
-            matrices = faces.laplacians(geometry, np.einsum("ifp,ifq->fpq", own_normals, direction))
-            diagonal += self._tensions[..., 0] * self._at_walls(geometry, direction, matrices)
-            matrices *= self._tensions
+        if self._tensions:
+            couplings = np.einsum("ifp,ifq->fpq", own_normals, direction)
+            matrices = faces.laplacians(geometry, couplings, tensions)
+            diagonal += np.sqrt(tensions) * self._at_walls(geometry, direction, matrices)
         np.einsum("fpp->fp", matrices)[...] += diagonal
+        if surface.poles is not None:
+            levelling = surface.poles.levelling
+            matrices = levelling.swapaxes(1, 2) @ matrices @ levelling
         return FaceMatrices(faces, np.ascontiguousarray(lift.transpose(1, 2, 0)), matrices)
 
     def _at_walls(self, geometry: Geometry, direction: Array, laplacians: Array) -> Array | float:
-        """The size of the one curvature term that may stiffen: curvature cot(contact angle)."""
+        """The size of the one curvature term that may stiffen: curvature cot(contact angle).
+
+        Through the `laplacians`, it has the root of the tension as a factor.
+        """
         surface = self.surface
         faces = surface.faces
         turned = np.zeros(faces.nodes.size, bool)
         turned[surface.contact] = ~surface.vertical[surface.contact]
+        if surface.poles is not None:
+            turned &= ~surface.poles.marked
         if not turned.any():
             return 0.0
         areas = faces.areas(geometry)

@@ -15,7 +15,6 @@ import numpy as np
 
 from .._types import Array
 from .._weights import weights_of
-from ..solvers.schwarz import Schwarz
 from ..solvers.stopping import Tolerance
 from ..solvers.switching import StokesSystem
 from .instant import Instant
@@ -42,12 +41,25 @@ class Waves:
         self._now = now
         self._alternating = _ALTERNATING[order]
         geometry = now.geometry
-        weight = stiffness.weight(geometry, problem.body_force(now))
-        self._stiffness = stiffness.matrices(geometry, weight)
-        self._tension = stiffness.most_tension
+        weight = stiffness.weight(now, problem.body_force(now))
+        self._surface = stiffness.matrices(geometry, weight)
         self._weight = weight
-        squares = self._stiffness.row_sums() / geometry.metric.mass[stiffness.surface.faces.nodes]
-        self.bound = _SAFETY * self._limit(geometry.comm.max(squares.max(initial=0)), 1.0, 0.0)
+        squares = self._surface.row_sums() / now.mass[stiffness.surface.faces.nodes]
+        square = geometry.comm.max(squares.max(initial=0))
+        self._gas = None
+        if problem.gas is not None:
+            self._gas = cavities, springs = problem.gas.all_of(now), problem.gas.stiffnesses(now)
+            shares = (cavities.normals**2).sum(axis=1) / now.mass[cavities.faces.nodes]
+            square += (springs * geometry.comm.sum(shares @ cavities.faces.owned)).max()
+        self.bound = _SAFETY * self._limit(square, 1.0, 0.0)
+
+    def _stiffness(self, shape: Array) -> Array:
+        """K times a node vector, with that of any gas."""
+        force = self._surface(shape)
+        if self._gas is not None:
+            cavities, springs = self._gas
+            cavities.add_push(springs * cavities.fluxes(shape), force)
+        return force
 
     def _limit(self, stiffness: float, mass: float, damping: float) -> float:
         if not stiffness > 0:
@@ -59,19 +71,17 @@ class Waves:
         """Roughly how fast a wave as long as the domain swings or creeps."""
         geometry = self._now.geometry
         k = math.pi / geometry.diameter()
-        area = geometry.comm.sum(self._stiffness.faces.areas(geometry).sum())
+        area = geometry.comm.sum(self._surface.faces.areas(geometry).sum())
         depth = geometry.body_volumes().sum() / area
-        weight = geometry.comm.max(self._weight.max())
-        frequency = math.sqrt((weight + self._tension * k * k) * k * math.tanh(k * depth))
-        return frequency and frequency**2 / (
-            frequency + 2 * self._problem.physics.viscosity * k * k
-        )
+        weight, tension = geometry.comm.max(self._weight.max(axis=1))
+        frequency = math.sqrt((weight + tension * k * k) * k * math.tanh(k * depth))
+        return frequency and frequency**2 / (frequency + 2 * self._now.viscosity * k * k)
 
     def stable_step(self) -> float:
         if self.bound == math.inf:
             return math.inf
         geometry = self._now.geometry
-        self._solver = self._problem.stokes_solver(Schwarz(geometry), geometry)
+        self._solver = self._problem.stokes_solver(None, geometry)
         self._switching = self._problem.switching()
         self._recalled: dict[str, Array] = {}
         step = self.bound / _SAFETY
@@ -79,7 +89,7 @@ class Waves:
         for _ in range(_ROUNDS):
             inertia = self._alternating / step
             wave, load = self._worst(wave, inertia)
-            mass = self._dot(wave * geometry.metric.mass, wave)
+            mass = self._dot(wave * self._now.mass, wave)
             damping = max(self._dot(load, wave) - inertia * mass, 0)
             before = step
             step = self._limit(self._dot(self._stiffness(wave), wave), mass, damping)

@@ -13,8 +13,8 @@ from .._types import Array, FilePath
 from ..errors import InputError
 from ..flow import Flow
 from ._growing import GrowingFile
-from ._vtk import attribute, document, write_vtk
-from .fields import Field, field_of, known
+from ._vtk import attribute, checked_turn, document, write_vtk
+from .fields import Field, field_of, known, whole_velocity
 from .files import contents, remove
 from .output import FileOutput, Run, Stored
 
@@ -30,9 +30,10 @@ def _named_fields(fields: Any) -> dict[str, Field]:
 class VTKWriter(FileOutput):
     """A ParaView time series: `path` (.pvd) and, beside it, frames that also open alone.
 
-    `fields` lists names ("velocity", "pressure", "vorticity", "speed", "mesh_velocity", or that of
-    a scalar), or maps names of your own to functions of the flow. The default is the velocity, the
-    pressure and every scalar.
+    `fields` lists names ("velocity", "pressure", "vorticity", "speed", "mesh_velocity", "swirl",
+    "viscosity", "shear_rate", "region", or that of a scalar), or maps names of your own to
+    functions of the flow. The default is the velocity, the pressure, every scalar, and whichever of
+    the swirl, a varying viscosity and the regions the flow has. `revolve` is as for `write_vtk`.
     """
 
     def __init__(
@@ -41,8 +42,10 @@ class VTKWriter(FileOutput):
         fields: Sequence[str] | Mapping[str, Field] | None = None,
         *,
         overwrite: bool = False,
+        revolve: bool | float = False,
     ) -> None:
         super().__init__(as_path(path), overwrite)
+        self._revolve = checked_turn(revolve) or False
         self._chosen = None if fields is None else _named_fields(fields)
         self._frames: list[tuple[float, float]] = []  # the time, and whether it has pieces
 
@@ -51,10 +54,18 @@ class VTKWriter(FileOutput):
 
     def _fields(self, flow: Flow) -> dict[str, Field]:
         if self._chosen is None:
-            return _named_fields(["velocity", "pressure", *flow.physics.scalars])
+            physics = flow.physics
+            has = {
+                "swirl": flow.axisymmetric,
+                "viscosity": physics.fluids.viscosity_varies,
+                "region": physics.sides,
+            }
+            return _named_fields(["velocity", "pressure", *physics.scalars, *filter(has.get, has)])
         return self._chosen
 
     def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
+        if self._revolve and not flow.axisymmetric:
+            raise InputError("only an axisymmetric flow can be revolved")
         for field in self._fields(flow).values():
             known(flow, field)
         super().on_attach(flow, restored_from)
@@ -65,8 +76,12 @@ class VTKWriter(FileOutput):
         self.open(flow)
         if self._frames and flow.time <= self._frames[-1][0]:
             return
-        fields = {name: field_of(flow, field) for name, field in self._fields(flow).items()}
-        write_vtk(self._frame(len(self._frames), ".vtu"), flow.mesh, fields, flow.time)
+        fields = {
+            name: field_of(flow, whole_velocity if self._revolve and field == "velocity" else field)
+            for name, field in self._fields(flow).items()
+        }
+        frame = self._frame(len(self._frames), ".vtu")
+        write_vtk(frame, flow.mesh, fields, flow.time, revolve=self._revolve)
         self._frames.append((flow.time, comm.size > 1))
         comm.on_first(lambda: self._index.update(len(self._frames), self._entries))
 

@@ -11,7 +11,8 @@ from .. import _checks
 from .._types import Array, FilePath
 from .._warnings import warn
 from ..errors import InputError
-from ..flow import Flow, Scalar
+from ..flow import Bubble, Flow, Scalar
+from ..flow.state import SWIRL
 from ._series import Series
 from .output import Stored
 
@@ -63,7 +64,7 @@ class _AtPoints(Series):
 class Gauges(_AtPoints):
     """The surface elevation at `positions`: x in 2D and (x, y) in 3D, as a list or a dict by name.
 
-    A gauge that the surface has left records NaN.
+    A gauge that the surface has left records NaN. `of` is as for `Flow.elevation`.
     """
 
     def __init__(
@@ -72,26 +73,30 @@ class Gauges(_AtPoints):
         path: FilePath | None = None,
         *,
         overwrite: bool = False,
+        of: str | None = None,
     ) -> None:
         super().__init__(_named_points(positions, "gauge"), path, overwrite)
+        self._of = of
         self._name_quantities(self._labels)
 
     def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
         if self._points.shape[1] != flow.mesh.dim - 1:
             raise InputError("a gauge is at x in 2D, and at (x, y) in 3D")
         surface = flow.reading.surface
-        flow.reading.elevation(self._points, strict=surface is None or surface.columnar)
+        flow.reading.elevation(
+            self._points, strict=surface is None or surface.columnar, of=self._of
+        )
         super().on_attach(flow, restored_from)
 
     def _measure(self, flow: Flow) -> Sequence[Any]:
-        return flow.reading.elevation(self._points, strict=False).tolist()
+        return flow.reading.elevation(self._points, strict=False, of=self._of).tolist()
 
 
 class Probes(_AtPoints):
     """The velocity, pressure and scalars at `points`, given as a list or a dict by name.
 
     Each has the quantities ``name_velocity``, ``name_pressure`` and, for a scalar T, ``name_T``.
-    They are NaN while it is dry.
+    An axisymmetric flow adds ``name_swirl``. They are NaN while it is dry.
     """
 
     def __init__(
@@ -109,7 +114,7 @@ class Probes(_AtPoints):
         self._name_quantities([f"{probe}_{part}" for probe in self._labels for part in parts])
 
     def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
-        self._name_parts(flow.physics.scalars)
+        self._name_parts([*flow.physics.scalars, *["swirl"] * flow.axisymmetric])
         found = flow.mesh.locate(self._points).found
         if not (flow.reading.mesh_moves or found.all()):
             raise InputError(
@@ -123,6 +128,7 @@ class Probes(_AtPoints):
             reading.field("velocity"),
             reading.lobatto_pressure(),
             *reading.scalars().values(),
+            *([reading.field(SWIRL)] if flow.axisymmetric else []),
         ]
         parts = [values.T for values in reading.at_points(self._points, *fields)]
         return [part for at_probe in zip(*parts) for part in at_probe]
@@ -132,6 +138,7 @@ class Diagnostics(Series):
     """The volume, the three energies, the dissipation and, as ``force_name``, each of `forces`.
 
     A scalar T adds its integral, ``total_T``, and ``flux_T_name`` for each boundary that it lists.
+    Several fluids add ``volume_region``; a bubble, ``gas_volume_name`` and ``gas_pressure_name``.
     """
 
     def __init__(
@@ -143,32 +150,36 @@ class Diagnostics(Series):
             dict.fromkeys([forces] if isinstance(forces, str) else map(str, forces))
         )
         super().__init__({}, path, overwrite=overwrite)
-        self._name_columns({})
+        self._name_columns({}, [])
 
-    def _name_columns(self, scalars: Mapping[str, Scalar]) -> None:
+    def _name_columns(self, scalars: Mapping[str, Scalar], last: list[str]) -> None:
         names = [*_DIAGNOSTICS, *(f"force_{name}" for name in self._forces)]
         for name, scalar in scalars.items():
             names += [
                 f"total_{name}",
                 *(f"flux_{name}_{boundary}" for boundary in scalar.boundaries),
             ]
-        self._name_quantities(names)
+        self._name_quantities(names + last)
 
     def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
         for name in self._forces:
             _checks.choice("the boundary", name, flow.mesh.boundary_names)
-        self._name_columns(flow.physics.scalars)
+        self._regions = flow.mesh.region_names if flow.physics.sides else ()
+        last = [f"volume_{region}" for region in self._regions]
+        last += [f"gas_{part}_{name}" for name in flow.physics.bubbles for part in Bubble._fields]
+        self._name_columns(flow.physics.scalars, last)
         super().on_attach(flow, restored_from)
 
     def _measure(self, flow: Flow) -> Sequence[Any]:
         energies = [getattr(flow, name) for name in _DIAGNOSTICS[1:]]
-        values = [flow.mesh.volume, *energies, *map(flow.force_on, self._forces)]
+        values = [flow.volume, *energies, *map(flow.force_on, self._forces)]
         for name, field in flow.scalars.items():
-            values.append(flow.mesh.integrate(field))
+            values.append(flow.integrate(field))
             values += [
                 flow.scalar_flux(name, side) for side in flow.physics.scalars[name].boundaries
             ]
-        return values
+        values += [flow.integrate(1, region) for region in self._regions]
+        return values + [part for bubble in flow.bubbles.values() for part in bubble]
 
 
 class BodyMotion(Series):

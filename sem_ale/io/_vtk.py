@@ -1,5 +1,6 @@
 """ParaView files, with one high-order Lagrange cell for each element."""
 
+import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,6 +19,9 @@ from ..mesh.reading.vtk import lagrange_order
 from .files import write_atomically
 
 _CELL_TYPES = {2: 70, 3: 72}
+# A cell of this order follows so much of a circle as well as a picture can show.
+_WIDEST_SECTOR = math.pi / 4
+_SMOOTH_ORDER = 4
 _TYPE_NAMES = {"f": "Float64", "i": "Int64", "u": "UInt8"}
 
 
@@ -33,19 +37,49 @@ def attribute(text: str) -> str:
     return quoteattr(re.sub(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]", "?", text))
 
 
-def _point_values(mesh: Mesh, field: ArrayLike) -> Array:
+def _point_values(mesh: Mesh, field: ArrayLike, angles: Array | None) -> Array:
     """(points, components) on the evenly spaced nodes of VTK's cells."""
     dim = mesh.dim
     nodes = mesh.geometry.nodes.reference.nodes
     even = basis.interpolation_matrix(nodes, np.linspace(-1, 1, nodes.size))
     values = basis.tensor_apply(even, mesh.lobatto_field(field), dim)
+    if angles is not None:
+        values = _revolved(values, angles)
+        dim = 3
     lead = values.shape[: -dim - 1]
-    values = values.reshape(-1, *mesh.geometry.nodes.index.shape)[
-        ..., lagrange_order(dim, nodes.size)
-    ]
+    values = values.reshape(math.prod(lead), -1, nodes.size**dim)
+    values = values[..., lagrange_order(dim, nodes.size)]
     if lead == (2,):  # ParaView treats only three components as a vector
         values = np.concatenate([values, 0 * values[:1]])
     return values.reshape(len(values), -1).T
+
+
+def checked_turn(revolve: Any) -> float:
+    """The angle through which to revolve."""
+    if isinstance(revolve, bool):
+        return 2 * math.pi * revolve
+    if not 0 < _checks.number("revolve", revolve) <= 2 * math.pi:
+        raise InputError(f"revolve must be True, or an angle up to 2 pi, not {revolve}")
+    return float(revolve)
+
+
+def _sectors(mesh: Mesh, turn: float) -> Array:
+    """(sectors, n): the angles of their nodes."""
+    if mesh.dim != 2:
+        raise InputError("only a 2D mesh can be revolved")
+    count = math.ceil(turn / _WIDEST_SECTOR * max(_SMOOTH_ORDER / mesh.order, 1) - 1e-9)
+    return turn / count * (np.arange(count)[:, None] + np.linspace(0, 1, mesh.order + 1))
+
+
+def _revolved(values: Array, angles: Array) -> Array:
+    """A 2D field on the cells (r, angle, z) of each sector. A vector is (r, z[, swirl])."""
+    angles = angles[:, None, :, None]
+    solid = values[..., None, :, None, :] + 0 * angles
+    if values.shape[:-3] in ((2,), (3,)):
+        radial, axial, *rest = solid
+        across = (radial + 1j * sum(rest)) * np.exp(1j * angles)
+        solid = np.array([across.real, across.imag, axial])
+    return solid.reshape(*solid.shape[:-5], -1, *solid.shape[-3:])
 
 
 def _declared(name: str, values: Any) -> str:
@@ -69,10 +103,16 @@ def _appended(arrays: list[tuple[str, Any]]) -> tuple[list[str], list[Any]]:
 
 
 def write_vtk(
-    path: FilePath, mesh: Mesh, fields: Mapping[str, ArrayLike] | None = None, time: float = 0.0
+    path: FilePath,
+    mesh: Mesh,
+    fields: Mapping[str, ArrayLike] | None = None,
+    time: float = 0.0,
+    *,
+    revolve: bool | float = False,
 ) -> Path:
     """Write a mesh and fields on it as a .vtu file, or on several ranks a .pvtu and its pieces.
 
+    `revolve` turns a mesh of (r, z) about its axis: all the way, or through an angle in radians.
     Returns the file to open.
     """
     comm = _checks.instance("mesh", mesh, Mesh).geometry.nodes.comm
@@ -81,13 +121,16 @@ def write_vtk(
     given = {} if fields is None else fields
     if not isinstance(given, Mapping):
         raise InputError(f"fields must be a dict, as {{'name': field}}, not {_checks.brief(given)}")
-    data = {str(name): _point_values(mesh, field) for name, field in given.items()}
-    points = _point_values(mesh, mesh.coords)
-    (cells, per_cell) = mesh.geometry.nodes.index.shape
+    angles = _sectors(mesh, turn) if (turn := checked_turn(revolve)) else None
+    data = {str(name): _point_values(mesh, field, angles) for name, field in given.items()}
+    points = _point_values(mesh, mesh.coords, angles)
+    dim = mesh.dim if angles is None else 3
+    per_cell = (mesh.order + 1) ** dim
+    cells = len(points) // per_cell
     cell_arrays = {
         "connectivity": np.arange(len(points), dtype=np.int64),
         "offsets": per_cell * np.arange(1, cells + 1, dtype=np.int64),
-        "types": np.full(cells, _CELL_TYPES[mesh.dim], np.uint8),
+        "types": np.full(cells, _CELL_TYPES[dim], np.uint8),
     }
     tags, blobs = _appended([("Points", points), *cell_arrays.items(), *data.items()])
     stamp = (

@@ -61,6 +61,8 @@ def save(
         "time": state.time,
         "order": nodes.order,
         "boundary_names": list(topology.boundaries),
+        "region_names": list(topology.regions),
+        "pressure_datum": physics.hydrostatics.datum,
         "physics": summary(physics, state.geometry, state.time),
         "began_on": fingerprint(physics.first_mesh),
         "courant_rate": state.courant_rate,
@@ -93,6 +95,8 @@ def save(
         put("mesh/periodic", topology.periodic)
         for k, faces in enumerate(topology.boundaries.values()):
             put(f"mesh/boundaries/{k}", faces)
+        for k, elements in enumerate(topology.regions.values()):
+            put(f"mesh/regions/{k}", elements)
         if state.geometry.shift is not None:
             put("mesh/shift", vectors(nodes).whole(state.geometry.shift[0]))
         put_field("mesh/start", vectors(nodes), state.start.points)
@@ -172,7 +176,7 @@ def load(file: Path, physics: Physics) -> Checkpoint:
 
 def _state(layout: Layout, physics: Physics) -> State:
     header = layout.header
-    start = _start(layout, physics.dim)
+    start = _start(layout, physics.dim).revolved(physics.axis_radius)
     require_same_case(header["physics"], physics)
     start.moved(start.points).require_valid()
     problem = Problem(physics, start)
@@ -187,6 +191,9 @@ def _state(layout: Layout, physics: Physics) -> State:
         and len(levels["mesh_velocity"]) < len(steps[:SCHEME_DEPTH])
     ):
         raise InputError("it belongs to another case, whose mesh did not move")
+    if shift := (float(header.get("pressure_datum", 0)) - physics.hydrostatics.datum):
+        ones = problem.unknowns["pressure"].space.values(np.ones(start.nodes.gauss_shape))
+        levels["pressure"] = tuple(p + shift / physics.density * ones for p in levels["pressure"])
     space = vectors(start.nodes)
     design, baseline, preconditioned = (
         space.values(_part(space, layout.array(f"mesh/{name}"), name)) for name in POSITIONS
@@ -218,7 +225,9 @@ def _start(layout: Layout, dim: int) -> Geometry:
     names = layout.header["boundary_names"]
     boundaries = {name: layout.array(f"mesh/boundaries/{k}") for k, name in enumerate(names)}
     order = check_size(len(cells), layout.header["order"], dim)
-    space = vectors(Nodes(Topology(cells, boundaries, periodic), order))
+    names = layout.header.get("region_names", [])
+    regions = {name: layout.array(f"mesh/regions/{k}") for k, name in enumerate(names)}
+    space = vectors(Nodes(Topology(cells, boundaries, periodic, regions=regions), order))
     shift = _part(space, layout.array("mesh/shift"), "shift") if periodic.size else None
     points = space.values(_part(space, layout.array("mesh/start"), "start"))
     return Geometry.shifted(space.nodes, points, shift)

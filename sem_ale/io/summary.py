@@ -4,7 +4,8 @@ A checkpoint holds no functions. It holds their values at a few times and places
 """
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -15,6 +16,7 @@ from .._warnings import warn
 from ..errors import InputError
 from ..flow import WaveZone
 from ..flow.physics import Physics
+from ..flow.properties import Law, varies
 from ..space.faces import faces_of
 from ..space.geometry import Geometry
 
@@ -24,6 +26,7 @@ _TIMES = (
     1.0,
 )  # shares of the run so far, which no forcing is likely to keep time with
 _PLACES = 3
+_ARGUMENTS = [0.382, 2.786, 293.0]  # of a law
 _SAME = 1e-9
 _UNKNOWN = "?"
 
@@ -37,6 +40,10 @@ def summary(physics: Physics, geometry: Geometry, time: float) -> dict[str, Any]
     return _basics(physics) | samples | {"values": dict(_Sampler(samples).values(physics))}
 
 
+def _of_law(law: Law, time: float, arguments: Array) -> Any:
+    return law.values(arguments, 1.0)
+
+
 def _term_name(term: Any) -> str:
     if isinstance(term, WaveZone):
         return repr(term)
@@ -48,15 +55,24 @@ def _some(coords: Array) -> list[list[float]]:
     return flat[:, np.linspace(0, flat.shape[1] - 1, _PLACES + 2, dtype=int)[1:-1]].tolist()
 
 
+def _in_words(given: Any) -> Any:
+    """A property of the fluids. What varies is compared by its values."""
+    if isinstance(given, Mapping):
+        return {region: _in_words(value) for region, value in given.items()}
+    return "variable" if varies(given) else float(given)
+
+
 def _basics(physics: Physics) -> dict[str, Any]:
     kinds = {name: type(condition).__name__ for name, condition in physics.conditions.items()}
     scalars = {
         name: {"diffusivity": scalar.diffusivity, "expansion": scalar.expansion}
         for name, scalar in physics.scalars.items()
     }
+    kinds |= {name: f"{kinds[name]} with Gas" for name in physics.bubbles}
     return {
-        "viscosity": physics.viscosity,
-        "density": physics.density,
+        "viscosity": _in_words(physics.given["viscosity"]),
+        "density": _in_words(physics.given["density"]),
+        "axisymmetric": bool(physics.axis_radius),
         "boundaries": kinds,
         "scalars": scalars,
     }
@@ -64,6 +80,9 @@ def _basics(physics: Physics) -> dict[str, Any]:
 
 def require_same_case(stored: dict[str, Any], physics: Physics) -> None:
     ours = _basics(physics)
+    if stored.get("axisymmetric", False) != ours["axisymmetric"]:
+        kind = "is not" if ours["axisymmetric"] else "is"
+        raise InputError(f"it belongs to another case, which {kind} axisymmetric")
     if stored["boundaries"] != ours["boundaries"]:
         raise InputError(f"it belongs to another case, with the boundaries {stored['boundaries']}")
     if set(stored["scalars"]) != set(ours["scalars"]):
@@ -72,7 +91,7 @@ def require_same_case(stored: dict[str, Any], physics: Physics) -> None:
 
 def report_changes(stored: dict[str, Any], physics: Physics) -> None:
     for name, value in _basics(physics).items():
-        if stored[name] != value:
+        if stored.get(name, value) != value:
             warn(f"The checkpoint had {name} {stored[name]}; now it is {value}.")
     if "values" not in stored:  # format version 1 has no more
         return
@@ -121,6 +140,9 @@ class _Sampler:
         for name in ("gravity", "rotation"):
             yield from self._of(name, given[name], [])
         yield from self._of("force", given["force"], self._inside)
+        for fluid in physics.fluids.each.values():
+            if varies(fluid.viscosity.given):
+                yield from self._of(fluid.viscosity.label, fluid.viscosity.given, self._inside)
         yield "terms", ", ".join(map(_term_name, given["terms"])) or None
         for name in ("relaxation", "eddy_viscosity"):
             yield name, None if (model := getattr(physics, name)) is None else repr(model)
@@ -150,6 +172,10 @@ class _Sampler:
         if value is None or isinstance(value, str | bool):
             yield label, value
             return
+        if isinstance(value, Law):
+            label = f"{label}, by {value.name!r},"
+            places = [_ARGUMENTS]
+            value = partial(_of_law, value)
         try:
             yield label, [self._at(value, time, np.array(places)) for time in self._times]
         except Exception:  # the user's function may be what ended the run that is being saved

@@ -61,7 +61,7 @@ def surface_trouble(problem: Problem, state: State, *, surely: bool = False) -> 
     pinned = faces.nodes[surface.pinned & troubled]
     for rule in problem.rules:
         line = problem.boundaries[rule.name].line
-        if rule.kind == "surface" or not line.exists:
+        if rule.kind == "surface" or rule.is_axis or not line.exists:
             continue
         rolled = line.angles(geometry) > np.maximum(_ROLLED, line.angles(design) + _TURNED)
         if not rule.pins_surface and comm.any((rolled & near[line.nodes]).any()):
@@ -83,7 +83,7 @@ def surface_trouble(problem: Problem, state: State, *, surely: bool = False) -> 
             "FreeSurface(motion='normal') follows it until it touches itself."
         )
     if comm.any((geometry.summary[VOLUME] < _SQUEEZED * design.summary[VOLUME])[worst].any()) or (
-        state.size**geometry.dim < _DRAINED * design.body_volumes().sum()
+        state.volume < _DRAINED * design.body_volumes().sum()
     ):
         return (
             "The fluid there is thinning to nothing, as when a bed dries or a neck pinches off; or "

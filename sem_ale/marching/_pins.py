@@ -21,6 +21,7 @@ def watched(problem: Problem, state: State) -> State:
         return state
     geometry = state.geometry
     physics = problem.physics
+    viscosity = physics.viscosity_range(state.history.levels)[0]
     for rule in problem.rules:
         boundary = problem.boundaries[rule.name]
         line = boundary.line
@@ -30,8 +31,8 @@ def watched(problem: Problem, state: State) -> State:
             abs(state.velocity[:, line.on_surface.faces.nodes]).max(initial=0)
         )
         gap = line.whole(line.sizes(geometry, line.on_surface)).max() / geometry.nodes.order
-        tension = max(boundary.tensions) / physics.density
-        if speed * gap < _REYNOLDS * physics.viscosity or speed**2 * gap < _WEBER * tension:
+        tension = boundary.tension / physics.density
+        if speed * gap < _REYNOLDS * viscosity or speed**2 * gap < _WEBER * tension:
             continue
         bends = np.abs(line.angles(geometry) - line.angles(geometry.moved(state.design)))
         if geometry.comm.any((bends > _BENT).any()):

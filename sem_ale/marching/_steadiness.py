@@ -91,7 +91,7 @@ class Steadiness:
         patience = _PATIENCE
         if kept_short:
             patience += int(_PATIENT_CROSSINGS * geometry.diameter() / geometry.least_gap())
-        grown = (state.size / self._start.size) ** geometry.dim > _FAR
+        grown = state.volume / self._start.volume > _FAR
         far = self._peaks.get("surface", 0) > _FAR * self._start.size
         pushed = self._is_pushed(problem, state)
         if not (grown or far or pushed or endless or count > self._record_step + patience):

@@ -95,8 +95,9 @@ class Marcher:
         With a list for the `events`, a substep that tangles the mesh is tried on a new one.
         """
         done = 0.0
+        viscosity = self.scheme.physics.viscosity_range(state.history.levels)[1]
         while done < 1:
-            share = substep(state, span.size, span.full_size, done, self.scheme.physics.viscosity)
+            share = substep(state, span.size, span.full_size, done, viscosity)
             time = span.end if done + share == 1 else state.time + share * span.size
             try:
                 state = self.stepped(state, share * span.size, time, span.full_size)

@@ -77,7 +77,8 @@ def _accumulation_rates(problem: Problem, state: State) -> Array:
         carrier = carrier - state.history["mesh_velocity"][0]
     speeds = element_norms(geometry, nodes.spread(carrier))
     sizes = geometry.lengths().mean(axis=0)
-    lasting = np.maximum(speeds - _INVISCID * problem.physics.viscosity * nodes.order / sizes, 0)
+    viscosity = problem.physics.viscosity_range(state.history.levels)[0]
+    lasting = np.maximum(speeds - _INVISCID * viscosity * nodes.order / sizes, 0)
     bodies = geometry.topology.bodies[geometry.topology.elements]
     sliding = np.isin(bodies, problem.constraints.sliding_bodies)
     passes = lasting / sizes * sliding

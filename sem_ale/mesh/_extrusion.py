@@ -67,7 +67,8 @@ def extruded(flat: Geometry, breaks: Any, along: Any, periodic: Any) -> Geometry
             new[SIDE_NAMES[3][2 * axis + end]] = 6 * elements[:, -end] + 2 * axis + end
     if len(names | new) < len(old.boundaries) + len(new):
         raise MeshError("extruding would give two boundaries one name. Rename 'front' and 'back'")
-    topology = unjoined(cells).with_faces(names | new, pairs)
+    regions = {name: elements[own].ravel() for name, own in old.regions.items()}
+    topology = unjoined(cells).with_faces(names | new, pairs, regions)
 
     element, layer = np.divmod(topology.elements, layers)
     plane = old.everywhere(flat.coords().swapaxes(0, 1))[element].swapaxes(0, 1)

@@ -27,6 +27,7 @@ from ._extrusion import extruded
 from ._flume import flume
 from ._inversion import newton_iterates
 from ._outline import within_outline
+from ._regions import with_regions
 from .reading import read_geometry
 from .reading.cells import CellFile, Cells, Kind
 from .reading.conversion import convert
@@ -47,10 +48,9 @@ class Mesh:
     def __init__(self, geometry: Geometry, design: Geometry | None = None) -> None:
         if not isinstance(geometry, Geometry):
             raise InputError("make a mesh with Mesh.box, .from_breaks, .from_cells or .read")
-        self.geometry = geometry
-        self.design = (
-            design or geometry
-        )  # where a moving mesh started, which tells its true corners
+        self.geometry = geometry.plane
+        # Where a moving mesh started, which tells its true corners.
+        self.design = (design or geometry).plane
         self._nodes = geometry.nodes
         self._topology = geometry.topology
 
@@ -144,6 +144,8 @@ class Mesh:
         order: int,
         *,
         sizes: Mapping[str, float] | None = None,
+        interfaces: Mapping[str, Any] | None = None,
+        regions: Mapping[str, ArrayLike] | None = None,
     ) -> "Mesh":
         """A 2D mesh inside curves that join into loops. A loop inside another is a hole.
 
@@ -152,13 +154,15 @@ class Mesh:
                 (x, y) for s from 0 to 1; or a list of either. Their order and direction are free.
             size: The length of an element. It is less at bends, on short curves and in gaps.
             sizes: Smaller lengths along some of the curves, by name.
+            interfaces: Curves inside, in the same form. Each closes, or ends on others.
+            regions: For each name, a point (x, y) in that part, or a list of them.
 
         >>> arc = lambda s: (np.cos(np.pi * s), np.sin(np.pi * s))
         >>> mesh = Mesh.from_outline({"dome": arc, "floor": [(-1, 0), (1, 0)]}, size=0.5, order=8)
         >>> round(2 * mesh.volume, 9)
         3.141592654
         """
-        return cls(within_outline(curves, size, order, sizes))
+        return cls(within_outline(curves, size, order, sizes, interfaces, regions))
 
     @classmethod
     def from_cells(cls, vertices: ArrayLike, cells: ArrayLike, order: int) -> "Mesh":
@@ -182,8 +186,9 @@ class Mesh:
     def read(cls, path: FilePath, order: int) -> "Mesh":
         """A Gmsh, Exodus, Abaqus, MED or SU2 file, or any that meshio reads.
 
-        Boundaries keep their names. A named group inside the fluid becomes a thin baffle. With the
-        ``gmsh`` extra, a .geo script is meshed first. Gmsh runs it, so use only one that you trust.
+        Boundaries keep their names, and groups of cells become regions. A named group of faces
+        within a region becomes a thin baffle. With the ``gmsh`` extra, a .geo script is meshed
+        first. Gmsh runs it, so use only one that you trust.
         """
         try:
             return cls(read_geometry(path, order))
@@ -214,6 +219,11 @@ class Mesh:
     def boundary_names(self) -> tuple[str, ...]:
         """The names that boundary conditions refer to."""
         return tuple(self._topology.listed)
+
+    @property
+    def region_names(self) -> tuple[str, ...]:
+        """The names that the properties of several fluids refer to."""
+        return tuple(self._topology.regions)
 
     @cached_property
     def volume(self) -> float:
@@ -341,6 +351,19 @@ class Mesh:
             names[name] = np.union1d(names.get(name, numbers[:0]), numbers[chosen])
         return _joined(self, topology.with_faces(names))
 
+    def with_regions(self, where: Mapping[str, Function]) -> "Mesh":
+        """A new mesh in which each element is in the first region whose ``fn(x, y[, z])`` is true.
+
+        That is asked at its centre. The faces between the regions a and b become the boundary
+        "a|b", in alphabetical order, unless they have a name.
+
+        >>> mesh = Mesh.box([(0, 1), (-1, 1)], elements=2, order=4)
+        >>> mesh = mesh.with_regions({"water": lambda x, y: y < 0, "air": lambda x, y: y > 0})
+        >>> mesh.boundary_names
+        ('left', 'right', 'bottom', 'top', 'air|water')
+        """
+        return _joined(self, with_regions(self.geometry, where))
+
     def with_periodic(self, first: str, second: str) -> "Mesh":
         """A new mesh in which two boundaries, one a translation of the other, are joined."""
         topology = self._topology
@@ -369,7 +392,10 @@ class Mesh:
 
     def integrate(self, field: ArrayLike) -> Any:
         """A field's integral by GLL quadrature: a number, or an array over its leading axes."""
-        weights = self.geometry.weights()
+        return self.weighted_sum(field, self.geometry.weights())
+
+    def weighted_sum(self, field: ArrayLike, weights: Array) -> Any:
+        """:meta private:"""
         values = np.full(weights.shape, field) if np.isscalar(field) else field
         total = (self.lobatto_field(values) * weights).sum(axis=tuple(range(-weights.ndim, 0)))
         total = self._nodes.comm.sum(total)
@@ -427,7 +453,7 @@ class Mesh:
     def __reduce__(self) -> tuple[Any, ...]:
         """Lets a mesh be copied, or sent to a worker process."""
         t = self._topology
-        return _rebuilt, (t.cells, t.boundaries, t.periodic, t.owner, self.coords)
+        return _rebuilt, (t.cells, t.boundaries, t.periodic, t.owner, self.coords, t.regions)
 
     def __repr__(self) -> str:
         names = ", ".join(self.boundary_names) or "none"
@@ -437,6 +463,8 @@ class Mesh:
             f"Mesh: {self.dim}D, {self.n_elements:,} elements of order {self.order}, "
             f"{self.n_nodes:,} nodes{', periodic' * bool(self._topology.periodic.size)}\n"
             f"  boundaries: {names}"
+            + f"\n  regions: {', '.join(self.region_names)}"
+            * (len(self.region_names) > 1)
         )
 
 
@@ -446,8 +474,13 @@ def _joined(mesh: Mesh, topology: Topology) -> Mesh:
 
 
 def _rebuilt(
-    cells: Ints, names: dict[str, Ints], periodic: Ints, owner: Ints, coords: Array
+    cells: Ints,
+    names: dict[str, Ints],
+    periodic: Ints,
+    owner: Ints,
+    coords: Array,
+    regions: Any = (),
 ) -> Mesh:
-    topology = Topology(cells, names, periodic)
+    topology = Topology(cells, names, periodic, regions=dict(regions))
     topology.owner = owner
     return Mesh(Geometry.of_field(Nodes(topology, coords.shape[-1] - 1), coords))

@@ -15,6 +15,7 @@ from ..space.geometry import Geometry
 from ..space.nodes import check_size
 from ..space.reference import reference
 from ..space.topology import groups
+from ._regions import with_seeded_regions
 from .filling.curves import Curve
 from .filling.delaunay import filled
 from .filling.rim import REFINEMENT, TURN, Rim
@@ -28,31 +29,59 @@ _MOST_SIDES = 3000
 _FINEST = 1e-3  # of a curve's length: a sharper bend is a corner, to be given as two curves
 
 
-def within_outline(curves: Any, size: Any, order: Any, sizes: Any) -> Geometry:
+def within_outline(
+    curves: Any, size: Any, order: Any, sizes: Any, interfaces: Any, regions: Any
+) -> Geometry:
     size = _checks.positive("size", size)
-    _checks.instance("curves", curves, Mapping)
-    named = [
-        (_checks.instance("a boundary name", name, str), edges)
-        for name, given in curves.items()
-        for edges in _pieces(f"the curve {name!r}", given)
-    ]
-    if not named:
+    if (interfaces is None) != (regions is None):
+        raise InputError("interfaces and regions go together: give both")
+    inner = _named_pieces("interfaces", interfaces or {})
+    outer = _named_pieces("curves", curves)
+    if not outer:
         raise InputError("an outline needs at least one curve")
-    wanted = dict.fromkeys(curves, size)
+    if twice := set(curves) & set(interfaces or {}):
+        raise InputError(f"{twice.pop()!r} is the name of both a curve and an interface")
+    tips = [edges[:, at, at] for _, edges in inner for at in (0, -1)]
+    outer = [(name, part) for name, edges in outer for part in _split(edges, tips)]
+    named = outer + inner
+    wanted = dict.fromkeys([*curves, *(interfaces or {})], size)
     for name, own in _checks.instance("sizes", sizes or {}, Mapping).items():
-        name = _checks.choice("in sizes, the curve", name, curves)
+        name = _checks.choice("in sizes, the curve", name, wanted)
         wanted[name] = min(_checks.positive(f"the size on {name!r}", own), size)
-    ends = _joined(named)
+    ends = _joined(named, len(outer))
     lines = [Curve(edges) for _, edges in named]
     on_curves = [min(wanted[name], _largest_size(c)) for (name, _), c in zip(named, lines)]
     order = check_size(_estimate(lines, size, on_curves), order, 2)
+    rim = Rim(lines, ends, [(name,) for name, _ in named], order, (), range(len(outer), len(named)))
     try:
-        return filled(Rim(lines, ends, [(name,) for name, _ in named], order), size, on_curves)
+        geometry = filled(rim, size, on_curves)
     except RemeshError:
         raise MeshError(
             "the outline cannot be filled: it crosses or touches itself, or has a gap or a bend "
             "that needs smaller elements. Check the curves, or give `sizes`"
         ) from None
+    return geometry if regions is None else with_seeded_regions(geometry, regions)
+
+
+def _named_pieces(label: str, curves: Any) -> list[tuple[str, Array]]:
+    return [
+        (_checks.instance("a boundary name", name, str), edges)
+        for name, given in _checks.instance(label, curves, Mapping).items()
+        for edges in _pieces(f"the curve {name!r}", given)
+    ]
+
+
+def _split(edges: Array, tips: list[Array]) -> Iterator[Array]:
+    """A straight piece, cut where any of the `tips` lies on it. Any other stays whole."""
+    if edges.shape[1] > 1 or not tips:
+        yield edges
+        return
+    start, end = (complex(*edges[:, 0, at]) for at in (0, -1))
+    places = (np.array(tips) @ [1, 1j] - start) / (end - start)
+    within = (abs(places.imag) < _SAME_POINT) & (abs(places.real - 0.5) < 0.5 - _SAME_POINT)
+    shares = np.sort(places.real[within])
+    points = start + (end - start) * shares[np.diff(shares, prepend=0) > _SAME_POINT]
+    yield from _pieces("", [(z.real, z.imag) for z in (start, *points, end)])
 
 
 def _pieces(label: str, given: Any) -> Iterator[Array]:
@@ -86,8 +115,11 @@ def _sampled(label: str, fn: Function) -> Array:
     return _checks.vector_field(label, values, np.empty((2, s.size))).reshape(2, *s.shape)
 
 
-def _joined(named: list[tuple[str, Array]]) -> list[tuple[int, int]]:
-    """Number the ends of the pieces, and move those that all but meet onto each other."""
+def _joined(named: list[tuple[str, Array]], outer: int) -> list[tuple[int, int]]:
+    """Number the ends of the pieces, and move those that all but meet onto each other.
+
+    Those past the first `outer` are interfaces.
+    """
     from scipy.spatial import cKDTree
 
     tips = np.array([edges[:, at, at] for _, edges in named for at in (0, -1)])
@@ -95,6 +127,8 @@ def _joined(named: list[tuple[str, Array]]) -> list[tuple[int, int]]:
     pairs = cKDTree(tips).query_pairs(_SAME_POINT * extent, output_type="ndarray")
     numbers = groups(len(tips), *pairs.T)
     counts = np.bincount(numbers)[numbers]
+    counts[: 2 * outer] = np.bincount(numbers[: 2 * outer])[numbers[: 2 * outer]]
+    counts[2 * outer :] = counts[2 * outer :].clip(max=2)
     for k in np.flatnonzero(counts != 2):
         trouble = "meets no other" if counts[k] == 1 else f"meets {counts[k] - 1} others"
         raise MeshError(

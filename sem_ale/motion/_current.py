@@ -34,7 +34,7 @@ class CurrentDamping:
         order = faces.space.order
         if order < _LEAST_ORDER or not geometry.comm.any(self._may_act(geometry, current)):
             return None
-        areas = faces.areas(geometry).sum(axis=1)
+        areas = faces.extents(geometry)
         gaps = areas ** (1 / (faces.dim - 1)) / order
         speeds = np.sqrt((current * current).sum(axis=0)[faces.slots].mean(axis=1))
         thinness = 1 - geometry.summary[VOLUME, faces.element] / (areas * gaps)
@@ -55,8 +55,10 @@ def smoothing(surface: Surface, geometry: Geometry, rates: Array) -> Array:
     """The velocity that damps the top mode of each face at these rates."""
     faces = surface.faces
     top = faces.coords(geometry) @ faces.high_pass.T
-    rough = (top * faces.normals(geometry)).sum(axis=0) * rates[:, None]
+    rough = (top * faces.plane_normals(geometry)).sum(axis=0) * rates[:, None]
     normals = surface.normals(geometry)
+    if geometry.axis_radius:  # the areas near the axis are too small to bear their share
+        normals = normals / geometry.girth[faces.nodes]
     return normals * (faces.assemble(rough @ faces.high_pass) / -(normals * normals).sum(axis=0))
 
 

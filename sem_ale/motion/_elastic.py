@@ -21,7 +21,7 @@ _VELOCITY = "elastic_motion_velocity"
 
 class ElasticInterior(Interior):
     def __init__(self, geometry: Geometry, walls: Walls) -> None:
-        self._mesh = LowOrderMesh(geometry, walls, DEFAULT_ORDER)
+        self._mesh = LowOrderMesh(geometry.plane, walls, DEFAULT_ORDER)
         self.unknowns = {_VELOCITY: Unknown(vectors(self._mesh.nodes), GUESS_DEPTH, derived=True)}
         self._solver: HelmholtzSolver | None = None
 

@@ -45,8 +45,8 @@ class FixedMesh(Motion):
     ) -> MeshSolution:
         return MeshSolution(np.broadcast_to(0.0, fluid.shape), {})
 
-    def fitted(self, geometry: Geometry, time: float, volumes: Array) -> Position:
-        return Position(geometry, geometry.body_volumes())
+    def fitted(self, geometry: Geometry, time: float, old: Geometry, volumes: Array) -> Position:
+        return Position(geometry, geometry.compartment_volumes())
 
     def precondition(self, geometry: Geometry) -> None:
         """There is nothing to solve."""

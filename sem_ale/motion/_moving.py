@@ -12,19 +12,22 @@ from .._weights import SCHEME_DEPTH, Weights
 from ..space.constraints import SlipDirections
 from ..space.faces import Faces, union
 from ..space.geometry import Geometry
-from ..space.unknowns import PerBody, Unknown, vectors
+from ..space.unknowns import PerCompartment, Unknown, vectors
 from ._current import CurrentDamping, carried_ahead, smoothing
 from ._interior import Interior
 from ._stretch import StretchInterior
-from ._volume import with_volumes
+from ._volume import with_gas, with_volumes
 from ._walls import Walls
 from .base import TOLERANCE, Feed, Levels, MeshSolution, Motion, Position
+from .bubbles import VOLUMES, Bubbles
 from .rules import MeshRule, faces_under
 from .surface import Surface
 
+_GAS_SWEEPS = 2  # of Newton's method
+
 
 class MovingMesh(Motion):
-    """Its unknowns are the "mesh_velocity", and the "growth" of each body's volume in unit time."""
+    """Its unknowns are the "mesh_velocity", and the "growth" of each compartment in unit time."""
 
     def __init__(
         self,
@@ -32,6 +35,7 @@ class MovingMesh(Motion):
         rules: list[MeshRule],
         walls: Walls,
         surface: Surface | None,
+        bubbles: Bubbles | None,
         interior: Interior,
         damping: CurrentDamping,
         feed: Feed | None,
@@ -41,6 +45,7 @@ class MovingMesh(Motion):
         self.stretches = isinstance(interior, StretchInterior)
         self.bends_walls = walls.rounded
         self.surface = surface
+        self.bubbles = bubbles
         self._walls = walls
         upright = surface is None or surface.columnar
         self._rolling = [r for r in walls.rolling if r.is_free and (r.sticks or not upright)]
@@ -52,12 +57,14 @@ class MovingMesh(Motion):
                 1:
             ]
         self._pushing = faces_under(nodes, (rule for rule in rules if rule.displacement))
-        self._no_growth: Array = np.zeros(geometry.topology.n_bodies)
-        self._is_open = np.ones(geometry.topology.n_bodies, bool)
-        self._is_open[geometry.topology.bodies_without(self._open.faces)] = False
+        topology = geometry.topology
+        self._no_growth: Array = np.zeros(topology.n_compartments)
+        self._is_open = np.zeros(topology.n_compartments, bool)
+        self._is_open[topology.compartments_beside(self._open.faces)[0]] = True
         self._feed = feed
         if feed is not None and surface is not None:
-            self._is_open |= surface.has_surface
+            self._is_open[topology.compartments_beside(surface.outer.faces)[0]] = True
+            self._is_fed = np.isin(surface.faces.nodes, surface.outer.nodes)
         self._grows = bool(self._is_open.any())
         self._volume = float(geometry.body_volumes().sum())
         self._damping = damping
@@ -68,7 +75,7 @@ class MovingMesh(Motion):
         self.unknowns = {
             # One more level than the schemes read, for their error.
             "mesh_velocity": Unknown(vectors(nodes), SCHEME_DEPTH + 1, derived=True),
-            "growth": Unknown(PerBody(geometry.topology.n_bodies), SCHEME_DEPTH, derived=True),
+            "growth": Unknown(PerCompartment(topology.n_compartments), SCHEME_DEPTH, derived=True),
             **interior.unknowns,
         }
 
@@ -78,24 +85,39 @@ class MovingMesh(Motion):
         volumes = levels["volumes"][0]
         if weights.prediction is not None:
             points = kernels.combine(weights.prediction, levels["points"])
-            self._walls.put_back(before, then, points, now)
-            return Position(before.moved(points), volumes)
+            return Position(self._put_back(before, then, points, now), volumes)
         points = kernels.combine([1, *weights.adams], [before.points, *levels["mesh_velocity"]])
-        self._walls.put_back(before, then, points, now)
+        geometry = self._put_back(before, then, points, now)
         if self._grows:
             volumes = volumes + sum(a * rate for a, rate in zip(weights.adams, levels["growth"]))
-        return with_volumes(self.surface, before.moved(points), volumes)
+        return with_volumes(self.surface, self._with_fixed_gas(geometry, levels), volumes)
+
+    def _put_back(self, before: Geometry, then: float, points: Array, now: float) -> Geometry:
+        """The mesh at these points, once those that have strayed are put back, in place."""
+        self._walls.put_back(before, then, points, now)
+        self._level_poles(points)
+        return before.moved(points)
+
+    def _level_poles(self, vector: Array) -> None:
+        if self.surface is not None and self.surface.poles is not None:
+            self.surface.poles.level(vector)
+
+    def _with_fixed_gas(self, geometry: Geometry, levels: Levels) -> Geometry:
+        bubbles = self.bubbles
+        if bubbles is None or self.surface is None or not bubbles.held.any():
+            return geometry
+        lack = (levels[VOLUMES][0] - bubbles.volumes(levels, geometry)) * bubbles.held
+        return with_gas(self.surface, bubbles, geometry, lack) if geometry.is_valid() else geometry
 
     def correct(
         self, predicted: Geometry, now: float, velocity: Array, levels: Levels, weights: Weights
     ) -> Position:
         factors = [factor / weights.inertia for factor in (1, *weights.past)]
         points = kernels.combine(factors, [velocity, *levels["points"]])
-        self._walls.put_back(predicted, now, points, now)
-        geometry = predicted.moved(points)
+        geometry = self._with_fixed_gas(self._put_back(predicted, now, points, now), levels)
         volumes = levels["volumes"][0]
         if self._grows:  # no other rule for their volumes is stable at any step
-            volumes = np.where(self._is_open, geometry.body_volumes(), volumes)
+            volumes = np.where(self._is_open, geometry.compartment_volumes(), volumes)
         return with_volumes(self.surface, geometry, volumes)
 
     def relative_velocity(
@@ -123,11 +145,12 @@ class MovingMesh(Motion):
         if self.surface is not None:
             leak = self._follow_fluid(self.surface, geometry, fluid, boundary, step, settling)
             growth = self._add_rise(self.surface, geometry, boundary, time, step)
+            self._level_poles(boundary)
         velocity, values, iterations, _ = self._interior.extend(
             time, step, geometry, boundary, guess, tolerance
         )
         if self._open.faces.size:
-            growth = growth + self._open.flux(geometry, velocity - fluid)
+            growth = growth + self._open.outflows(self._open.fluxes(geometry, velocity - fluid))
         values = {"mesh_velocity": velocity, "growth": growth, **values}
         return MeshSolution(velocity, values, iterations, leak)
 
@@ -152,7 +175,7 @@ class MovingMesh(Motion):
         excess = surface.flux(geometry, own)
         for faces, vector in ((self._open, fluid), (self._pushing, boundary)):
             if faces.faces.size:
-                excess = excess + faces.flux(geometry, vector)
+                excess = excess + faces.outflows(faces.fluxes(geometry, vector))
         current = carried - own
         if settling:  # which has its own damping, and one that leaves a steady state alone
             later = carried_ahead(surface, geometry, current, own, step)
@@ -160,7 +183,7 @@ class MovingMesh(Motion):
         elif (rates := self._damping.rates(surface.faces, geometry, current)) is not None:
             own += surface.along_rule(geometry, smoothing(surface, geometry, rates)) * surface.loose
         surface.faces.put(own - surface.swelling(geometry, excess), boundary)
-        return float(abs(excess).dot(surface.has_surface)) / self._volume
+        return float(abs(excess).dot(surface.sheets.governed)) / self._volume
 
     def _add_rise(
         self, surface: Surface, geometry: Geometry, boundary: Array, time: float, step: float
@@ -170,7 +193,7 @@ class MovingMesh(Motion):
             return self._no_growth
         points = surface.faces.pick(geometry.points)
         upwards = np.zeros_like(points)
-        upwards[-1] = self._feed.rise(time, step, points)
+        upwards[-1] = self._feed.rise(time, step, points) * self._is_fed
         extra = surface.along_rule(geometry, upwards)
         surface.faces.put(extra, boundary, add=True)
         return surface.flux(geometry, extra)
@@ -185,10 +208,13 @@ class MovingMesh(Motion):
             carried[:, ours] -= inflow * normals / (normals * normals).sum(axis=0)
         return carried
 
-    def fitted(self, geometry: Geometry, time: float, volumes: Array) -> Position:
-        points = geometry.points.copy()
-        self._walls.put_back(geometry, time, points, time)
-        return with_volumes(self.surface, geometry.moved(points), volumes)
+    def fitted(self, geometry: Geometry, time: float, old: Geometry, volumes: Array) -> Position:
+        geometry = self._put_back(geometry, time, geometry.points.copy(), time)
+        if self.bubbles is not None and self.surface is not None:
+            for _ in range(_GAS_SWEEPS):
+                lack = self.bubbles.lost(old, geometry)
+                geometry = with_gas(self.surface, self.bubbles, geometry, lack)
+        return with_volumes(self.surface, geometry, volumes)
 
     def slip_directions(self, faces: Faces, geometry: Geometry, angle: float) -> SlipDirections:
         return self._walls.directions(faces, geometry, angle)

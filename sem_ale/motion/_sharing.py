@@ -41,7 +41,7 @@ class Sharing:
         ends = np.array(_LINKS[faces.dim])
         coords = whole(faces.coords(geometry)[..., corners], 1)
         lengths = np.linalg.norm(coords[..., ends[:, 0]] - coords[..., ends[:, 1]], axis=0)
-        stiffness = whole(faces.areas(geometry).sum(axis=1))[:, None] / lengths**2
+        stiffness = whole(faces.extents(geometry))[:, None] / lengths**2
         pairs = vertices[:, ends].reshape(-1, 2)
         rows = np.repeat(np.arange(len(pairs)), 2)
         stretch = sparse.csr_matrix((np.tile([1.0, -1.0], len(pairs)), (rows, pairs.ravel())))

@@ -20,5 +20,6 @@ def stokes_mesh_velocity(
     _checks.instance("moving", moving, Mapping)
     called = [*moving, *([sliding] if isinstance(sliding, str) else sliding)]
     mesh = as_called(_checks.instance("mesh", mesh, Mesh), called)
+    called += mesh.geometry.topology.interface_names
     at_rest = {name: (0,) * mesh.dim for name in mesh.boundary_names if name not in called}
     return solve_stokes(mesh, {**at_rest, **moving}, sliding=sliding, tolerance=tolerance)

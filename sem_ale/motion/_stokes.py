@@ -81,7 +81,8 @@ class StokesInterior(Interior):
         mesh = self._mesh
         if self._solver is None:
             constraints = mesh.constraints.at(mesh.preconditioned)
-            self._solver = StokesSolver(Schwarz(mesh.preconditioned), constraints, np.zeros(0, int))
+            schwarz = Schwarz(mesh.preconditioned)
+            self._solver = StokesSolver(schwarz, constraints, np.zeros(0, int), sealed=True)
         solver = self._solver
         low = mesh.at(geometry)
         solution = (

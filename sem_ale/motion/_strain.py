@@ -4,29 +4,46 @@ import itertools
 
 import numpy as np
 
-from .._types import Array
-from ..space.faces import Faces, faces_of
+from .._types import Array, Mask
+from ..space.faces import Faces
 from ..space.geometry import Geometry
 
 _SLACK = 1e-9  # holds a motion that no boundary feels, such as one along a flat sheet
+_TOUCHED = 100  # the weight of a wall's face beside a piece, over that of one of its own
 
 
 class UniformStrain:
-    """For the `bodies` whose walls are at rest.
+    """For each piece of the `surface` that has no `bound` node, between walls at rest.
 
     Nodes that only followed their normals would be swept to the back of a moving drop, and be left
-    behind by a spreading one.
+    behind by a spreading one. The only surface of a body goes by all of its walls. Any other, such
+    as a bubble, goes by those that it touches. `gas` marks the nodes of bubbles.
     """
 
-    def __init__(self, surface: Faces, bodies: list[int]) -> None:
+    def __init__(self, surface: Faces, bound: Mask, gas: Mask) -> None:
         nodes = surface.space
+        topology = nodes.topology
         self._surface = surface
-        self._bodies = bodies
-        self._boundary = faces_of(nodes, None)
-        self._is_surface = self._boundary.among(surface.faces)
-        self._face_bodies = nodes.bodies[self._boundary.index[:, 0]]
-        dim = nodes.dim
-        self._pairs = list(itertools.combinations_with_replacement(range(dim), 2))
+        inner = surface.faces[topology.across[surface.faces] >= 0]
+        self._boundary = boundary = Faces(nodes, np.union1d(topology.exterior, inner))
+        self._is_surface = boundary.among(surface.faces)
+        self._pairs = list(itertools.combinations_with_replacement(range(nodes.dim), 2))
+        # For each piece: its nodes, and the weight of each face of the boundary.
+        self.pieces: list[tuple[Mask, Array]] = []
+        labels, count = surface.pieces()
+        bodies = nodes.bodies[boundary.index[:, 0]]
+        for piece in range(count):
+            marked = nodes.marked(surface.index[labels == piece])
+            if nodes.comm.any(bound[marked[surface.nodes]].any()):
+                continue
+            own = marked[boundary.index].all(axis=1) & self._is_surface
+            within = bodies == nodes.comm.max(bodies[own].max(initial=-1))
+            weights = within * 1.0
+            others = within & self._is_surface & ~own
+            if inner.size or nodes.comm.any(others.any() or gas[marked[surface.nodes]].any()):
+                touched = marked[boundary.index].any(axis=1) & ~self._is_surface
+                weights = own + _TOUCHED * touched
+            self.pieces.append((marked[surface.nodes], weights))
 
     def _fields(self, arms: Array) -> Array:
         dim = len(arms)
@@ -47,21 +64,22 @@ class UniformStrain:
         at = self._surface.nodes
         whole = np.zeros(geometry.points.shape)
         whole[:, at] = fluid
-        wanted = boundary.fluxes(geometry, whole) * self._is_surface[:, None]
-        normals = boundary.normals(geometry)
+        normals = boundary.plane_normals(geometry)
+        wanted = (normals * whole.take(boundary.index, axis=1)).sum(axis=0)
+        wanted *= self._is_surface[:, None]
         coords = boundary.coords(geometry)
         result = np.zeros(fluid.shape)
-        for body in self._bodies:
-            own = self._face_bodies == body
+        for here, weights in self.pieces:
+            own = weights > 0
             points, directions = (x[:, own].reshape(geometry.dim, -1) for x in (coords, normals))
             areas = np.sqrt((directions * directions).sum(axis=0))
             area, *moments = comm.sum([areas.sum(), *(points @ areas)])
             centre = np.array(moments)[:, None] / area
             size = area ** (1 / (geometry.dim - 1))
             fluxes = np.einsum("ain,in->an", self._fields((points - centre) / size), directions)
-            products = comm.sum(fluxes / areas @ np.vstack([fluxes, wanted[own].ravel()]).T)
+            counted = fluxes / areas * weights[own].repeat(coords.shape[2])
+            products = comm.sum(counted @ np.vstack([fluxes, wanted[own].ravel()]).T)
             matrix = products[:, :-1] + _SLACK * area * np.eye(len(products))
-            here = geometry.nodes.bodies[at] == body
             fields = self._fields((geometry.points[:, at[here]] - centre) / size)
             result[:, here] = np.tensordot(np.linalg.solve(matrix, products[:, -1]), fields, 1)
         return result

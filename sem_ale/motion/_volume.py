@@ -3,6 +3,7 @@
 from .._types import Array
 from ..space.geometry import Geometry
 from .base import Position
+from .bubbles import Bubbles
 from .surface import Surface
 
 _TOLERANCE = 1e-13  # a little above the rounding of a sum over all points
@@ -10,12 +11,12 @@ _SWEEPS = 4  # the correction is Newton's method, and one sweep is nearly always
 
 
 def with_volumes(surface: Surface | None, geometry: Geometry, volumes: Array) -> Position:
-    """Nudge the surfaces until each body that has one holds its volume."""
+    """Nudge the surfaces until each compartment that has one holds its volume."""
     correction = 0.0
     for _ in range(_SWEEPS):
         if surface is None or not geometry.is_valid():
             break
-        lack = (volumes - geometry.body_volumes()) * surface.has_surface
+        lack = (volumes - geometry.compartment_volumes()) * surface.sheets.governed
         if not any((abs(lack) > _TOLERANCE * volumes).tolist()):
             break
         points = geometry.points.copy()
@@ -23,3 +24,14 @@ def with_volumes(surface: Surface | None, geometry: Geometry, volumes: Array) ->
         geometry = geometry.moved(points)
         correction += float(abs(lack).sum() / volumes.sum())
     return Position(geometry, volumes, correction)
+
+
+def with_gas(surface: Surface, bubbles: Bubbles, geometry: Geometry, lack: Array) -> Geometry:
+    """Nudge each bubble's surface so that it gains this volume."""
+    faces = bubbles.faces
+    direction, gains = surface.outwards(geometry)
+    places = surface.faces.nodes.searchsorted(faces.nodes)
+    whole = geometry.comm.sum(bubbles.of_node @ (gains[places] * faces.owned))
+    points = geometry.points.copy()
+    points[:, faces.nodes] -= direction[:, places] * (lack / whole @ bubbles.of_node)
+    return geometry.moved(points)

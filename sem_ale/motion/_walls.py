@@ -83,6 +83,7 @@ class Walls:
         self._moved: list[tuple[WallShape, Faces, bool]] = []
         self.fixed: Ints = np.zeros(0, np.int64)
         self.on_floors: Ints = np.zeros(0, np.int64)
+        self.axis = faces_under(geometry.nodes, (rule for rule in rules if rule.is_axis)).nodes
         left_out = ("surface", "open") if leave_open else ("surface",)
         for group in kindred(rule for rule in rules if rule.kind not in left_out):
             self._add_kindred(geometry, group, shapes, surface)
@@ -117,7 +118,7 @@ class Walls:
         line = ContactLine(surface, faces_under(geometry.nodes, group))
         level = abs(line.advance(geometry)[-1]) < _LEVEL
         self.on_floors = np.union1d(self.on_floors, line.nodes[level])
-        travels = line.exists and first.kind != "open" and not first.pins_surface
+        travels = line.exists and first.lets_surface_travel
         rolls = False
         if travels and (geometry.dim == 2 or (first.kind == "sliding" and shape.features.whole)):
             rolling = Rolling(geometry, line, shape, first.greatest_angle, first.kind == "fixed")
@@ -219,3 +220,5 @@ class Walls:
         if self._planes is not None:
             at, across, start = self._planes
             points[:, at] -= np.einsum("nij,jn->in", across, points[:, at] - start)
+        if self.axis.size:
+            points[0, self.axis] = 0

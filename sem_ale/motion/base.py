@@ -10,6 +10,7 @@ from ..space.constraints import SlipDirections
 from ..space.faces import Faces
 from ..space.geometry import Geometry
 from ..space.unknowns import Unknown
+from .bubbles import Bubbles
 from .surface import Surface
 
 Levels: TypeAlias = Mapping[str, Sequence[Array]]  # the values of each unknown, newest first
@@ -30,7 +31,7 @@ class Feed(NamedTuple):
 
 
 class Position(NamedTuple):
-    """A mesh, which may be tangled, and the volume of each body of fluid.
+    """A mesh, which may be tangled, and the volume of each compartment.
 
     `correction` is the share of the volume that had to be added or taken away.
     """
@@ -64,6 +65,7 @@ class Motion(ABC):
     stretches: bool = False
     bends_walls: bool = False
     surface: Surface | None
+    bubbles: Bubbles | None = None
     unknowns: dict[str, Unknown]
     guessed: list[str]
     recalled: list[str]
@@ -103,8 +105,8 @@ class Motion(ABC):
         """
 
     @abstractmethod
-    def fitted(self, geometry: Geometry, time: float, volumes: Array) -> Position:
-        """A new mesh, put on the walls and given these volumes if it can be."""
+    def fitted(self, geometry: Geometry, time: float, old: Geometry, volumes: Array) -> Position:
+        """A new mesh, put on the walls and given these volumes and the `old` one's bubbles."""
 
     def slip_directions(self, faces: Faces, geometry: Geometry, angle: float) -> SlipDirections:
         """Those of the fluid on some faces."""

@@ -17,6 +17,7 @@ from ._stokes import StokesInterior, StokesMotion
 from ._stretch import StretchInterior
 from ._walls import Walls
 from .base import Feed, Motion
+from .bubbles import Bubbles
 from .rules import MeshRule, faces_under
 from .shapes import WallShape
 from .surface import Surface
@@ -53,11 +54,15 @@ def motion_of(
         return FixedMesh()
     faces = faces_under(geometry.nodes, surfaces)
     walls = Walls(geometry, rules, shapes, faces, leave_open=prescribed)
-    inlets = faces_under(geometry.nodes, (rule for rule in rules if rule.is_inlet)).nodes
-    surface = Surface(geometry, faces, surfaces, walls, inlets) if surfaces else None
+    bubbles = Bubbles(geometry, rules) if any(rule.gas for rule in rules) else None
+    surface = Surface(geometry, faces, rules, walls, bubbles) if surfaces else None
     has_openings = feed is not None or any(rule.kind == "open" for rule in rules)
+    if choice in ("auto", "stretch") and (bubbles or geometry.topology.interfaces.size):
+        choice = "elastic"  # elements that kept their volumes would have to flow round them
     interior = _interior(geometry, walls, surface, choice, has_openings)
-    return MovingMesh(geometry, rules, walls, surface, interior, CurrentDamping(*damping), feed)
+    return MovingMesh(
+        geometry, rules, walls, surface, bubbles, interior, CurrentDamping(*damping), feed
+    )
 
 
 def _interior(
@@ -88,5 +93,5 @@ def require_as_chosen(motion: Motion, choice: Any) -> None:
     if choice == "stretch" and motion.moves and not motion.stretches:
         raise InputError(
             "mesh_motion='stretch' needs nodes in vertical columns, under a free surface that "
-            "moves vertically. Leave mesh_motion out, or use 'stokes' or 'elastic'"
+            "moves vertically, and one fluid. Leave mesh_motion out, or use 'stokes' or 'elastic'"
         )

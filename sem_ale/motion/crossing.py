@@ -54,9 +54,11 @@ def barriers(
     surface: Surface, rules: list[MeshRule], shapes: dict[str, WallShape], geometry: Geometry
 ) -> list[Barrier]:
     """The walls that this surface could meet."""
+    if all(rule.is_interface for rule in rules if rule.kind == "surface"):
+        return []  # the elements beyond it would tangle first
     sharing: dict[WallShape, list[MeshRule]] = {}
     for rule in rules:
-        if rule.kind in ("fixed", "sliding"):
+        if rule.kind in ("fixed", "sliding") and not rule.is_axis:
             shape = shapes[rule.name]
             sharing.setdefault(shape.features.whole or shape, []).append(rule)
     found = []

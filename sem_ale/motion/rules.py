@@ -19,6 +19,9 @@ class MeshRule:
     kin             the first of the walls that have the same condition, and so may act as one
     greatest_angle  a contact angle that the surface must be let to reach before it rolls on
     is_inlet        whether the velocity through it is given
+    is_axis         whether it is that of an axisymmetric flow
+    is_interface    whether it is a surface with fluid on both sides
+    gas             for a bubble, whether its volume is "fixed" or "elastic"
     """
 
     name: str
@@ -30,6 +33,14 @@ class MeshRule:
     kin: str | None = None
     greatest_angle: float = 0.0
     is_inlet: bool = False
+    is_axis: bool = False
+    is_interface: bool = False
+    gas: Literal["fixed", "elastic"] | None = None
+
+    @property
+    def lets_surface_travel(self) -> bool:
+        """Whether it is a wall along which a contact line may move."""
+        return self.kind != "open" and not (self.pins_surface or self.is_axis)
 
 
 def faces_under(nodes: Nodes, rules: Iterable[MeshRule]) -> Faces:

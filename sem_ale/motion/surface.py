@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from .._types import Array, Ints, Mask
+from .._types import Array, Mask
 from ..errors import InputError
 from ..space.constraints import CREASE, SlipDirections
 from ..space.faces import Faces, unit
 from ..space.geometry import Geometry
+from ._poles import Poles
 from ._sharing import Sharing
+from ._sheets import Sheets
 from ._strain import UniformStrain
 from ._walls import Walls
+from .bubbles import Bubbles
 from .rules import MeshRule, faces_under
 
 _STEEPEST = 0.3  # the least vertical part of the normal at which a surface counts as a graph
@@ -23,15 +26,20 @@ def _reach(direction: Array, normals: Array) -> Array:
 
 
 class Surface:
-    """All free surfaces. Vectors here are (dim, nodes) on `faces.nodes`.
+    """All free surfaces and interfaces. Vectors here are (dim, nodes) on `faces.nodes`.
 
     The normals are the assembled ones on which the pressure acts, so that the mesh moves exactly
     the volume that the discrete divergence does. Corrections of the shape move only the `loose`
-    nodes, as nothing would bring the others back.
+    nodes, as nothing would bring the others back. Of the `rules`, those of openings count too.
     """
 
     def __init__(
-        self, geometry: Geometry, faces: Faces, rules: list[MeshRule], walls: Walls, inlets: Ints
+        self,
+        geometry: Geometry,
+        faces: Faces,
+        rules: list[MeshRule],
+        walls: Walls,
+        bubbles: Bubbles | None,
     ) -> None:
         self.faces = faces
         self.walls = walls
@@ -40,11 +48,16 @@ class Surface:
         topology = geometry.topology
         self._normals: tuple[Array, Array] | None = None
         self._last_rule: tuple[Array, Array, Array] | None = None
-        self.bodies = nodes.bodies[faces.nodes]
-        self.n_bodies = topology.n_bodies
-        self.has_surface = np.isin(
-            range(self.n_bodies), topology.bodies[faces.faces // (2 * nodes.dim)]
-        )
+        inlets = faces_under(nodes, (rule for rule in rules if rule.is_inlet)).nodes
+        opened = faces_under(nodes, (rule for rule in rules if rule.kind == "open")).faces
+        rules = [rule for rule in rules if rule.kind == "surface"]
+        firm = [] if bubbles is None else np.array(bubbles.names)[~bubbles.yielding].tolist()
+        yielding = faces_under(nodes, (rule for rule in rules if rule.name not in firm)).faces
+        self.sheets = Sheets(faces, yielding, opened, geometry.compartment_volumes())
+        self._is_whole = topology.n_compartments == 1
+        self.poles = Poles(faces, walls.axis) if geometry.axis_radius else None
+        # Those that are open to the air.
+        self.outer = faces_under(nodes, (r for r in rules if not (r.is_interface or r.gas)))
 
         sliding = walls.slip.faces.nodes
         self.pinned = np.isin(faces.nodes, walls.fixed)
@@ -53,6 +66,8 @@ class Surface:
         self.contact = np.flatnonzero(np.isin(faces.nodes, sliding))
         self._on_wall = np.searchsorted(sliding, faces.nodes[self.contact])
         self.creased = creased = SlipDirections(faces, geometry, CREASE).counts > 1
+        self._junctions = self._where_sheets_meet(rules)
+        creased |= self._junctions
         self._rise = np.zeros((geometry.dim, faces.nodes.size))
         self._rise[-1] = 1
         allowed = self._slide(geometry, self._rise.copy())
@@ -88,6 +103,14 @@ class Surface:
             None if walls.moving or geometry.shift is not None else self._uniform_strain()
         )
 
+    def _where_sheets_meet(self, rules: list[MeshRule]) -> Mask:
+        """The nodes at which an interface meets another, or a free surface."""
+        faces = self.faces
+        if not any(rule.is_interface for rule in rules):
+            return np.zeros(faces.nodes.size, bool)
+        sides = faces.space.topology.compartments_beside(faces.own_numbers)
+        return np.any([faces.node_means(s**2) != faces.node_means(s) ** 2 for s in sides], axis=0)
+
     def _travels_far(self, on_floor: Mask) -> bool:
         """Whether a contact line may leave the rest behind: on a beach, past a kink, or rolling."""
         walls = self.walls
@@ -97,13 +120,15 @@ class Surface:
         return own_rule and self.comm.any(on_floor.any()) and not self.comm.any(self.creased.any())
 
     def _uniform_strain(self) -> UniformStrain | None:
-        """For the bodies in which it is we who chose the normal rule, and nothing is pinned."""
+        """For the pieces on which it is we who chose the normal rule, and nothing is pinned."""
         faces = self.faces
         chosen = faces_under(faces.space, (rule for rule in self._rules if rule.surface_motion))
         bound = self.pinned | self.vertical | np.isin(faces.nodes, chosen.nodes)
-        counts = self.comm.sum(np.bincount(self.bodies, bound, self.n_bodies).astype(float))
-        bodies = np.flatnonzero(self.has_surface & (counts == 0)).tolist()
-        return UniformStrain(faces, bodies) if bodies and not self.all_vertical else None
+        if self.all_vertical:
+            return None
+        gas = faces_under(faces.space, (rule for rule in self._rules if rule.gas))
+        strain = UniformStrain(faces, bound, np.isin(faces.nodes, gas.nodes))
+        return strain if strain.pieces else None
 
     def stays_columnar(self, geometry: Geometry) -> bool:
         """Whether all nodes move only vertically, and would still do so on a new mesh."""
@@ -128,7 +153,7 @@ class Surface:
         )
         parts = {rule.name: self.faces.among(rule.faces) for rule in rules}
         slack = {}
-        steep = on_floor[self.faces.slots].any(axis=1)
+        steep = (on_floor | self._junctions)[self.faces.slots].any(axis=1)
         for name, part in parts.items():  # a surface may face up or down, but not both
             slack[name] = max(self.comm.min([(s * rise[part]).min(initial=1) for s in (1, -1)]))
             steep |= part & (slack[name] < _STEEPEST)
@@ -217,20 +242,25 @@ class Surface:
         """
         normals = self.normals(geometry)
         along = normals * (force * _reach(normals, self._rule(geometry)[0])).sum(axis=0)
+        if self.poles is not None:
+            along[:, self.poles.marked] = 0
         return np.where(self.creased, force, along)
 
     def flux(self, geometry: Geometry, vectors: Array) -> Array:
-        """The flux of `vectors` through the surfaces of each body of fluid."""
-        each = vectors * self.normals(geometry)
-        if self.n_bodies == 1:
-            return self.comm.sum(each.dot(self.faces.owned).sum(keepdims=True))
-        owned = each.sum(axis=0) * self.faces.owned
-        return self.comm.sum(np.bincount(self.bodies, owned, self.n_bodies).astype(float))
+        """The flux of `vectors` out of each compartment, through its surfaces."""
+        faces = self.faces
+        if self._is_whole:
+            each = vectors * self.normals(geometry)
+            return self.comm.sum(each.dot(faces.owned).sum(keepdims=True))
+        return faces.outflows((faces.normals(geometry) * vectors[:, faces.slots]).sum(axis=0))
 
-    def swelling(self, geometry: Geometry, amounts: Array) -> Array:
-        """An even motion that adds `amounts` to the volume of each body."""
+    def outwards(self, geometry: Geometry) -> tuple[Array, Array]:
+        """How each node moves to swell the surface, and the volume that it gains by that."""
         direction = self._rule(geometry)[0] * self.loose
-        if not self.all_vertical or self.n_bodies > 1 or len(self.motions) > 1:
-            direction = direction * np.sign((direction * self.normals(geometry)).sum(axis=0))
-        gain = self.flux(geometry, direction)
-        return direction * (amounts * gain / (gain * gain + 1e-200))[self.bodies]
+        gains = (direction * self.normals(geometry)).sum(axis=0)
+        return direction * np.sign(gains), abs(gains)
+
+    def swelling(self, geometry: Geometry, volumes: Array) -> Array:
+        """An even motion that adds these volumes to the compartments."""
+        direction, gains = self.outwards(geometry)
+        return direction * self.sheets.amounts(gains, volumes)

@@ -32,7 +32,7 @@ def wall_shapes(
         beyond = [patches for rule in group if (patches := dry[rule.name]) is not None]
         for patches in beyond:
             _require_joined(first.name, patches, faces.patches(start))
-        travels = line.exists and first.kind != "open" and not first.pins_surface
+        travels = line.exists and first.lets_surface_travel
         kinks = travels and start.comm.any(passable(line, start, group).any())
         whole = None
         points = line.whole(start.points[:, line.nodes])

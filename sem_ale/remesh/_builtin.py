@@ -9,7 +9,7 @@ from ..mesh import Mesh
 from ..mesh.filling.untangling import untangled
 from ..solvers.poisson import PoissonSolver
 from ..space.blending import blender
-from ..space.faces import faces_of
+from ..space.faces import outline_of
 from ..space.geometry import Geometry
 from ..space.quality import measures, share_kept
 from ..space.reference import lobatto_interpolation
@@ -31,12 +31,12 @@ def harmonic(design: Geometry, boundary: Array) -> Array:
         for a, b in ((design, low), (low, design))
     )
     values = low.nodes.pick(basis.tensor_apply(down, nodes.spread(boundary), nodes.dim))
-    solver = PoissonSolver(low, faces_of(low.nodes, None).nodes)
+    solver = PoissonSolver(low, outline_of(low.nodes).nodes)
     for component in values:
         solver.solve(np.zeros_like(component), component, 1e-7)
     smooth = nodes.pick(basis.tensor_apply(up, low.nodes.spread(values), nodes.dim))
     known = np.zeros(nodes.count, bool)
-    known[faces_of(nodes, None).nodes] = True
+    known[outline_of(nodes).nodes] = True
     return smooth + blender(nodes, known, nodes.dim)(boundary - smooth)
 
 
@@ -58,7 +58,9 @@ def _spread_like(geometry: Geometry, design: Geometry, held: Ints | None, afresh
 
 
 def redistributed(geometry: Geometry, design: Geometry, held: Ints | None = None) -> Geometry:
-    if not geometry.topology.exterior.size:
+    geometry = geometry.plane
+    design = design.plane
+    if not outline_of(geometry.nodes).faces.size:
         return design
     standard = measures(design)[:3]
 

@@ -12,9 +12,9 @@ from ..flow.starting import projected
 from ..flow.state import History, State
 from ..mesh import Mesh
 from ..space.geometry import Geometry
-from ..space.unknowns import FieldSpace, PerBody
+from ..space.unknowns import Discontinuous, FieldSpace, PerBody, PerCompartment
 from ..stepping.scheme import Scheme
-from ._transfer import Sampler
+from ._transfer import Sampler, old_compartments, transfer
 
 _VOLUME_MISMATCH = 0.01  # more than two meshes of one shape can differ by
 
@@ -24,22 +24,24 @@ def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step:
     old = state.geometry
     if target.dim != old.dim:
         raise MeshError(f"the new mesh is {target.dim}D, but the flow is {old.dim}D")
+    target = scheme.physics.adopted(target)
     work = scheme.workspace(target.moved(target.points))
     problem = work.problem
-    bodies = _old_bodies(old, target)
+    compartments = _old_compartments(old, target)
     problem.place_bodies(state.time, state.history.present)
-    fit = problem.motion.fitted(target, state.time, old.body_volumes()[bodies])
+    fit = problem.motion.fitted(target, state.time, old, old.compartment_volumes()[compartments])
     geometry = fit.geometry
     geometry.require_valid()
     points = geometry.points
     work.precondition(points)
 
-    carrier = _Carrier(problem, state, geometry, bodies, step)
-    rough = carrier.level(0, carrier.sampler)
+    carrier = _Carrier(problem, state, geometry, compartments, step)
+    rough = carrier.level(0, old, geometry, carrier.sampler)
     corrected = {t.key: t.with_recorded_means(geometry, rough) for t in problem.transports.values()}
     now = problem.instant(state.time, step, geometry, rough | corrected)
     corrected["velocity"] = projected(problem, now, lambda: work.stokes.solver)
     present = rough | corrected | {"points": points, "volumes": fit.volumes}
+    present |= problem.viscous.extremes(problem.instant(state.time, step, geometry, present))
     levels = carrier.levels(present, {name: corrected[name] - rough[name] for name in corrected})
     history = History(
         problem.unknowns,
@@ -61,19 +63,27 @@ def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step:
 
 
 class _Carrier:
-    """Takes the time levels of `state` to `geometry`, whose bodies were numbered `bodies`."""
+    """Takes the time levels of `state` to `geometry`, whose `compartments` had those numbers."""
 
     def __init__(
-        self, problem: Problem, state: State, geometry: Geometry, bodies: Ints, step: float
+        self, problem: Problem, state: State, geometry: Geometry, compartments: Ints, step: float
     ) -> None:
         self._problem = problem
         self._state = state
         self._geometry = geometry
-        self._bodies = bodies
+        self._compartments = compartments
+        before = state.geometry.topology
+        old_bodies = before.bodies[np.unique(before.compartments, return_index=True)[1]]
+        self._bodies = np.empty(geometry.topology.n_bodies, np.int64)
+        self._bodies[geometry.topology.bodies] = old_bodies[
+            compartments[geometry.topology.compartments]
+        ]
         self._step = step
         self.sampler = Sampler(Mesh(state.geometry), geometry, extend=True)
 
-    def level(self, number: int, sampler: Sampler) -> dict[str, Array]:
+    def level(
+        self, number: int, old: Geometry, new: Geometry, sampler: Sampler
+    ) -> dict[str, Array]:
         """One level of each unknown that goes with the fluid, and not with the mesh."""
         history = self._state.history
         level = {}
@@ -81,10 +91,14 @@ class _Carrier:
             if unknown.derived or name == "points" or number >= unknown.depth:
                 continue
             field = history.unknowns[name].space.field(history[name][number])
-            if isinstance(unknown.space, FieldSpace):
+            if isinstance(unknown.space, Discontinuous) and new.topology.interfaces.size:
+                level[name] = unknown.space.values(transfer(field, Mesh(old), Mesh(new)))
+            elif isinstance(unknown.space, FieldSpace):
                 level[name] = unknown.space.interpolated(field, sampler.interpolate)
             elif isinstance(unknown.space, PerBody):
                 level[name] = field[..., self._bodies]
+            elif isinstance(unknown.space, PerCompartment):
+                level[name] = field[..., self._compartments]
             else:
                 level[name] = field
         return level
@@ -112,6 +126,7 @@ class _Carrier:
             turn = present["mesh_velocity"] - self._here(history["mesh_velocity"][0])
         for k in range(1, min(SCHEME_DEPTH, len(history.steps))):
             age = sum(history.steps[:k])
+            old = state.geometry
             past = self._geometry
             sampler = self.sampler
             if motion.moves:
@@ -120,8 +135,9 @@ class _Carrier:
                 past = past.moved(past.points + moved - age * turn)
                 if not past.is_valid():  # the simulation then starts up again with small steps
                     return [present]
-                sampler = Sampler(Mesh(state.geometry.moved(before)), past, extend=True)
-            level = self.level(k, sampler) | {"points": past.points}
+                old = old.moved(before)
+                sampler = Sampler(Mesh(old), past, extend=True)
+            level = self.level(k, old, past, sampler) | {"points": past.points}
             for name, correction in corrections.items():
                 level[name] += correction
             time = max(state.time - age, 0.0)
@@ -131,19 +147,27 @@ class _Carrier:
         return levels
 
 
-def _old_bodies(old: Geometry, new: Geometry) -> Ints:
-    """For each body of fluid in the new mesh, its number in the old."""
-    before = old.body_volumes()
-    after = new.body_volumes()
+def _old_compartments(old: Geometry, new: Geometry) -> Ints:
+    """For each compartment of the new mesh, its number in the old."""
+    before = old.compartment_volumes()
+    after = new.compartment_volumes()
     if (
         before.size != after.size
         or (abs(np.sort(after) / np.sort(before) - 1) > _VOLUME_MISMATCH).any()
     ):
+        theirs, ours = (" + ".join(f"{v:.6g}" for v in np.sort(each)) for each in (after, before))
         raise MeshError(
-            f"the new mesh has a volume of {after.sum():.6g}, but the fluid has "
-            f"{before.sum():.6g}. It must have the fluid's present shape"
+            f"the new mesh has a volume of {theirs}, but the fluid has {ours}. It must have the "
+            "fluid's present shape"
         )
-    if before.size == 1:
-        return np.zeros(1, int)
-    numbers = Sampler(Mesh(old), new).interpolate(old.nodes.spread(old.nodes.bodies.astype(float)))
-    return np.rint(new.body_integrals(numbers) / after).astype(int)
+    numbers = old_compartments(old, new)
+    if old.topology.interfaces.size and _regions(old)[numbers].tolist() != _regions(new).tolist():
+        raise MeshError("the new mesh must have the same regions, each where its fluid is now")
+    return numbers
+
+
+def _regions(geometry: Geometry) -> Array:
+    """The name of that of each compartment."""
+    topology = geometry.topology
+    firsts = np.unique(topology.compartments, return_index=True)[1]
+    return np.array(list(topology.regions), object)[topology.region_of[firsts]]

@@ -16,6 +16,7 @@ from ..mesh.gmsh_process import ask_gmsh
 from ..mesh.reading.cells import GMSH_KINDS, CellFile, Cells, Kind
 from ._outline import rim_of
 from ._topology import can_renew
+from ._transfer import with_regions_of
 
 _MISSING = "GmshMesher needs Gmsh: install the 'gmsh' extra"
 _COUNTLESS = 1e15
@@ -39,10 +40,10 @@ class GmshMesher:
     def require_usable(self, mesh: Mesh) -> None:
         """:meta private:"""
         geometry = _checks.instance("mesh", mesh, Mesh).geometry
-        if not can_renew(geometry) or geometry.topology.n_bodies > 1:
+        if not can_renew(geometry) or geometry.topology.n_compartments > 1:
             raise InputError(
                 "GmshMesher needs one connected 2D body that is not periodic and has no thin "
-                "baffle. Leave it out: the built-in remesher takes any mesh"
+                "baffle and no interface. Leave it out: the built-in remesher takes any mesh"
             )
         if self.size is not None:
             count = min(mesh.volume / self.size / self.size, _COUNTLESS)
@@ -61,7 +62,7 @@ class GmshMesher:
         cuts = rim.cuts(size)
         corners, segments = rim.polygon(cuts)
         file = geometry.comm.on_first(lambda: _fill(corners, segments, 2 * size))
-        return Mesh(rim.filled(cuts, file))
+        return Mesh(with_regions_of(geometry, rim.filled(cuts, file)))
 
 
 def _fill(corners: Array, segments: Ints, size: float) -> CellFile:

@@ -1,4 +1,4 @@
-"""The boundary of a mesh, whole on every rank, cut into smooth patches and the curves between."""
+"""The boundary and the interfaces of a mesh, whole on every rank, as smooth patches and curves."""
 
 from collections.abc import Collection
 
@@ -8,7 +8,7 @@ from .._types import Array, Ints, Mask
 from ..mesh.filling.curves import Curve, chains, forwards
 from ..mesh.filling.rim import Rim
 from ..space.constraints import CREASE, KINK
-from ..space.faces import faces_of, unit
+from ..space.faces import outline_of, unit
 from ..space.geometry import Geometry
 from ..space.reference import corner_points, side_points
 from ..space.topology import groups
@@ -30,14 +30,15 @@ class Outline:
         dim = geometry.dim
         n = geometry.nodes.order + 1
         topology = geometry.topology
-        self.faces = faces = faces_of(geometry.nodes, None)
+        self.faces = faces = outline_of(geometry.nodes)
         self.numbers = faces.numbers()
         self.points, self.design = (
             faces.patches(g).reshape(dim, self.numbers.size, -1) for g in (geometry, design)
         )
         self.names = np.array([np.isin(self.numbers, f) for f in topology.boundaries.values()])
         self.names = self.names.reshape(-1, self.numbers.size).T
-        labels = np.unique(self.names, axis=0, return_inverse=True)[1].ravel()
+        marks = np.column_stack([self.names, topology.region_of[self.numbers // (2 * dim)]])
+        labels = np.unique(marks, axis=0, return_inverse=True)[1].ravel()
         quadratic = faces.global_numbers(2)
         self.corners = quadratic[:, corner_points(dim - 1, 3)]
         flat = np.arange(self.points[0].size).reshape(self.points.shape[1:])
@@ -56,10 +57,13 @@ class Outline:
             kept = _sharp(*((mean[:, first] * mean[:, second]).sum(axis=0) for mean in means))
             kept |= labels[first // 4] != labels[second // 4]
             self.patch: Ints = groups(len(flat), first[~kept] // 4, second[~kept] // 4)
-            self.edges = sides[first[kept]]
-            ends = numbered[first[kept]][:, [0, 2]]
-            pairs = np.sort([self.patch[first[kept] // 4], self.patch[second[kept] // 4]], axis=0)
-            kinds = pairs[0] * len(flat) + pairs[1]
+            chosen = first[kept][np.unique(numbered[first[kept], 1], return_index=True)[1]]
+            self.edges = sides[chosen]
+            ends = numbered[chosen][:, [0, 2]]
+            # A number for the two patches that meet at each edge; or three, at an interface.
+            kinds = np.zeros(numbered.max() + 1, np.int64)
+            np.add.at(kinds, numbered[:, 1], (self.patch**2 * 4 * len(flat) + self.patch).repeat(4))
+            kinds = kinds[numbered[chosen, 1]]
         self.ends = ends
         self.chains = chains(ends, self._corners(geometry, ends, kinds))
 
@@ -93,6 +97,8 @@ def rim_of(geometry: Geometry, design: Geometry, fine_at_ends: Collection[str] =
     outline = Outline(geometry, design)
     all_names = np.array(list(geometry.topology.boundaries), object)
     rim = Rim([], [], [], geometry.nodes.order, fine_at_ends)
+    is_inner = geometry.topology.across[outline.numbers] >= 0
+    rim.inner = [k for k, (edges, _, _) in enumerate(outline.chains) if is_inner[edges[0]]]
     for edges, backwards, _ in outline.chains:
         vertices = forwards(outline.ends[edges], backwards)
         rim.curves.append(Curve(forwards(outline.points[:, edges], backwards)))

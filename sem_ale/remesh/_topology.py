@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from contextlib import suppress
 
+import numpy as np
+
 from ..errors import RemeshError
 from ..mesh.filling.delaunay import filled
 from ..mesh.filling.rim import REFINEMENT, Rim
@@ -10,6 +12,7 @@ from ..space.baffles import touching_faces
 from ..space.geometry import Geometry
 from ._outline import rim_of
 from ._rounding import round_off
+from ._transfer import with_regions_of
 
 # The least radius of curvature that a free surface keeps, in the smallest elements: each in turn,
 # until a valid mesh is found.
@@ -36,14 +39,20 @@ def renewed(
     boundaries in `sizes`, elements are no larger than is given there.
     """
     fine = surfaces if passes_kinks else set()
-    volume = geometry.body_volumes().sum()
+    volumes = np.sort(geometry.compartment_volumes())
+
+    def made(size: float) -> Geometry:
+        rim = rim_of(geometry.plane, design.plane, fine)
+        return _rounded(rim, size, surfaces, sizes).revolved(geometry.axis_radius)
+
     for _ in range(_MOST_HALVINGS):
         with suppress(RemeshError):
-            result = _rounded(rim_of(geometry, design, fine), size, surfaces, sizes)
-            if abs(result.body_volumes().sum() - volume) < _MOST_LOST * volume:
-                return result
+            result = made(size)
+            found = np.sort(result.compartment_volumes())
+            if found.size == volumes.size and (abs(found - volumes) < _MOST_LOST * volumes).all():
+                return with_regions_of(geometry, result)
         size /= 2
-    return _rounded(rim_of(geometry, design, fine), size, surfaces, sizes)
+    return with_regions_of(geometry, made(size))
 
 
 def _rounded(rim: Rim, size: float, surfaces: set[str], sizes: Mapping[str, float]) -> Geometry:

@@ -1,14 +1,16 @@
 """Fields from one mesh on another."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._types import Array
+from .._types import Array, Ints
 from ..errors import InputError, MeshError
 from ..mesh import Mesh
 from ..space.baffles import just_inside, touching_faces
 from ..space.geometry import Geometry
 from ..space.location import Location, as_field, wrapped
+from ..space.nodes import Nodes
 
 _REACH = 0.1  # of an element's size: two meshes of one curved boundary differ by less
 
@@ -39,6 +41,34 @@ class Sampler:
                 f"{_checks.place(outside[0])}. The two meshes must cover the same domain"
             )
         self.interpolate = location.interpolate
+        self.elements = location.element
+
+
+def old_compartments(old: Geometry, new: Geometry) -> Ints:
+    """For each compartment of a new mesh, that of the old in which most of its elements lie."""
+    shape = new.topology.n_compartments, old.topology.n_compartments
+    if shape[1] == 1:
+        return np.zeros(shape[0], np.int64)
+    middles = new.coords().reshape(new.dim, len(new.nodes.index), -1)
+    middles = middles[..., new.nodes.reference.weights.argmax()]
+    theirs = old.topology.compartments[Sampler(Mesh(old), middles).elements]
+    votes = np.zeros(shape)
+    np.add.at(votes, (new.topology.compartments[new.topology.elements], theirs), 1)
+    return new.comm.sum(votes).argmax(axis=1)
+
+
+def with_regions_of(old: Geometry, new: Geometry) -> Geometry:
+    """A new mesh of the same compartments, in which they have the old one's regions."""
+    before = old.topology
+    if not before.regions:
+        return new
+    sources = old_compartments(old, new)[new.topology.compartments]
+    regions = {
+        name: np.flatnonzero(np.isin(sources, before.compartments[elements]))
+        for name, elements in before.regions.items()
+    }
+    topology = new.topology.with_faces(new.topology.boundaries, regions=regions)
+    return Geometry.of_field(Nodes(topology, new.nodes.order), new.coords())
 
 
 def transfer(field: ArrayLike, source: Mesh, target: Mesh) -> Array:

@@ -20,7 +20,9 @@ def require_no_contact(surface: Surface | None, state: State) -> None:
     if surface is None or (surface.columnar and len(surface.motions) == 1):
         return
     geometry = state.geometry
-    sizes = surface.faces.areas(geometry).sum(axis=1) ** (1 / (geometry.dim - 1))
+    if (geometry.topology.across[surface.faces.faces] >= 0).all():  # elements would tangle first
+        return
+    sizes = surface.faces.extents(geometry) ** (1 / (geometry.dim - 1))
     if len(hits := geometry.comm.concatenate(_in_fluid(surface, geometry, sizes))):
         raise ContactError(
             f"At t = {state.time:.6g} the free surface meets the fluid near "
@@ -52,4 +54,5 @@ def _in_fluid(surface: Surface, geometry: Geometry, sizes: Array) -> Array:
     faces = surface.faces
     lifted = faces.coords(geometry) + JUST_OUTSIDE * sizes[:, None] * unit(faces.normals(geometry))
     outside = lifted[..., faces.reference.weights.argmax()].T
+    outside = outside[geometry.topology.across[faces.own_numbers] < 0]
     return outside[Mesh(geometry).locate(outside).found]

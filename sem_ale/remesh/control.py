@@ -79,7 +79,7 @@ def _is_spent(geometry: Geometry, design: Geometry) -> bool:
 def _mean_face(geometry: Geometry, name: str) -> float:
     """The mean length of the faces of a 2D boundary."""
     faces = faces_of(geometry.nodes, name)
-    return float(geometry.comm.sum(faces.areas(geometry).sum()) / faces.faces.size)
+    return float(geometry.comm.sum(faces.extents(geometry).sum()) / faces.faces.size)
 
 
 class Remesher:
@@ -109,6 +109,8 @@ class Remesher:
             else given
         )
         target = checked_geometry(_checks.instance("the new mesh", mesh, Mesh), 2)
+        if target.dim == state.geometry.dim:
+            target = self._scheme.physics.adopted(target)
         if target.is_like(state.geometry):
             return carried(self._scheme, state, target, state.design, step)
         return carried(
@@ -158,9 +160,10 @@ class Remesher:
         size = state.control.element_size or design.element_size()
         physics = self._scheme.physics
         surfaces = set(physics.tensions)
-        # The force on a body needs the elements that the user put round it.
+        # A body, a drop or a bubble needs the elements that the user put round it.
         hulls = (name for _, names in physics.bodies for name in names)
-        sizes = {name: _mean_face(physics.first_mesh, name) for name in hulls}
+        fine = (*hulls, *physics.sides, *physics.bubbles)
+        sizes = {name: _mean_face(physics.first_mesh, name) for name in fine}
         passes_kinks = self._scheme.workspace(state.start).problem.motion.bends_walls
         target = renewed(state.geometry, design, size, surfaces, passes_kinks, sizes)
         return self._carried_to_own(

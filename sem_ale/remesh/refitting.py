@@ -8,7 +8,7 @@ from ..errors import MeshError
 from ..flow.state import State
 from ..mesh import Mesh
 from ..space.blending import blender
-from ..space.faces import Faces, faces_of, union
+from ..space.faces import Faces, faces_of, outline_of, union
 from ..space.geometry import Geometry
 from ..space.quality import measures, share_kept
 from ..space.reference import corner_points
@@ -49,7 +49,8 @@ def refitted(
 
     `began_on` is the fingerprint of the stored run's first mesh, if that is known.
     """
-    present = state.geometry
+    present = state.geometry.plane
+    mesh = mesh.plane
     design = present.moved(state.design)
     ours = fingerprint(mesh)
     known = [began_on or {}, fingerprint(design), fingerprint(present)]
@@ -125,7 +126,7 @@ def _following(
         shifts[:, ours.nodes] = ours.assemble(misses) / ours.assemble(np.ones(ours.index.shape))
         moves -= blender(nodes, nodes.marked(ours.index), mesh.dim)(shifts)
     sampled = mesh.moved(mesh.points + moves)
-    if not mesh.topology.exterior.size:
+    if not outline_of(nodes).faces.size:
         return sampled
     # The old motion has kinks where old elements met, which would now lie within elements.
     smooth = mesh.moved(mesh.points + harmonic(mesh, moves))

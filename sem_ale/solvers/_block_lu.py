@@ -7,6 +7,8 @@ With inertia, a pass is the pressure-correction scheme; without, it is an Uzawa 
 
 from functools import cached_property
 
+import numpy as np
+
 from .._core import kernels
 from .._types import Array, Ints
 from ..space.geometry import Geometry
@@ -31,11 +33,17 @@ _SPLITTING = 0.2
 class BlockLU:
     """A vector is flat: the velocity, then the pressure in block layout.
 
-    `weights` put both parts of a residual in units of energy.
+    `weights` put both parts of a residual in units of energy. They have `spare` entries more.
+    Nothing flows between compartments that are `sealed`, and such a problem must be steady.
     """
 
     def __init__(
-        self, schwarz: Schwarz, constraints: kernels.Constraints, open_faces: Ints
+        self,
+        schwarz: Schwarz,
+        constraints: kernels.Constraints,
+        open_faces: Ints,
+        spare: int,
+        sealed: bool,
     ) -> None:
         nodes = schwarz.nodes
         self._schwarz = schwarz
@@ -44,12 +52,15 @@ class BlockLU:
         self._dim = nodes.dim
         self._split = nodes.dim * nodes.count
         self.size = self._split + self._gauss_grid.size
-        self.weights = kernels.aligned(self.size)
+        self.weights = kernels.aligned(self.size + spare)
         self.velocity_weights = self.velocity(self.weights)
         self.pressure_weights = self.pressure(self.weights)
         self.momentum = HelmholtzSolver(schwarz, constraints, self.velocity_weights)
-        closed = nodes.topology.bodies_without(open_faces)
-        self.closed_bodies = ClosedBodies(nodes, closed, schwarz.pressure_mass)
+        topology = nodes.topology
+        labels = topology.compartments if sealed else topology.bodies
+        closed = np.setdiff1d(labels, labels[open_faces // (2 * nodes.dim)]).tolist()
+        self.closed_bodies = ClosedBodies(nodes, labels, closed, schwarz.pressure_mass)
+        self._profile: Array | None = None
         self._inverse_pressure_mass = nodes.blocks.pack(1 / schwarz.pressure_mass).ravel()
         self._pressure_cg = conjugate_gradient(self._gauss_grid, 1, nodes.comm)
         self._pressure_change = kernels.aligned(self._gauss_grid.size)
@@ -61,7 +72,7 @@ class BlockLU:
         return vector[: self._split].reshape(self._dim, -1)
 
     def pressure(self, vector: Array) -> Array:
-        return vector[self._split :]
+        return vector[self._split : self.size]
 
     @cached_property
     def _poisson(self) -> tuple[kernels.Operator, Array]:
@@ -75,11 +86,18 @@ class BlockLU:
     def prepare(
         self, geometry: Geometry, constraints: kernels.Constraints, given: Coefficients
     ) -> None:
-        self._metric = geometry.metric
+        self._geometry = geometry
         self._constraints = constraints
         self._given = given
         self._operators: tuple[kernels.Divergence, kernels.PressureOperator] | None = None
         self.momentum.prepare(geometry, constraints, given)
+        if given.profile is not None and given.profile is not self._profile:
+            self._profile = given.profile
+            blocks = geometry.nodes.blocks
+            field = blocks.unpack(given.profile, *geometry.nodes.reference.shape)
+            inverse = 1 / self._schwarz.pressure_mass_over(field)
+            self._inverse_pressure_mass = blocks.pack(inverse).ravel()
+            self._weighed_for = None
         if self._weighed_for != (given.diffusivity, given.inertia):
             self._weighed_for = given.diffusivity, given.inertia
             weights = self.pressure_weights
@@ -91,14 +109,15 @@ class BlockLU:
         """D, and E with whatever else on H's diagonal resists a correction as inertia does."""
         if self._operators is None:
             given = self._given
-            mass = self._metric.mass
+            mass = self._geometry.mass(given.densities)
             constraints = self._constraints
             if given.inertia and given.drag is not None:
                 mass = kernels.combine([1, 1 / given.inertia], [mass, given.drag])
             if given.surface is not None:
                 constraints = given.surface.softened(constraints, given.inertia * mass)
             inverse = kernels.reciprocal(mass)
-            projection = kernels.PressureOperator(self._metric, constraints, inverse, self._force)
+            metric = self._geometry.metric
+            projection = kernels.PressureOperator(metric, constraints, inverse, self._force)
             self._operators = projection.divergence, projection
         return self._operators
 

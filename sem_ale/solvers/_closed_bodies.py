@@ -3,18 +3,23 @@
 import numpy as np
 
 from .._core import kernels
-from .._types import Array
+from .._types import Array, Ints
 from ..space.nodes import Nodes
 
 
 class ClosedBodies:
-    """Vectors here are pressures, or sources of volume, in block layout."""
+    """Vectors here are pressures, or sources of volume, in block layout.
 
-    def __init__(self, nodes: Nodes, numbers: list[int], pressure_mass: Array) -> None:
+    `labels` has the body of each element of the whole mesh.
+    """
+
+    def __init__(
+        self, nodes: Nodes, labels: Ints, numbers: list[int], pressure_mass: Array
+    ) -> None:
         self.numbers = numbers
         self._comm = nodes.comm
         self._constants = []
-        bodies = nodes.topology.bodies[nodes.topology.elements].reshape(-1, *(1,) * nodes.dim)
+        bodies = nodes.in_elements(labels[nodes.topology.elements])
         for number in numbers:
             ones = np.ones(pressure_mass.shape) * (bodies == number)
             shares = ones * pressure_mass / nodes.comm.sum((ones * pressure_mass).sum())

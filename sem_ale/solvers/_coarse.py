@@ -15,7 +15,10 @@ _DENSE_LIMIT = 150
 
 
 class CoarseSpace:
-    """The Laplacian and the lumped mass on multilinear functions. Every rank holds all of it."""
+    """The Laplacian and the lumped mass on multilinear functions. Every rank holds all of it.
+
+    `factors` are the stiffness factors, with any girth.
+    """
 
     def __init__(self, geometry: Geometry, factors: dict[tuple[int, int], Array]) -> None:
         nodes = geometry.nodes
@@ -36,8 +39,9 @@ class CoarseSpace:
         cells, local, masses = map(self.comm.concatenate, (self.cells, local, masses))
         self.rows = np.repeat(cells, 2**dim, axis=1).ravel()
         self.columns = np.tile(cells, 2**dim).ravel()
-        self.entries = local.ravel()
-        self.mass = np.bincount(cells.ravel(), masses.ravel())
+        self._all_cells = cells
+        self.stiffnesses = local
+        self.masses = masses
 
     def marked(self, vertices: Ints) -> Mask:
         """True at the vertices that any rank lists."""
@@ -45,15 +49,32 @@ class CoarseSpace:
         marks[vertices] = 1
         return self.comm.sum(marks) > 0
 
-    def solver(self, fixed: Mask, shift: float = 0.0) -> kernels.CoarseSolve:
-        """The inverse of stiffness + shift * mass, for each row of fixed vertices."""
+    def _scaled(self, parts: Array, factors: Array | None) -> Array:
+        whole = 1 if factors is None else self.comm.concatenate(factors)[:, None]
+        return (parts * whole).ravel()
+
+    def solver(
+        self,
+        fixed: Mask,
+        shift: float = 0.0,
+        diffusivities: Array | None = None,
+        densities: Array | None = None,
+    ) -> kernels.CoarseSolve:
+        """The inverse of stiffness + shift * mass, for each row of fixed vertices.
+
+        The last two arguments scale the stiffness and the mass of each of this rank's elements.
+        """
         size = self.grid.size
+        stiffness = self._scaled(self.stiffnesses, diffusivities)
+        mass = np.bincount(self._all_cells.ravel(), self._scaled(self.masses, densities))
         on_diagonal = self.rows == self.columns
-        own = np.bincount(self.rows[on_diagonal], self.entries[on_diagonal])
+        own = np.bincount(self.rows[on_diagonal], stiffness[on_diagonal])
         # The small additions keep a matrix with nothing fixed, hence singular, factorisable.
-        diagonal = shift * self.mass + 1e-9 * own + 1e-12 * own.mean()
+        diagonal = (
+            shift * mass + 1e-9 * own + 1e-12 * (own.mean() if diffusivities is None else own.min())
+        )
         rows, columns = (np.append(at, np.arange(size)) for at in (self.rows, self.columns))
-        entries = np.append(self.entries, diagonal)
+        entries = np.append(stiffness, diagonal)
         factorise = _dense_factors if size <= _DENSE_LIMIT else _sparse_factors
         parts: list[list[Any]] = [[] for _ in range(5)]
         order, counts, below, lower, pivots = parts

@@ -94,7 +94,6 @@ class _ElementMatrices:
         reference = nodes.reference
         count, points = nodes.index.shape
         dim = self._dim = nodes.dim
-        self._viscosity = given.diffusivity
         identity = np.eye(reference.n)
         lines = [
             [reference.derivative if a == r else identity for a in range(dim)] for r in range(dim)
@@ -104,16 +103,31 @@ class _ElementMatrices:
         self._cofactors = everywhere(
             nodes.blocks.unpack(geometry.metric.cofactors, points, dim, dim)
         )
-        weights = geometry.weights().reshape(count, points)
+        weights = geometry.plane_weights().reshape(count, points)
         self._weights = everywhere(weights)
+        viscosity = np.full(weights.shape, given.diffusivity)
+        if given.profile is not None:
+            viscosity *= nodes.blocks.unpack(given.profile, points)
+        densities = np.ones(count) if given.densities is None else given.densities
+        kinematic = viscosity / densities[:, None]
+        self._girth = self._hoop = None
+        if geometry.axis_radius:
+            girth = geometry.girth[nodes.index]
+            hoop = 2 * viscosity * weights * girth * geometry.inverse_radii[nodes.index] ** 2
+            self._girth = everywhere(girth)
+            self._hoop = everywhere(hoop)
+            weights = weights * girth
+            viscosity = viscosity * girth
+        self._viscosity = everywhere(viscosity)
 
         diameter = geometry.diameter()
-        slowest = given.inertia + given.diffusivity / diameter**2
+        slowest = given.inertia + nodes.comm.min(kinematic.min()) / diameter**2
         rate = np.full(nodes.count, max(given.inertia, _LEAST_INERTIA * slowest))
         if given.drag is not None:
-            rate += given.drag / geometry.metric.mass
-        self._diagonal = everywhere(rate[nodes.index] * weights)
-        fastest = given.inertia + given.diffusivity / geometry.least_gap() ** 2
+            rate += given.drag / geometry.mass(given.densities)
+        self._diagonal = everywhere(rate[nodes.index] * weights * densities[:, None])
+        fastest = given.inertia + nodes.comm.max(kinematic.max()) / geometry.least_gap() ** 2
+        fastest *= nodes.comm.max(densities.max()) / nodes.comm.min(densities.min())
         self._penalty = np.clip(_MOST_CONDITION * slowest / fastest, *_PENALTIES)
         self.penalties = np.empty((len(self._weights), len(self._to_gauss)))
 
@@ -135,7 +149,8 @@ class _ElementMatrices:
         gradient = np.einsum("qri,rqp->qpi", self._cofactors[element], self._slopes).reshape(
             points, -1
         )
-        products = gradient.T @ (gradient * (self._viscosity / self._weights[element])[:, None])
+        factors = self._viscosity[element] / self._weights[element]
+        products = gradient.T @ (gradient * factors[:, None])
         products = products.reshape(points, dim, points, dim)
         blocks = products.swapaxes(1, 3).copy()
         common = np.einsum("piqi->pq", products) + np.diag(self._diagonal[element])
@@ -144,6 +159,9 @@ class _ElementMatrices:
         matrix = blocks.reshape(points * dim, -1)
 
         divergence = self._to_gauss @ gradient
+        if self._girth is not None and self._hoop is not None:
+            blocks[:, 0, :, 0] += np.diag(self._hoop[element])
+            divergence *= self._girth[element].repeat(dim)
         self.penalties[element] = self._penalty / (divergence**2 @ (1 / matrix.diagonal()))
         matrix += divergence.T @ (divergence * self.penalties[element][:, None])
         for side, lift, face in self._faces.get(element, []):

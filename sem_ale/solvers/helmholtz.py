@@ -16,20 +16,26 @@ from ..space.constraints import fixing
 from ..space.face_matrices import FaceMatrices
 from ..space.geometry import Geometry
 from ._krylov import conjugate_gradient
+from .cavities import Cavities
 from .schwarz import HelmholtzSchwarz, Schwarz
 from .stopping import Report, Tolerance
 
 # Of diffusive over inertial stiffness. Below it, Jacobi needs so few iterations that it is cheaper.
 STIFF = 30
 _MAX_ITERATIONS = 1000
+_OFF_AXIS = 1e-9  # of the greatest radius
 
 
 @dataclass
 class Coefficients:
     """What H is made of.
 
-    `drag` is a node vector that adds to its diagonal. `eddy` adds to the diffusivity at each point,
-    and is in block layout. `surface` adds the stiffness of an implicit free surface.
+    drag       a node vector that adds to its diagonal
+    eddy       what adds to the diffusivity at each point, in block layout
+    surface    the stiffness of an implicit free surface
+    profile    what multiplies the diffusivity at each point, in block layout
+    densities  what multiplies the mass of each element
+    cavities   those whose pressures are unknown
     """
 
     diffusivity: float = 0.0
@@ -37,14 +43,25 @@ class Coefficients:
     drag: Array | None = None
     eddy: Array | None = None
     surface: FaceMatrices | None = None
+    profile: Array | None = None
+    densities: Array | None = None
+    cavities: Cavities | None = None
 
     def add_drag(self, drag: Array) -> None:
         self.drag = drag if self.drag is None else self.drag + drag
 
-    def diagonal(self, mass: Array) -> Array | None:
+    def field(self) -> Array | None:
+        """The whole diffusivity in block layout, unless it is uniform."""
+        if self.profile is None:
+            return None if self.eddy is None else self.eddy + self.diffusivity
+        field = self.diffusivity * self.profile
+        return field if self.eddy is None else field + self.eddy
+
+    def diagonal(self, geometry: Geometry) -> Array | None:
         """inertia M + drag, if there is either."""
         if not self.inertia:
             return self.drag
+        mass = geometry.mass(self.densities)
         if self.drag is None:
             return kernels.combine([self.inertia], [mass])
         return kernels.combine([self.inertia, 1], [mass, self.drag])
@@ -69,15 +86,23 @@ class HelmholtzSolver:
         self._comm = nodes.comm
         self._rows = constraints.projectors.shape[1]
         # The transposed gradient in the stress adds this share to the diagonal, on average.
-        transposed = 0 if self._rows == 1 else 1 / nodes.dim
-        self._stiffness = (1 + transposed) * schwarz.stiffness_diagonal
-        self._stiffest = nodes.comm.max((self._stiffness / schwarz.mass).max())
+        self._factor = 1 + (0 if self._rows == 1 else 1 / nodes.dim)
+        self._profile: Array | None = None
+        self._set_stiffness(schwarz.stiffness_diagonal)
         self._owned = nodes.owned()
         self._cg = conjugate_gradient(nodes.grid, self._rows, nodes.comm)
         self._inverse_diagonal = kernels.aligned(self._rows, nodes.count)
         self._jacobi = kernels.Diagonal(nodes.grid, self._inverse_diagonal)
         self._weights = kernels.aligned(self._rows, nodes.count) if weights is None else weights
         self._energy = kernels.aligned(self._rows, nodes.count)
+
+    def _set_stiffness(self, diagonal: Array) -> None:
+        schwarz = self._schwarz
+        self._stiffness = self._factor * diagonal
+        ratios = self._stiffness / schwarz.mass
+        if schwarz.girth is not None:  # the diagonal is all that a node on the axis needs
+            ratios *= schwarz.nodes.pick(schwarz.girth) > _OFF_AXIS * schwarz.girth.max()
+        self._stiffest = self._comm.max(ratios.max())
         self._weighed_for: tuple[float, float] | None = None
 
     @cached_property
@@ -90,7 +115,11 @@ class HelmholtzSolver:
         """Set the operator, its preconditioner and the norms."""
         self._constraints = constraints
         self._steady = not given.inertia
-        self.operator = self._operator(geometry.metric, constraints, given)
+        self.operator = self._operator(geometry, constraints, given)
+        if given.profile is not None and given.profile is not self._profile:
+            self._profile = given.profile
+            field = geometry.nodes.blocks.unpack(given.profile, *geometry.nodes.reference.shape)
+            self._set_stiffness(self._schwarz.diagonal(field))
         self._weigh(given)
         self.stiffness_ratio = math.inf
         if given.inertia:
@@ -101,30 +130,33 @@ class HelmholtzSolver:
     def _make_preconditioner(self) -> kernels.Operator:
         given = self._given
         if self.stiffness_ratio > STIFF:
-            return self._two_levels.at(given.inertia / given.diffusivity, self._constraints)
+            shift = given.inertia / given.diffusivity
+            return self._two_levels.at(shift, self._constraints, given.profile)
         if given.surface is None:  # the same factor on every component keeps the constraints
             return self._jacobi
         softened = given.surface.softened(self._constraints, 1 / self._inverse_diagonal[0])
         return kernels.Additive([[self._jacobi]], softened)
 
     def _operator(
-        self, metric: kernels.Metric, constraints: kernels.Constraints, given: Coefficients
+        self, geometry: Geometry, constraints: kernels.Constraints, given: Coefficients
     ) -> kernels.Operator:
-        diagonal = given.diagonal(metric.mass)
+        metric = geometry.metric
+        diagonal = given.diagonal(geometry)
+        field = given.field()
         if self._rows == 1:
-            factors = kernels.stiffness_factors(metric, given.diffusivity, given.eddy)
+            factors = kernels.stiffness_factors(metric, given.diffusivity * (field is None), field)
             self.unconstrained = kernels.Helmholtz(metric, factors, diagonal)
             return kernels.Helmholtz(metric, factors, diagonal, constraints)
         faces = None if given.surface is None else given.surface.kernel()
-        if given.eddy is None:
+        if field is None:
             return kernels.Stress(metric, constraints, given.diffusivity, diagonal, None, faces)
-        field = kernels.multiply(given.eddy + given.diffusivity, metric.inverse_mass)
+        field = kernels.multiply(field, metric.inverse_mass)
         return kernels.Stress(metric, constraints, 1, diagonal, field, faces)
 
     def with_fixed_rows(self, geometry: Geometry, given: Coefficients) -> kernels.Operator:
         """H, whatever the constraints."""
         nothing = fixing(geometry.nodes, np.zeros(0, np.int64), self._rows)
-        return self._operator(geometry.metric, nothing, given)
+        return self._operator(geometry, nothing, given)
 
     def _weigh(self, given: Coefficients) -> None:
         plain = given.drag is None and given.surface is None

@@ -39,10 +39,13 @@ class FreeMotions:
         self._origin = start.body_centres()
         self._size = start.diameter()
         self.combinations: list[tuple[int, Array]] = []
+        self._possible = slice(None if start.shift is None else start.dim)
+        if start.axis_radius:
+            self._possible = slice(1, 2)
         at = constraints.nodes
         for body in bodies:
             arms = (start.points[:, at] - self._origin[:, [body]]) / self._size
-            motions = rigid_motions(arms)[: start.dim if start.shift is not None else None]
+            motions = rigid_motions(arms)[self._possible]
             motions *= (start.nodes.bodies[at] == body) * start.nodes.owned()[at]
             held = motions - np.einsum("nij,ajn->ain", constraints.projectors, motions)
             whole, leaks = (start.comm.sum(np.einsum("ain,bin->ab", m, m)) for m in (motions, held))
@@ -52,28 +55,26 @@ class FreeMotions:
 
     def _motions(self, geometry: Geometry, body: int) -> Array:
         arms = (geometry.points - self._origin[:, [body]]) / self._size
-        return rigid_motions(arms) * (geometry.nodes.bodies == body)
+        return rigid_motions(arms)[self._possible] * (geometry.nodes.bodies == body)
 
-    def at(self, geometry: Geometry, constraints: kernels.Constraints) -> "RigidModes":
+    def at(self, geometry: Geometry, constraints: kernels.Constraints, mass: Array) -> "RigidModes":
         modes = [
-            constraints(
-                np.einsum("a,ain->in", weights, self._motions(geometry, body)[: weights.size])
-            )
+            constraints(np.einsum("a,ain->in", weights, self._motions(geometry, body)))
             for body, weights in self.combinations
         ]
-        return RigidModes(geometry, np.array(modes))
+        return RigidModes(geometry, np.array(modes), mass)
 
 
 class RigidModes:
     """The modes R (modes, dim, nodes) of one position."""
 
-    def __init__(self, geometry: Geometry, modes: Array) -> None:
+    def __init__(self, geometry: Geometry, modes: Array, mass: Array) -> None:
         self._comm = geometry.comm
         owned = geometry.nodes.owned()
         self._modes = modes.reshape(len(modes), -1)
         self._counted = (modes * owned).reshape(self._modes.shape)
-        self._weighted = (modes * geometry.metric.mass).reshape(self._modes.shape)
-        self._counted_weighted = (modes * (geometry.metric.mass * owned)).reshape(self._modes.shape)
+        self._weighted = (modes * mass).reshape(self._modes.shape)
+        self._counted_weighted = (modes * (mass * owned)).reshape(self._modes.shape)
         self._inverse_inertia = np.linalg.inv(self._comm.sum(self._counted @ self._weighted.T))
 
     def momenta(self, velocity: Array) -> Array:

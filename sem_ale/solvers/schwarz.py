@@ -19,40 +19,64 @@ from ._coarse import CoarseSpace
 
 
 class Schwarz:
-    """The preconditioners of one position of the mesh; they stay good while it moves a little."""
+    """The preconditioners of one position of the mesh; they stay good while it moves a little.
 
-    def __init__(self, geometry: Geometry) -> None:
+    `densities` are those of the elements, if they differ.
+    """
+
+    def __init__(self, geometry: Geometry, densities: Array | None = None) -> None:
         self.nodes = nodes = geometry.nodes
         self.dim = nodes.dim
         self.blocks = nodes.blocks
         self.reference = nodes.reference
-        self.mass = geometry.metric.mass
+        self.densities = densities
+        self.mass = geometry.mass(densities)
         factors = geometry.stiffness_factors()
-        self.coarse = CoarseSpace(geometry, factors)
         volumes = geometry.summary[VOLUME]
         sums = [factors[r, r].reshape(volumes.size, -1).sum(axis=1) for r in range(self.dim)]
         self.halves = np.sqrt(volumes / sums).T  # (elements, dim): half of each effective length
-        self.scale = self.blocks.pack(2**self.dim * self.halves.prod(axis=1) / volumes)
-        squares = self.reference.derivative.T**2
-        parts = [basis.apply_along(squares, factors[r, r], r + 1) for r in range(self.dim)]
-        self.stiffness_diagonal = nodes.assemble(sum(parts, np.zeros(nodes.field_shape)))
-        self.pressure_mass = basis.tensor_apply(
-            self.reference.from_gauss.T**2, geometry.weights(), self.dim
-        )
+        self.volume_ratios = 2**self.dim * self.halves.prod(axis=1) / volumes
+        self._axial_factors = [factors[r, r] for r in range(self.dim)]
+        self.plane_weights = geometry.plane_weights()
+        self.girth = nodes.spread(geometry.girth) if geometry.axis_radius else None
+        if self.girth is not None:
+            factors = {pair: factor * self.girth for pair, factor in factors.items()}
+        self.coarse = CoarseSpace(geometry, factors)
+        self.stiffness_diagonal = self.diagonal()
+        self.pressure_mass = self.pressure_mass_over(1.0)
 
-    @cached_property
-    def beyond(self) -> Array:
-        """(elements, dim, 2): the half length of the neighbour past each side, or 0."""
+    def diagonal(self, diffusivity: Array | float = 1.0, *, plane: bool = False) -> Array:
+        """That of the stiffness matrix, for a field of diffusivity."""
+        if self.girth is not None and not plane:
+            diffusivity = diffusivity * self.girth
+        squares = self.reference.derivative.T**2
+        parts = [
+            basis.apply_along(squares, factor * diffusivity, r + 1)
+            for r, factor in enumerate(self._axial_factors)
+        ]
+        return self.nodes.assemble(sum(parts, np.zeros(self.nodes.field_shape)))
+
+    def pressure_mass_over(self, viscosity: Array | float) -> Array:
+        """The diagonal of the pressure's mass matrix, weighted by 1 / viscosity."""
+        weights = self.plane_weights if self.girth is None else self.plane_weights * self.girth
+        return basis.tensor_apply(self.reference.from_gauss.T**2, weights / viscosity, self.dim)
+
+    def _across(self, own: Array) -> Array:
+        """From a value (elements, 2 dim) on each side to the neighbour's there, or about 0."""
         quadratic = self.nodes.at_order(2)
         centres = quadratic.index[:, side_points(self.dim, 3)[:, 3 ** (self.dim - 1) // 2]]
-        own = np.repeat(self.halves, 2, axis=1)
         sums = quadratic.halo.sum(
             kernels.sum_into(own.reshape(1, -1), centres.copy(), quadratic.count)
         )[0]
         return (sums[centres] - own).reshape(-1, self.dim, 2)
 
+    @cached_property
+    def beyond(self) -> Array:
+        """(elements, dim, 2): the half length of the neighbour past each side, or 0."""
+        return self._across(np.repeat(self.halves, 2, axis=1))
+
     def local_solver(
-        self, stiffness: Array, mass: Array, absent: Mask, rows: int, wrap: Array
+        self, stiffness: Array, mass: Array, absent: Mask, rows: int, wrap: Array, scale: Array
     ) -> kernels.FastDiagonal:
         """From 1D matrices (elements, dim, n, n) whose `absent` end points take no part."""
         n = self.reference.n
@@ -69,7 +93,7 @@ class Schwarz:
         # The floor matters only for an element that is alone and closed, hence singular.
         values = np.maximum(values, 0.01 / self.halves.max(axis=1)[:, None, None] ** 2)
         packed = self.blocks.pack(modes), self.blocks.pack(values, repeat=True)
-        return kernels.FastDiagonal(self.nodes.grid, *packed, self.scale, rows)
+        return kernels.FastDiagonal(self.nodes.grid, *packed, self.blocks.pack(scale), rows)
 
     def _pressure_lines(self, open_sides: Mask) -> tuple[Array, Array]:
         """The 1D factors of D M^-1 D^T on an element and the nearest point of each neighbour."""
@@ -78,6 +102,10 @@ class Schwarz:
         weights = reference.line_weights
         integrals = reference.from_gauss.T * weights
         lengths = np.stack([self.beyond[..., 0], self.halves, self.beyond[..., 1]], axis=-1)
+        masses = lengths.copy()
+        if self.densities is not None:
+            theirs = self._across(np.repeat(self.densities[:, None], 2 * self.dim, axis=1))
+            masses[..., ::2] *= theirs / self.densities[:, None, None]
         shape = (*self.halves.shape, order + 1, 3 * order + 1)
         slope = np.zeros(shape[2:])
         value = np.zeros(shape)
@@ -87,11 +115,11 @@ class Schwarz:
             (slice(1, -1), slice(None)),
             (slice(-1, None), slice(1)),
         ]
-        for k, (rows, theirs) in enumerate(chain):
+        for k, (rows, part) in enumerate(chain):
             columns = slice(k * order, (k + 1) * order + 1)
-            slope[rows, columns] = (integrals @ reference.derivative)[theirs]
-            value[..., rows, columns] = lengths[..., k, None, None] * integrals[theirs]
-            mass[..., columns] += lengths[..., k, None] * weights
+            slope[rows, columns] = (integrals @ reference.derivative)[part]
+            value[..., rows, columns] = lengths[..., k, None, None] * integrals[part]
+            mass[..., columns] += masses[..., k, None] * weights
         mass[..., [0, -1]] *= 2
         inverse = np.divide(1, mass, out=np.zeros_like(mass), where=mass > 0)
         normal = inverse.copy()
@@ -121,9 +149,16 @@ class Schwarz:
         copy = np.eye(n - 2)[np.arange(-1, n - 1).clip(0, n - 3)]
         subtract = np.eye(n)
         subtract[0, 1] = subtract[-1, -2] = -1
-        local = self.local_solver(stiffness, mass, self.beyond == 0, 1, subtract.T)
+        densities = np.ones(len(self.halves)) if self.densities is None else self.densities
+        scale = self.volume_ratios * densities
+        local = self.local_solver(stiffness, mass, self.beyond == 0, 1, subtract.T, scale)
+        girth: Array | float = 1.0
+        if self.girth is not None:
+            girth = abs(basis.tensor_apply(self.reference.to_gauss, self.girth, dim))
         counts = 1 + (self.beyond > 0) @ copy[[0, -1]]
-        share = self.blocks.pack(self._product(list(counts.swapaxes(0, 1) ** -0.5)))
+        share = self.blocks.pack(
+            self._product(list(counts.swapaxes(0, 1) ** -0.5)) / np.sqrt(girth)
+        )
 
         element, side = np.nonzero(open_sides)
         fixed = self.coarse.marked(self.coarse.cells[element[:, None], side_points(dim, 2)[side]])
@@ -138,17 +173,21 @@ class Schwarz:
         ]
         coarse = [
             kernels.Resample(grid, self.coarse.grid, hats.T),
-            self.coarse.solver(fixed[None]),
+            self.coarse.solver(fixed[None], 0.0, None if self.densities is None else 1 / densities),
             kernels.Resample(self.coarse.grid, grid, hats, after=filled),
         ]
         k, m = (np.einsum("edii->dei", matrix)[..., 1:-1] for matrix in (stiffness, mass))
         terms = [self._product([(k if a == r else m)[a] for a in range(dim)]) for r in range(dim)]
         floor = 1e-3 * self.pressure_mass / self._outer(self.halves.max(axis=1), 0) ** 2
-        return kernels.Additive([fine, coarse]), sum(terms, floor)
+        diagonal = sum((term * girth for term in terms), floor) / nodes.in_elements(densities)
+        return kernels.Additive([fine, coarse]), diagonal
 
 
 class HelmholtzSchwarz:
-    """An approximate inverse of K + shift M on each component of a constrained node vector."""
+    """An approximate inverse of K + shift M on each component of a constrained node vector.
+
+    Where the coefficients vary, each local solve is scaled to match the true diagonal.
+    """
 
     def __init__(self, schwarz: Schwarz, constraints: kernels.Constraints) -> None:
         self.schwarz = schwarz
@@ -180,6 +219,7 @@ class HelmholtzSchwarz:
             np.reshape(walls, beyond.shape),
             self.rows,
             share[..., None] * np.eye(reference.n),
+            schwarz.volume_ratios,
         )
         copies = nodes.spread(nodes.assemble(np.ones(nodes.field_shape)))
         once = nodes.blocks.pack(1 / copies)
@@ -189,13 +229,48 @@ class HelmholtzSchwarz:
         )
         self.up = kernels.Resample(schwarz.coarse.grid, nodes.grid, hats, self.rows, after=once)
         self._made: tuple[float, kernels.Constraints, kernels.Operator] | None = None
+        self._means: Array | None = None
 
-    def at(self, shift: float, constraints: kernels.Constraints) -> kernels.Operator:
+    def _rescale(self, shift: float, profile: Array | None) -> bool:
+        """True if the coarse problem has changed."""
+        schwarz = self.schwarz
+        nodes = schwarz.nodes
+        count = len(schwarz.halves)
+        field: Array = np.ones(nodes.field_shape)
+        if profile is not None:
+            field = nodes.blocks.unpack(profile, *nodes.reference.shape)
+        weights = schwarz.plane_weights.reshape(count, -1)
+        means = (weights * field.reshape(count, -1)).sum(axis=1) / weights.sum(axis=1)
+        shifts = (1 if schwarz.densities is None else schwarz.densities) / means
+        stiffness, mass = self._unscaled
+        model = stiffness + shift * nodes.in_elements(shifts) * mass
+        true = nodes.spread(schwarz.diagonal(field) + shift * schwarz.mass)
+        pack = nodes.blocks.pack
+        self.local.rescale(pack(shifts, repeat=True), pack(np.sqrt(model / true)))
+        before = self._means
+        self._means = np.exp2(np.rint(np.log2(means)))
+        return nodes.comm.any(before is None or (before != self._means).any())
+
+    @cached_property
+    def _unscaled(self) -> tuple[Array, Array]:
+        """As fields, the diagonals of K and M in the plane and with no coefficients."""
+        schwarz = self.schwarz
+        nodes = schwarz.nodes
+        mass = nodes.assemble(schwarz.plane_weights)
+        return nodes.spread(schwarz.diagonal(plane=True)), nodes.spread(mass)
+
+    def at(
+        self, shift: float, constraints: kernels.Constraints, profile: Array | None
+    ) -> kernels.Operator:
+        """`profile` multiplies the diffusivity at each point, and is in block layout."""
+        schwarz = self.schwarz
         self.local.shift = shift
+        if not (profile is None and schwarz.girth is None and schwarz.densities is None):
+            self._made = None if self._rescale(shift, profile) else self._made
         # Rounding the shift spares a factorisation at each change of step.
         rounded = 4.0 ** round(math.log(shift, 4)) if shift else 0.0
         if self._made is None or self._made[0] != rounded:
-            self.coarse = self.schwarz.coarse.solver(self.fixed, rounded)
+            self.coarse = schwarz.coarse.solver(self.fixed, rounded, self._means, schwarz.densities)
         elif self._made[1] is constraints:
             return self._made[2]
         operator = kernels.Additive([[self.local], [self.down, self.coarse, self.up]], constraints)

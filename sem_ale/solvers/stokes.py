@@ -14,9 +14,11 @@ import numpy as np
 
 from .._core import kernels
 from .._types import Array, Ints
+from ..space.constraints import fixing
 from ..space.geometry import Geometry
 from ._block_lu import BlockLU
 from ._krylov import ConjugateResidual, Operator, Preconditioner
+from .cavities import Bordered
 from .direct import DirectSolve
 from .helmholtz import Coefficients
 from .rigid import RigidModes
@@ -29,25 +31,35 @@ _MAX_PASSES = 300
 class StokesSolver:
     """Work space for one mesh. The normal velocity is free on `open_faces`.
 
-    A solution is one flat vector of `size` values, whose parts are `velocity(vector)` and
-    `pressure(vector)`.
+    A solution is one flat vector of `size` values, whose parts are `velocity(vector)`,
+    `pressure(vector)` and, if there are `cavities`, `cavity_pressures(vector)`. The constraints
+    hold all interfaces if it is `sealed`.
     """
 
     def __init__(
-        self, schwarz: Schwarz, constraints: kernels.Constraints, open_faces: Ints
+        self,
+        schwarz: Schwarz,
+        constraints: kernels.Constraints,
+        open_faces: Ints,
+        *,
+        cavities: int = 0,
+        sealed: bool = False,
     ) -> None:
         self._comm = schwarz.nodes.comm
-        self._lu = BlockLU(schwarz, constraints, open_faces)
+        self._lu = BlockLU(schwarz, constraints, open_faces, cavities, sealed)
         self._gcr = ConjugateResidual(self._lu.weights, self._comm)
-        self.size = self._lu.size
+        self.size = self._lu.size + cavities
         self.velocity = self._lu.velocity
         self.pressure = self._lu.pressure
         self._residual = kernels.aligned(self.size)
         self._residual_parts = self.velocity(self._residual), self.pressure(self._residual)
 
+    def cavity_pressures(self, vector: Array) -> Array:
+        return vector[self._lu.size :]
+
     def vector(self, velocity: Array | float, pressure: Array | float = 0.0) -> Array:
         """A new solution."""
-        result = np.empty(self.size)
+        result = np.zeros(self.size)
         self.velocity(result)[:] = velocity
         self.pressure(result)[:] = pressure
         return result
@@ -75,20 +87,27 @@ class StokesSolver:
         """
         lu = self._lu
         lu.prepare(geometry, constraints, coefficients)
-        operator = cast(kernels.Stress, lu.momentum.operator).with_pressure
+        operator: Operator = cast(kernels.Stress, lu.momentum.operator).with_pressure
+        bordered = None
+        if (cavities := coefficients.cavities) is not None:
+            bordered = Bordered(cavities, constraints, self.velocity)
+            operator = bordered.operator(operator)
+            self.cavity_pressures(lu.weights)[:] = cavities.weights(lu.velocity_weights)
         operator(solution, self._residual)
         report = self._start(constraints(force), source, solution, rigid, tolerance, coefficients)
         if single_pass and report.may_go_on:
             change = kernels.aligned(self.size)
             report.converged = lu.correct_pressure(self._residual, change, report)
             kernels.combine([1, 1], [solution, change], solution)
-        elif not single_pass:
+        elif report.may_go_on:
             if direct is not None:
                 direct.constraints = constraints
             maps: tuple[Operator, Preconditioner] = (
                 operator,
                 lu.precondition if direct is None else self._without_source(direct),
             )
+            if bordered is not None:
+                maps = operator, bordered.preconditioner(maps[1], self.size)
             if rigid is not None:
                 maps = self._without_rigid_part(rigid, *maps)
             limit = min(_MAX_PASSES, most_passes or _MAX_PASSES)
@@ -105,10 +124,15 @@ class StokesSolver:
         """
         stress = cast(kernels.Stress, self._lu.momentum.with_fixed_rows(geometry, coefficients))
         owned = geometry.nodes.owned()
+        operator: Operator = stress.with_pressure
+        if (cavities := coefficients.cavities) is not None:
+            nothing = fixing(geometry.nodes, np.zeros(0, np.int64), geometry.dim)
+            operator = Bordered(cavities, nothing, self.velocity).operator(operator)
 
         def of(solution: Array, force: Array | float) -> Array:
             result = kernels.aligned(self.size)
-            stress.with_pressure(solution, result)
+            operator(solution, result)
+            self.cavity_pressures(result)[:] *= -(self._comm.rank == 0)
             self.velocity(result)[:] = (force - self.velocity(result)) * owned
             return result
 
@@ -136,6 +160,8 @@ class StokesSolver:
             kernels.combine([1, -1], [source, continuity], continuity)
             load += kernels.dot(source, source, lu.pressure_weights)
         lu.closed_bodies.remove_net_source(continuity)
+        if coefficients.cavities is not None:
+            self.cavity_pressures(self._residual)[:] *= -1
         residual = self._gcr.dot(self._residual, self._residual)
         squares = self._comm.sum([residual, load, lu.momentum.energy(self.velocity(solution))])
         return tolerance.start(*map(math.sqrt, squares), steady=not coefficients.inertia)

@@ -6,7 +6,7 @@ is kept among the unknowns, so a restart repeats the unbroken run.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from .._core import kernels
 from .._types import Array
 from ..space.face_matrices import FaceMatrices
 from ..space.geometry import Geometry
-from ..space.unknowns import Continuous, PerBody, Unknown
+from ..space.unknowns import Continuous, Numbers, Pointwise, Unknown
 from ._dissection import Dissection
 from .direct import DirectSolve, dissection_of, interior_entries
 from .helmholtz import Coefficients
@@ -38,7 +38,7 @@ _NO_ACCOUNT = np.zeros((3, 1))
 
 @dataclass
 class StokesSystem:
-    """The arguments of `StokesSolver.solve`. `weight` is that of `coefficients.surface`."""
+    """The arguments of `StokesSolver.solve`. `weight` (2, nodes) made `coefficients.surface`."""
 
     geometry: Geometry
     coefficients: Coefficients
@@ -55,6 +55,7 @@ class Switching:
 
     {name}_account     the work wasted so far; and the factorisation's inertia and use of a surface
     {name}_factorised  the positions, the drag and the weight that went into it
+    {name}_profile     the profile of the viscosity that did, if there is one
     """
 
     def __init__(
@@ -70,9 +71,11 @@ class Switching:
         self._stiffness = stiffness
         self._account = f"{name}_account"
         self._factorised = f"{name}_factorised"
+        self._profile = f"{name}_profile"
         self.unknowns = {
-            self._account: Unknown(PerBody(1, (3,)), 1, derived=True),
-            self._factorised: Unknown(Continuous(nodes, (nodes.dim + 2,)), 1, derived=True),
+            self._profile: Unknown(Pointwise(nodes), 1, derived=True),
+            self._account: Unknown(Numbers(1, (3,)), 1, derived=True),
+            self._factorised: Unknown(Continuous(nodes, (nodes.dim + 3,)), 1, derived=True),
         }
         elements = len(nodes.topology.cells)
         values = nodes.dim * elements * nodes.reference.weights.size
@@ -92,13 +95,16 @@ class Switching:
         """The report, and our unknowns. `before` holds those of the last solve, if any."""
         wasted, inertia, with_surface = before.get(self._account, _NO_ACCOUNT).ravel().tolist()
         factorised = before.get(self._factorised)
+        profile = before.get(self._profile)
         given = system.coefficients
         if factorised is not None and given.inertia > _SHORTER_STEP * inertia:
             factorised = None
             wasted = 0.0
         first = None
         if wasted < self._price:
-            direct = self._factorisation(factorised, given, inertia, with_surface)
+            direct = self._factorisation(
+                factorised, replace(given, profile=profile), inertia, with_surface
+            )
             first = self._solve(solver, system, direct, _PATIENCE)
             wasted = max(wasted + self._waste(first, direct), 0)
         report = first
@@ -106,13 +112,18 @@ class Switching:
             wasted = 0.0
             inertia = given.inertia
             with_surface = given.surface is not None
+            profile = given.profile
             factorised = None if self._dissection is None else self._inputs(system)
             direct = self._factorisation(factorised, given, inertia, with_surface)
             report = self._solve(solver, system, direct, None)
             for name, count in first.iterations.items() if first else ():
                 report.iterations[name] += count
         values = {self._account: np.array([[wasted], [inertia], [with_surface]])}
-        return report, values if factorised is None else values | {self._factorised: factorised}
+        if factorised is not None:
+            values[self._factorised] = factorised
+        if factorised is not None and profile is not None:
+            values[self._profile] = profile
+        return report, values
 
     def again(self, solver: StokesSolver, system: StokesSystem) -> Report:
         """Solve another system with the operator of the last `solve`, in the same way."""
@@ -148,8 +159,9 @@ class Switching:
     @staticmethod
     def _inputs(system: StokesSystem) -> Array:
         points = system.geometry.points
-        parts = system.coefficients.drag, system.weight
-        return np.vstack([points, *(0 * points[0] if part is None else part for part in parts)])
+        drag = system.coefficients.drag
+        weight = 0 * points[:2] if system.weight is None else system.weight
+        return np.vstack([points, 0 * points[0] if drag is None else drag, weight])
 
     def _factorisation(
         self, inputs: Array | None, given: Coefficients, inertia: float, with_surface: float
@@ -159,10 +171,10 @@ class Switching:
             return None
         if self._direct is None or self._direct[0] is not inputs:
             self._direct = None  # let it go before the next is made
-            geometry = self._start.moved(inputs[:-2].copy())
-            frozen = Coefficients(given.diffusivity, inertia, inputs[-2])
+            geometry = self._start.moved(inputs[:-3].copy())
+            frozen = replace(given, inertia=inertia, drag=inputs[-3], surface=None)
             if with_surface and self._stiffness is not None:
-                frozen.surface = self._stiffness(geometry, inputs[-1]).scaled(1 / inertia)
+                frozen.surface = self._stiffness(geometry, inputs[-2:]).scaled(1 / inertia)
             constraints = self._constraints(geometry)
             self._direct = inputs, DirectSolve(self._dissection, geometry, constraints, frozen)
         return self._direct[1]

@@ -56,6 +56,7 @@ def touching_faces(geometry: Geometry) -> Ints:
     if "touching" not in topology.cache:
         if not topology.exterior.size or not geometry.is_valid():
             return np.zeros(0, np.int64)
+        geometry = geometry.plane
         whole = geometry.comm.concatenate
         faces = faces_of(geometry.nodes, None)
         weights = faces.reference.weights.ravel()
@@ -76,6 +77,23 @@ def just_inside(geometry: Geometry) -> Array:
     inward = middles[:, faces.element, None] - faces.coords(geometry)
     points[:, faces.nodes] += _JUST_INSIDE * faces.assemble(inward)
     return points
+
+
+def parted(geometry: Geometry, faces: Ints) -> Geometry:
+    """The same elements, sharing nothing across these inner faces. Both sides keep the names."""
+    old = geometry.topology
+    cells, _ = cut_along(old, faces)
+    seams = old.faces_with(old.periodic)
+    element = seams // (2 * old.dim)
+    corner = (old.cells[element][:, :, None] == old.periodic[..., None]).argmax(axis=-1)
+    topology = Topology(cells, {}, cells[element[..., None], corner], old.comm, old.regions)
+    topology.owner = old.owner
+    names = {
+        name: np.union1d(own, old.across[np.intersect1d(own, faces)])
+        for name, own in old.boundaries.items()
+    }
+    nodes = Nodes(topology.with_faces(names), geometry.nodes.order)
+    return Geometry.of_field(nodes, geometry.coords())
 
 
 def twins(geometry: Geometry, faces: Ints) -> tuple[Ints, Ints]:
@@ -100,7 +118,7 @@ def fused(geometry: Geometry, vertices: Ints) -> Geometry:
     """The same elements, with each of these pairs of vertices made one."""
     old = geometry.topology
     numbers = groups(old.n_vertices, vertices[:, 0], vertices[:, 1])
-    topology = Topology(numbers[old.cells], {}, numbers[old.periodic], old.comm)
+    topology = Topology(numbers[old.cells], {}, numbers[old.periodic], old.comm, old.regions)
     topology.owner = old.owner
     nodes = Nodes(topology.with_faces(old.boundaries), geometry.nodes.order)
     return Geometry.of_field(nodes, geometry.coords())

@@ -13,6 +13,7 @@ from .geometry import Geometry
 from .nodes import Nodes
 from .numbering import Numbering
 from .reference import reference, side_points
+from .topology import groups
 
 
 class Faces:
@@ -49,10 +50,19 @@ class Faces:
         at = (row + np.arange(dim)[:, None, None]) * kernels.lanes + lane
         return at, (2.0 * (self.side[:, None] % 2) - 1) / self.space.reference.line_weights[0]
 
-    def normals(self, geometry: Geometry) -> Array:
-        """The outward normal times the quadrature weight, as a face field."""
+    def plane_normals(self, geometry: Geometry) -> Array:
+        """`normals`, were the geometry not revolved."""
         at, factor = self._normal_lookup
         return geometry.metric.cofactors.take(at) * factor
+
+    def normals(self, geometry: Geometry) -> Array:
+        """The outward normal times the quadrature weight, as a face field."""
+        normals = self.plane_normals(geometry)
+        return normals * geometry.girth.take(self.index) if geometry.axis_radius else normals
+
+    def extents(self, geometry: Geometry) -> Array:
+        """The area of each face; in 2D, revolved or not, its length."""
+        return np.sqrt((self.plane_normals(geometry) ** 2).sum(axis=0)).sum(axis=1)
 
     def areas(self, geometry: Geometry) -> Array:
         return np.sqrt((self.normals(geometry) ** 2).sum(axis=0))
@@ -63,8 +73,24 @@ class Faces:
 
     def numbers(self) -> Ints:
         """The global number of each of `patches`."""
-        local = 2 * self.dim * self.space.topology.elements[self.element] + self.side
-        return self.space.comm.concatenate(local)
+        return self.space.comm.concatenate(self.own_numbers)
+
+    @cached_property
+    def own_numbers(self) -> Ints:
+        """The global number of each of this rank's faces."""
+        return 2 * self.dim * self.space.topology.elements[self.element] + self.side
+
+    def pieces(self) -> tuple[Ints, int]:
+        """For each of this rank's faces, the number of its connected piece; and their count."""
+        corners = self.global_numbers(1)
+        vertices = np.unique(corners, return_inverse=True)[1].reshape(corners.shape)
+        labels = groups(vertices.max() + 1, vertices[:, 1:], vertices[:, :-1])
+        return labels[vertices[self.own_part(), 0]], int(labels.max()) + 1
+
+    def node_means(self, values: Array | Ints | Mask) -> Array:
+        """At each of `nodes`, the mean of one value for each face."""
+        ones = np.ones(self.index.shape)
+        return self.assemble(ones * values[:, None]) / self.assemble(ones)
 
     def global_numbers(self, order: int) -> Ints:
         """For each of `patches`, the numbers that its points have in the whole mesh of an order."""
@@ -98,6 +124,18 @@ class Faces:
         return self.space.comm.sum(
             np.bincount(bodies, field.sum(axis=1), topology.n_bodies).astype(float)
         )
+
+    @cached_property
+    def _compartments(self) -> tuple[Ints, Ints]:
+        return self.space.topology.compartments_beside(self.own_numbers)
+
+    def outflows(self, fluxes: Array) -> Array:
+        """From a face field of fluxes, what leaves each compartment."""
+        count = self.space.topology.n_compartments
+        own, other = self._compartments
+        each = fluxes.sum(axis=1)
+        net = np.bincount(own, each, count) - np.bincount(other + 1, each, count + 1)[1:]
+        return self.space.comm.sum(net.astype(float))
 
     def normal_slopes(self, geometry: Geometry, vector: Array) -> Array:
         """A scalar's outward derivative times the quadrature weight, as a face field."""
@@ -160,7 +198,12 @@ class Faces:
         weights = self.reference.weights
         if self.dim == 2:
             tangent = x @ d.T
-            return (weights * tangent / np.hypot(*tangent)) @ d
+            speed = np.hypot(*tangent)
+            if not geometry.axis_radius:
+                return (weights * tangent / speed) @ d
+            pull = (weights * geometry.girth.take(self.index) * tangent / speed) @ d
+            pull[0] += 2 * np.pi * weights * speed
+            return pull
         first = d @ x
         second = x @ d.T
         e = (first * first).sum(0)
@@ -200,12 +243,19 @@ class Faces:
         tangents = self.slopes(self.coords(geometry))
         return np.einsum("rsfp,sfp->rfp", self._inverse_metric(tangents), (tangents * field).sum(1))
 
-    def laplacians(self, geometry: Geometry, couplings: Array) -> Array:
-        """(faces, points, points): the weak form of minus the Laplacian along each face.
+    def gradient(self, geometry: Geometry, field: Array) -> Array:
+        """That of a scalar face field, along the faces."""
+        tangents = self.slopes(self.coords(geometry))
+        inverse = self._inverse_metric(tangents)
+        return np.einsum("rifp,rsfp,sfp->ifp", tangents, inverse, self.slopes(field))
+
+    def laplacians(self, geometry: Geometry, couplings: Array, tensions: Array) -> Array:
+        """(faces, points, points): the weak form of -div(tension grad) along each face.
 
         In the slope at point p, the value at q counts `couplings[face, p, q]` times.
         """
         factors = self._inverse_metric(self.slopes(self.coords(geometry))) * self.areas(geometry)
+        factors *= tensions
         slopes = self.slope_matrices[:, None] * couplings
         fluxes = np.einsum("rsfp,sfpq->rfpq", factors, slopes)
         return (slopes.swapaxes(2, 3) @ fluxes).sum(axis=0)
@@ -220,6 +270,17 @@ def faces_of(nodes: Nodes, name: str | None) -> Faces:
         faces = topology.exterior if name is None else topology.boundaries[name]
         nodes.named_faces[name] = Faces(nodes, faces)
     return nodes.named_faces[name]
+
+
+def outline_of(nodes: Nodes) -> Faces:
+    """The faces of all boundaries and of all interfaces."""
+    topology = nodes.topology
+    if not topology.interfaces.size:
+        return faces_of(nodes, None)
+    if outline_of not in nodes.named_faces:
+        faces = np.union1d(topology.exterior, topology.interfaces)
+        nodes.named_faces[outline_of] = Faces(nodes, faces)
+    return nodes.named_faces[outline_of]
 
 
 def unit(vectors: Array) -> Array:

@@ -13,14 +13,26 @@ from .nodes import Nodes
 from .reference import lobatto_interpolation
 
 VOLUME, LEAST_JACOBIAN, GREATEST_JACOBIAN, LEAST_SINE, LENGTHS = range(5)
+SOLID = 7
 
 
 class Geometry:
-    """`points` is (dim, nodes). On a periodic mesh, a field's position is `points` plus `shift`."""
+    """`points` is (dim, nodes). On a periodic mesh, a field's position is `points` plus `shift`.
+
+    With an `axis_radius` it is axisymmetric: (r, z), revolved about r = 0. Masses, weights, volumes
+    and the areas of faces are then those of the whole solid. The axis counts as being that far out,
+    which changes no sum, and leaves it a mass and a normal to divide by.
+    """
 
     def __init__(
-        self, nodes: Nodes, points: Array, shift: tuple[Array, Array] | None = None
+        self,
+        nodes: Nodes,
+        points: Array,
+        shift: tuple[Array, Array] | None = None,
+        axis_radius: float = 0.0,
     ) -> None:
+        self.axis_radius = axis_radius
+        self._weighed: tuple[Array, Array] | None = None
         self.nodes = nodes
         self.points = points
         self.shift = shift
@@ -45,11 +57,41 @@ class Geometry:
         return cls(nodes, points, (shift, nodes.blocks.pack(shift.swapaxes(0, 1), repeat=True)))
 
     def moved(self, points: Array) -> "Geometry":
-        return Geometry(self.nodes, points, self.shift)
+        return Geometry(self.nodes, points, self.shift, self.axis_radius)
+
+    def revolved(self, axis_radius: float) -> "Geometry":
+        """With 0, the plane one."""
+        if axis_radius == self.axis_radius:
+            return self
+        return Geometry(self.nodes, self.points, self.shift, axis_radius)
+
+    @property
+    def plane(self) -> "Geometry":
+        """Itself, unless it is revolved."""
+        return self._section if self.axis_radius else self
+
+    @lazy
+    def _section(self) -> "Geometry":
+        return self.revolved(0.0)
+
+    @property
+    def solid_dim(self) -> int:
+        """The power of a length that a volume is."""
+        return 3 if self.axis_radius else self.dim
+
+    @lazy
+    def girth(self) -> Array:
+        """If it is revolved: the length of each node's circle."""
+        return 2 * np.pi * np.maximum(self.points[0], self.axis_radius)
+
+    @lazy
+    def inverse_radii(self) -> Array:
+        """If it is revolved: 1 / r at each node, and 0 on the axis."""
+        return (self.points[0] > self.axis_radius) * (2 * np.pi / self.girth)
 
     def __reduce__(self) -> tuple[Any, ...]:
         shift = None if self.shift is None else self.shift[0]
-        return _unpickled, (self.nodes, self.nodes.spread(self.points), shift)
+        return _unpickled, (self.nodes, self.nodes.spread(self.points), shift, self.axis_radius)
 
     def is_like(self, other: "Geometry") -> bool:
         """Whether a node vector of one means the same on the other."""
@@ -61,7 +103,7 @@ class Geometry:
     def at_order(self, order: int) -> "Geometry":
         matrix = lobatto_interpolation(self.nodes.order, order)
         coords = basis.tensor_apply(matrix, self.coords(), self.dim)
-        return Geometry.of_field(self.nodes.at_order(order), coords)
+        return Geometry.of_field(self.nodes.at_order(order), coords).revolved(self.axis_radius)
 
     def coords(self) -> Array:
         coords = self.nodes.spread(self.points)
@@ -75,17 +117,36 @@ class Geometry:
         nodes = self.nodes
         shift = None if self.shift is None else self.shift[1]
         return kernels.Metric(
-            nodes.grid, nodes.reference.kernel, self.points, shift, nodes.blocks.filled
+            nodes.grid,
+            nodes.reference.kernel,
+            self.points,
+            shift,
+            nodes.blocks.filled,
+            self.axis_radius,
         )
 
     @lazy
     def summary(self) -> Array:
-        """(7, elements), in the order of VOLUME to LENGTHS."""
-        return self.nodes.blocks.unpack(self.metric.summary, 7).T
+        """(8, elements), in the order of VOLUME to SOLID. Only the last is revolved."""
+        return self.nodes.blocks.unpack(self.metric.summary, SOLID + 1).T
+
+    def plane_weights(self) -> Array:
+        return 1 / self.nodes.blocks.unpack(self.metric.inverse_mass, *self.nodes.reference.shape)
 
     def weights(self) -> Array:
         """The quadrature weight of each point, as a field."""
-        return 1 / self.nodes.blocks.unpack(self.metric.inverse_mass, *self.nodes.reference.shape)
+        weights = self.plane_weights()
+        return weights * self.nodes.spread(self.girth) if self.axis_radius else weights
+
+    def mass(self, densities: Array | None) -> Array:
+        """The diagonal mass matrix, with a density for each element or with none."""
+        if densities is None:
+            return self.metric.mass
+        weighed = self._weighed
+        if weighed is None or weighed[0] is not densities:
+            field = self.weights() * self.nodes.in_elements(densities)
+            self._weighed = weighed = densities, self.nodes.assemble(field)
+        return weighed[1]
 
     def cofactors(self) -> Array:
         """[r, i] is the field weight * J * d(xi_r)/d(x_i)."""
@@ -95,16 +156,16 @@ class Geometry:
         )
 
     def stiffness_factors(self) -> dict[tuple[int, int], Array]:
-        """The fields weight * J * grad(xi_r) . grad(xi_s), for r <= s."""
+        """The fields weight * J * grad(xi_r) . grad(xi_s), for r <= s, in the plane."""
         c = self.cofactors()
-        weights = self.weights()
+        weights = self.plane_weights()
         pairs = [(r, s) for r in range(self.dim) for s in range(r, self.dim)]
         return {(r, s): np.einsum("i...,i...->...", c[r], c[s]) / weights for r, s in pairs}
 
     def gradient(self, field: Array) -> Array:
         """[..., i] -> d/d(x_i), on a new axis just before the elements."""
         slopes = self.nodes.reference.slopes(field)
-        c = self.cofactors() / self.weights()
+        c = self.cofactors() / self.plane_weights()
         parts = [sum(c[r, i] * slopes[r] for r in range(self.dim)) for i in range(self.dim)]
         return np.stack(parts, axis=-self.dim - 2)
 
@@ -123,8 +184,15 @@ class Geometry:
     def body_volumes(self) -> Array:
         count = self.topology.n_bodies
         if count == 1:
-            return self.comm.sum(self.summary[VOLUME].sum(keepdims=True))
-        return self.comm.sum(np.bincount(self._local_bodies, self.summary[VOLUME], count))
+            return self.comm.sum(self.summary[SOLID].sum(keepdims=True))
+        return self.comm.sum(np.bincount(self._local_bodies, self.summary[SOLID], count))
+
+    def compartment_volumes(self) -> Array:
+        topology = self.topology
+        if not topology.interfaces.size:
+            return self.body_volumes()
+        own = topology.compartments[topology.elements]
+        return self.comm.sum(np.bincount(own, self.summary[SOLID], topology.n_compartments))
 
     def body_integrals(self, vector: Array) -> Array:
         """Of a scalar node vector, over each body of fluid."""
@@ -136,7 +204,8 @@ class Geometry:
 
     def element_size(self) -> float:
         """The side of a cube of the mean element's volume."""
-        return float((self.body_volumes().sum() / len(self.topology.cells)) ** (1 / self.dim))
+        volume = self.comm.sum(self.summary[VOLUME].sum())
+        return float((volume / len(self.topology.cells)) ** (1 / self.dim))
 
     def diameter(self) -> float:
         """The diagonal of the box that holds the mesh."""
@@ -174,5 +243,5 @@ class Geometry:
             )
 
 
-def _unpickled(nodes: Nodes, points: Array, shift: Array | None) -> Geometry:
-    return Geometry.shifted(nodes, nodes.pick(points), shift)
+def _unpickled(nodes: Nodes, points: Array, shift: Array | None, axis_radius: float) -> Geometry:
+    return Geometry.shifted(nodes, nodes.pick(points), shift).revolved(axis_radius)

@@ -4,20 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array, Ints
+from .._types import Array, Ints, Mask
 from .faces import Faces, unit
 from .geometry import Geometry
 from .reference import side_points
 
 
 class Edges:
-    """Those sides of some faces that lie along `nodes`. An edge field is (..., edges, points)."""
+    """Those sides of some faces that lie along `nodes`. An edge field is (..., edges, points).
 
-    def __init__(self, faces: Faces, nodes: Ints) -> None:
+    With `among`, a mask shaped like a face field, only the sides that it marks somewhere.
+    """
+
+    def __init__(self, faces: Faces, nodes: Ints, among: Mask | None = None) -> None:
         self.faces = faces
         self.places = np.searchsorted(faces.nodes, nodes)
         sides = side_points(faces.dim - 1, faces.space.order + 1)
-        self.face, self._side = np.nonzero(np.isin(faces.index, nodes)[:, sides].all(axis=2))
+        along = np.isin(faces.index, nodes)[:, sides].all(axis=2)
+        if among is not None:
+            along &= among[:, sides].any(axis=2)
+        self.face, self._side = np.nonzero(along)
         self._points = sides[self._side]
         order = faces.space.order
         strides = np.where(self._side // 2 == faces.dim - 2, 1, order + 1)
@@ -59,6 +65,12 @@ class Edges:
 
     def conormals(self, geometry: Geometry) -> Array:
         """The direction that leaves the face at right angles, times the quadrature weight."""
+        conormals = self.plane_conormals(geometry)
+        if geometry.axis_radius:
+            return conormals * geometry.girth[self.of(self.faces.index)]
+        return conormals
+
+    def plane_conormals(self, geometry: Geometry) -> Array:
         coords = self.faces.coords(geometry)
         leaving = self.outward_slopes(coords)
         if self.faces.dim == 2:
@@ -70,6 +82,8 @@ class Edges:
 
     def turning(self, geometry: Geometry) -> float:
         """The angle through which the line bends within the faces; positive round them."""
+        if geometry.axis_radius:
+            return float(geometry.comm.sum(2 * np.pi * self.plane_conormals(geometry)[0].sum()))
         if self.faces.dim == 2:
             return 0.0
         line = self.faces.reference
@@ -78,13 +92,24 @@ class Edges:
         return float(geometry.comm.sum(-(bending * line.line_weights).sum()))
 
 
+def _on_its_side(surface: Faces, wall: Faces) -> Mask | None:
+    """An interface has wall on both sides. This marks that which its own fluid wets."""
+    topology = surface.space.topology
+    if not topology.interfaces.size:
+        return None
+    ours, theirs = (topology.compartments_beside(f.own_numbers)[0] for f in (surface, wall))
+    sides = np.full(surface.space.count, -1.0)
+    sides[surface.nodes] = surface.node_means(ours)
+    return sides[wall.index] == theirs[:, None]
+
+
 class ContactLine:
     """Its values are (..., nodes). It `exists` if any rank has a part of it."""
 
     def __init__(self, surface: Faces, wall: Faces) -> None:
         self.nodes = np.intersect1d(surface.nodes, wall.nodes)
         self.on_surface = Edges(surface, self.nodes)
-        self.on_wall = Edges(wall, self.nodes)
+        self.on_wall = Edges(wall, self.nodes, _on_its_side(surface, wall))
         self.exists = wall.space.comm.any(self.nodes.size)
         self._comm = wall.space.comm
         self._owned = wall.owned[self.on_wall.places]
@@ -97,7 +122,7 @@ class ContactLine:
         return self._comm.concatenate(values[..., self._owned > 0], values.ndim - 1)
 
     def lengths(self, geometry: Geometry) -> Array:
-        """Each node's share of the line; 1 in 2D."""
+        """Each node's share of the line; 1 in a plane flow."""
         return self.on_wall.assemble(np.linalg.norm(self.on_wall.conormals(geometry), axis=0))
 
     def advance(self, geometry: Geometry) -> Array:
@@ -117,8 +142,8 @@ class ContactLine:
 
     def sizes(self, geometry: Geometry, edges: Edges) -> Array:
         """How far the faces of `on_wall` or `on_surface` reach from the line."""
-        lengths = np.linalg.norm(edges.conormals(geometry), axis=0)
-        widths = edges.faces.areas(geometry).sum(axis=1)[edges.face] / lengths.sum(axis=1)
+        lengths = np.linalg.norm(edges.plane_conormals(geometry), axis=0)
+        widths = edges.faces.extents(geometry)[edges.face] / lengths.sum(axis=1)
         sums, counts = edges.assemble(np.array([lengths * widths[:, None], lengths]))
         return sums / np.maximum(counts, 1e-300)
 

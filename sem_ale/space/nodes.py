@@ -38,7 +38,7 @@ class Nodes:
         self.field_shape = (self.blocks.elements, *self.reference.shape)
         self.gauss_shape = (self.blocks.elements, *self.reference.gauss_shape)
         self._relatives: dict[int, Nodes] = {}
-        self.named_faces: dict[str | None, Any] = {}
+        self.named_faces: dict[Any, Any] = {}
 
         numbering = Numbering(topology, order)
         self.total = numbering.total
@@ -116,6 +116,10 @@ class Nodes:
     def spread(self, vector: Array) -> Array:
         """A node vector as a field."""
         return vector.take(self.index, axis=-1).reshape(*vector.shape[:-1], *self.field_shape)
+
+    def in_elements(self, values: Any) -> Any:
+        """One value for each element, in a shape that broadcasts to a field."""
+        return values.reshape(-1, *(1,) * self.dim)
 
     def pick(self, field: Array) -> Array:
         """A continuous field as a node vector."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
-from .faces import faces_of
+from .faces import outline_of
 from .geometry import GREATEST_JACOBIAN, LEAST_JACOBIAN, LEAST_SINE, Geometry
 
 
@@ -31,7 +31,7 @@ class Quality:
 def measures(geometry: Geometry) -> Array:
     """(4, elements): the fields of `Quality`, then the least stretch itself, or 1 inside."""
     summary = geometry.summary
-    boundary = faces_of(geometry.nodes, None)
+    boundary = outline_of(geometry.nodes)
     stretch = np.sqrt((boundary.slopes(boundary.coords(geometry)) ** 2).sum(axis=1))
     least = stretch.min(axis=2)
     spacing = np.ones(summary.shape[1])

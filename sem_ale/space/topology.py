@@ -1,5 +1,6 @@
 """How elements are joined, whatever their order and position."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -45,12 +46,16 @@ class Topology:
     cells       (elements, 2**dim) vertex numbers
     boundaries  faces by name; face 2 dim e + s is side s of element e
     periodic    (pairs, 2, 2**(dim - 1)) vertices of faces that are one, corner by corner
+    regions     elements by name; each is in one, unless there are none
+
+    A face between two regions is among the boundaries too, as a side of one of its elements.
     """
 
     cells: Ints
     boundaries: dict[str, Ints]
     periodic: Ints
     comm: Communicator = field(default_factory=world)
+    regions: dict[str, Ints] = field(default_factory=dict)
     cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -101,6 +106,40 @@ class Topology:
     def exterior(self) -> Ints:
         return np.flatnonzero(self.across < 0)
 
+    @cached_property
+    def region_of(self) -> Ints:
+        """For each element, the place of its region among the `regions`."""
+        numbers = np.zeros(len(self.cells), np.int64)
+        for number, elements in enumerate(self.regions.values()):
+            numbers[elements] = number
+        return numbers
+
+    @cached_property
+    def interfaces(self) -> Ints:
+        """The faces between two regions, each from the side of the earlier one."""
+        if len(self.regions) < 2:
+            return np.zeros(0, np.int64)
+        inner = np.flatnonzero(self.across >= 0)
+        own, other = (self.region_of[elements] for elements in self._neighbour_pairs)
+        return inner[own < other]
+
+    @property
+    def interface_names(self) -> list[str]:
+        """The boundaries that lie wholly between regions."""
+        return [name for name, faces in self.boundaries.items() if (self.across[faces] >= 0).all()]
+
+    def regions_beside(self, faces: Ints) -> list[tuple[str, str]]:
+        """The pairs of regions that some inner faces separate, each in alphabetical order."""
+        names = list(self.regions)
+        sides = self.region_of[np.array([faces, self.across[faces]]) // (2 * self.dim)]
+        pairs = [sorted(names[k] for k in pair) for pair in np.unique(sides, axis=1).T]
+        return sorted({(first, second) for first, second in pairs})
+
+    def is_made_up(self, name: str) -> bool:
+        """Whether a boundary is called "a|b" for the regions that it separates."""
+        pairs = self.regions_beside(np.intersect1d(self.boundaries[name], self.interfaces))
+        return name in map("|".join, pairs)
+
     @property
     def listed(self) -> dict[str, Ints]:
         """The `boundaries` without their aliases."""
@@ -124,6 +163,25 @@ class Topology:
     def bodies(self) -> Ints:
         """For each element, the number of its connected body of fluid."""
         return groups(len(self.cells), *self._neighbour_pairs)
+
+    @cached_property
+    def compartments(self) -> Ints:
+        """For each element, the number of its connected part of a region."""
+        if not self.interfaces.size:
+            return self.bodies
+        first, second = self._neighbour_pairs
+        alike = self.region_of[first] == self.region_of[second]
+        return groups(len(self.cells), first[alike], second[alike])
+
+    @cached_property
+    def n_compartments(self) -> int:
+        return int(self.compartments.max()) + 1
+
+    def compartments_beside(self, faces: Ints) -> tuple[Ints, Ints]:
+        """That of each face; and that across it, or -1."""
+        across = self.across[faces]
+        own, other = (self.compartments[sides // (2 * self.dim)] for sides in (faces, across))
+        return own, np.where(across < 0, -1, other)
 
     @cached_property
     def surrounds_something(self) -> bool:
@@ -208,24 +266,54 @@ class Topology:
 
     def __reduce__(self) -> tuple[Any, ...]:
         place = self.comm.rank, self.comm.size
-        return _unpickled, (self.cells, self.boundaries, self.periodic, self.owner, place)
+        return _unpickled, (
+            self.cells,
+            self.boundaries,
+            self.periodic,
+            self.regions,
+            self.owner,
+            place,
+        )
 
-    def with_faces(self, boundaries: dict[str, Ints], periodic: Ints | None = None) -> "Topology":
-        """The same cells, with these names for whatever is still boundary."""
+    def with_faces(
+        self,
+        boundaries: dict[str, Ints],
+        periodic: Ints | None = None,
+        regions: Mapping[str, Ints] | None = None,
+    ) -> "Topology":
+        """The same cells, with these names for whatever is still boundary or between regions.
+
+        A face between the regions a and b that has no name gets "a|b".
+        """
         periodic = self.periodic if periodic is None else periodic
-        result = Topology(self.cells, {}, periodic, self.comm)
+        regions = self.regions if regions is None else dict(regions)
+        result = Topology(self.cells, {}, periodic, self.comm, regions)
         if "owner" in vars(self):  # fields stay on their ranks
             result.owner = self.owner
+        unnamed = result.interfaces
         for name, faces in boundaries.items():
-            if (outer := np.intersect1d(faces, result.exterior)).size:
-                result.boundaries[name] = outer
+            inner = np.intersect1d(np.append(faces, result.across[faces]), result.interfaces)
+            if (kept := np.union1d(np.intersect1d(faces, result.exterior), inner)).size:
+                result.boundaries[name] = kept
+                unnamed = np.setdiff1d(unnamed, inner)
+        names = list(regions)
+        sides = result.region_of[np.array([unnamed, result.across[unnamed]]) // (2 * self.dim)]
+        for pair in np.unique(sides, axis=1).T if unnamed.size else ():
+            name = "|".join(sorted(names[k] for k in pair))
+            between = unnamed[(sides == pair[:, None]).all(axis=0)]
+            result.boundaries[name] = np.union1d(result.boundaries.get(name, between), between)
         return result
 
 
 def _unpickled(
-    cells: Ints, boundaries: dict[str, Ints], periodic: Ints, owner: Ints, place: tuple[int, int]
+    cells: Ints,
+    boundaries: dict[str, Ints],
+    periodic: Ints,
+    regions: dict[str, Ints],
+    owner: Ints,
+    place: tuple[int, int],
 ) -> Topology:
-    topology = Topology(cells, boundaries, periodic)
+    topology = Topology(cells, boundaries, periodic, regions=regions)
     if place != (topology.comm.rank, topology.comm.size):
         raise SemAleError(
             f"This pickle holds only the part of a mesh on rank {place[0]} of {place[1]}. To move "

@@ -104,6 +104,26 @@ class Discontinuous(FieldSpace):
 
 
 @dataclass(frozen=True)
+class Pointwise(FieldSpace):
+    """A value at each GLL point of each element. Values are in block layout."""
+
+    nodes: Nodes
+
+    @property
+    def whole_shape(self) -> tuple[int, ...]:
+        return Continuous(self.nodes).whole_shape
+
+    def field(self, values: Array) -> Array:
+        return self.nodes.blocks.unpack(values, *self.nodes.reference.shape)
+
+    def values(self, field: Array) -> Array:
+        return self.nodes.blocks.pack(field, repeat=True)
+
+    def interpolated(self, field: Array, at_nodes: Callable[[Array], Array]) -> Array:
+        return self.values(self.nodes.spread(at_nodes(field)))
+
+
+@dataclass(frozen=True)
 class Numbers(Space):
     """Numbers that every rank holds, (*components, count)."""
 
@@ -129,6 +149,10 @@ class Numbers(Space):
 
 class PerBody(Numbers):
     """Numbers for each body of fluid."""
+
+
+class PerCompartment(Numbers):
+    """Numbers for each connected part of a region."""
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,6 @@ from .._weights import weights_of
 from ..flow.problem import Problem
 from ..flow.state import State
 from ..flow.terms.base import power_of
-from ..solvers.schwarz import Schwarz
 from ..solvers.stopping import Tolerance
 from ..solvers.switching import StokesSystem
 
@@ -53,7 +52,7 @@ class _Linearised:
         if problem.motion.moves and state.history["mesh_velocity"]:
             self._now.carrier = state.velocity - state.history["mesh_velocity"][0]
         self._speed = geometry.comm.max(abs(state.velocity).max())
-        self._solver = problem.stokes_solver(Schwarz(geometry), geometry)
+        self._solver = problem.stokes_solver(None, geometry)
         self._switching = problem.switching()
         self._steady_load = self._load(0 * state.velocity)
 
@@ -67,7 +66,7 @@ class _Linearised:
 
     def grows(self, step: float) -> bool:
         geometry = self._now.geometry
-        mass = geometry.metric.mass
+        mass = self._now.mass
         weights = weights_of((step,) * self._order, self._order)
         coefficients = self._problem.implicit(self._now, weights)
         levels = [self._problem.constraints.at(geometry)(geometry.nodes.scrambled())] * self._order

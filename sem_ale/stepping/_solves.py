@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from ..flow.bodies.coupling import Equations
 from ..flow.instant import Instant
 from ..flow.problem import Problem
 from ..flow.scalars.transport import Transport
+from ..flow.state import SWIRL
+from ..flow.terms.gas import PRESSURES
 from ..motion.base import Position
+from ..motion.bubbles import VOLUMES
 from ..solvers.helmholtz import Coefficients, HelmholtzSolver
 from ..solvers.schwarz import Schwarz
 from ..solvers.stopping import Report
@@ -21,6 +25,8 @@ from ._failures import note_instability, require_solved, require_untangled
 from ._step import Step
 from ._tolerances import mesh_tolerance, solve_tolerance
 from .settings import Settings, Statistics
+
+_Start: TypeAlias = tuple[Array, Array] | None
 
 _MOST_REVISIONS = 8  # two are usual at a change; what is left is settled in the next step
 
@@ -54,6 +60,8 @@ class MeshSolve(_Solve):
         if position.geometry is not step.state.geometry:
             require_untangled(position.geometry, step.time)
         step.values["volumes"] = position.volumes
+        if (bubbles := self._problem.motion.bubbles) is not None:
+            step.values[VOLUMES] = bubbles.volumes(step.state.history.levels, position.geometry)
         step.volume_correction += position.correction
         self._lap("geometry")
         return position.geometry
@@ -86,7 +94,7 @@ class ScalarSolve(_Solve):
         """The unknowns of all scalars at the end of the step."""
         values: dict[str, Array] = {}
         if self._solvers:
-            eddy = self._problem.physics.viscous.eddy_diffusivity(now)
+            eddy = self._problem.viscous.eddy_diffusivity(now)
             for transport in self._solvers:
                 values |= self._solve(step, now, transport, eddy)
             self._lap("scalars")
@@ -132,6 +140,44 @@ class ScalarSolve(_Solve):
         return values
 
 
+class SwirlSolve(_Solve):
+    def precondition(self, schwarz: Schwarz) -> None:
+        self._schwarz = schwarz
+        self._solver: HelmholtzSolver | None = None
+
+    def solve(
+        self, step: Step, now: Instant, of_velocity: Coefficients, start: Array | None = None
+    ) -> None:
+        """Leave any swirl among the step's values. A `start` is that of a further iteration."""
+        problem = self._problem
+        if (swirl := problem.swirl) is None:
+            return
+        geometry = now.geometry
+        load = swirl.load(now, step.state.history, step.weights, problem.terms)
+        solution = np.zeros_like(load)
+        if start is not None:
+            solution[:] = start
+        elif now.swirl is not None:
+            step.guess({SWIRL: solution})
+        swirl.impose(now, solution)
+        step.values[SWIRL] = solution
+        if not geometry.comm.any(load.any() or solution.any()):
+            return
+        self._solver = self._solver or HelmholtzSolver(self._schwarz, swirl.constraints)
+        coefficients = swirl.coefficients(geometry, of_velocity)
+        self._solver.prepare(geometry, swirl.constraints, coefficients)
+        tolerance = solve_tolerance(
+            step, self._settings, of_velocity.diffusivity, start is not None
+        )
+        report = self._solver.solve(load.copy(), solution, tolerance)
+        self._iterations["swirl"] += report.iterations["cg"]
+        if report.is_finite and now.swirl is not None:
+            note_instability(step, now, solution, now.swirl, now.viscosity)
+        require_solved(step, now, report, "solve for the swirl")
+        swirl.keep_momentum(now, of_velocity, load, solution)
+        self._lap("swirl")
+
+
 class StokesSolve(_Solve):
     def __init__(self, problem: Problem, settings: Settings, statistics: Statistics) -> None:
         super().__init__(problem, settings, statistics)
@@ -142,16 +188,21 @@ class StokesSolve(_Solve):
         self._gap = geometry.least_gap()
 
     def solve(
-        self, step: Step, now: Instant, coefficients: Coefficients, force: Array
+        self,
+        step: Step,
+        now: Instant,
+        coefficients: Coefficients,
+        force: Array,
+        start: _Start = None,
     ) -> tuple[Array, Array]:
-        """The velocity and the pressure at the end of the step."""
+        """The velocity and the pressure. A `start` has those of a further iteration."""
         self._lap("explicit terms")
         if self._problem.grips:
-            return self._gripped(step, now, coefficients, force)
-        return self._solve(step, now, coefficients, force)
+            return self._gripped(step, now, coefficients, force, start)
+        return self._solve(step, now, coefficients, force, start)
 
     def _gripped(
-        self, step: Step, now: Instant, coefficients: Coefficients, force: Array
+        self, step: Step, now: Instant, coefficients: Coefficients, force: Array, start: _Start
     ) -> tuple[Array, Array]:
         """Solve until it is known which parts of the contact lines stick."""
         grips = self._problem.grips
@@ -162,7 +213,7 @@ class StokesSolve(_Solve):
             load = force.copy()
             for grip, hold in zip(grips, holds):
                 grip.add_hold(now, hold, given, load)
-            u, p = self._solve(step, now, given, load)
+            u, p = self._solve(step, now, given, load, start)
             changed = False
             for k, grip in enumerate(grips):
                 hold, step.values[grip.key] = grip.revised(now, holds[k], u)
@@ -173,27 +224,32 @@ class StokesSolve(_Solve):
         return u, p
 
     def _solve(
-        self, step: Step, now: Instant, coefficients: Coefficients, force: Array
+        self, step: Step, now: Instant, coefficients: Coefficients, force: Array, start: _Start
     ) -> tuple[Array, Array]:
         solver = self.solver
         constraints = self._problem.constraints
-        viscosity = self._problem.physics.viscosity
+        viscosity = now.viscosity
+        greatest = self._problem.physics.viscosity_range(step.state.history.levels)[1]
         solution = np.empty(solver.size)
         u = solver.velocity(solution)
         p = solver.pressure(solution)
         bodies = {body.velocity_key: body for body in self._problem.bodies}
-        guess = step.guess({"velocity": u, "pressure": p, **dict.fromkeys(bodies)})
+        others = [*bodies, PRESSURES] if self._problem.gas else bodies
+        if start is None:
+            guess = step.guess({"velocity": u, "pressure": p, **dict.fromkeys(others)})
+            step.values |= {key: guess[key] for key in others}
+        else:
+            u[:], p[:] = start
         for key, body in bodies.items():
-            body.with_velocity(now.time, guess[key][body.given.freedoms])
+            body.with_velocity(now.time, step.values[key][body.given.freedoms])
         corrects = not self._settings.coupled and step.state.has_past  # or there is no pressure yet
         if corrects:
             p[:] = step.state.history["pressure"][0]
         constraints.impose(now, u)
-        tolerance = solve_tolerance(step, self._settings, viscosity)
+        tolerance = solve_tolerance(step, self._settings, greatest, start is not None)
         system = StokesSystem(now.geometry, coefficients, force, solution, tolerance)
         report = self._corrected(system) if corrects else self._coupled(step, now, system)
-        size = step.state.size
-        slowest = (coefficients.inertia + viscosity / size**2) * size**now.geometry.dim
+        slowest = (coefficients.inertia + viscosity / step.state.size**2) * step.state.volume
         step.noise = min(report.residual, report.target) / math.sqrt(slowest)
         for name in ("passes", "velocity", "pressure"):
             self._iterations[name] += report.iterations[name]
@@ -215,7 +271,16 @@ class StokesSolve(_Solve):
         )
 
     def _coupled(self, step: Step, now: Instant, system: StokesSystem) -> Report:
-        self._problem.add_implicit_surface(now, step.state.history, step.weights, system)
+        loaded = self._problem.add_implicit_surface(now, step.state.history, step.weights, system)
+        if loaded is None or (cavities := system.coefficients.cavities) is None:
+            return self._with_bodies(step, now, system)
+        excess = self.solver.cavity_pressures(system.solution)
+        excess[:] = cavities.active * (step.values[PRESSURES] - loaded) / now.density
+        report = self._with_bodies(step, now, system)
+        step.values[PRESSURES] = loaded + now.density * excess
+        return report
+
+    def _with_bodies(self, step: Step, now: Instant, system: StokesSystem) -> Report:
         if self._holds_momenta(step, system.coefficients):
             momenta = self._problem.momenta
             system.rigid = momenta.modes(now.geometry)
@@ -236,8 +301,9 @@ class StokesSolve(_Solve):
         return report
 
     def _switched(self, step: Step, system: StokesSystem) -> Report:
-        before = step.recalled(self._switching.unknowns)
-        report, values = self._switching.solve(self.solver, system, before)
+        names = self._switching.unknowns
+        earlier = {name: step.values.pop(name) for name in names if name in step.values}
+        report, values = self._switching.solve(self.solver, system, earlier or step.recalled(names))
         step.values |= values
         return report
 
@@ -247,4 +313,4 @@ class StokesSolve(_Solve):
         if not problem.momenta.count or coefficients.drag is not None:
             return False
         viscous = step.full_size * coefficients.diffusivity > self._gap**2
-        return viscous or any(problem.physics.tensions.values())
+        return viscous or any(problem.physics.typical_tensions.values())

@@ -24,10 +24,16 @@ _ENOUGH_GAIN = 2e-3
 _CREEPING = 1e-4
 _MOST_TIGHTENING = 1e-4
 _STARTING_SHARE = 0.1  # while the guesses are still poor, and their residuals say little
+_OUTER_GAIN = 0.01  # more than the iteration itself gains, or it could not be accelerated
 _MESH_SLACK = 10  # the mesh may be this much looser than a tolerance that the user gives
 
 
-def solve_tolerance(step: Step, settings: Settings, diffusivity: float) -> Tolerance:
+def solve_tolerance(
+    step: Step, settings: Settings, diffusivity: float, is_rough: bool = False
+) -> Tolerance:
+    """One that `is_rough` is a part of an outer iteration."""
+    if is_rough:
+        return Tolerance(0.0, _OUTER_GAIN)
     if settings.tolerance is not None:
         return Tolerance(settings.tolerance)
     state = step.state

@@ -79,6 +79,10 @@ class _Forcing:
             term.add_boundary_force(now, load)
             term.add_implicit(now, coefficients)
             values += [load] if coefficients.drag is None else [load, coefficients.drag]
+            values += term.samples(now)
+            if self._problem.swirl is not None:
+                values.append(np.zeros_like(now.mass))
+                term.add_swirl_load(now, values[-1])
         for transport in self._problem.transports.values():
             values += transport.forcing(now)
         return values

@@ -109,12 +109,13 @@ def natural_rate(problem: Problem, state: State) -> float:
         now = problem.present(state, physics.time_scale)
         if rate := Waves(problem, problem.stiffness, now, 3).longest_rate():
             return rate
-    return max(physics.diffusivities) * (math.pi / state.size) ** 2
+    viscosity = physics.viscosity_range(state.history.levels)[0]
+    return max([viscosity, *physics.diffusivities]) * (math.pi / state.size) ** 2
 
 
 def sharpened(problem: Problem, state: State, order: int, limits: Limits) -> Limits:
     """With the limit of convection measured, if it is the tightest. That costs a hundred steps."""
-    if limits.under("explicit").cause != "convection" or problem.transports:
+    if limits.under("explicit").cause != "convection" or problem.transports or problem.swirl:
         return limits
     stable = convective_limit(problem, state, order, limits.bulk.stable)
     return replace(limits, bulk=limits.bulk._replace(stable=stable))

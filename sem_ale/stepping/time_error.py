@@ -81,7 +81,7 @@ def _of_body(body: Body, before: State, state: State, fluid: Part) -> Part:
     vectors += [kernels.combine(w, levels) for w in weights[1:]]
     size, change, *differences = np.linalg.norm(vectors * body.reach, axis=1).tolist()
     # All the noise of a solve may lie in the fluid next to it.
-    noise = fluid.noise * max(state.size / body.size, 1) ** (state.geometry.dim / 2)
+    noise = fluid.noise * max(state.size / body.size, 1) ** (state.geometry.solid_dim / 2)
     return Part(body.velocity_key, size, change, differences, noise, fluid.share, fluid.size)
 
 
@@ -108,14 +108,17 @@ class TimeError:
         """The parts that fill the fluid."""
         history = state.history
         weights = _difference_weights(history.steps[:-1][: _LEVELS - 1])
-        mass = state.geometry.metric.mass * (self._owned / state.size**state.geometry.dim)
+        mass = state.geometry.metric.mass * (self._owned / state.volume)
         step = history.steps[0]
         speed_noise = state.noise + _ROUNDING * self._reach / step * self._problem.motion.moves
 
-        def part(name: str, weight: Array, noise: float, diffusivity: float) -> Part:
-            levels = history[name]
-            same = before.start is state.start
-            change = levels[0] - (before.history[name][0] if same else levels[1])
+        def part(name: str, noise: float, diffusivity: float) -> Part:
+            levels, earlier = (
+                h.velocities(count) if name == "velocity" else h[name]
+                for h, count in ((history, _LEVELS), (before.history, 1))
+            )
+            weight = np.tile(mass, levels[0].size // mass.size)
+            change = levels[0] - (earlier[0] if before.start is state.start else levels[1])
             vectors = [levels[0], change, *(kernels.combine(w, levels) for w in weights[1:])]
             size, moved, *differences = self._sizes(vectors, weight)
             share = 1 / (1 + step * diffusivity * (math.pi / state.size) ** 2)
@@ -124,9 +127,9 @@ class TimeError:
             return Part(name, size, moved, differences, noise, max(share, _LEAST_SHARE), least)
 
         physics = self._problem.physics
-        yield part("velocity", np.tile(mass, (physics.dim, 1)), speed_noise, physics.viscosity)
+        yield part("velocity", speed_noise, physics.viscosity_range(history.levels)[0])
         for transport in self._problem.transports.values():
-            scalar = part(transport.key, mass, 0.0, transport.scalar.diffusivity)
+            scalar = part(transport.key, 0.0, transport.scalar.diffusivity)
             # A temperature in kelvins varies no more than one in degrees.
             offset = history[transport.key][0] - physics.first_means[transport.name]
             (scalar.size,) = self._sizes([offset], mass)

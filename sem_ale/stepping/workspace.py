@@ -9,7 +9,8 @@ from ..flow.starting import with_mesh_velocity
 from ..flow.state import State
 from ..solvers.schwarz import Schwarz
 from ..space.geometry import Geometry
-from ._solves import MeshSolve, ScalarSolve, StokesSolve
+from ._momentum import MomentumSolve
+from ._solves import MeshSolve, ScalarSolve, StokesSolve, SwirlSolve
 from ._tolerances import Roughness, mesh_tolerance
 from .settings import Settings, Statistics
 from .time_error import TimeError
@@ -29,6 +30,8 @@ class Workspace:
         self.motion = MeshSolve(self.problem, settings, statistics)
         self.scalars = ScalarSolve(self.problem, settings, statistics)
         self.stokes = StokesSolve(self.problem, settings, statistics)
+        self._swirl = SwirlSolve(self.problem, settings, statistics)
+        self.momentum = MomentumSolve(self.problem, settings, self.stokes, self._swirl)
         self.time_error = TimeError(self.problem)
         self._roughness = Roughness(start.nodes)
         self._mesh_tolerance = mesh_tolerance(settings)
@@ -39,8 +42,10 @@ class Workspace:
         if self._preconditioned is points:
             return
         geometry = self.problem.start.moved(points)
-        schwarz = Schwarz(geometry)
-        self.scalars.precondition(schwarz)
+        schwarz = Schwarz(geometry, self.problem.densities)
+        is_shared = self.problem.densities is None or not self.problem.transports
+        self.scalars.precondition(schwarz if is_shared else Schwarz(geometry))
+        self._swirl.precondition(schwarz)
         self.stokes.precondition(schwarz, geometry)
         self.problem.motion.precondition(geometry)
         self._lengths = geometry.lengths()

@@ -8,7 +8,7 @@ which `coupling` adds. Vectors here hold all freedoms, and wrenches are about th
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -144,15 +144,18 @@ class Body:
         units = poses.unit_velocities(self.track.latest.arms(coords))
         pushes = (units * normals).sum(axis=1)
         head = wall.hydrostatics.head(now.time, coords)
-        air = 0.0
+        densities = now.density_on(self.faces)
+        air: Any = 0.0
         level = 0.0
         if wall.line.exists:
             line = wall.line.whole(geometry.points[:, wall.line.nodes])
             label = f"the pressure above {wall.name!r}"
-            air = _checks.evaluated(label, wall.ambient, line, now.time).mean() / now.density
+            air = _checks.evaluated(label, wall.ambient, line, now.time).mean()
             level = wall.hydrostatics.head(now.time, line).mean()
         sinking = np.tensordot(self._gravity.absorbed(now.time), units, (0, 1))
-        pressures = np.concatenate([[head - air, head - level], sinking])
+        air = (air - wall.hydrostatics.datum) / now.density
+        pressures = densities * np.concatenate([[head, head - level], sinking])
+        pressures[0] -= air
         wrench, lift, *growth = comm.sum(np.tensordot(pressures, pushes, ((1, 2), (1, 2))))
         # The lift that it already has turns with it.
         dim = geometry.dim

@@ -113,7 +113,7 @@ class Coupling:
             body: max((walls[name] for name in body.names), key=lambda wall: wall.line.exists)
             for body in bodies
         }
-        self._has_tension = any(any(wall.tensions) for wall in self._walls.values())
+        self._has_tension = any(wall.tension for wall in self._walls.values())
         names = {name for body in bodies for name in body.names}
         self._frictions = [t for t in terms if isinstance(t, Friction) and t.name in names]
         self._nodes = np.unique(np.concatenate([body.faces.nodes for body in bodies]))
@@ -241,14 +241,12 @@ class Coupling:
     def _fastest_rate(self, given: Equations, matrix: Array, stiffness: Array) -> Array:
         masses = matrix / given.weights.inertia
         if not given.levels[RATE]:  # as the flow is set up
-            self._require_resisted(masses)
+            self._require_resisted(masses, given.now.geometry.solid_dim)
         squares = np.linalg.eigvals(np.linalg.solve(masses, stiffness))
         return np.sqrt([abs(squares).max(initial=0)])
 
-    def _require_resisted(self, masses: Array) -> None:
-        sizes = [
-            f.body.reach[f.place] * f.body.size ** (f.body.given.dim / 2) for f in self._freedoms
-        ]
+    def _require_resisted(self, masses: Array, dim: int) -> None:
+        sizes = [f.body.reach[f.place] * f.body.size ** (dim / 2) for f in self._freedoms]
         least, modes = np.linalg.eigh((masses + masses.T) / np.outer(sizes, sizes))
         if least.size and least[0] < _WEIGHTLESS:
             freedom = self._freedoms[abs(modes[:, 0]).argmax()]

@@ -14,58 +14,55 @@ from ...space.faces import Faces
 from ...space.geometry import Geometry
 from ...space.lines import ContactLine
 from ..instant import Fields, Instant
+from ..properties import Property
 from ..terms.base import DiscreteTerm
-from ..terms.channel import Beyond, Level
-from ..terms.friction import Friction
+from ..terms.channel import Beyond, Strata
+from ..terms.friction import Friction, users_law
 from ..terms.hydrostatics import Hydrostatics
 from ..terms.inlet import Inlet
 from ..terms.outside_pressure import OutsidePressure
-from ..terms.tension import EndForce
+from ..terms.tension import Contact, EndForce
 from ..terms.traction import Traction
+from ..terms.viscosity import Viscosity
 
 # For a case file: an argument that is a word, a formula in (t, x, y[, z]), or a list of formulas.
 WORD = {"word": True}
 SCALAR_FORMULA = {"formula": "scalar"}
 VECTOR_FORMULA = {"formula": "vector"}
 TIME_FORMULA = {"formula": "scalar", "in_space": False}
+PROPERTY = SCALAR_FORMULA | {"property": True}  # which may be a table, for a `FunctionOf`
 
 
 @dataclass(frozen=True)
 class Boundary:
     """One named boundary of one mesh, and what its terms may need to know.
 
-    holds     the components of the velocity that the constraints hold
-    shape     where it is, unless it is a free surface
-    level     that from which the pressure of an opening counts
-    beyond    the surface outside an opening
-    surface   all free surfaces together, if there are any
-    line      where it meets them
-    tensions  those of the free surfaces that it meets
-    ambient   the pressure above the first of those
+    holds           the components of the velocity that the constraints hold
+    shape           where it is, unless it is a surface
+    strata          the still fluid outside an opening
+    beyond          the surface outside an opening
+    surface         all free surfaces and interfaces together, if there are any
+    line            where it meets them; on an opening, only the free surfaces
+    contacts        the same for each interface by name, and under "" for the free surfaces
+    tension         about the greatest of those that it meets
+    ambient         the pressure above the first free surface that it meets
+    density_beyond  the relative one across an interface
     """
 
     name: str
     faces: Faces
-    viscosity: float
-    density: float
+    viscous: Viscosity
     hydrostatics: Hydrostatics
     holds: str
     shape: WallShape | None
-    level: Level | None
+    strata: Strata | None
     beyond: Beyond | None
     surface: Surface | None
     line: ContactLine
-    tensions: frozenset[float]
+    contacts: dict[str, Contact]
+    tension: float
     ambient: float | Function
-
-    def tension(self, need: str) -> float:
-        """That of the surfaces which it meets. It has a `need` for them to have only one."""
-        if len(self.tensions) > 1:
-            raise InputError(
-                f"the boundary {self.name!r} {need} but meets surfaces of different tension. "
-                "Split it into one boundary for each"
-            )
-        return max(self.tensions, default=0.0)
+    density_beyond: float
 
 
 class Condition:
@@ -122,15 +119,15 @@ class Condition:
         """
         return self.defines("prescribed_velocity")
 
-    def surface_tension(self) -> float | None:
-        """None, unless it is a free surface.
+    def properties(self, name: str) -> dict[str, Property]:
+        """Those of its arguments that may vary, by their keys. A surface has a "tension".
 
         :meta private:
         """
-        return None
+        return {}
 
     def ambient_pressure(self) -> float | Function:
-        """That above a free surface.
+        """That outside a free surface or an opening.
 
         :meta private:
         """
@@ -182,10 +179,10 @@ class Condition:
 
 
 def prescribed(condition: Condition, name: str, faces: Faces, now: Instant) -> Array:
-    """The velocity that a condition gives at its nodes."""
+    """The velocity that a condition gives at its nodes, with any swirl."""
     label = f"the velocity on {name!r}"
     at = Fields(now, name, faces)
-    return _checks.vector_field(
+    return now.vector_field(
         label, _checks.call(label, condition.prescribed_velocity, at), at.points
     )
 
@@ -193,16 +190,19 @@ def prescribed(condition: Condition, name: str, faces: Faces, now: Instant) -> A
 def terms_of(condition: Condition, rule: MeshRule, boundary: Boundary) -> list[DiscreteTerm]:
     terms = condition.own_terms(boundary)
     line = boundary.line
-    if rule.kind == "open" and not rule.pins_surface and boundary.surface and line.exists:
-        if boundary.beyond and any(boundary.tensions):
-            terms.append(EndForce(line, max(boundary.tensions), boundary.surface, boundary.beyond))
-        if rule.is_inlet:
+    if rule.kind == "open" and not rule.pins_surface and boundary.surface and boundary.beyond:
+        for contact in boundary.contacts.values():
+            if contact.tension.given != 0:
+                pull = EndForce(contact.line, contact.tension, boundary.surface, boundary.beyond)
+                terms.append(pull)
+        if rule.is_inlet and line.exists:
             given = partial(prescribed, condition, rule.name, boundary.faces)
             terms.append(Inlet(line, given, boundary.hydrostatics, boundary.holds == "normal"))
     if condition.defines("traction"):
         terms.append(Traction(boundary.name, boundary.faces, condition.traction))
     if condition.defines("friction"):
-        terms.append(Friction(boundary.name, boundary.faces, condition.friction))
+        law = partial(users_law, boundary.name, boundary.faces, condition.friction)
+        terms.append(Friction(boundary.name, boundary.faces, law, timed=True))
     return terms
 
 

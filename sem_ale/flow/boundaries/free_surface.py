@@ -1,7 +1,9 @@
 """A free surface: the paper's kinematic condition (5) and dynamic condition (6)."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -11,64 +13,97 @@ from ...errors import InputError
 from ...motion.rules import SURFACE_MOTIONS, MeshRule
 from ...space.faces import Faces
 from ...space.geometry import Geometry
+from ..properties import Property, varies
 from ..terms.base import DiscreteTerm
+from ..terms.gas import Gas
+from ..terms.marangoni import Marangoni
 from ..terms.outside_pressure import OutsidePressure
 from ..terms.tension import SurfaceEnergy
-from .condition import SCALAR_FORMULA, WORD, Boundary, Condition
+from .condition import PROPERTY, SCALAR_FORMULA, WORD, Boundary, Condition
 
 
-@dataclass(frozen=True)
-class FreeSurface(Condition):
-    """A surface that moves with the fluid and bears no shear.
-
-    Args:
-        tension: The surface tension, as force per length.
-        motion: How nodes move: "normal", "vertical" or "lagrangian". None picks vertical where the
-            surface is a graph over the last axis, and otherwise normal.
-        pressure: The pressure outside: a number or ``fn(t, x, y[, z])``.
-    """
+class MovingSurface(Condition):
+    """What a free surface and an interface share."""
 
     holds = "nothing"
 
-    tension: float = 0.0
-    motion: str | None = field(default=None, metadata=WORD)
-    pressure: float | Function = field(default=0.0, metadata=SCALAR_FORMULA)
+    tension: Any
+    motion: str | None
 
     def __post_init__(self) -> None:
-        _checks.non_negative("tension", self.tension)
-        _checks.number_or_function("pressure", self.pressure)
+        if not varies(self.tension):
+            _checks.non_negative("tension", self.tension)
         if self.motion is not None:
             motion = _checks.word("the surface motion", self.motion, SURFACE_MOTIONS)
             object.__setattr__(self, "motion", motion)
 
-    def surface_tension(self) -> float:
-        return self.tension
-
-    def ambient_pressure(self) -> float | Function:
-        return self.pressure
+    def properties(self, name: str) -> dict[str, Property]:
+        return {"tension": Property(f"the tension on {name!r}", self.tension)}
 
     def mesh_rule(self, name: str, faces: Ints) -> MeshRule:
         return MeshRule(name, faces, "surface", surface_motion=self.motion)
 
     def own_terms(self, boundary: Boundary) -> list[DiscreteTerm]:
+        assert boundary.surface is not None
         faces = boundary.faces
-        terms: list[DiscreteTerm] = [
-            OutsidePressure(boundary.name, faces, boundary.hydrostatics, self.pressure)
-        ]
-        if self.tension and boundary.surface is not None:
-            terms.append(SurfaceEnergy(faces, self.tension, boundary.surface))
-        return terms
+        if not varies(self.tension):
+            return [SurfaceEnergy(faces, self.tension, boundary.surface)] if self.tension else []
+        tension = self.properties(boundary.name)["tension"]
+        return [SurfaceEnergy(faces, tension.at, boundary.surface), Marangoni(faces, tension)]
+
+
+@dataclass(frozen=True)
+class FreeSurface(MovingSurface):
+    """A surface that moves with the fluid. It bears no shear, unless its tension varies.
+
+    Args:
+        tension: As force per length: a number, ``fn(t, x, y[, z])`` or a `FunctionOf`.
+        motion: How nodes move: "normal", "vertical" or "lagrangian". None picks vertical where the
+            surface is a graph over the last axis, and otherwise normal.
+        pressure: The pressure outside: a number or ``fn(t, x, y[, z])``.
+        gas: A `Gas` makes what lies outside one bubble, whose first pressure is `pressure`.
+    """
+
+    tension: Any = field(default=0.0, metadata=PROPERTY)
+    motion: str | None = field(default=None, metadata=WORD)
+    pressure: float | Function = field(default=0.0, metadata=SCALAR_FORMULA)
+    gas: Gas | None = field(default=None, kw_only=True, metadata={"plain": True})
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.number_or_function("pressure", self.pressure)
+        if self.gas is None:
+            return
+        _checks.instance("gas", self.gas, Gas)
+        if callable(self.pressure):
+            raise InputError("a bubble finds its own pressure: give the first one, as a number")
+        if self.gas.exponent < math.inf and not self.pressure > 0:
+            raise InputError("a gas law needs the bubble's first pressure, absolute and above zero")
+
+    def ambient_pressure(self) -> float | Function:
+        return self.pressure
+
+    def mesh_rule(self, name: str, faces: Ints) -> MeshRule:
+        rule = super().mesh_rule(name, faces)
+        if self.gas is None:
+            return rule
+        return replace(rule, gas="elastic" if self.gas.exponent < math.inf else "fixed")
+
+    def own_terms(self, boundary: Boundary) -> list[DiscreteTerm]:
+        air = OutsidePressure(boundary.name, boundary.faces, boundary.hydrostatics, self.pressure)
+        return [air, *super().own_terms(boundary)]
 
 
 def require_even_tension(
-    tensions: dict[str, float], rules: list[MeshRule], geometry: Geometry
+    tensions: dict[str, Property], rules: list[MeshRule], geometry: Geometry
 ) -> None:
-    """A jump in tension would pull the fluid along the surface, but only normal forces act."""
-    surfaces = {r.name: Faces(geometry.nodes, r.faces).nodes for r in rules if r.name in tensions}
-    for first, second in combinations(surfaces, 2):
-        meet = geometry.comm.any(np.isin(surfaces[first], surfaces[second]).any())
-        if meet and tensions[first] != tensions[second]:
+    """A jump in tension would be an infinite stress, unless an interface pulls there too."""
+    nodes = {r.name: Faces(geometry.nodes, r.faces).nodes for r in rules if r.name in tensions}
+    inner = np.concatenate([[], *(nodes[rule.name] for rule in rules if rule.is_interface)])
+    for first, second in combinations((r.name for r in rules if r.name in nodes), 2):
+        shared = np.setdiff1d(np.intersect1d(nodes[first], nodes[second]), inner)
+        if geometry.comm.any(shared.size) and tensions[first].given != tensions[second].given:
             raise InputError(
-                f"the surfaces {first!r} and {second!r} meet but differ in tension. The Marangoni "
-                "flow that this drives is not modelled: give them the same tension"
+                f"the surfaces {first!r} and {second!r} meet but differ in tension. Give them the "
+                "same tension; for a Marangoni flow, one that is a smooth function of place"
             )

@@ -11,8 +11,8 @@ from ...errors import InputError
 from ...motion.rules import MeshRule
 from ...record import Record
 from ..instant import Instant
-from .condition import VECTOR_FORMULA, Boundary
-from .wall import ANGLE, Angle, SlidingWall
+from .condition import PROPERTY, VECTOR_FORMULA, Boundary
+from .wall import Angle, SlidingWall
 
 
 class TravellingWall(SlidingWall):
@@ -27,7 +27,7 @@ class TravellingWall(SlidingWall):
             raise InputError("a contact angle needs a wall that slips: add slip=True or a length")
 
     def held(self) -> str:
-        return "normal" if self.slip or self.length < math.inf else "all"
+        return "normal" if self.slip or self.length != math.inf else "all"
 
     def own_velocity(self, boundary: Boundary) -> Callable[[Instant], Array] | None:
         """:meta private:"""
@@ -53,11 +53,11 @@ class MovingWall(TravellingWall):
 
     displacement: Any = field(metadata=VECTOR_FORMULA)
     slip: bool = False
-    length: float = field(default=math.inf, kw_only=True)
-    contact_angle: Angle = field(default=None, kw_only=True, metadata=ANGLE)
+    length: Any = field(default=math.inf, kw_only=True, metadata=PROPERTY)
+    contact_angle: Angle = field(default=None, kw_only=True, metadata=PROPERTY)
     pinned: bool = field(default=False, kw_only=True)
-    receding_angle: Angle = field(default=None, kw_only=True, metadata=ANGLE)
-    advancing_angle: Angle = field(default=None, kw_only=True, metadata=ANGLE)
+    receding_angle: Angle = field(default=None, kw_only=True, metadata=PROPERTY)
+    advancing_angle: Angle = field(default=None, kw_only=True, metadata=PROPERTY)
     dry: Any = field(default=None, kw_only=True, compare=False, repr=False)
 
     def __post_init__(self) -> None:

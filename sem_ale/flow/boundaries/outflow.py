@@ -32,18 +32,21 @@ class Outflow(Condition):
         if self.pressure is not None:
             _checks.number_or_function("pressure", self.pressure)
 
+    def ambient_pressure(self) -> float | Function:
+        return self.pressure or 0.0
+
     def keeps_parallel(self) -> bool:
         return self.parallel
 
     def own_terms(self, boundary: Boundary) -> list[DiscreteTerm]:
-        assert boundary.level is not None
+        assert boundary.strata is not None
         outside = Tailwater(
             boundary.name,
             boundary.line,
             boundary.hydrostatics,
-            boundary.level,
-            0.0 if self.pressure is None else self.pressure,
+            boundary.strata,
+            self.pressure,
             boundary.ambient,
-            max(boundary.tensions, default=0.0) if self.pressure is None else 0.0,
+            boundary.contacts,
         )
         return [outside, Backflow(boundary.faces)]

@@ -12,9 +12,9 @@ from ..._types import Array, Ints
 from ...errors import InputError
 from ...motion.poses import FREEDOMS
 from ...motion.rules import MeshRule
-from .condition import WORD
+from .condition import PROPERTY, WORD
 from .moving_wall import TravellingWall
-from .wall import ANGLE, Angle
+from .wall import Angle
 
 _AS_GIVEN = {"plain": True}  # a checkpoint keeps its repr, to tell if it has changed
 _OF_BODY = {"of_body": True}  # in a case file, formulas in the time and the body's motion
@@ -30,8 +30,9 @@ class RigidBody(TravellingWall):
     `dry` are as for `Slip`.
 
     Args:
-        mass: Its mass; in 2D, for each unit of width.
+        mass: Its mass; in a plane flow, for each unit of width.
         free: How it may move: some of "x", "y" and "rz" in 2D, and also "z", "rx" and "ry" in 3D.
+            In an axisymmetric flow, only "z".
         centre: Its centre of mass at the start, about which it turns.
         inertia: Its moment of inertia about that, if it turns. In 3D: one number, one for each
             axis, or the matrix at the start.
@@ -56,8 +57,8 @@ class RigidBody(TravellingWall):
     moment: Any = field(default=None, kw_only=True, metadata=_OF_BODY)
     velocity: Any = field(default=None, kw_only=True, compare=False)
     angular_velocity: Any = field(default=None, kw_only=True, compare=False)
-    length: float = field(default=math.inf, kw_only=True)
-    contact_angle: Angle = field(default=None, kw_only=True, metadata=ANGLE)
+    length: Any = field(default=math.inf, kw_only=True, metadata=PROPERTY)
+    contact_angle: Angle = field(default=None, kw_only=True, metadata=PROPERTY)
     pinned: bool = field(default=False, kw_only=True)
     dry: Any = field(default=None, kw_only=True, compare=False, repr=False)
 
@@ -72,11 +73,12 @@ class RigidBody(TravellingWall):
             )
         given = [self.free] if isinstance(self.free, str) else _checks.sequence("free", self.free)
         label = f"in {centre.size}D, the freedom"
-        free = tuple(_checks.word(label, word, FREEDOMS[centre.size]) for word in given)
-        if len(set(free)) < len(free):
-            raise InputError(f"free lists a freedom twice: {list(free)}")
+        words = dict.fromkeys([*FREEDOMS[centre.size], "z"])
+        free = tuple(_checks.word(label, word, words) for word in given)
         object.__setattr__(self, "centre", tuple(centre.tolist()))
         object.__setattr__(self, "free", free)
+        if len(set(self.freedoms)) < len(free):
+            raise InputError(f"free lists a freedom twice: {list(free)}")
         super().__post_init__()
         self.moments()
         self.matrix("stiffness")
@@ -94,7 +96,7 @@ class RigidBody(TravellingWall):
 
         :meta private:
         """
-        return [FREEDOMS[self.dim].index(word) for word in self.free]
+        return [self.dim - 1 if w == "z" else FREEDOMS[self.dim].index(w) for w in self.free]
 
     def moments(self) -> Array:
         """The matrix of `inertia`.
@@ -135,8 +137,8 @@ class RigidBody(TravellingWall):
     def first_velocity(self) -> Array:
         """:meta private:"""
         velocity = self.paired("velocity", self.velocity, "angular_velocity", self.angular_velocity)
-        for word, value in zip(FREEDOMS[self.dim], velocity):
-            if value and word not in self.free:
+        for place, word in enumerate(FREEDOMS[self.dim]):
+            if velocity[place] and place not in self.freedoms:
                 raise InputError(
                     f"the body has a first velocity in {word!r}, but is not free in it"
                 )

@@ -9,15 +9,16 @@ from ... import _checks
 from ..._types import Array
 from ...errors import InputError
 from ..instant import Instant
-from .condition import VECTOR_FORMULA, Boundary
-from .wall import ANGLE, Angle, SlidingWall
+from .condition import PROPERTY, VECTOR_FORMULA, Boundary
+from .wall import Angle, SlidingWall
 
 
 @dataclass(frozen=True, repr=False)
 class Slip(SlidingWall):
     """A wall that stays in place, along which the fluid and the mesh slide.
 
-    Each angle is in radians and through the fluid: a number, or ``fn(t, x, y[, z])``.
+    The length and each angle is a number, ``fn(t, x, y[, z])`` or a `FunctionOf`. Angles are in
+    radians, and through the fluid.
 
     Args:
         length: Navier's slip length: the shear stress is density * viscosity * u / length.
@@ -34,11 +35,11 @@ class Slip(SlidingWall):
 
     holds = "normal"
 
-    length: float = math.inf
-    contact_angle: Angle = field(default=None, metadata=ANGLE)
+    length: Any = field(default=math.inf, metadata=PROPERTY)
+    contact_angle: Angle = field(default=None, metadata=PROPERTY)
     pinned: bool = False
-    receding_angle: Angle = field(default=None, kw_only=True, metadata=ANGLE)
-    advancing_angle: Angle = field(default=None, kw_only=True, metadata=ANGLE)
+    receding_angle: Angle = field(default=None, kw_only=True, metadata=PROPERTY)
+    advancing_angle: Angle = field(default=None, kw_only=True, metadata=PROPERTY)
     dry: Any = field(default=None, kw_only=True, compare=False, repr=False)
     velocity: Any = field(default=None, kw_only=True, metadata=VECTOR_FORMULA)
 
@@ -59,6 +60,6 @@ class Slip(SlidingWall):
         if self.velocity is None:
             return None
         label = f"the velocity of {boundary.name!r}"
-        return lambda now: _checks.vector_field(
+        return lambda now: now.vector_field(
             label, self.velocity, now.geometry.points[:, boundary.faces.nodes], now.time
         )

@@ -16,7 +16,7 @@ class Velocity(Condition):
     """A boundary that stays in place while the fluid has a given velocity: an inflow, or a lid.
 
     Args:
-        fn: A constant vector, or ``fn(t, x, y[, z])``.
+        fn: A constant vector, or ``fn(t, x, y[, z])``. About an axis, a third part is the swirl.
         pinned: Whether a surface keeps its place on it, as at the lip of a die. Otherwise the level
             follows the water, unless the inflow is supercritical.
     """

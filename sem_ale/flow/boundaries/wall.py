@@ -15,16 +15,16 @@ from ...errors import InputError, ResolutionWarning
 from ...motion.rules import MeshRule
 from ...space.geometry import Geometry
 from ..instant import Instant
+from ..properties import Law, Property, varies
 from ..terms.base import DiscreteTerm
-from ..terms.friction import Friction
+from ..terms.friction import Friction, naviers_law
 from ..terms.hysteresis import Grip
-from ..terms.tension import SurfaceEnergy
+from ..terms.tension import Contact, SurfaceEnergy
 from ._dry import dry_patches
-from .condition import SCALAR_FORMULA, Boundary, Condition
+from .condition import Boundary, Condition
 
-Angle: TypeAlias = float | Function | None
+Angle: TypeAlias = float | Function | Law | None
 
-ANGLE = SCALAR_FORMULA | {"angle": True}  # for a case file, in which "pi / 3" is a number
 _ANGLES = ("contact_angle", "receding_angle", "advancing_angle")
 # Of the gap to the next node. With a shorter slip length, the friction on the contact line's own
 # node outweighs the viscous stress that should set its speed.
@@ -57,17 +57,18 @@ class Wall(Condition):
 
 
 class SlidingWall(Wall):
-    length: float
+    length: Any
     contact_angle: Angle
     receding_angle: Angle
     advancing_angle: Angle
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.positive("the slip length", self.length, infinite=True)
+        if not varies(self.length):
+            _checks.positive("the slip length", self.length, infinite=True)
         given = self._angles()
         for key, angle in given.items():
-            if not callable(angle):
+            if not varies(angle):
                 _require_angles(key, np.array(_checks.number(key, angle)))
         if given and list(given) not in ([*_ANGLES[:1]], [*_ANGLES[1:]]):
             raise InputError(
@@ -77,22 +78,26 @@ class SlidingWall(Wall):
             raise InputError(
                 f"a pinned contact line finds its own angle: drop {' and '.join(given)} or pinned"
             )
-        if len(given) == 2 and not any(map(callable, given.values())):
-            self._cosines("the wall", 0.0, np.zeros((1, 1)))
+        if len(given) == 2 and not any(map(varies, given.values())):
+            _require_ordered("the wall", np.cos(list(given.values())))
 
     def _angles(self) -> dict[str, Any]:
         return {key: angle for key in _ANGLES if (angle := getattr(self, key)) is not None}
 
-    def _cosines(self, wall: str, time: float, points: Array) -> list[Array]:
+    def properties(self, name: str) -> dict[str, Property]:
+        angles = {key: Property(f"the {key} on {name!r}", a) for key, a in self._angles().items()}
+        return angles | {"length": Property(f"the slip length on {name!r}", self.length)}
+
+    def _cosines(self, name: str, now: Instant, nodes: Ints) -> Array:
         """That of the one angle; or those of the receding and the advancing angle."""
+        properties = self.properties(name)
         cosines = []
-        for key, given in self._angles().items():
-            angles = _checks.evaluated(f"the {key} on {wall}", given, points, time)
-            _require_angles(f"the {key} on {wall}", angles)
+        for key in self._angles():
+            angles = properties[key].at(now, nodes)
+            _require_angles(properties[key].label, angles)
             cosines.append(np.cos(angles))
-        if (cosines[0] < cosines[-1]).any():
-            raise InputError(f"on {wall}, the receding_angle must not exceed the advancing_angle")
-        return cosines
+        _require_ordered(repr(name), np.array(cosines))
+        return np.array(cosines)
 
     def own_velocity(self, boundary: Boundary) -> Callable[[Instant], Array] | None:
         """What gives the velocity of the wall at its nodes, unless it is at rest.
@@ -108,42 +113,55 @@ class SlidingWall(Wall):
                 "above zero"
             )
         super().require_usable(name, viscosity, tensions)
-        if self.length < math.inf and not viscosity:
+        if self.length != math.inf and not viscosity:
             raise InputError(f"the slip length on {name!r} needs a viscosity above zero")
 
     def mesh_rule(self, name: str, faces: Ints) -> MeshRule:
-        angles = [math.pi if callable(angle) else angle for angle in self._angles().values()]
+        angles = [math.pi if varies(angle) else angle for angle in self._angles().values()]
         beyond = (math.pi + max(angles, default=0.0)) / 2
         return replace(super().mesh_rule(name, faces), greatest_angle=beyond)
 
     def own_terms(self, boundary: Boundary) -> list[DiscreteTerm]:
         terms: list[DiscreteTerm] = []
-        velocity = self.own_velocity(boundary)
-        if self.length < math.inf:
-            coefficient = boundary.density * boundary.viscosity / self.length
-            terms.append(Friction(boundary.name, boundary.faces, coefficient, velocity))
-        angles = self._angles()
-        if not angles or boundary.surface is None:
-            return terms
-        tension = boundary.tension("has a contact angle")
-        cosines = partial(self._cosines, repr(boundary.name))
+        name = boundary.name
+        if self.length != math.inf:
+            length = self.properties(name)["length"]
+            law = partial(naviers_law, boundary.faces, length, boundary.viscous)
+            wall = self.own_velocity(boundary)
+            terms.append(Friction(name, boundary.faces, law, callable(self.length), wall))
+        for interface, contact in boundary.contacts.items() if self._angles() else ():
+            terms += self._wetting(boundary, f"{name}:{interface}" if interface else name, contact)
+        return terms
 
-        def wetting(time: float, points: Array) -> Array:
-            return -tension * np.mean(cosines(time, points), axis=0)
+    def _wetting(self, boundary: Boundary, key: str, contact: Contact) -> list[DiscreteTerm]:
+        assert boundary.surface is not None
+        if not contact.is_even:
+            raise InputError(
+                f"the boundary {boundary.name!r} has a contact angle but meets surfaces of "
+                "different tension. Split it into one boundary for each"
+            )
+        tension = contact.tension
+        angles = list(self._angles().values())
+        cosines = partial(self._cosines, boundary.name)
 
-        def strength(time: float, points: Array) -> Array:
-            return tension * np.subtract(*cosines(time, points)) / 2
+        def wetting(now: Instant, nodes: Ints) -> Array:
+            return -tension.at(now, nodes) * cosines(now, nodes).mean(axis=0)
 
-        varies = any(map(callable, angles.values()))
-        energy = wetting if varies else wetting(0.0, np.zeros((1, 1))).item()
-        terms.append(SurfaceEnergy(boundary.faces, energy, boundary.surface))
+        def strength(now: Instant, nodes: Ints) -> Array:
+            return tension.at(now, nodes) * np.subtract(*cosines(now, nodes)) / 2
+
+        is_even = not any(map(varies, [tension.given, *angles]))
+        energy = -tension.given * float(np.cos(angles).mean()) if is_even else wetting
+        terms: list[DiscreteTerm] = [
+            SurfaceEnergy(contact.wetted, energy, boundary.surface, contact.line)
+        ]
         if len(angles) == 2:
-            terms.append(Grip(boundary.name, boundary.line, strength, velocity))
+            terms.append(Grip(key, contact.line, strength, self.own_velocity(boundary)))
         return terms
 
     def warn_if_unresolved(self, boundary: Boundary, geometry: Geometry) -> None:
         line = boundary.line
-        if self.length == math.inf or self.pinned or not line.exists:
+        if self.length == math.inf or varies(self.length) or self.pinned or not line.exists:
             return
         gap = line.whole(line.gaps(geometry)).max()
         if self.length < _UNRESOLVED * gap:
@@ -155,6 +173,11 @@ class SlidingWall(Wall):
                 "its logarithm.",
                 ResolutionWarning,
             )
+
+
+def _require_ordered(wall: str, cosines: Array) -> None:
+    if (cosines[0] < cosines[-1]).any():
+        raise InputError(f"on {wall}, the receding_angle must not exceed the advancing_angle")
 
 
 def _require_angles(label: str, angles: Array) -> None:

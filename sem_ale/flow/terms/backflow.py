@@ -17,7 +17,7 @@ class Backflow(DiscreteTerm):
 
     def add_implicit(self, now: Instant, coefficients: Coefficients) -> None:
         faces = self._faces
-        inflow = -np.minimum(faces.fluxes(now.geometry, now.carrier), 0)
+        inflow = -np.minimum(faces.fluxes(now.geometry, now.carrier), 0) * now.density_on(faces)
         drag = np.zeros(now.geometry.nodes.count)
         drag[faces.nodes] = faces.assemble(inflow) / 2
         coefficients.add_drag(drag)

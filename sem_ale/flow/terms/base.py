@@ -60,6 +60,13 @@ class DiscreteTerm:
     def add_implicit(self, now: Instant, coefficients: Coefficients) -> None:
         """Add its part of H."""
 
+    def add_swirl_load(self, now: Instant, load: Array) -> None:
+        """In an axisymmetric flow, add its explicit part round the axis."""
+
+    def samples(self, now: Instant) -> list[Array]:
+        """What a `timed` one has from the user, if its outside forces do not show that."""
+        return []
+
     def add_body_force(self, now: Instant, load: Array) -> None:
         """Add what it exerts throughout the fluid, even where the pressure absorbs that."""
 
@@ -82,3 +89,13 @@ class DiscreteTerm:
 
     def surface_energy(self, now: Instant) -> float:
         return 0.0
+
+
+def power_with_drag(term: DiscreteTerm, now: Instant, load: Array, drag: Array | float) -> float:
+    """That of a term which has this load and this drag, and of its part round the axis."""
+    power = power_of(load - drag * now.velocity, now.velocity, now.geometry)
+    if now.swirl is not None:
+        round_axis = -drag * now.swirl
+        term.add_swirl_load(now, round_axis)
+        power += power_of(round_axis, now.swirl, now.geometry)
+    return power

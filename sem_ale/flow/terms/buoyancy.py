@@ -28,7 +28,7 @@ def _thickness(geometry: Geometry) -> float:
     """The side of a cube; and for a layer, at least its depth."""
     area = geometry.comm.sum(faces_of(geometry.nodes, None).areas(geometry).sum())
     volume = float(geometry.body_volumes().sum())
-    return min(2 * geometry.dim * volume / area if area else math.inf, geometry.diameter())
+    return min(2 * geometry.solid_dim * volume / area if area else math.inf, geometry.diameter())
 
 
 class Buoyancy(ConservativeTerm):
@@ -74,4 +74,4 @@ class Buoyancy(ConservativeTerm):
 
     def potential_energy(self, now: Instant) -> float:
         head = self._gravity.absorbed(now.time) @ now.geometry.points
-        return self._expansion * now.geometry.integral(now.scalars[self._name] * head)
+        return self._expansion * now.integral(now.scalars[self._name] * head)

@@ -38,6 +38,26 @@ def level_of(line: ContactLine, geometry: Geometry, hydrostatics: Hydrostatics) 
     return Level(top, np.ones(top.shape[1]))
 
 
+class Layer(NamedTuple):
+    """An interface that meets an opening: its `level` there, and the jump in relative density.
+
+    The pressure of each region outside has that jump so many times: 1, -1 or 0 of its `shares`.
+    """
+
+    name: str
+    level: Level
+    contrast: float
+    shares: dict[str, float]
+
+
+class Strata(NamedTuple):
+    """The still fluid outside an opening. `density` is the relative one at its `level`."""
+
+    level: Level
+    density: float
+    layers: list[Layer]
+
+
 class Beyond:
     """The surface outside an opening. It is level if the one within started so, on the whole.
 

@@ -66,10 +66,14 @@ def relaxed_kernel(
 
 
 def convect(
-    kernel: kernels.Convection, now: Instant, load: Array, scalar: Array | None = None
+    kernel: kernels.Convection,
+    now: Instant,
+    load: Array,
+    scalar: Array | None = None,
+    densities: Array | None = None,
 ) -> None:
     """Add the convection of the velocity, or of a scalar, and note the Courant rate."""
-    rates = kernel(now.geometry.metric, now.velocity, now.carrier, load, scalar)
+    rates = kernel(now.geometry.metric, now.velocity, now.carrier, load, scalar, densities)
     now.courant_rate = now.geometry.comm.max(float(rates[:, _COURANT].max()))
 
 
@@ -80,33 +84,47 @@ def diffusive_step(now: Instant, diffusivity: float) -> float:
 
 
 class Convection(DiscreteTerm):
-    """`least_diffusivity` is that of whatever the flow carries, momentum too."""
+    """`least_diffusivity` is that of the scalars, and `densities` those of the elements."""
 
     def __init__(
         self,
         nodes: Nodes,
         model: Relaxation | None,
-        viscosity: float,
         least_diffusivity: float,
+        densities: Array | None,
     ) -> None:
-        self._kernel = relaxed_kernel(nodes, model, viscosity)
+        self._relaxed = relaxed_kernel(nodes, model, 1.0)
+        self._threshold = self._relaxed.threshold
         self._least_diffusivity = least_diffusivity
+        self._densities = None if densities is None else nodes.blocks.pack(densities)
+
+    def _kernel(self, now: Instant) -> kernels.Convection:
+        self._relaxed.threshold = self._threshold * now.viscosity
+        return self._relaxed
 
     def add_load(self, now: Instant, load: Array) -> None:
-        convect(self._kernel, now, load)
+        convect(self._kernel(now), now, load, None, self._densities)
+
+    def add_swirl_load(self, now: Instant, load: Array) -> None:
+        if now.swirl is not None:
+            convect(self._kernel(now), now, load, now.swirl, self._densities)
 
     def step_limit(self, now: Instant, order: int) -> StepLimit:
         if now.courant_rate is None:
             self.add_load(now, np.zeros_like(now.velocity))
         courant = stable_courant(now.geometry.nodes.order)
         step = courant / now.courant_rate if now.courant_rate else math.inf
-        diffusive = diffusive_step(now, self._least_diffusivity)
+        diffusive = diffusive_step(now, min(self._least_diffusivity, now.viscosity))
         step = max(step, diffusive)
         unstable = max(_COURANT_MARGIN * step, _DIFFUSIVE_MARGIN * diffusive)
         return StepLimit(for_order(step, order), "convection", unstable)
 
     def dissipation(self, now: Instant) -> float:
-        rates = self._kernel(
-            now.geometry.metric, now.velocity, now.carrier, np.zeros_like(now.velocity)
-        )
-        return float(now.geometry.comm.sum(rates[:, _POWER].sum()))
+        kernel = self._kernel(now)
+        power = 0.0
+        for scalar in [None] if now.swirl is None else [None, now.swirl]:
+            load = np.zeros_like(now.velocity if scalar is None else scalar)
+            metric = now.geometry.metric
+            rates = kernel(metric, now.velocity, now.carrier, load, scalar, self._densities)
+            power += rates[:, _POWER].sum()
+        return float(now.geometry.comm.sum(power))

@@ -5,16 +5,15 @@ f(t, x)
 
 from typing import Any
 
-from ... import _checks
 from ..._core import kernels
 from ..._types import Array
-from ..instant import Instant
+from ..instant import Instant, swirl_of
 from .base import DiscreteTerm
 
 
 def add_acceleration(now: Instant, acceleration: Array, load: Array) -> None:
     """Integrate a node vector against the basis, in place, and add it to the load."""
-    kernels.multiply(acceleration, now.geometry.metric.mass, 1, acceleration)
+    kernels.multiply(acceleration, now.mass, 1, acceleration)
     kernels.combine([1, 1], [load, acceleration], load)
 
 
@@ -23,8 +22,13 @@ class Force(DiscreteTerm):
         self._given = given
         self.timed = callable(given)
 
+    def _force(self, now: Instant) -> Array:
+        return now.vector_field("force", self._given, now.geometry.points, now.time)
+
     def add_load(self, now: Instant, load: Array) -> None:
-        force = _checks.vector_field("force", self._given, now.geometry.points, now.time)
-        add_acceleration(now, force, load)
+        add_acceleration(now, self._force(now)[: len(load)], load)
+
+    def add_swirl_load(self, now: Instant, load: Array) -> None:
+        load += now.mass * swirl_of(self._force(now))
 
     add_body_force = add_load

@@ -6,20 +6,39 @@ Navier's law has the coefficient density * viscosity / slip length.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ... import _checks
 from ..._types import Array, Function
+from ...errors import InputError
 from ...solvers.helmholtz import Coefficients
 from ...space.faces import Faces
-from ..instant import Fields, Instant
+from ..instant import Fields, Instant, swirl_of
+from ..properties import Property, varies
 from .base import DiscreteTerm, power_of
+from .viscosity import Viscosity
+
+
+def users_law(name: str, faces: Faces, fn: Function, now: Instant) -> Array:
+    """The coefficients of a function of the `Fields`."""
+    label = f"the friction on {name!r}"
+    given = _checks.call(label, fn, Fields(now, name, faces))
+    return _checks.non_negative_field(label, given, faces.nodes.shape)[faces.slots] / now.density
+
+
+def naviers_law(faces: Faces, length: Property, viscous: Viscosity, now: Instant) -> Array | float:
+    """The coefficients of a slip length."""
+    if not varies(length.given):
+        return viscous.on(now, faces) / length.given
+    lengths = length.at(now, faces.nodes)
+    if not lengths.all():
+        raise InputError(f"At t = {now.time:.6g} {length.label} is zero. Keep it above that")
+    return viscous.on(now, faces) / lengths[faces.slots]
 
 
 class Friction(DiscreteTerm):
-    """`coefficient` is a number, or a function of the `Fields` on the faces.
+    """`law` gives the coefficient over the density, as a face field. It may be `timed`.
 
     `wall` gives the velocity of the wall at its nodes, unless it is at rest.
     """
@@ -28,24 +47,20 @@ class Friction(DiscreteTerm):
         self,
         name: str,
         faces: Faces,
-        coefficient: float | Function,
+        law: Callable[[Instant], Array | float],
+        timed: bool,
         wall: Callable[[Instant], Array] | None = None,
     ) -> None:
         self._wall = wall
         self.name = name
-        self._label = f"the friction on {name!r}"
         self._faces = faces
-        self._coefficient = coefficient
-        self.timed = callable(coefficient) or wall is not None
+        self._law = law
+        self.timed = timed or wall is not None
 
     def drag(self, now: Instant) -> Array:
         faces = self._faces
-        value: Any = self._coefficient
-        if callable(value):
-            given = _checks.call(self._label, value, Fields(now, self.name, faces))
-            value = _checks.non_negative_field(self._label, given, faces.nodes.shape)
         drag = np.zeros(now.geometry.nodes.count)
-        drag[faces.nodes] = value / now.density * faces.node_areas(now.geometry)
+        drag[faces.nodes] = faces.assemble(self._law(now) * faces.areas(now.geometry))
         return drag
 
     def add_implicit(self, now: Instant, coefficients: Coefficients) -> None:
@@ -54,12 +69,18 @@ class Friction(DiscreteTerm):
     def add_load(self, now: Instant, load: Array) -> None:
         if self._wall is not None:
             at = self._faces.nodes
-            load[:, at] += self.drag(now)[at] * self._wall(now)
+            load[:, at] += self.drag(now)[at] * self._wall(now)[: len(load)]
 
     add_boundary_force = add_load
 
-    def dissipation(self, now: Instant) -> float:
-        slip = now.velocity.copy()
+    def add_swirl_load(self, now: Instant, load: Array) -> None:
         if self._wall is not None:
-            slip[:, self._faces.nodes] -= self._wall(now)
+            at = self._faces.nodes
+            load[at] += self.drag(now)[at] * swirl_of(self._wall(now))
+
+    def dissipation(self, now: Instant) -> float:
+        slip = np.vstack([now.velocity, 0 * now.mass if now.swirl is None else now.swirl])
+        if self._wall is not None:
+            wall = self._wall(now)
+            slip[: len(wall), self._faces.nodes] -= wall
         return power_of(self.drag(now) * slip, slip, now.geometry)

@@ -52,10 +52,10 @@ class Gravity(ConservativeTerm):
         gravity = self.vector(now.time)
         driving = self._along_periods @ gravity
         if abs(driving).max() > _ROUNDING * abs(gravity).max():
-            load += driving[:, None] * now.geometry.metric.mass
+            load += driving[:, None] * now.mass
 
     def add_body_force(self, now: Instant, load: Array) -> None:
-        load += self.vector(now.time)[:, None] * now.geometry.metric.mass
+        load += self.vector(now.time)[:, None] * now.mass
 
     def potential_energy(self, now: Instant) -> float:
-        return -now.geometry.integral(self.absorbed(now.time) @ now.geometry.points)
+        return -now.integral(self.absorbed(now.time) @ now.geometry.points)

@@ -31,10 +31,15 @@ class ConservativeTerm(DiscreteTerm, ABC):
 
 @dataclass(frozen=True)
 class Hydrostatics:
-    """`everywhere` act on the still fluid outside an opening too, and `within` only on ours."""
+    """`everywhere` act on the still fluid outside an opening too, and `within` only on ours.
+
+    The pressure absorbs the constant `datum` too, such as that of the atmosphere. It is in the
+    user's units, and no part of the head.
+    """
 
     everywhere: Sequence[ConservativeTerm]
     within: Sequence[ConservativeTerm] = ()
+    datum: float = 0.0
 
     def head(self, time: float, coords: Array) -> Array:
         first, *others = [term.head(time, coords) for term in (*self.everywhere, *self.within)]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import Array
+from ..._types import Array, Ints
 from ...solvers.helmholtz import Coefficients
 from ...space.lines import ContactLine
 from ...space.unknowns import Continuous, Unknown
@@ -35,7 +35,7 @@ class Grip(DiscreteTerm):
         self,
         name: str,
         line: ContactLine,
-        strength: Callable[[float, Array], Array],
+        strength: Callable[[Instant, Ints], Array],
         wall: Callable[[Instant], Array] | None,
     ) -> None:
         self.key = f"grip:{name}"
@@ -45,11 +45,13 @@ class Grip(DiscreteTerm):
         self._wall = wall
 
     def _forces(self, now: Instant) -> Array:
-        points = now.geometry.points[:, self._line.nodes]
-        return self._strength(now.time, points) * self._line.lengths(now.geometry) / now.density
+        line = self._line
+        return self._strength(now, line.nodes) * line.lengths(now.geometry) / now.density
 
     def _wall_velocity(self, now: Instant) -> Array | float:
-        return 0.0 if self._wall is None else self._wall(now)[:, self._line.on_wall.places]
+        if self._wall is None:
+            return 0.0
+        return self._wall(now)[: now.geometry.dim, self._line.on_wall.places]
 
     def _speeds(self, now: Instant, velocity: Array) -> Array:
         relative = velocity[:, self._line.nodes] - self._wall_velocity(now)

@@ -59,7 +59,7 @@ class Inlet(DiscreteTerm):
     def _held_share(self, now: Instant, velocity: Array) -> float:
         if self._is_belt(now, velocity):
             earlier = replace(now, time=max(now.time - _EARLIER * now.step, now.time / 2))
-            if self._is_belt(earlier, self._prescribed(earlier)):
+            if self._is_belt(earlier, self._prescribed(earlier)[: len(velocity)]):
                 return 1.0
         whole = np.zeros_like(now.velocity)
         whole[:, self._faces.nodes] = velocity
@@ -71,12 +71,12 @@ class Inlet(DiscreteTerm):
         if self._last is None or self._last[0] is not now:
             faces = self._faces
             geometry = now.geometry
-            velocity = self._prescribed(now)
+            velocity = self._prescribed(now)[: geometry.dim]
             fluxes = (faces.normals(geometry) * velocity[:, faces.slots]).sum(axis=0)
-            drag = faces.assemble(np.maximum(-fluxes, 0))
+            drag = faces.assemble(np.maximum(-fluxes, 0) * now.density_on(faces))
             if share := self._held_share(now, velocity):
                 rate = 1 / now.step + now.viscosity / geometry.least_gap() ** 2
-                drag += (_STIFF**share - 1) * rate * geometry.metric.mass[faces.nodes]
+                drag += (_STIFF**share - 1) * rate * now.mass[faces.nodes]
             self._last = now, drag, velocity
         return self._last[1:]
 

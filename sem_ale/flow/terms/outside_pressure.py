@@ -14,17 +14,21 @@ from .hydrostatics import Hydrostatics
 
 
 class OutsidePressure(DiscreteTerm):
+    """An interface has no `pressure`, but the head of a fluid of relative density `beyond`."""
+
     def __init__(
         self,
         name: str,
         faces: Faces,
         hydrostatics: Hydrostatics,
-        pressure: float | Function = 0.0,
+        pressure: float | Function | None = 0.0,
+        beyond: float = 0.0,
     ) -> None:
         self._label = f"the pressure on {name!r}"
         self._faces = faces
         self._hydrostatics = hydrostatics
-        self._pressure = pressure
+        self._pressure = hydrostatics.datum if pressure is None else pressure
+        self._beyond = beyond
         self.timed = callable(pressure)
 
     def add_load(self, now: Instant, load: Array) -> None:
@@ -33,18 +37,23 @@ class OutsidePressure(DiscreteTerm):
         suction = self._suction(now, coords)
         faces.put(faces.assemble(faces.normals(now.geometry) * suction), load, add=True)
 
+    def _excess(self, now: Instant, coords: Array) -> Array:
+        """Over the datum."""
+        pressure = _checks.evaluated(self._label, self._pressure, coords, now.time)
+        return (pressure - self._hydrostatics.datum) / now.density
+
     def _suction(self, now: Instant, coords: Array) -> Array:
         """Minus the solved pressure outside."""
         head = self._hydrostatics.head(now.time, coords)
-        if self._pressure != 0:
-            head -= _checks.evaluated(self._label, self._pressure, coords, now.time) / now.density
+        if now.densities is not None or self._beyond:
+            head *= now.density_on(self._faces) - self._beyond
+        if self._pressure != self._hydrostatics.datum:
+            head -= self._excess(now, coords)
         return head
 
     def add_boundary_force(self, now: Instant, load: Array) -> None:
-        if self._pressure == 0:
+        if self._pressure == self._hydrostatics.datum:
             return
         faces = self._faces
-        pressure = _checks.evaluated(
-            self._label, self._pressure, faces.coords(now.geometry), now.time
-        )
-        load[:, faces.nodes] -= faces.assemble(faces.normals(now.geometry) * pressure) / now.density
+        excess = self._excess(now, faces.coords(now.geometry))
+        load[:, faces.nodes] -= faces.assemble(faces.normals(now.geometry) * excess)

@@ -12,8 +12,8 @@ from ... import _checks
 from ..._types import Array, Function
 from ...errors import InputError
 from ...solvers.helmholtz import Coefficients
-from ..instant import Fields, Instant
-from .base import DiscreteTerm, StepLimit, limit_of_rate, power_of, unless_overdamped
+from ..instant import Fields, Instant, swirl_of
+from .base import DiscreteTerm, StepLimit, limit_of_rate, power_with_drag, unless_overdamped
 from .force import add_acceleration
 
 _NUDGE = 1e-6  # of the speed, for the slope of an acceleration by differences
@@ -27,7 +27,10 @@ class Term:
     """
 
     def acceleration(self, at: Fields) -> Any:
-        """A force on each unit of mass: a number or an array for each axis. It is explicit."""
+        """A force on each unit of mass: a number or an array for each axis. It is explicit.
+
+        In an axisymmetric flow, a third part acts round the axis.
+        """
         return None
 
     def damping(self, at: Fields) -> Any:
@@ -67,17 +70,21 @@ class Pointwise(DiscreteTerm):
     def _acceleration(self, now: Instant) -> Array:
         name = f"the acceleration of {self._name}"
         value = _checks.call(name, self._term.acceleration, Fields(now))
-        return _checks.vector_field(name, value, now.velocity)
+        return now.vector_field(name, value, now.velocity)
 
     def _drag(self, now: Instant) -> Array:
         name = f"the damping of {self._name}"
-        mass = now.geometry.metric.mass
+        mass = now.mass
         value = _checks.call(name, self._term.damping, Fields(now))
         return _checks.non_negative_field(name, value, mass.shape) * mass
 
     def add_load(self, now: Instant, load: Array) -> None:
         if self._accelerates:
-            add_acceleration(now, self._acceleration(now), load)
+            add_acceleration(now, self._acceleration(now)[: len(load)], load)
+
+    def add_swirl_load(self, now: Instant, load: Array) -> None:
+        if self._accelerates:
+            load += now.mass * swirl_of(self._acceleration(now))
 
     add_body_force = add_load
 
@@ -98,6 +105,8 @@ class Pointwise(DiscreteTerm):
         for direction in np.eye(geometry.dim):
             nudged = replace(now, velocity=now.velocity + nudge * direction[:, None])
             sums += abs(self._acceleration(nudged) - present)
+        if now.swirl is not None:
+            sums += abs(self._acceleration(replace(now, swirl=now.swirl + nudge)) - present)
         rate = unless_overdamped(now, geometry.comm.max(sums.max()) / nudge)
         return limit_of_rate(rate, order, self._name)
 
@@ -105,6 +114,4 @@ class Pointwise(DiscreteTerm):
         """The rate at which it does work on the fluid."""
         force = np.zeros_like(now.velocity)
         self.add_load(now, force)
-        if self._damps:
-            force -= self._drag(now) * now.velocity
-        return power_of(force, now.velocity, now.geometry)
+        return power_with_drag(self, now, force, self._drag(now) if self._damps else 0.0)

@@ -31,9 +31,12 @@ class Rotation(ConservativeTerm):
         self._moments = open_points @ open_points.T / max(count, 1)
         # Across a period the head jumps. Only a steady one, that no open boundary feels, may.
         self._periods = periods if callable(given) or count else periods[:0]
-        if callable(given) and len(periods) > self._dim - 2:
+        if callable(given) and len(periods) > self._most_periods():
             raise _not_periodic()
         self._constant = None if callable(given) else self._cross_matrix("rotation", given)
+
+    def _most_periods(self) -> int:
+        return self._dim - 2
 
     def _cross_matrix(self, name: str, omega: Any) -> Array:
         """W, such that W x = omega x x."""
@@ -58,7 +61,7 @@ class Rotation(ConservativeTerm):
 
     def acceleration(self, time: float, coords: Array) -> Array:
         spin = self._spin(time)
-        return _applied(-spin @ spin, coords)
+        return _applied(spin.T @ spin, coords)
 
     def add_load(self, now: Instant, load: Array) -> None:
         force = _applied(-2 * self._spin(now.time), now.velocity)
@@ -79,7 +82,29 @@ class Rotation(ConservativeTerm):
     def potential_energy(self, now: Instant) -> float:
         geometry = now.geometry
         squares = (_applied(self._spin(now.time), geometry.coords()) ** 2).sum(axis=0)
+        if now.densities is not None:
+            squares *= geometry.nodes.in_elements(now.densities)
         return -float(geometry.comm.sum((squares * geometry.weights()).sum())) / 2
+
+
+class AxialRotation(Rotation):
+    """That of an axisymmetric flow, about its axis. Here omega x x has only a part round that."""
+
+    def _most_periods(self) -> int:
+        return 1
+
+    def _cross_matrix(self, name: str, omega: Any) -> Array:
+        return np.array([[_checks.number(f"{name} about the axis", omega), 0.0]])
+
+    def add_load(self, now: Instant, load: Array) -> None:
+        if now.swirl is not None:
+            load[0] += 2 * self._spin(now.time)[0, 0] * now.mass * now.swirl
+
+    def add_swirl_load(self, now: Instant, load: Array) -> None:
+        force = 2 * self._spin(now.time) @ now.velocity
+        if self._constant is None:
+            force += central_derivative(self._spin, now.time, now.step) @ now.geometry.points
+        load -= now.mass * force[0]
 
 
 def _applied(matrix: Array, vectors: Array) -> Array:

@@ -6,7 +6,7 @@ stress = traction(t, x, u, scalars)
 from ... import _checks
 from ..._types import Array, Function
 from ...space.faces import Faces
-from ..instant import Fields, Instant
+from ..instant import Fields, Instant, swirl_of
 from .base import DiscreteTerm
 
 
@@ -19,12 +19,15 @@ class Traction(DiscreteTerm):
         self._faces = faces
         self._fn = fn
 
+    def _forces(self, now: Instant) -> Array:
+        at = Fields(now, self._name, self._faces)
+        traction = now.vector_field(self._label, _checks.call(self._label, self._fn, at), at.points)
+        return traction * (self._faces.node_areas(now.geometry) / now.density)
+
     def add_load(self, now: Instant, load: Array) -> None:
-        faces = self._faces
-        at = Fields(now, self._name, faces)
-        traction = _checks.vector_field(
-            self._label, _checks.call(self._label, self._fn, at), at.points
-        )
-        load[:, faces.nodes] += traction * (faces.node_areas(now.geometry) / now.density)
+        load[:, self._faces.nodes] += self._forces(now)[: len(load)]
 
     add_boundary_force = add_load
+
+    def add_swirl_load(self, now: Instant, load: Array) -> None:
+        load[self._faces.nodes] += swirl_of(self._forces(now))

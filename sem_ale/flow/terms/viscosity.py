@@ -5,12 +5,20 @@ div((nu + nu_eddy) (grad u + grad u^T))
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ... import _checks
 from ..._core import kernels
 from ..._types import Array
 from ...solvers.helmholtz import Coefficients
+from ...space.faces import Faces
+from ...space.unknowns import Numbers, Unknown
+from ..fluids import Fluids
 from ..instant import Instant
+from ..properties import shear_rates
 from .base import DiscreteTerm
+
+EXTREMES = "viscosity_extremes"
 
 
 @dataclass(frozen=True)
@@ -31,12 +39,52 @@ class Vreman:
 
 
 class Viscosity(DiscreteTerm):
-    def __init__(self, viscosity: float, model: Vreman | None) -> None:
-        self._viscosity = viscosity
+    """On one mesh. `reference` is a kinematic viscosity of the fluids' size: theirs, if uniform.
+
+    None is taken to be below `floor`. If it varies, its unknown is the record of `extremes`.
+    """
+
+    def __init__(
+        self, fluids: Fluids, reference: float, floor: float, model: Vreman | None
+    ) -> None:
+        self._fluids = fluids
+        self._reference = max(reference, floor)
+        self._floor = floor
         self._model = model
+        self._last: tuple[Instant, Array, Array] | None = None
+        self.timed = any(callable(fluid.viscosity.given) for fluid in fluids.each.values())
+        self.unknowns = {}
+        if fluids.viscosity_varies:
+            self.unknowns[EXTREMES] = Unknown(Numbers(3), 1, derived=True)
+
+    def _fields(self, now: Instant) -> tuple[Array, Array]:
+        """The kinematic viscosity as a field, and the profile of the dynamic one."""
+        last = self._last
+        if last is None or (self._fluids.viscosity_varies and last[0] is not now):
+            nodes = now.geometry.nodes
+            field = np.maximum(self._fluids.viscosities(now), self._floor)
+            profile = field / (self._reference or 1)
+            if now.densities is not None:
+                profile *= nodes.in_elements(now.densities)
+            self._last = last = now, field, nodes.blocks.pack(profile, repeat=True)
+        return last[1:]
+
+    def extremes(self, now: Instant) -> dict[str, Array]:
+        """The least and the greatest viscosity, and the greatest shear rate so far."""
+        if not self.unknowns:
+            return {}
+        comm = now.geometry.comm
+        field = self._fields(now)[0]
+        peak = now.peak_rate
+        if self._fluids.follows_shear and comm.any(now.strain.any()):
+            peak = max(peak, comm.max(shear_rates(now).max()))
+        return {EXTREMES: np.array([comm.min(field.min()), comm.max(field.max()), peak])}
+
+    def samples(self, now: Instant) -> list[Array]:
+        return [self._fields(now)[0]]
 
     def eddy(self, now: Instant) -> Array | None:
-        """The eddy viscosity in block layout, if there is a model."""
+        """The kinematic eddy viscosity in block layout, if there is a model."""
         if self._model is None:
             return None
         return kernels.EddyViscosity(now.geometry.metric, now.velocity, self._model.constant).values
@@ -47,23 +95,32 @@ class Viscosity(DiscreteTerm):
         return None if eddy is None or self._model is None else eddy / self._model.prandtl
 
     def add_implicit(self, now: Instant, coefficients: Coefficients) -> None:
-        coefficients.diffusivity = self._viscosity
+        coefficients.diffusivity = self._reference
+        if not self._fluids.is_uniform:
+            coefficients.profile = self._fields(now)[1]
         coefficients.eddy = self.eddy(now)
+        if coefficients.eddy is not None and now.densities is not None:
+            coefficients.eddy *= now.geometry.nodes.blocks.pack(now.densities)[:, None]
 
-    def _strain_and_viscosity(self, now: Instant) -> tuple[Array, Array | float]:
-        """The fields grad u + grad u^T and nu + nu_eddy."""
-        nodes = now.geometry.nodes
-        gradient = now.geometry.gradient(nodes.spread(now.velocity))
-        strain = gradient + gradient.swapaxes(0, 1)
-        if (eddy := self.eddy(now)) is None:
-            return strain, self._viscosity
-        return strain, self._viscosity + nodes.blocks.unpack(eddy, *nodes.reference.shape)
+    def on(self, now: Instant, faces: Faces) -> Array | float:
+        """The dynamic viscosity over the density, as a face field."""
+        if self._fluids.is_uniform:
+            return self._reference
+        return faces.of_field(self._fields(now)[0]) * now.density_on(faces)
+
+    def kinematic(self, now: Instant) -> Array:
+        """As a field, without the eddies."""
+        return self._fields(now)[0]
 
     def stress(self, now: Instant) -> Array:
-        strain, viscosity = self._strain_and_viscosity(now)
-        return viscosity * strain
+        nodes = now.geometry.nodes
+        viscosity = self.kinematic(now)
+        if (eddy := self.eddy(now)) is not None:
+            viscosity = viscosity + nodes.blocks.unpack(eddy, *nodes.reference.shape)
+        if now.densities is not None:
+            viscosity = viscosity * nodes.in_elements(now.densities)
+        return viscosity * now.strain
 
     def dissipation(self, now: Instant) -> float:
-        strain, viscosity = self._strain_and_viscosity(now)
-        power = viscosity * (strain**2).sum(axis=(0, 1)) / 2
+        power = (self.stress(now) * now.strain).sum(axis=(0, 1)) / 2
         return float(now.geometry.comm.sum((power * now.geometry.weights()).sum()))

@@ -24,7 +24,7 @@ from ...space.faces import Faces
 from ...space.geometry import Geometry
 from ...waves import Wave
 from ..instant import Instant
-from .base import DiscreteTerm, power_of
+from .base import DiscreteTerm, power_with_drag
 
 # The rate grows as the cube of the way in, up to this times the speed over the zone's length. A
 # long wave then loses a factor of e^6 on its way to the far end. A faster growth itself reflects.
@@ -47,7 +47,7 @@ class WaveZone:
         start: Its inner edge, where it does nothing.
         end: Where it is strongest: usually the end of the tank, on either side of `start`.
         wave: One from `sem_ale.waves`, or None for still water.
-        along: What `start` and `end` measure: "x"; or in 3D "y", or "r" from the z axis.
+        along: What `start` and `end` measure: "x"; in 3D "y"; or "r", from the z axis.
         strength: The rate at `end`. By default it follows from the length and the depth.
         level: That of the still water. By default 0 if the first surface reaches that, and
             otherwise its mean in the zone.
@@ -81,7 +81,13 @@ class Zone(DiscreteTerm):
         self.given = given
         self.timed = given.wave is not None
         self._label = f"the WaveZone from {given.along} = {given.start:g} to {given.end:g}"
-        if given.along != "x" and start.dim == 2:
+        self._is_round = bool(start.axis_radius)
+        if given.wave is not None and (self._is_round or start.topology.interfaces.size):
+            raise InputError(
+                f"{self._label} can only absorb: its wave would be plane, and of one fluid. Make "
+                "waves here with a MovingWall or a Velocity"
+            )
+        if start.dim == 2 and given.along not in ("x", "r" * self._is_round):
             raise InputError(f"{self._label} needs a 3D mesh. In 2D, leave `along` out")
         if not gravity[-1] < 0 or abs(gravity[:-1]).max() > _TILT * -gravity[-1]:
             raise InputError(f"{self._label} needs gravity that starts down the last axis")
@@ -125,7 +131,8 @@ class Zone(DiscreteTerm):
 
     def _way_in(self, points: Array) -> Array:
         given = self.given
-        place = np.hypot(*points[:2]) if given.along == "r" else points["xy".index(given.along)]
+        is_radial = given.along == "r" and not self._is_round
+        place = np.hypot(*points[:2]) if is_radial else points[int(given.along == "y")]
         return (place - given.start) / (given.end - given.start)
 
     def _rates(self, points: Array) -> Array:
@@ -133,7 +140,7 @@ class Zone(DiscreteTerm):
         return self._strength * share * share * share
 
     def _drag(self, now: Instant) -> Array:
-        return self._rates(now.geometry.points) * now.geometry.metric.mass
+        return self._rates(now.geometry.points) * now.mass
 
     def add_implicit(self, now: Instant, coefficients: Coefficients) -> None:
         coefficients.add_drag(self._drag(now))
@@ -161,9 +168,9 @@ class Zone(DiscreteTerm):
 
     def power(self, now: Instant) -> float:
         """The rate at which it does work on the fluid."""
-        force = -self._drag(now) * now.velocity
+        force = np.zeros_like(now.velocity)
         self.add_load(now, force)
-        return power_of(force, now.velocity, now.geometry)
+        return power_with_drag(self, now, force, self._drag(now))
 
     def pull(self, time: float, points: Array) -> tuple[Array, Array]:
         """The rates at points of the surface, and how far below its own surface they are."""

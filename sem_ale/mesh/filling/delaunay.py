@@ -7,6 +7,7 @@ import numpy as np
 from ..._types import Array, Ints, Mask
 from ...errors import MeshError, RemeshError
 from ...space.geometry import Geometry
+from ...space.topology import groups
 from ..reading.cells import CellFile, Cells, Kind
 from .rim import GRADING, Rim
 
@@ -21,15 +22,17 @@ _WIDEST = np.radians(135)  # corner of a quadrilateral that two triangles may be
 class Triangulation:
     """`missing` marks those of the polygon's `sides` that are no edge of it.
 
-    Each of its corners that lies at a `blunt` point is shared between two cells.
+    Each of its corners that lies at a `blunt` point is shared between two cells. The `inner` sides
+    divide it into parts, which become groups of cells called "0", "1" and so on.
     """
 
-    def __init__(self, corners: Array, sides: Ints, size: float, blunt: Array) -> None:
+    def __init__(self, corners: Array, sides: Ints, size: float, blunt: Array, inner: Mask) -> None:
         self._origin = corners.mean(axis=0)
         self._scale = size
         self._points = (corners - self._origin) / size
         self._sides = sides
         self._ends = self._points[sides]
+        self._inner = inner
         self._lengths = np.hypot(*(self._ends[:, 1] - self._ends[:, 0]).T)
         self._blunt = np.linalg.norm(corners - blunt[:, None], axis=2).argmin(axis=1)
         self._points = np.vstack([self._points, self._within_blunt_corners()])
@@ -64,7 +67,8 @@ class Triangulation:
 
     def _inside(self, points: Array) -> Mask:
         """By the number of sides that a ray to the right crosses."""
-        (x0, y0), (x1, y1) = (self._ends[None] - points[:, None, None]).transpose(2, 3, 0, 1)
+        outer = self._ends[None, ~self._inner]
+        (x0, y0), (x1, y1) = (outer - points[:, None, None]).transpose(2, 3, 0, 1)
         crosses = ((y0 > 0) != (y1 > 0)) & ((x0 * y1 - x1 * y0 > 0) == (y1 > y0))
         return crosses.sum(axis=1) % 2 == 1
 
@@ -103,13 +107,19 @@ class Triangulation:
         inner[:] = np.where(self._is_free(means)[:, None], means, inner)
         self._connect()
 
-    def _paired(self) -> tuple[Ints, Ints]:
-        """Quadrilaterals, the squarest first; and the triangles that are left."""
+    def _twins(self) -> tuple[Ints, Ints]:
+        """The two places in `_edges` of each that two triangles share, but for the sides."""
+        keys = self._edges() @ [len(self._points), 1]
+        order = np.lexsort(self._edges().T)
+        twins = np.flatnonzero(np.diff(keys[order]) == 0)
+        twins = twins[~np.isin(keys[order[twins]], np.sort(self._sides) @ [len(self._points), 1])]
+        return order[twins], order[twins + 1]
+
+    def _paired(self) -> list[tuple[Ints, Ints]]:
+        """Quadrilaterals, the squarest first; and the triangles that are left; with their parts."""
         edges = self._edges()
-        order = np.lexsort(edges.T)
-        twins = np.flatnonzero((edges[order[1:]] == edges[order[:-1]]).all(axis=1))
-        first = order[twins]
-        second = order[twins + 1]
+        first, second = self._twins()
+        parts = groups(len(self._triangles), first // 3, second // 3)
         apex = self._triangles.ravel()
         quads = np.column_stack([apex[first], edges[first, 0], apex[second], edges[first, 1]])
         sides = np.diff(self._points[quads[:, [3, 0, 1, 2, 3, 0]]] @ [1, 1j])
@@ -123,7 +133,7 @@ class Triangulation:
             if widest[k] < _WIDEST and not used[pair].any():
                 used[pair] = True
                 chosen.append(k)
-        return quads[chosen], self._triangles[~used]
+        return [(quads[chosen], parts[first[chosen] // 3]), (self._triangles[~used], parts[~used])]
 
     def cells(self) -> CellFile:
         """Refined inside, to about the size and to that of the nearest sides."""
@@ -133,7 +143,11 @@ class Triangulation:
         for _ in range(_SWEEPS):
             self._smooth()
         kinds = Kind("quadrilateral", 1), Kind("triangle", 1)
-        cells = [Cells(kind, nodes) for kind, nodes in zip(kinds, self._paired()) if len(nodes)]
+        cells = [
+            Cells(kind, nodes[parts == part], (str(part),) if self._inner.any() else ())
+            for kind, (nodes, parts) in zip(kinds, self._paired())
+            for part in np.unique(parts)
+        ]
         return CellFile(self._origin + self._scale * self._points, cells)
 
 
@@ -141,7 +155,8 @@ def filled(rim: Rim, size: float, on_curves: Sequence[float] | None = None) -> G
     """With elements of about this size; along the rim, of those `on_curves` if given."""
     cuts = rim.cuts(on_curves or size)
     for _ in range(_MOST_SPLITS):
-        triangulation = Triangulation(*rim.polygon(cuts), 2 * size, rim.blunt_corners())
+        inner = np.isin(rim.owners(cuts), list(rim.inner))
+        triangulation = Triangulation(*rim.polygon(cuts), 2 * size, rim.blunt_corners(), inner)
         if not triangulation.missing.any():
             try:
                 return rim.filled(cuts, triangulation.cells())

@@ -8,7 +8,7 @@ import numpy as np
 from ..._types import Array, Ints
 from ...errors import RemeshError
 from ...space.blending import blender
-from ...space.faces import faces_of, unit
+from ...space.faces import outline_of, unit
 from ...space.geometry import Geometry
 from ...space.quality import measures, share_kept
 from ...space.search import PatchIndex
@@ -33,7 +33,8 @@ class Rim:
     """`curves` run between the corners, from the vertex ends[k][0] to ends[k][1].
 
     Cuts are the arc lengths, on each curve, of the polygon's points. Each of its sides becomes two
-    elements. They are shortest at the ends of the boundaries named in `fine_at_ends`.
+    elements. They are shortest at the ends of the boundaries named in `fine_at_ends`. The curves
+    whose numbers are in `inner` have fluid on both sides.
     """
 
     curves: list[Curve]
@@ -41,6 +42,7 @@ class Rim:
     names: list[tuple[str, ...]]
     order: int
     fine_at_ends: Collection[str] = ()
+    inner: Collection[int] = ()
 
     def cuts(self, size: float | Sequence[float]) -> list[Array]:
         """For elements of this size, or of one for each curve; less at bends and in thin layers."""
@@ -90,7 +92,11 @@ class Rim:
             for end, at, sign in zip(ends, (0, -1), (1, -1)):
                 leaving.setdefault(end, []).append(sign * unit(curve.tangents[:, at, at]))
                 places[end] = curve.points[:, at, at]
-        blunt = [places[end] for end, (a, b, *_) in leaving.items() if a @ b < np.cos(_BLUNT)]
+        blunt = [
+            places[end]
+            for end, (a, b, *others) in leaving.items()
+            if a @ b < np.cos(_BLUNT) and not (others and self.inner)
+        ]
         return np.reshape(blunt, (-1, 2))
 
     def polygon(self, cuts: list[Array]) -> tuple[Array, Ints]:
@@ -105,14 +111,18 @@ class Rim:
         sides = np.concatenate([np.column_stack([line[:-1], line[1:]]) for line in lines])
         return points[firsts], sides
 
+    def owners(self, cuts: list[Array]) -> Ints:
+        """The curve of each side of the polygon."""
+        return np.repeat(np.arange(len(cuts)), [arcs.size - 1 for arcs in cuts])
+
     def filled(self, cuts: list[Array], file: CellFile) -> Geometry:
         """From the cells inside the polygon, whose points come first in the `file`."""
         corners, sides = self.polygon(cuts)
-        owners = np.repeat(np.arange(len(cuts)), [arcs.size - 1 for arcs in cuts])
+        owners = self.owners(cuts)
         lines = [Cells(Kind("line", 1), sides[owners == k], n) for k, n in enumerate(self.names)]
         straight = convert(CellFile(file.points, [*file.cells, *lines]), self.order, split=True)
 
-        rim = faces_of(straight.nodes, None).nodes
+        rim = outline_of(straight.nodes).nodes
         polygon = PatchIndex(corners[sides].transpose(2, 0, 1))
         side, r = polygon.find(straight.points[:, rim].T, np.inf)[:2]
         starts = np.concatenate([arcs[:-1] for arcs in cuts])

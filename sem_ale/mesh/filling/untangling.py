@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import basis
 from ..._types import Array
-from ...space.faces import faces_of
+from ...space.faces import outline_of
 from ...space.geometry import Geometry
 from ...space.reference import lobatto_interpolation
 
@@ -35,7 +35,7 @@ class _Distortion:
         cofactors = _cofactors(target)
         self.inverse = cofactors / (cofactors[0] * target[0]).sum(axis=0)
         self.free = np.ones(self.low.count)
-        self.free[faces_of(self.low, None).nodes] = 0
+        self.free[outline_of(self.low).nodes] = 0
         # Dividing by the stiffness of a node lets small and large elements converge alike.
         slopes = (self.inverse**2).sum(axis=(0, 1))
         self.scale = self.free / np.sqrt(

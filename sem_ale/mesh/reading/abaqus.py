@@ -32,7 +32,7 @@ _SIDES = {
     "tetrahedron": "012 031 132 230",
     "hexahedron": "0123 4765 0451 1562 2673 3740",
 }
-_ENTITY = re.compile(r"(Line|Surface)\d+")  # Gmsh names every curve so, whether it is a wall or not
+_ENTITY = re.compile(r"(Line|Surface|Volume)\d+")  # Gmsh's names for all parts, meant or not
 _PAIRED = ("PART", "INSTANCE", "ASSEMBLY")
 _GENERATING = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
 

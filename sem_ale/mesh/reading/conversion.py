@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ... import basis
-from ..._types import Array, Ints
+from ..._types import Array, Ints, Mask
 from ..._warnings import warn
 from ...errors import MeshError
 from ...space.baffles import can_cut, cut_along
@@ -15,7 +15,7 @@ from ...space.geometry import Geometry
 from ...space.nodes import Nodes, check_size
 from ...space.reference import lobatto_interpolation
 from ...space.search import bisection_order
-from ...space.topology import Topology, unjoined
+from ...space.topology import Alias, Topology, unjoined
 from .cells import CORNERS, CellFile, Cells, Kind, shape_functions
 from .links import periodic_pairs
 
@@ -167,10 +167,38 @@ def _named_faces(
     return named
 
 
+def _regions(file: CellFile, elements: list[_Pieces]) -> dict[str, Ints]:
+    """The groups of solid cells, if each element is in just one, apart from any that has all."""
+    dim = elements[0].cells.kind.dim
+    grouped = [c for c in file.cells if c.kind.dim == dim and c.groups and not c.only_outer]
+    if not grouped:
+        return {}
+    parts = [*(pieces.cells for pieces in elements), *grouped]
+    keys = np.full((sum(len(cells.nodes) for cells in parts), 2**dim), -1)
+    stops = np.cumsum([len(cells.nodes) for cells in parts])
+    for cells, rows in zip(parts, np.split(keys, stops[:-1])):
+        count = len(CORNERS[cells.kind.shape])
+        rows[:, :count] = np.sort(cells.nodes[:, :count], axis=1)
+    labels = np.split(_unique_rows(keys)[1], stops[:-1])
+    own = np.concatenate(labels[: len(elements)])
+    members: dict[str, Mask] = defaultdict(lambda: np.zeros(own.size, bool))
+    for cells, theirs in zip(grouped, labels[len(elements) :]):
+        for name in cells.groups:
+            if not isinstance(name, Alias) and not name.startswith("_"):  # Abaqus's own
+                members[name] |= np.isin(own, theirs)
+    partial = {name: mask for name, mask in members.items() if mask.any() and not mask.all()}
+    for option in (partial, *({name: mask} for name, mask in members.items())):
+        if option and (np.sum(list(option.values()), axis=0) == 1).all():
+            return {name: np.flatnonzero(mask) for name, mask in option.items()}
+    return {}
+
+
 def _with_baffles(topology: Topology, named: dict[str, Ints]) -> tuple[Topology, Ints]:
-    """The mesh, cut wherever a named face is inside it; and the old number of each vertex."""
+    """The mesh, cut wherever a named face is inside a region; and the old number of each vertex."""
     across = topology.across
-    inner = {name: faces[across[faces] >= 0] for name, faces in named.items()}
+    regions = topology.region_of.repeat(2 * topology.dim)
+    within = (across >= 0) & (regions[across] == regions)
+    inner = {name: faces[within[faces]] for name, faces in named.items()}
     while inner := {name: faces for name, faces in inner.items() if faces.size}:
         cells, origins = cut_along(topology, np.concatenate(list(inner.values())))
         if narrow := [name for name in inner if not can_cut(topology, inner[name], origins)]:
@@ -188,7 +216,7 @@ def _with_baffles(topology: Topology, named: dict[str, Ints]) -> tuple[Topology,
                 "them out of the group, or use mesh.fused(name)."
             )
         both = {name: np.union1d(named[name], across[faces]) for name, faces in inner.items()}
-        return cut.with_faces(named | both), origins
+        return cut.with_faces(named | both, regions=topology.regions), origins
     return topology.with_faces(named), np.arange(topology.n_vertices)
 
 
@@ -227,6 +255,8 @@ def convert_with_baffles(
         vertices[numbers.ravel()] = pieces.sample(points, np.eye(2)).reshape(dim, -1).T
     sequence = bisection_order(vertices[cells].mean(axis=1))[0]  # neighbours stay close in memory
     whole = unjoined(cells[sequence])
+    places = np.argsort(sequence)
+    whole.regions = {name: np.sort(places[own]) for name, own in _regions(file, elements).items()}
     faces = _named_faces(file, whole, list(zip(sides, corners[len(elements) :])), originals)
     topology, origins = _with_baffles(whole, faces)
     baffles = np.setdiff1d(topology.exterior, whole.exterior)

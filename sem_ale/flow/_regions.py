@@ -1,0 +1,70 @@
+"""What the faces between a mesh's regions become: interfaces, thin walls, or nothing."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._warnings import warn
+from ..errors import InputError
+from ..space.baffles import can_cut, cut_along, parted
+from ..space.geometry import Geometry
+from ..space.nodes import Nodes
+from ..space.topology import Topology, groups
+from .boundaries.interface import Interface
+from .fluids import Fluids
+
+
+def without_idle_names(conditions: dict[str, Any], topology: Topology) -> dict[str, Any]:
+    """A script that gives one condition to every boundary does not mean it between regions."""
+    kept = dict(conditions)
+    for name in topology.interface_names:
+        if name in kept and not isinstance(kept[name], Interface) and topology.is_made_up(name):
+            warn(
+                f"{name!r} lies between two regions, so its {type(kept.pop(name)).__name__} is "
+                "left out. Give it an Interface, or no condition."
+            )
+    return kept
+
+
+def divided(geometry: Geometry, conditions: Mapping[str, Any], fluids: Fluids) -> Geometry:
+    """The mesh with an `Interface` between any two regions that meet."""
+    for name, condition in conditions.items():
+        topology = geometry.topology
+        faces = np.intersect1d(topology.boundaries.get(name, []), topology.interfaces).astype(int)
+        if faces.size and not isinstance(condition, Interface):
+            if not can_cut(topology, faces, cut_along(topology, faces)[1]):
+                raise InputError(
+                    f"the baffle {name!r} needs two or more elements between its edges"
+                )
+            geometry = parted(geometry, faces)
+    topology = geometry.topology
+    covered = np.concatenate([[], *(topology.boundaries.get(name, []) for name in conditions)])
+    idle = np.setdiff1d(topology.interfaces, covered)
+    if not idle.size:
+        return geometry
+    for name, faces in topology.listed.items():
+        for first, second in topology.regions_beside(np.intersect1d(faces, idle)):
+            if not fluids.of(first).is_like(fluids.of(second)):
+                raise InputError(
+                    f"the fluids in {first!r} and {second!r} differ, so the boundary {name!r} "
+                    "between them needs an Interface()"
+                )
+            if not topology.is_made_up(name):
+                warn(
+                    f"{name!r} lies inside the fluid and has no condition, so the fluid passes "
+                    "through it. Give it one to make it a baffle or an Interface."
+                )
+    joined = topology.with_faces(topology.boundaries, regions=_merged(topology, idle))
+    return Geometry.of_field(Nodes(joined, geometry.nodes.order), geometry.coords())
+
+
+def _merged(topology: Topology, idle: Any) -> dict[str, Any]:
+    """Regions that meet at these faces become one, under the first of their names."""
+    sides = topology.region_of[np.array([idle, topology.across[idle]]) // (2 * topology.dim)]
+    labels = groups(len(topology.regions), *sides)
+    names = list(topology.regions)
+    return {
+        names[first]: np.flatnonzero(labels[topology.region_of] == label)
+        for label, first in zip(*np.unique(labels, return_index=True))
+    }

@@ -1,0 +1,49 @@
+"""Which surfaces must swell, and by how much, for each compartment to gain a given volume."""
+
+import numpy as np
+
+from .._types import Array, Ints, Mask
+from ..space.faces import Faces
+
+
+class Sheets:
+    """A sheet is all of the `yielding` faces between two compartments, or between one and no fluid.
+
+    Only the `governed` compartments get what they ask for. In a body with no free surface one must
+    take what is left: one that has some of the `open_faces`, or else the largest.
+    """
+
+    def __init__(self, faces: Faces, yielding: Ints, open_faces: Ints, volumes: Array) -> None:
+        topology = faces.space.topology
+        self._faces = faces
+        pairs, numbers = np.unique(topology.compartments_beside(yielding), False, True, axis=1)
+        self._count = count = pairs.shape[1]
+        gains = np.zeros((volumes.size + 1, count))  # the last row is for no fluid
+        gains[pairs[0], range(count)] = 1
+        gains[pairs[1], range(count)] = -1
+        gains = gains[:-1]
+
+        self.governed: Mask = np.asarray(gains.any(axis=1))
+        bodies = np.empty(volumes.size, int)
+        bodies[topology.compartments] = topology.bodies
+        is_open = np.isin(range(volumes.size), topology.compartments_beside(open_faces)[0])
+        for body in np.setdiff1d(bodies[self.governed], bodies[pairs[0, pairs[1] < 0]]):
+            self.governed[
+                np.lexsort([(volumes / volumes.sum()).round(6), is_open, bodies == body])[-1]
+            ] = False
+        self._shares = np.linalg.pinv(gains * self.governed[:, None]) if count else gains.T
+
+        of_face = np.full(topology.across.size, count)
+        of_face[yielding] = numbers.ravel()
+        own = of_face[faces.own_numbers]
+        mean = faces.node_means(own)
+        # A node that two sheets share, or that is on none, gets a number of its own.
+        self._of_node = np.where(faces.node_means(own**2) == mean**2, mean, count).astype(int)
+
+    def amounts(self, gains: Array, volumes: Array) -> Array:
+        """How far each node must go, if it `gains` so much for each unit, to add these volumes."""
+        comm = self._faces.space.comm
+        whole = comm.sum(np.bincount(self._of_node, gains * self._faces.owned, self._count + 1))
+        amounts = np.zeros(self._count + 1)
+        amounts[:-1] = self._shares.dot(volumes) * whole[:-1] / (whole[:-1] ** 2 + 1e-200)
+        return amounts[self._of_node]
