@@ -208,9 +208,8 @@ class Reading:
         return float(geometry.comm.sum(faces_of(geometry.nodes, name).areas(geometry).sum()))
 
     def kinetic_energy(self) -> float:
-        (velocity,) = self.state.history.velocities(1)
         with self._equations() as (_, now):
-            return now.density * now.integral((velocity**2).sum(axis=0)) / 2
+            return now.density * now.integral((self.state.whole_velocity**2).sum(axis=0)) / 2
 
     def potential_energy(self) -> float:
         with self._equations() as (problem, now):

@@ -60,8 +60,7 @@ def top_modes(geometry: Geometry, vector: Array) -> Array:
 def greatest_extents(physics: Physics, state: State) -> dict[str, float]:
     """The speed, and the range of each scalar, by the name of its unknown."""
     comm = state.geometry.comm
-    (velocity,) = state.history.velocities(1)
-    extents = {"velocity": comm.max(np.sqrt((velocity**2).sum(axis=0).max()))}
+    extents = {"velocity": comm.max(np.sqrt((state.whole_velocity**2).sum(axis=0).max()))}
     for key in map(scalar_key, physics.scalars):
         least = comm.min(state.history[key][0].min())
         greatest = comm.max(state.history[key][0].max())
@@ -74,8 +73,7 @@ def spatial_error(physics: Physics, state: State) -> SpatialError:
     geometry = state.geometry
     comm = geometry.comm
     extents = greatest_extents(physics, state)
-    (velocity,) = state.history.velocities(1)
-    errors = {"velocity": top_modes(geometry, velocity) / (extents["velocity"] or 1)}
+    errors = {"velocity": top_modes(geometry, state.whole_velocity) / (extents["velocity"] or 1)}
     for name in physics.scalars:
         values = state.history[scalar_key(name)][0]
         errors[name] = top_modes(geometry, values) / (extents[scalar_key(name)] or 1)

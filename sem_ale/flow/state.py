@@ -43,10 +43,10 @@ class History:
     def present(self) -> dict[str, Array]:
         return {name: values[0] for name, values in self.levels.items() if values}
 
-    def velocities(self, count: int) -> Sequence[Array]:
-        """The newest levels, with any swirl as a third component."""
+    def velocities(self, count: int, with_swirl: bool) -> Sequence[Array]:
+        """The newest levels, with the swirl as a third component if it is asked for."""
         levels = self["velocity"][:count]
-        if SWIRL not in self.levels:
+        if not with_swirl:
             return levels
         return [np.vstack(parts) for parts in zip(levels, self[SWIRL])]
 
@@ -161,6 +161,16 @@ class State:
     @property
     def velocity(self) -> Array:
         return self.history["velocity"][0]
+
+    @property
+    def swirls(self) -> bool:
+        levels = self.history.levels
+        return SWIRL in levels and self.geometry.comm.any(levels[SWIRL][0].any())
+
+    @property
+    def whole_velocity(self) -> Array:
+        """With any swirl as a third component."""
+        return self.history.velocities(1, self.swirls)[0]
 
     @property
     def has_past(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
@@ -26,6 +27,7 @@ _ORDER = 8
 _SAME_POINT = 1e-6  # of the outline's extent
 _MOST_ELEMENTS = 30_000  # the triangulation's cost grows as their square
 _MOST_SIDES = 3000
+_REFINEMENTS = (1, 1.5, 2.5)  # of the sizes along the curves, in turn until no element is tangled
 _FINEST = 1e-3  # of a curve's length: a sharper bend is a corner, to be given as two curves
 
 
@@ -53,14 +55,14 @@ def within_outline(
     on_curves = [min(wanted[name], _largest_size(c)) for (name, _), c in zip(named, lines)]
     order = check_size(_estimate(lines, size, on_curves), order, 2)
     rim = Rim(lines, ends, [(name,) for name, _ in named], order, (), range(len(outer), len(named)))
-    try:
-        geometry = filled(rim, size, on_curves)
-    except RemeshError:
-        raise MeshError(
-            "the outline cannot be filled: it crosses or touches itself, or has a gap or a bend "
-            "that needs smaller elements. Check the curves, or give `sizes`"
-        ) from None
-    return geometry if regions is None else with_seeded_regions(geometry, regions)
+    for finer in _REFINEMENTS:
+        with suppress(RemeshError):
+            geometry = filled(rim, size, [own / finer for own in on_curves])
+            return geometry if regions is None else with_seeded_regions(geometry, regions)
+    raise MeshError(
+        "the outline cannot be filled: it crosses or touches itself, or has a gap or a bend that "
+        "needs smaller elements. Check the curves, or give `sizes`"
+    )
 
 
 def _named_pieces(label: str, curves: Any) -> list[tuple[str, Array]]:

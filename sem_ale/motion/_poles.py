@@ -15,19 +15,25 @@ class Poles:
 
     def __init__(self, faces: Faces, axis: Ints) -> None:
         self.marked = np.isin(faces.nodes, axis)
-        self._faces = faces
-        self._ends = self.marked[faces.slots]
-        self._counts = faces.assemble(1.0 * self._ends)[self.marked]
+        ends = self.marked[faces.slots]
         slope = faces.reference.derivative
         identity = np.eye(len(slope))
         flattening = identity.copy()
         for end in (0, -1):
             flattening[end] -= slope[end] / slope[end, end]
         # (faces, points, points): it replaces the value at a pole, and keeps all others.
-        self.levelling = np.where(self._ends[..., None], flattening, identity)
+        self.levelling = np.where(ends[..., None], flattening, identity)
+
+        self._nodes = faces.nodes[self.marked]
+        self._halo = faces.space.halo.restricted(self._nodes)
+        face, point = ends.nonzero()
+        self._index = faces.index[face].ravel()
+        counts = faces.assemble(1.0 * ends)[self.marked]
+        shares = (self._nodes[:, None] == faces.index[face, point]) / counts[:, None]
+        weights = shares[..., None] * self.levelling[face, point]
+        self._weights = weights.reshape(self._nodes.size, self._index.size)
 
     def level(self, vector: Array) -> None:
         """Give the axial part of a node vector no slope at the poles, in place."""
-        faces = self._faces
-        levelled = np.einsum("fpq,fq->fp", self.levelling, vector[1, faces.index])
-        vector[1, faces.nodes[self.marked]] = faces.assemble(levelled)[self.marked] / self._counts
+        axial = vector[1]
+        axial[self._nodes] = self._halo.sum(self._weights.dot(axial.take(self._index)))

@@ -39,7 +39,7 @@ def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step:
     rough = carrier.level(0, old, geometry, carrier.sampler)
     corrected = {t.key: t.with_recorded_means(geometry, rough) for t in problem.transports.values()}
     now = problem.instant(state.time, step, geometry, rough | corrected)
-    corrected["velocity"] = projected(problem, now, lambda: work.stokes.solver)
+    corrected["velocity"] = projected(problem, now, lambda: work.momentum.stokes.solver)
     present = rough | corrected | {"points": points, "volumes": fit.volumes}
     present |= problem.viscous.extremes(problem.instant(state.time, step, geometry, present))
     levels = carrier.levels(present, {name: corrected[name] - rough[name] for name in corrected})

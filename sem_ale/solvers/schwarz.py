@@ -17,6 +17,8 @@ from ..space.geometry import VOLUME, Geometry
 from ..space.reference import corner_points, lobatto_interpolation, side_points
 from ._coarse import CoarseSpace
 
+_LEAST_GIRTH = 0.01  # of its size nearby: that which a local problem takes for the axis
+
 
 class Schwarz:
     """The preconditioners of one position of the mesh; they stay good while it moves a little.
@@ -45,9 +47,9 @@ class Schwarz:
         self.stiffness_diagonal = self.diagonal()
         self.pressure_mass = self.pressure_mass_over(1.0)
 
-    def diagonal(self, diffusivity: Array | float = 1.0, *, plane: bool = False) -> Array:
+    def diagonal(self, diffusivity: Array | float = 1.0) -> Array:
         """That of the stiffness matrix, for a field of diffusivity."""
-        if self.girth is not None and not plane:
+        if self.girth is not None:
             diffusivity = diffusivity * self.girth
         squares = self.reference.derivative.T**2
         parts = [
@@ -76,7 +78,7 @@ class Schwarz:
         return self._across(np.repeat(self.halves, 2, axis=1))
 
     def local_solver(
-        self, stiffness: Array, mass: Array, absent: Mask, rows: int, wrap: Array, scale: Array
+        self, stiffness: Array, mass: Array, absent: Mask, rows: int, wrap: Array
     ) -> kernels.FastDiagonal:
         """From 1D matrices (elements, dim, n, n) whose `absent` end points take no part."""
         n = self.reference.n
@@ -93,21 +95,46 @@ class Schwarz:
         # The floor matters only for an element that is alone and closed, hence singular.
         values = np.maximum(values, 0.01 / self.halves.max(axis=1)[:, None, None] ** 2)
         packed = self.blocks.pack(modes), self.blocks.pack(values, repeat=True)
-        return kernels.FastDiagonal(self.nodes.grid, *packed, self.blocks.pack(scale), rows)
+        return kernels.FastDiagonal(
+            self.nodes.grid, *packed, self.blocks.pack(self.volume_ratios), rows
+        )
+
+    @cached_property
+    def girth_lines(self) -> Array:
+        """(elements, dim, n): the girth along each axis of an element, over its mean; or ones."""
+        if self.girth is None:
+            return np.ones((*self.halves.shape, self.reference.n))
+        lines = np.stack([self.girth.mean(axis=2), self.girth.mean(axis=1)], axis=1)
+        return lines / lines.mean(axis=2, keepdims=True)
+
+    def _girths_beyond(self, points: Array) -> Array:
+        """(elements, dim, 2, points): `girth_lines`, continued straight into each neighbour."""
+        own = self.girth_lines
+        slopes = (own[..., -1] - own[..., 0]) / (2 * self.halves)
+        ways = (slopes[..., None] * self.beyond)[..., None] * np.array([points - 1, points + 1])
+        ends = own[..., [0, -1], None]
+        return np.maximum(ends + ways, _LEAST_GIRTH * ends)
 
     def _pressure_lines(self, open_sides: Mask) -> tuple[Array, Array]:
-        """The 1D factors of D M^-1 D^T on an element and the nearest point of each neighbour."""
+        """The 1D factors of D M^-1 D^T on an element and the nearest point of each neighbour.
+
+        Each pressure is scaled by the root of the girth over the density there. The factors are
+        then of one size, whatever the corners of their product lie in.
+        """
         reference = self.reference
         order = self.nodes.order
         weights = reference.line_weights
         integrals = reference.from_gauss.T * weights
         lengths = np.stack([self.beyond[..., 0], self.halves, self.beyond[..., 1]], axis=-1)
-        masses = lengths.copy()
+        densities = np.ones(lengths.shape)
         if self.densities is not None:
             theirs = self._across(np.repeat(self.densities[:, None], 2 * self.dim, axis=1))
-            masses[..., ::2] *= theirs / self.densities[:, None, None]
+            densities[..., ::2] = np.where(
+                self.beyond > 0, theirs / self.densities[:, None, None], 1
+            )
+        masses = lengths * densities
         shape = (*self.halves.shape, order + 1, 3 * order + 1)
-        slope = np.zeros(shape[2:])
+        slope: Array = np.zeros(shape[2:])
         value = np.zeros(shape)
         mass = np.zeros(shape[:2] + shape[3:])
         chain = [
@@ -122,10 +149,21 @@ class Schwarz:
             mass[..., columns] += masses[..., k, None] * weights
         mass[..., [0, -1]] *= 2
         inverse = np.divide(1, mass, out=np.zeros_like(mass), where=mass > 0)
+        scales = np.ones(shape[:3])
+        scales[..., [0, -1]] = densities[..., ::2]
+        if self.girth is not None:
+            beyond = self._girths_beyond(reference.nodes)
+            parts = beyond[..., 0, :-1], self.girth_lines, beyond[..., 1, 1:]
+            inverse *= np.concatenate(parts, axis=-1)
+            beyond = self._girths_beyond(reference.gauss_nodes)
+            parts = beyond[..., 0, -1:], self.girth_lines @ reference.to_gauss.T, beyond[..., 1, :1]
+            scales /= abs(np.concatenate(parts, axis=-1))
+        slope = slope * np.sqrt(scales)[..., None]
+        value *= np.sqrt(scales)[..., None]
         normal = inverse.copy()
         normal[..., [order, 2 * order]] *= (self.beyond > 0) | open_sides.reshape(self.beyond.shape)
         return (
-            (slope * normal[..., None, :]) @ slope.T,
+            (slope * normal[..., None, :]) @ slope.swapaxes(-1, -2),
             (value * inverse[..., None, :]) @ value.swapaxes(-1, -2),
         )
 
@@ -135,6 +173,13 @@ class Schwarz:
 
     def _product(self, lines: list[Array]) -> Array:
         return reduce(np.multiply, [self._outer(line, axis) for axis, line in enumerate(lines)])
+
+    def tensor_diagonals(self, stiffness: Array, mass: Array) -> tuple[Array, Array]:
+        """From their 1D factors (elements, dim, n, n), those of a local stiffness and mass."""
+        k, m = (np.einsum("edii->dei", matrix) for matrix in (stiffness, mass))
+        axes = range(self.dim)
+        terms = [self._product([(k if a == r else m)[a] for a in axes]) for r in axes]
+        return np.sum(terms, axis=0), self._product(list(m))
 
     def pressure(
         self, grid: kernels.Grid, open_sides: Mask, closed_bodies: list[int]
@@ -150,14 +195,13 @@ class Schwarz:
         subtract = np.eye(n)
         subtract[0, 1] = subtract[-1, -2] = -1
         densities = np.ones(len(self.halves)) if self.densities is None else self.densities
-        scale = self.volume_ratios * densities
-        local = self.local_solver(stiffness, mass, self.beyond == 0, 1, subtract.T, scale)
-        girth: Array | float = 1.0
+        local = self.local_solver(stiffness, mass, self.beyond == 0, 1, subtract.T)
+        factor = 1 / nodes.in_elements(densities)
         if self.girth is not None:
-            girth = abs(basis.tensor_apply(self.reference.to_gauss, self.girth, dim))
+            factor = factor * abs(basis.tensor_apply(self.reference.to_gauss, self.girth, dim))
         counts = 1 + (self.beyond > 0) @ copy[[0, -1]]
         share = self.blocks.pack(
-            self._product(list(counts.swapaxes(0, 1) ** -0.5)) / np.sqrt(girth)
+            self._product(list(counts.swapaxes(0, 1) ** -0.5)) / np.sqrt(factor)
         )
 
         element, side = np.nonzero(open_sides)
@@ -176,11 +220,11 @@ class Schwarz:
             self.coarse.solver(fixed[None], 0.0, None if self.densities is None else 1 / densities),
             kernels.Resample(self.coarse.grid, grid, hats, after=filled),
         ]
-        k, m = (np.einsum("edii->dei", matrix)[..., 1:-1] for matrix in (stiffness, mass))
-        terms = [self._product([(k if a == r else m)[a] for a in range(dim)]) for r in range(dim)]
+        diagonal = self.tensor_diagonals(stiffness[..., 1:-1, 1:-1], mass[..., 1:-1, 1:-1])[0]
         floor = 1e-3 * self.pressure_mass / self._outer(self.halves.max(axis=1), 0) ** 2
-        diagonal = sum((term * girth for term in terms), floor) / nodes.in_elements(densities)
-        return kernels.Additive([fine, coarse]), diagonal
+        return kernels.Additive([fine, coarse]), diagonal * factor + floor / nodes.in_elements(
+            densities
+        )
 
 
 class HelmholtzSchwarz:
@@ -205,13 +249,18 @@ class HelmholtzSchwarz:
 
         halves = schwarz.halves[..., None, None]
         beyond = schwarz.beyond
-        line = reference.derivative.T * reference.line_weights @ reference.derivative
-        stiffness = line / halves
-        mass = np.diag(reference.line_weights) * halves
+        girths = np.maximum(schwarz.girth_lines, _LEAST_GIRTH)
+        weights = (girths * reference.line_weights)[..., None, :]
+        stiffness = reference.derivative.T * weights @ reference.derivative / halves
+        mass = np.eye(reference.n) * weights * halves
+        corner = reference.derivative[:, 0] ** 2 @ reference.line_weights
         share = np.ones(mass.shape[:3])
         ends = [0, -1]
-        stiffness[..., ends, ends] += line[0, 0] / np.where(beyond > 0, beyond, np.inf)
-        mass[..., ends, ends] += reference.line_weights[0] * beyond
+        stiffness[..., ends, ends] += (
+            corner * girths[..., ends] / np.where(beyond > 0, beyond, np.inf)
+        )
+        mass[..., ends, ends] += reference.line_weights[0] * girths[..., ends] * beyond
+        self._diagonals = schwarz.tensor_diagonals(stiffness, mass)
         share[..., ends] = np.where(beyond > 0, 0.5**0.5, 1)
         self.local = schwarz.local_solver(
             stiffness,
@@ -219,7 +268,6 @@ class HelmholtzSchwarz:
             np.reshape(walls, beyond.shape),
             self.rows,
             share[..., None] * np.eye(reference.n),
-            schwarz.volume_ratios,
         )
         copies = nodes.spread(nodes.assemble(np.ones(nodes.field_shape)))
         once = nodes.blocks.pack(1 / copies)
@@ -230,6 +278,7 @@ class HelmholtzSchwarz:
         self.up = kernels.Resample(schwarz.coarse.grid, nodes.grid, hats, self.rows, after=once)
         self._made: tuple[float, kernels.Constraints, kernels.Operator] | None = None
         self._means: Array | None = None
+        self._scaled_for: tuple[float | None, Array | None] = None, None
 
     def _rescale(self, shift: float, profile: Array | None) -> bool:
         """True if the coarse problem has changed."""
@@ -242,8 +291,9 @@ class HelmholtzSchwarz:
         weights = schwarz.plane_weights.reshape(count, -1)
         means = (weights * field.reshape(count, -1)).sum(axis=1) / weights.sum(axis=1)
         shifts = (1 if schwarz.densities is None else schwarz.densities) / means
-        stiffness, mass = self._unscaled
+        stiffness, mass = self._diagonals
         model = stiffness + shift * nodes.in_elements(shifts) * mass
+        model /= nodes.in_elements(schwarz.volume_ratios)
         true = nodes.spread(schwarz.diagonal(field) + shift * schwarz.mass)
         pack = nodes.blocks.pack
         self.local.rescale(pack(shifts, repeat=True), pack(np.sqrt(model / true)))
@@ -251,21 +301,15 @@ class HelmholtzSchwarz:
         self._means = np.exp2(np.rint(np.log2(means)))
         return nodes.comm.any(before is None or (before != self._means).any())
 
-    @cached_property
-    def _unscaled(self) -> tuple[Array, Array]:
-        """As fields, the diagonals of K and M in the plane and with no coefficients."""
-        schwarz = self.schwarz
-        nodes = schwarz.nodes
-        mass = nodes.assemble(schwarz.plane_weights)
-        return nodes.spread(schwarz.diagonal(plane=True)), nodes.spread(mass)
-
     def at(
         self, shift: float, constraints: kernels.Constraints, profile: Array | None
     ) -> kernels.Operator:
         """`profile` multiplies the diffusivity at each point, and is in block layout."""
         schwarz = self.schwarz
         self.local.shift = shift
-        if not (profile is None and schwarz.girth is None and schwarz.densities is None):
+        varies = not (profile is None and schwarz.girth is None and schwarz.densities is None)
+        if varies and (self._scaled_for[0] != shift or self._scaled_for[1] is not profile):
+            self._scaled_for = shift, profile
             self._made = None if self._rescale(shift, profile) else self._made
         # Rounding the shift spares a factorisation at each change of step.
         rounded = 4.0 ** round(math.log(shift, 4)) if shift else 0.0

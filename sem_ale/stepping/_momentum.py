@@ -13,9 +13,11 @@ from ..flow.state import SWIRL
 from ..flow.terms.base import power_of
 from ..solvers.anderson import Anderson
 from ..solvers.helmholtz import Coefficients
+from ..solvers.schwarz import Schwarz
+from ..space.geometry import Geometry
 from ._solves import StokesSolve, SwirlSolve
 from ._step import Step
-from .settings import Settings
+from .settings import Settings, Statistics
 
 _MOST_ITERATIONS = 400
 # Extrapolation magnifies what an iteration leaves sevenfold, so it must gain far more than that.
@@ -26,21 +28,25 @@ _TIGHTEST = 1e-10
 
 
 class MomentumSolve:
-    def __init__(
-        self, problem: Problem, settings: Settings, stokes: StokesSolve, swirl: SwirlSolve
-    ) -> None:
+    def __init__(self, problem: Problem, settings: Settings, statistics: Statistics) -> None:
         self._problem = problem
         self._tightest = settings.tolerance or _TIGHTEST
-        self._stokes = stokes
-        self._swirl = swirl
+        self._lap = statistics.timings.lap
+        self.stokes = StokesSolve(problem, settings, statistics)
+        self._swirl = SwirlSolve(problem, settings, statistics)
+
+    def precondition(self, schwarz: Schwarz, geometry: Geometry) -> None:
+        self.stokes.precondition(schwarz, geometry)
+        self._swirl.precondition(schwarz)
 
     def solve(
         self, step: Step, now: Instant, coefficients: Coefficients, load: Array
     ) -> tuple[Array, Array]:
         """The velocity and the pressure at the end of the step."""
         problem = self._problem
+        self._lap("explicit terms")
         self._swirl.solve(step, now, coefficients)
-        u, p = self._stokes.solve(step, now, coefficients, load)
+        u, p = self.stokes.solve(step, now, coefficients, load)
         if problem.physics.fluids.follows_shear:
             now, u, p = self._iterated(step, now, u, p)
         step.values |= problem.viscous.extremes(now)
@@ -79,8 +85,9 @@ class MomentumSolve:
             now = replace(now, strained=(tried[: len(u)], swirl))
             coefficients = problem.implicit(now, step.weights)
             load = problem.explicit(now, history, step.weights)
+            self._lap("explicit terms")
             self._swirl.solve(step, now, coefficients, swirl)
-            u, p = self._stokes.solve(step, now, coefficients, load, (tried[: len(u)], p))
+            u, p = self.stokes.solve(step, now, coefficients, load, (tried[: len(u)], p))
             solved = whole(u, step.values.get(SWIRL))
         raise ConvergenceError(
             f"In the step to t = {now.time:.6g} the viscosity did not converge: the velocity still "

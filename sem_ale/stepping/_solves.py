@@ -196,7 +196,6 @@ class StokesSolve(_Solve):
         start: _Start = None,
     ) -> tuple[Array, Array]:
         """The velocity and the pressure. A `start` has those of a further iteration."""
-        self._lap("explicit terms")
         if self._problem.grips:
             return self._gripped(step, now, coefficients, force, start)
         return self._solve(step, now, coefficients, force, start)

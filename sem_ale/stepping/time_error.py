@@ -114,7 +114,7 @@ class TimeError:
 
         def part(name: str, noise: float, diffusivity: float) -> Part:
             levels, earlier = (
-                h.velocities(count) if name == "velocity" else h[name]
+                h.velocities(count, state.swirls) if name == "velocity" else h[name]
                 for h, count in ((history, _LEVELS), (before.history, 1))
             )
             weight = np.tile(mass, levels[0].size // mass.size)

@@ -10,7 +10,7 @@ from ..flow.state import State
 from ..solvers.schwarz import Schwarz
 from ..space.geometry import Geometry
 from ._momentum import MomentumSolve
-from ._solves import MeshSolve, ScalarSolve, StokesSolve, SwirlSolve
+from ._solves import MeshSolve, ScalarSolve
 from ._tolerances import Roughness, mesh_tolerance
 from .settings import Settings, Statistics
 from .time_error import TimeError
@@ -29,9 +29,7 @@ class Workspace:
         self.problem = Problem(physics, start)
         self.motion = MeshSolve(self.problem, settings, statistics)
         self.scalars = ScalarSolve(self.problem, settings, statistics)
-        self.stokes = StokesSolve(self.problem, settings, statistics)
-        self._swirl = SwirlSolve(self.problem, settings, statistics)
-        self.momentum = MomentumSolve(self.problem, settings, self.stokes, self._swirl)
+        self.momentum = MomentumSolve(self.problem, settings, statistics)
         self.time_error = TimeError(self.problem)
         self._roughness = Roughness(start.nodes)
         self._mesh_tolerance = mesh_tolerance(settings)
@@ -45,8 +43,7 @@ class Workspace:
         schwarz = Schwarz(geometry, self.problem.densities)
         is_shared = self.problem.densities is None or not self.problem.transports
         self.scalars.precondition(schwarz if is_shared else Schwarz(geometry))
-        self._swirl.precondition(schwarz)
-        self.stokes.precondition(schwarz, geometry)
+        self.momentum.precondition(schwarz, geometry)
         self.problem.motion.precondition(geometry)
         self._lengths = geometry.lengths()
         self._preconditioned = points

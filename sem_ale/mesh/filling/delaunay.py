@@ -15,7 +15,7 @@ _TOO_LARGE = 0.75  # a circumradius, in local sizes; that of an equilateral tria
 _CLEARANCE = 0.7  # of a new point from the others, in local sizes
 _ROUNDS = 30
 _SWEEPS = 4
-_MOST_SPLITS = 6
+_MOST_TRIES = 10
 _WIDEST = np.radians(135)  # corner of a quadrilateral that two triangles may be joined into
 
 
@@ -34,7 +34,7 @@ class Triangulation:
         self._ends = self._points[sides]
         self._inner = inner
         self._lengths = np.hypot(*(self._ends[:, 1] - self._ends[:, 0]).T)
-        self._blunt = np.linalg.norm(corners - blunt[:, None], axis=2).argmin(axis=1)
+        self.blunt = np.linalg.norm(corners - blunt[:, None], axis=2).argmin(axis=1)
         self._points = np.vstack([self._points, self._within_blunt_corners()])
         self._count = len(self._points)
         self._connect()
@@ -42,14 +42,16 @@ class Triangulation:
         self.missing: Mask = ~np.isin(keys, self._edges() @ [len(self._points), 1])
 
     def _within_blunt_corners(self) -> Array:
-        found = []
-        for corner in self._blunt:
+        found: list[Array] = []
+        for corner in self.blunt:
             ends = self._sides[(self._sides == corner).any(axis=1)]
             arms = (self._points[ends[ends != corner][:2]] - self._points[corner]) @ [1, 1j]
             bisector = 1j * np.subtract(*(arms / abs(arms)))
             offset = _CLEARANCE * abs(arms).min() * bisector / abs(bisector)
             tried = self._points[corner] + np.outer([1, -1], [offset.real, offset.imag])
-            found += list(tried[self._is_free(tried)][:1])
+            for point in tried[self._is_free(tried)]:  # on an interface, both may be
+                if all(np.hypot(*(point - other)) > abs(offset) / 2 for other in found):
+                    found.append(point)
         return np.reshape(found, (-1, 2))
 
     def _edges(self) -> Ints:
@@ -125,7 +127,7 @@ class Triangulation:
         sides = np.diff(self._points[quads[:, [3, 0, 1, 2, 3, 0]]] @ [1, 1j])
         turns = np.angle(sides[:, 1:] / sides[:, :-1])
         widest = np.pi - (turns * np.sign(turns.sum(axis=1, keepdims=True))).min(axis=1)
-        widest[np.isin(edges[first], self._blunt).any(axis=1)] = np.pi
+        widest[np.isin(edges[first], self.blunt).any(axis=1)] = np.pi
         used = np.zeros(len(self._triangles), bool)
         chosen = []
         for k in np.argsort(widest.round(6), kind="stable"):
@@ -151,15 +153,33 @@ class Triangulation:
         return CellFile(self._origin + self._scale * self._points, cells)
 
 
+def _flat_corners(rim: Rim, cuts: list[Array], file: CellFile) -> Ints:
+    """The polygon's points at which one cell has two sides of a curve, which is smooth there."""
+    sides = rim.polygon(cuts)[1]
+    within = np.diff(rim.owners(cuts)) == 0
+    bends = np.column_stack([sides[:-1], sides[1:, 1]])[within]
+    counts = [
+        (cells.nodes[:, None, :, None] == bends[:, None]).sum(axis=(2, 3)) for cells in file.cells
+    ]
+    return bends[(np.vstack(counts) == 3).any(axis=0), 1]
+
+
 def filled(rim: Rim, size: float, on_curves: Sequence[float] | None = None) -> Geometry:
     """With elements of about this size; along the rim, of those `on_curves` if given."""
     cuts = rim.cuts(on_curves or size)
-    for _ in range(_MOST_SPLITS):
+    blunt = rim.blunt_corners()
+    for _ in range(_MOST_TRIES):
+        corners, sides = rim.polygon(cuts)
         inner = np.isin(rim.owners(cuts), list(rim.inner))
-        triangulation = Triangulation(*rim.polygon(cuts), 2 * size, rim.blunt_corners(), inner)
+        triangulation = Triangulation(corners, sides, 2 * size, blunt, inner)
         if not triangulation.missing.any():
+            cells = triangulation.cells()
+            flat = np.setdiff1d(_flat_corners(rim, cuts, cells), triangulation.blunt)
+            if flat.size:
+                blunt = np.vstack([blunt, corners[flat]])
+                continue
             try:
-                return rim.filled(cuts, triangulation.cells())
+                return rim.filled(cuts, cells)
             except MeshError as error:
                 raise RemeshError(f"no new topology was found: {error}") from None
         parts = np.split(triangulation.missing, np.cumsum([arcs.size - 1 for arcs in cuts])[:-1])
