@@ -1,4 +1,4 @@
-"""Tension that falls with temperature: cells in a heated layer, and a drop that swims. 8 seconds."""
+"""Tension that varies: cells in a heated layer, and a drop that swims. About 20 seconds."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -19,7 +19,9 @@ def growth(marangoni, order):
     heat = sa.Scalar(1, disturbed, {"bottom": 1, "top": sa.Flux(1)})
     tension = sa.FunctionOf("T", lambda T: PRANDTL * (1e6 - marangoni * T))  # so it stays flat
     boundaries = {"left": sa.Slip(), "right": sa.Slip(), "bottom": sa.NoSlip()}
-    flow = sa.Flow(mesh, PRANDTL, boundaries | {"top": sa.FreeSurface(tension)}, scalars={"T": heat})
+    flow = sa.Flow(
+        mesh, PRANDTL, boundaries | {"top": sa.FreeSurface(tension)}, scalars={"T": heat}
+    )
     sim = sa.Simulation(flow)
     sim.run(1)
     before = flow.kinetic_energy
@@ -39,7 +41,9 @@ def swimming_drop(order=6, radius=20, viscosity=100):
 
     outline = {"axis": [(0, -radius), (0, radius)], "far": half_circle(radius)}
     regions = {"drop": (0.5, 0), "bath": (2, 0)}
-    mesh = sa.Mesh.from_outline(outline, 8, order, interfaces={"skin": half_circle(1)}, regions=regions)
+    mesh = sa.Mesh.from_outline(
+        outline, 8, order, interfaces={"skin": half_circle(1)}, regions=regions
+    )
     skin = sa.Interface(lambda t, r, z: 30 - z)
     boundaries = {"axis": sa.Axis(), "far": sa.NoSlip(), "skin": skin}
     flow = sa.Flow(mesh, viscosity, boundaries, axisymmetric=True)

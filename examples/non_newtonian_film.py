@@ -17,7 +17,7 @@ def run(name, order=7):
     mesh = sa.Mesh.box([(0, 1), (0, 1)], (1, 4), order, periodic=[0])
     flow = sa.Flow(mesh, law, {"bottom": sa.NoSlip(), "top": sa.FreeSurface()}, gravity=(1, -1))
     sa.Simulation(flow).settle()
-    y = np.linspace(0, 1, 41)
+    y = np.linspace(0, 0.999, 41)
     return y, flow.probe(np.column_stack([0 * y + 0.5, y]))[0][0], exact(y)
 
 

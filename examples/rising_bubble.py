@@ -1,4 +1,4 @@
-"""Hysing and others' (2009) first bubble, which rises through a heavier liquid. 5 seconds."""
+"""Hysing and others' (2009) first bubble, which rises through a heavier liquid. 6 seconds."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,7 +8,7 @@ import sem_ale as sa
 PUBLISHED = {"least circularity": 0.90125, "top speed": 0.24166, "centre at t = 3": 1.08175}
 
 
-def run(order=6, until=3.0):
+def run(order=5, until=3.0):
     # By symmetry, half of the box is enough.
     outline = {"sides": [[(0, 0), (0, 2)], [(0.5, 0), (0.5, 2)]]}
     outline["ends"] = [[(0, 0), (0.5, 0)], [(0, 2), (0.5, 2)]]

@@ -1,4 +1,4 @@
-"""A capillary wave between two like fluids, against Prosperetti (1981). 2 seconds."""
+"""A capillary wave between two like fluids, against Prosperetti (1981). 5 seconds."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,7 +11,7 @@ OMEGA = np.sqrt(K**3 / 2)
 
 
 def prosperetti(time, share=0.25):
-    """The amplitude over its first value. `share` is the densities' product over their sum's square."""
+    """The amplitude over its first value. `share` is rho_1 rho_2 / (rho_1 + rho_2)^2."""
     rate = VISCOSITY * K**2
     powers = [1, -4 * share, 2 * (1 - 6 * share), 4 * (1 - 3 * share), 1 - 4 * share]
     roots = np.roots(powers * np.sqrt(rate) ** np.arange(5) + [0, 0, 0, 0, OMEGA**2])
@@ -22,13 +22,13 @@ def prosperetti(time, share=0.25):
     return np.exp(-rate * time) * (first + erfcx(np.outer(np.sqrt(time), roots)) @ factors).real
 
 
-def run(order=7, until=25 / OMEGA):
+def run(order=7, until=25 / OMEGA, accuracy=5e-5):
     heights = np.array([0, 0.15, 0.6, 1.5])
     mesh = sa.Mesh.from_breaks([[0, 0.5], np.union1d(-heights, heights)], order)
     mesh = mesh.with_regions({"lower": lambda x, y: y < 0, "upper": lambda x, y: y > 0})
     mesh = mesh.curved("lower|upper", lambda x, y: (x, AMPLITUDE * np.cos(K * x)))
     boundaries = dict.fromkeys(mesh.boundary_names, sa.Slip()) | {"lower|upper": sa.Interface(1)}
-    sim = sa.Simulation(sa.Flow(mesh, VISCOSITY, boundaries))
+    sim = sa.Simulation(sa.Flow(mesh, VISCOSITY, boundaries), sa.Adaptive(accuracy=accuracy))
     gauges = sim.add(sa.Gauges([0, 0.5]))
     sim.run(until)
     return gauges.time, np.subtract(*gauges.values.T) / 2 / AMPLITUDE, prosperetti(gauges.time)

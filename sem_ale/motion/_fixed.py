@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Array
 from .._weights import Weights
 from ..space.geometry import Geometry
-from .base import TOLERANCE, Levels, MeshSolution, Motion, Position
+from .base import TOLERANCE, Levels, MeshSolution, Motion, Position, Values
 
 
 class FixedMesh(Motion):
@@ -24,7 +24,7 @@ class FixedMesh(Motion):
         return Position(before, levels["volumes"][0])
 
     def correct(
-        self, predicted: Geometry, now: float, velocity: Array, levels: Levels, weights: Weights
+        self, predicted: Geometry, now: float, found: Values, levels: Levels, weights: Weights
     ) -> Position:
         return Position(predicted, levels["volumes"][0])
 

@@ -18,12 +18,14 @@ from ._interior import Interior
 from ._stretch import StretchInterior
 from ._volume import with_gas, with_volumes
 from ._walls import Walls
-from .base import TOLERANCE, Feed, Levels, MeshSolution, Motion, Position
+from .base import TOLERANCE, Feed, Levels, MeshSolution, Motion, Position, Values
 from .bubbles import VOLUMES, Bubbles
 from .rules import MeshRule, faces_under
 from .surface import Surface
 
 _GAS_SWEEPS = 2  # of Newton's method
+# Of what the net flux brings in a step. More is the scheme's error: a lid, for one, brings nothing.
+_MOST_GROWTH = 10
 
 
 class MovingMesh(Motion):
@@ -110,14 +112,16 @@ class MovingMesh(Motion):
         return with_gas(self.surface, bubbles, geometry, lack) if geometry.is_valid() else geometry
 
     def correct(
-        self, predicted: Geometry, now: float, velocity: Array, levels: Levels, weights: Weights
+        self, predicted: Geometry, now: float, found: Values, levels: Levels, weights: Weights
     ) -> Position:
         factors = [factor / weights.inertia for factor in (1, *weights.past)]
-        points = kernels.combine(factors, [velocity, *levels["points"]])
+        points = kernels.combine(factors, [found["mesh_velocity"], *levels["points"]])
         geometry = self._with_fixed_gas(self._put_back(predicted, now, points, now), levels)
         volumes = levels["volumes"][0]
-        if self._grows:  # no other rule for their volumes is stable at any step
-            volumes = np.where(self._is_open, geometry.compartment_volumes(), volumes)
+        if self._grows:  # the mesh says by how much: no other rule is stable at any step
+            most = _MOST_GROWTH * abs(np.array([found["growth"], *levels["growth"]])).max(axis=0)
+            change = (geometry.compartment_volumes() - volumes) * self._is_open
+            volumes = volumes + change.clip(-most / weights.inertia, most / weights.inertia)
         return with_volumes(self.surface, geometry, volumes)
 
     def relative_velocity(
@@ -171,6 +175,10 @@ class MovingMesh(Motion):
         own = surface.velocity(geometry, carried, surface.faces.pick(boundary))
         for rolling in self._rolling:
             own += rolling.extra(geometry, step, own, partial(surface.velocity, geometry))
+        if surface.poles is not None:  # before the current carries their values elsewhere
+            surface.faces.put(own, boundary)
+            surface.poles.level(boundary)
+            own = surface.faces.pick(boundary)
         # Whatever flux the solver's tolerance or a pinned node leaves over is taken out here.
         excess = surface.flux(geometry, own)
         for faces, vector in ((self._open, fluid), (self._pushing, boundary)):

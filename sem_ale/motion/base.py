@@ -30,6 +30,9 @@ class Feed(NamedTuple):
     walls: Ints
 
 
+Values = Mapping[str, Array]
+
+
 class Position(NamedTuple):
     """A mesh, which may be tangled, and the volume of each compartment.
 
@@ -78,9 +81,9 @@ class Motion(ABC):
 
     @abstractmethod
     def correct(
-        self, predicted: Geometry, now: float, velocity: Array, levels: Levels, weights: Weights
+        self, predicted: Geometry, now: float, found: Values, levels: Levels, weights: Weights
     ) -> Position:
-        """The mesh whose backward difference is `velocity`."""
+        """The mesh whose backward difference is the velocity that `solve` has `found`."""
 
     @abstractmethod
     def relative_velocity(

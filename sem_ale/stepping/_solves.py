@@ -51,9 +51,8 @@ class MeshSolve(_Solve):
         levels = step.state.history.levels
         for body in self._problem.bodies:
             step.values[body.pose_key] = body.correct(step.time, levels, step.weights)
-        position = self._problem.motion.correct(
-            predicted, step.time, velocity, levels, step.weights
-        )
+        found = step.values | {"mesh_velocity": velocity}
+        position = self._problem.motion.correct(predicted, step.time, found, levels, step.weights)
         return self._checked(step, position)
 
     def _checked(self, step: Step, position: Position) -> Geometry:

@@ -1,0 +1,173 @@
+"""Bubbles of gas, with a fixed volume or a gas law."""
+
+import math
+
+import numpy as np
+import pytest
+
+import sem_ale as sa
+
+AREA = np.pi / 16
+
+
+def circle(x, y, radius):
+    return lambda s: (x + radius * np.cos(2 * np.pi * s), y + radius * np.sin(2 * np.pi * s))
+
+
+def open_tank(gas, pressure=0.0, air=0.0, order=4):
+    """A bubble a metre and a half below a free surface."""
+    outline = {"walls": [(0, 2), (0, 0), (1, 0), (1, 2)], "top": [(0, 2), (1, 2)]}
+    mesh = sa.Mesh.from_outline(outline | {"bubble": circle(0.5, 0.5, 0.25)}, 0.5, order)
+    boundaries = {"walls": sa.Slip(), "top": sa.FreeSurface(pressure=air)}
+    boundaries["bubble"] = sa.FreeSurface(24.5, pressure=pressure, gas=gas)
+    return sa.Flow(mesh, 0.01, boundaries, (0, -0.98), 1000)
+
+
+def shell(dim, inside, outside, exponent, viscosity=0.3, order=6, tension=0.0):
+    mesh = sa.Mesh.ball(dim, [1, 1.5, 2], 2 if dim == 2 else 1, order)
+    boundaries = {"surface": sa.FreeSurface(pressure=outside)}
+    boundaries["hole"] = sa.FreeSurface(tension, pressure=inside, gas=sa.Gas(exponent))
+    return sa.Flow(mesh, viscosity, boundaries)
+
+
+@pytest.mark.parametrize("surface", ["explicit", "implicit"])
+def test_a_bubble_under_a_free_surface_keeps_its_volume(surface):
+    flow = open_tank(sa.Gas(math.inf))
+    first = flow.bubbles["bubble"]
+    assert first.volume == pytest.approx(AREA, 1e-6)
+    assert first.pressure == pytest.approx(980 * 1.5 + 98, 0.15)  # it accelerates
+    sim = sa.Simulation(flow, surface=surface)
+    sim.run(0.2)
+    sim.remesh()
+    sim.run(0.3)
+    assert flow.bubbles["bubble"].volume == pytest.approx(first.volume, 1e-10)
+    level = flow.elevation(np.linspace(0.0025, 0.9975, 200)).mean()
+    assert level - flow.volume == pytest.approx(AREA, 1e-5)
+
+
+def test_a_stiff_gas_under_the_atmosphere_is_nearly_a_fixed_volume():
+    def risen(*arguments):
+        sim = sa.Simulation(open_tank(*arguments))
+        sim.run(0.5)
+        return sim.steps, sim.flow.elevation(0.5, of="bubble")
+
+    fixed = open_tank(sa.Gas(math.inf))
+    steps, height = risen(sa.Gas(1.4), 1e9 + fixed.bubbles["bubble"].pressure, 1e9)
+    expected_steps, expected = risen(sa.Gas(math.inf))
+    assert height == pytest.approx(expected, abs=1e-4)
+    assert steps < 3 * expected_steps
+
+
+@pytest.mark.parametrize(
+    ("dim", "exponent"), [(2, 1), (2, 1.4), pytest.param(3, 1.4, marks=pytest.mark.thorough)]
+)
+def test_a_bubble_settles_to_its_gas_law(dim, exponent):
+    flow = shell(dim, 2, 1, exponent, order=6 if dim == 2 else 4)
+    first = flow.bubbles["hole"].volume
+    assert first == pytest.approx(np.pi * (1 if dim == 2 else 4 / 3), 1e-3)
+    sa.Simulation(flow).settle()
+    assert flow.bubbles["hole"] == pytest.approx((first * 2 ** (1 / exponent), 1), 1e-6)
+
+
+def test_the_work_on_the_gas_closes_the_budget():
+    flow = shell(2, 1.5, 1, 1.4, viscosity=0.02, tension=0.1)
+    sim = sa.Simulation(flow, 0.01)
+
+    def energy(flow):
+        work = flow.volume + flow.bubbles["hole"].volume  # against the unit pressure outside
+        return flow.kinetic_energy + flow.potential_energy + flow.surface_energy + work
+
+    series = sim.add(sa.Series({"energy": energy, "loss": lambda flow: flow.dissipation}))
+    sim.run(2)
+    lost = np.sum((series["loss"][1:] + series["loss"][:-1]) / 2 * np.diff(series.time))
+    assert series["energy"][0] - series["energy"][-1] == pytest.approx(lost, 1e-3)
+
+
+@pytest.mark.parametrize("axisymmetric", [False, True])
+def test_a_bubble_on_a_wall_takes_its_contact_angle(axisymmetric):
+    mesh = sa.Mesh.ball(2, [1, 1.7, 3], 2, 6, part=["+x", "+y"])
+    boundaries = {"left": sa.Axis() if axisymmetric else sa.Slip(), "surface": sa.Outflow()}
+    boundaries["bottom"] = sa.Slip(contact_angle=np.radians(110))
+    boundaries["hole"] = sa.FreeSurface(1, gas=sa.Gas(math.inf))
+    flow = sa.Flow(mesh, 1, boundaries, axisymmetric=axisymmetric)
+    sa.Simulation(flow).settle()
+    angle = np.radians(70)
+    if axisymmetric:
+        radius = (2 / ((1 - np.cos(angle)) ** 2 * (2 + np.cos(angle)))) ** (1 / 3)
+    else:
+        radius = np.sqrt(np.pi / (2 * angle - np.sin(2 * angle)))
+    assert flow.elevation(0) == pytest.approx(radius * (1 - np.cos(angle)), 5e-5)
+    assert flow.bubbles["hole"].pressure == pytest.approx((1 + axisymmetric) / radius, 1e-4)
+
+
+@pytest.mark.thorough
+def test_two_bubbles_in_a_closed_box_trade_volume():
+    outline = {"walls": [(0, 0), (2, 0), (2, 1), (0, 1), (0, 0)]}
+    outline |= {"a": circle(0.5, 0.5, 0.2), "b": circle(1.5, 0.5, 0.2)}
+    boundaries = {"walls": sa.Slip(), "a": sa.FreeSurface(0.5, pressure=12, gas=sa.Gas(1))}
+    boundaries["b"] = sa.FreeSurface(0.5, pressure=10, gas=sa.Gas(1))
+    flow = sa.Flow(sa.Mesh.from_outline(outline, 0.6, 4), 0.3, boundaries)
+    sa.Simulation(flow).run(2)
+    a, b = flow.bubbles.values()
+    assert a.volume + b.volume == pytest.approx(0.08 * np.pi, 1e-5)
+    outside = [each.pressure - 0.5 * np.sqrt(np.pi / each.volume) for each in (a, b)]
+    assert outside[0] == pytest.approx(outside[1], 1e-3)
+    assert a.volume > 1.1 * b.volume
+
+
+@pytest.mark.parametrize("surface", ["explicit", "implicit"])
+def test_a_piston_rings_on_a_cushion_of_gas(surface):
+    mesh = sa.Mesh.box([(0, 1), (0, 1)], 1, 4)
+    piston = sa.RigidBody(2, "y", (0.5, 0), force=lambda t, body: (0, 5 + 1e-4))
+    boundaries = {"left": sa.Slip(), "right": sa.Slip(), "bottom": piston}
+    boundaries["top"] = sa.FreeSurface(pressure=5, gas=sa.Gas(1.2, volume=0.5))
+    flow = sa.Flow(mesh, 0.01, boundaries)
+    sa.Simulation(flow, surface=surface).run(1)
+    exact = 1e-4 / 12 * (1 - np.cos(2))  # the stiffness is 12, and the whole mass 3
+    assert flow.bodies["bottom"].displacement[1] == pytest.approx(exact, 1e-3)
+
+
+@pytest.mark.parametrize("exponent", [1.4, math.inf])
+def test_a_restart_is_exact(tmp_path, exponent):
+    sims = [sa.Simulation(open_tank(sa.Gas(exponent), 11500, 1e4)) for _ in range(2)]
+    sims[0].run(0.03)
+    sims[0].save(tmp_path / "state.h5")
+    sims[1].restore(tmp_path / "state.h5")
+    for sim in sims:
+        sim.run(0.06)
+    assert sims[0].flow.bubbles == sims[1].flow.bubbles
+    assert np.array_equal(sims[0].flow.pressure, sims[1].flow.pressure)
+
+
+def test_a_great_pressure_outside_changes_nothing_else(tmp_path):
+    def wave(air):
+        mesh = sa.Mesh.box([(0, 1), (-1, 0)], 2, 5)
+        mesh = mesh.curved("top", lambda x, y: (x, 1e-3 * np.cos(np.pi * x)))
+        boundaries = dict.fromkeys(mesh.boundary_names, sa.Slip())
+        flow = sa.Flow(mesh, 0.01, boundaries | {"top": sa.FreeSurface(pressure=air)}, (0, -1))
+        sa.Simulation(flow).run(1)
+        return flow
+
+    plain, pressed = wave(0), wave(1e7)
+    assert abs(pressed.velocity - plain.velocity).max() < 1e-12
+    assert abs(pressed.pressure - 1e7 - plain.pressure).max() < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("words", "make"),
+    [
+        ("exponent", lambda: sa.Gas(0)),
+        ("absolute", lambda: sa.FreeSurface(gas=sa.Gas(1.4))),
+        ("as a number", lambda: sa.FreeSurface(pressure=lambda t, x, y: 1, gas=sa.Gas(1))),
+        ("gas must be", lambda: sa.FreeSurface(pressure=1, gas=1.4)),
+        (
+            "the fluid outside",
+            lambda: sa.Flow(
+                sa.Mesh.ball(2, 1, 1, 4), 1, {"surface": sa.FreeSurface(gas=sa.Gas(math.inf))}
+            ),
+        ),
+    ],
+)
+def test_refusals(words, make):
+    with pytest.raises(sa.InputError, match=words):
+        make()
