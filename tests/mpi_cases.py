@@ -10,6 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import test_axisymmetry
+import test_bubbles
+import test_fluids
 import workloads
 from own_physics import Blowing, Drag, RoughBed, Windy
 from support import everywhere
@@ -146,6 +149,34 @@ def tank():
     ]
     for k, mesh in enumerate(meshes):
         values[f"mesh {k}"] = [mesh.n_nodes, mesh.integrate(mesh.coords[1] ** 2)]
+    print(json.dumps(values))
+
+
+def fluids():
+    """Some ranks hold none of the axis, of an interface, of a bubble, or of one of the fluids."""
+
+    def layers():
+        mesh = test_fluids.box(order=4, elements=(2, 6), height=0.1)
+        tension = sa.FunctionOf("T", lambda T: 0.05 - 0.01 * T)
+        viscosity = {"lower": sa.Carreau(0.05, 1, 0.5), "upper": 0.1}
+        others = {"top": sa.FreeSurface(), "left": sa.Slip(contact_angle=1.4)}
+        heat = sa.Scalar(0.01, lambda x, y: x)
+        return test_fluids.tank(mesh, viscosity, tension, others, scalars={"T": heat})
+
+    makers = {
+        "round": test_axisymmetry.busy,
+        "layers": layers,
+        "fixed volume": lambda: test_bubbles.open_tank(sa.Gas(np.inf)),
+        "gas": lambda: test_bubbles.open_tank(sa.Gas(1.4), 2500, 1000),
+    }
+    values = {}
+    for name, make in makers.items():
+        for surface in ("explicit", "implicit"):
+            sim = tight(make(), 0.002, surface=surface)
+            sim.run(0.01)
+            sim.remesh()
+            found = [*measured(sim, 3), sim.flow.volume, *np.ravel([*sim.flow.bubbles.values()])]
+            values[f"{name}, {surface}"] = found
     print(json.dumps(values))
 
 

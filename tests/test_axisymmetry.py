@@ -4,12 +4,12 @@ import copy
 import pickle
 
 import numpy as np
-import oscillating_drop
 import pytest
 from scipy.integrate import solve_bvp
+from scipy.interpolate import CubicSpline
 from scipy.special import j0, j1, jn_zeros
 from signals import frequency
-from support import probe_vtk
+from support import everywhere, probe_vtk
 
 import sem_ale as sa
 
@@ -69,16 +69,24 @@ def test_a_round_drop_at_rest(figure):
     assert flow.surface_energy == pytest.approx(4 * np.pi, 1e-12)
 
 
-@pytest.mark.parametrize("in_3d", [False, pytest.param(True, marks=pytest.mark.slow)])
-def test_a_drop_rings(figure, in_3d):
-    rayleigh = 8**0.5
-    sim = sa.Simulation(drop(6, 1.01))
-    pole = sim.add(sa.Gauges([0]), sa.Steps(5))
-    sim.run((2 if in_3d else 1.2) * 2 * np.pi / rayleigh)
-    found = frequency(pole.time, pole.values[:, 0] - 1, 0.95 * rayleigh)
-    if in_3d:
-        figure("period, against 3D", found / oscillating_drop.run(3)[1] - 1, 1e-4)
-    assert found == pytest.approx(rayleigh, 3e-3)
+def ringing(flow, periods):
+    sim = sa.Simulation(flow)
+    pole = sim.add(sa.Gauges([np.zeros(flow.mesh.dim - 1)]))
+    sim.run(periods * 2 * np.pi / 8**0.5)
+    even = np.linspace(0, flow.time, 200)
+    return frequency(even, CubicSpline(pole.time, pole.values[:, 0] - 1)(even), 2.7)
+
+
+def test_a_drop_rings_at_rayleighs_frequency():
+    assert ringing(drop(5, 1.01), 1.2) == pytest.approx(8**0.5, 3e-3)
+
+
+@pytest.mark.slow
+def test_a_drop_rings_as_in_3d(figure):
+    mesh = sa.Mesh.ball(3, 1, 2, 7, part=["+x", "+y", "+z"])
+    mesh = mesh.mapped(lambda x, y, z: (x / 1.01**0.5, y / 1.01**0.5, z * 1.01))
+    solid = sa.Flow(mesh, 0.005, everywhere(mesh, sa.Slip(), surface=sa.FreeSurface(1)))
+    figure("period", ringing(drop(7, 1.01), 2) / ringing(solid, 2) - 1, 1e-4)
 
 
 def test_poiseuille_flow_in_a_pipe():

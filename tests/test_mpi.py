@@ -61,8 +61,9 @@ def test_ranks_agree_at_the_edges_of_the_surface():
         assert parallel[name] == pytest.approx(expected, 1e-5, 1e-7), name
 
 
-def test_ranks_agree_on_a_wave_tank_with_a_body():
-    serial, parallel = result_of(1, ".", "tank"), result_of(3, ".", "tank")
+@pytest.mark.parametrize("case", ["tank", "fluids"])
+def test_ranks_agree_on_bodies_and_fluids(case):
+    serial, parallel = result_of(1, ".", case), result_of(3, ".", case)
     for name, expected in serial.items():
         assert parallel[name] == pytest.approx(expected, 1e-5, 1e-7), name
 

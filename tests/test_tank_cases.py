@@ -17,7 +17,7 @@ w = {{ {wave} }}
 order = 4
 {mesh}
 [flow]
-viscosity = 1e-3
+viscosity = {viscosity}
 gravity = {gravity}
 {flow}
 [flow.boundaries]
@@ -32,6 +32,7 @@ def loaded(folder, **parts):
         "wave": 'type = "regular", height = 0.05, period = "1 + 1", depth = 1',
         "mesh": FLUME,
         "gravity": "[0, -9.81]",
+        "viscosity": "1e-3",
         "flow": "",
         "sides": SIDES + 'left = "Slip"',
     }
