@@ -82,6 +82,42 @@ def pyoomph(y):
         show("pyoomph slosh2d step, 32x32 Q2", np.median([y.once(step) for _ in range(5)]), "Y")
 
 
+def pyoomph_at_equal_error(_):
+    """Its set-up and compiling are left out, and our set-up is counted."""
+    if not find_spec("pyoomph"):
+        return
+    sys.path.append(str(workloads.MESHES.parent))
+    import die_swell
+    import pyoomph_cases
+    import rising_bubble
+
+    def checked(work, exact, bound):
+        return seconds(lambda: np.testing.assert_allclose(work(), exact, bound))
+
+    published = list(rising_bubble.PUBLISHED.values())
+    for set_up, ours, exact, bound in (
+        (pyoomph_cases.die_swell, lambda: die_swell.run(4)[1], 1.127, 1e-3),
+        (pyoomph_cases.rising_bubble, lambda: rising_bubble.run(4)[2], published, 5e-4),
+    ):
+        times = []
+        for _ in range(3):
+            with tempfile.TemporaryDirectory() as folder:
+                times.append([checked(work, exact, bound) for work in (set_up(folder), ours)])
+        theirs, own = np.median(times, axis=0)
+        show(f"{set_up.__name__} to {bound:g}: pyoomph over ours", theirs / own, "times")
+        show("  ours", own, "s")
+
+
+def axisymmetry(y):
+    for elements, dt in ((8, 0.005), (24, 0.001)):
+        flows = workloads.slosh2d(elements)[0], workloads.bessel_wave(elements)
+        sims = [sa.Simulation(flow, dt) for flow in flows]
+        count = 160 // elements
+        pieces = [[y.run(sim, k * count * dt, 1) for sim in sims] for k in range(1, 25)]
+        plane, revolved = np.sum(pieces[2:], axis=0)
+        show(f"axisymmetric over plane step, {elements} a side", revolved / plane, "times", 1.3)
+
+
 def remesh(y):
     flow, dt = workloads.slosh2d()
     sim = sa.Simulation(flow, dt)
@@ -190,6 +226,8 @@ SECTIONS = [
     locate,
     steps,
     pyoomph,
+    pyoomph_at_equal_error,
+    axisymmetry,
     remesh,
     shapes,
     threads,

@@ -39,6 +39,15 @@ def slosh2d(elements=8, order=8, **options):
     return tank(wave(unit_tank(2, elements, order), 0.05), **options), 0.005
 
 
+def bessel_wave(elements=8, order=8):
+    """`slosh2d` in a round tank."""
+    from scipy.special import j0, jn_zeros
+
+    mesh = lifted(unit_tank(2, elements, order), lambda r: 0.05 * j0(jn_zeros(1, 1)[0] * r))
+    sides = {"left": sa.Axis(), "right": sa.Slip(), "bottom": sa.Slip(), "top": sa.FreeSurface()}
+    return sa.Flow(mesh, 1e-3, sides, (0, -1), axisymmetric=True)
+
+
 def slosh2d_graded(**options):
     return tank(wave(graded_tank(4), 0.05), **options), 0.01
 

@@ -80,7 +80,10 @@ def _check(options: argparse.Namespace) -> None:
             )
         else:
             print('Suggested step: nothing limits it yet; dt = "adaptive" follows the flow.')
-        print(f"This case starts with dt = {dt:.3g}{', which is too long' * (dt > stable)}.")
+        remark = ", and an implicit surface" * (dt > stable)
+        if case.sim.is_step_too_long():
+            remark = ", which is too long"
+        print(f"This case starts with dt = {dt:.3g}{remark}.")
         return
     mesh = Mesh.read(options.file, options.order)
     _describe(mesh)

@@ -32,8 +32,8 @@ from .remesh.control import Event, Remesh, Remesher
 from .schedules import Schedule
 from .stepping.scheme import Scheme
 from .stepping.settings import Settings, Statistics
-from .stepping.stability import stable_step
-from .stepping.step_size import Adaptive
+from .stepping.stability import fresh_limits, stable_step
+from .stepping.step_size import Adaptive, method_for
 from .stepping.timings import Timings
 
 __all__ = ["Adaptive", "Simulation"]
@@ -160,6 +160,19 @@ class Simulation(HoldsFunctions):
         reading = self.flow.reading
         with reading.reader.problem(reading.state) as problem:
             return float(stable_step(problem, reading.state, self._settings.order).stable)
+
+    def is_step_too_long(self) -> bool:
+        """Whether a fixed step is unstable however the surface may move.
+
+        :meta private:
+        """
+        if not isinstance(self._stepper, FixedSteps):
+            return False
+        reading = self.flow.reading
+        with reading.reader.problem(reading.state) as problem:
+            limits = fresh_limits(problem, reading.state, self._settings.order)
+        size = self._stepper.size
+        return size > limits.under(method_for(size, self._settings, reading.state, limits)).stable
 
     @property
     def surface(self) -> str:

@@ -219,6 +219,15 @@ def test_every_example_is_ready(tmp_path, capsys, name):
     assert sim.flow.kinetic_energy > 0
 
 
+@pytest.mark.parametrize(("surface", "remark"), [("auto", "implicit"), ("explicit", "too long")])
+def test_checking_a_step_that_only_an_implicit_surface_allows(tmp_path, capsys, surface, remark):
+    main(["example", "bubble", str(tmp_path)])
+    case = tmp_path / "bubble.toml"
+    case.write_text(case.read_text() + f'[simulation]\ndt = 1e-4\nsurface = "{surface}"')
+    assert main(["check", str(case)]) == 0
+    assert remark in capsys.readouterr().out.splitlines()[-1]
+
+
 def test_checking_a_mesh(capsys):
     assert main(["check", str(workloads.MESHES / "tank_with_pipe.msh")]) == 0
     report = capsys.readouterr().out

@@ -331,6 +331,24 @@ def test_regions_from_a_file(gmsh, tmp_path, named):
     assert (plain.mesh.n_nodes > mesh.n_nodes) == named  # a baffle has two sides
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_an_outline_with_drops_and_a_level_is_filled_well(seed):
+    rng = np.random.default_rng(seed)
+    level, a, b, height = rng.uniform([1.3, 0.1, 0.1, 0.5], [1.8, 0.4, 0.4, 0.8])
+    inner = {
+        "level": [(0, level), (1.5, level)],
+        "cap": lambda s: (a * np.sin(np.pi * s), height + b * np.cos(np.pi * s)),
+        "ring": lambda s: (1 + b * np.cos(2 * np.pi * s), 0.6 + a * np.sin(2 * np.pi * s)),
+    }
+    regions = {"air": [(0.5, 1.9), (0.01, height), (1, 0.6)], "water": (0.5, 0.05)}
+    outline = {"walls": [(0, 0), (1.5, 0), (1.5, 2), (0, 2), (0, 0)]}
+    mesh = sa.Mesh.from_outline(outline, 0.5, 6, interfaces=inner, regions=regions)
+    assert mesh.quality.scaled_jacobian.min() > 0.15
+    boundaries = {"walls": sa.Slip()} | dict.fromkeys(inner, sa.Interface())
+    air = sa.Flow(mesh, 1, boundaries).integrate(1, "air")
+    assert air == pytest.approx(1.5 * (2 - level) + 1.5 * np.pi * a * b, 1e-6)
+
+
 def test_regions_survive_what_is_done_to_a_mesh():
     mesh = box(order=3)
     for changed in (mesh.mapped(bent), mesh.with_order(4), mesh.extruded([0, 1, 2], "y")):

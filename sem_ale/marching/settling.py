@@ -81,7 +81,9 @@ class Settling:
         self._first = _FIRST_TURN / rate if rate else problem.physics.time_scale
         self._size = self._first
         at_rest = not state.geometry.comm.any(state.velocity.any())
-        self._stopping = at_rest and problem.stiffness is not None and not problem.transports
+        # A viscosity that follows the shear would have to be found from rest in every step.
+        is_plain = not (problem.transports or problem.physics.fluids.follows_shear)
+        self._stopping = at_rest and problem.stiffness is not None and is_plain
 
     def _taken(self, marcher: Marcher, state: State, leg: Leg) -> State:
         """Backward Euler needs no history, so no substeps."""

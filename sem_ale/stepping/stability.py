@@ -121,7 +121,11 @@ def sharpened(problem: Problem, state: State, order: int, limits: Limits) -> Lim
     return replace(limits, bulk=limits.bulk._replace(stable=stable))
 
 
+def fresh_limits(problem: Problem, state: State, order: int) -> Limits:
+    state = surveyed(problem, state.controlled(wave_gain=0.0), order, math.inf)
+    return sharpened(problem, state, order, Limits.of(problem, state, order))
+
+
 def stable_step(problem: Problem, state: State, order: int) -> StepLimit:
     """With an explicit surface, measured afresh."""
-    state = surveyed(problem, state.controlled(wave_gain=0.0), order, math.inf)
-    return sharpened(problem, state, order, Limits.of(problem, state, order)).under("explicit")
+    return fresh_limits(problem, state, order).under("explicit")
