@@ -139,6 +139,14 @@ def test_a_restart_is_exact(tmp_path, exponent):
     assert np.array_equal(sims[0].flow.pressure, sims[1].flow.pressure)
 
 
+def test_a_new_mesh_of_another_shape_holds_the_same_gas():
+    flow = shell(2, 1, 1, 1.4)
+    sim = sa.Simulation(flow)
+    sim.step()
+    sim.remesh(sa.Mesh.ball(2, [1.002, 1.5, 2], 3, 5))
+    assert flow.area_of("hole") == pytest.approx(2 * np.pi, 1e-7)
+
+
 def test_a_great_pressure_outside_changes_nothing_else(tmp_path):
     def wave(air):
         mesh = sa.Mesh.box([(0, 1), (-1, 0)], 2, 5)
@@ -151,6 +159,12 @@ def test_a_great_pressure_outside_changes_nothing_else(tmp_path):
     plain, pressed = wave(0), wave(1e7)
     assert abs(pressed.velocity - plain.velocity).max() < 1e-12
     assert abs(pressed.pressure - 1e7 - plain.pressure).max() < 1e-8
+
+    # A checkpoint's pressure stays what it was, whatever datum it was stored above.
+    sa.Simulation(plain).save(tmp_path / "state.h5")
+    with pytest.warns(sa.SemAleWarning, match="pressure"):
+        sa.Simulation(pressed).restore(tmp_path / "state.h5")
+    assert abs(pressed.pressure - plain.pressure).max() < 1e-7
 
 
 @pytest.mark.parametrize(

@@ -54,6 +54,12 @@ def test_a_film_whose_viscosity_follows_the_shear(law, stress):
     assert flow.shear_rate.max() == pytest.approx(rate(0), 1e-3)
 
 
+def test_a_yield_stress_is_a_true_stress():
+    flow = layer(sa.Bingham(0.5, 3), sa.NoSlip(), sa.Velocity((2, 0)), order=3, density=10)
+    sa.Simulation(flow).settle()
+    assert flow.force_on("bottom")[0] == pytest.approx(3 + 10 * 0.5 * 2, 1e-6)
+
+
 def test_a_power_law_in_a_pipe():
     mesh = sa.Mesh.box([(0, 1), (0, 1)], (2, 1), 6, periodic=[1])
     boundaries = {"left": sa.Axis(), "right": sa.NoSlip()}
