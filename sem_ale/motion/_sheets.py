@@ -39,10 +39,14 @@ class Sheets:
         mean = faces.node_means(own)
         # A node that two sheets share, or that is on none, gets a number of its own.
         self._of_node = np.where(faces.node_means(own**2) == mean**2, mean, count).astype(int)
+        self._is_one = count == 1 and not faces.space.comm.any(self._of_node.any())
 
     def amounts(self, gains: Array, volumes: Array) -> Array:
         """How far each node must go, if it `gains` so much for each unit, to add these volumes."""
         comm = self._faces.space.comm
+        if self._is_one:
+            whole = comm.sum(gains.dot(self._faces.owned))
+            return self._shares.dot(volumes) * (whole / (whole**2 + 1e-200))
         whole = comm.sum(np.bincount(self._of_node, gains * self._faces.owned, self._count + 1))
         amounts = np.zeros(self._count + 1)
         amounts[:-1] = self._shares.dot(volumes) * whole[:-1] / (whole[:-1] ** 2 + 1e-200)

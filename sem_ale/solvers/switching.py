@@ -102,9 +102,8 @@ class Switching:
             wasted = 0.0
         first = None
         if wasted < self._price:
-            direct = self._factorisation(
-                factorised, replace(given, profile=profile), inertia, with_surface
-            )
+            frozen = given if profile is given.profile else replace(given, profile=profile)
+            direct = self._factorisation(factorised, frozen, inertia, with_surface)
             first = self._solve(solver, system, direct, _PATIENCE)
             wasted = max(wasted + self._waste(first, direct), 0)
         report = first
