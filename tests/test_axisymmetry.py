@@ -137,6 +137,26 @@ def test_a_bucket_spins_up_to_its_paraboloid(turning):
     assert flow.volume == pytest.approx(np.pi, 1e-12)
 
 
+def test_a_frame_that_speeds_up_leaves_a_free_fluid_behind():
+    flow = round_flow(can(4), 0.1, gravity=(0, -1), rotation=lambda t: t * t)
+    sa.Simulation(flow, 0.01).run(0.5)
+    assert abs(flow.swirl + 0.25 * flow.mesh.coords[0]).max() < 1e-5
+    assert abs(flow.elevation([0, 1])).max() < 1e-5
+
+
+def test_a_round_tank_cannot_be_shaken_sideways():
+    flow = round_flow(can(3), 0.1, gravity=lambda t: (t, -1))
+    with pytest.raises(sa.InputError, match="along the axis"):
+        sa.Simulation(flow, 0.01).run(0.1)
+
+
+def test_an_inflow_delivers_its_discharge_round_the_whole_rim():
+    others = {"left": sa.Inflow(0.1), "right": sa.Outflow()}
+    flow = round_flow(can(4, radii=(1, 2)), 0.1, others, gravity=(0, -1))
+    sa.Simulation(flow).settle(1e-6)
+    assert flow.flux_through("right") == pytest.approx(0.1, 1e-5)
+
+
 def test_a_turning_frame_gives_the_same_flow():
     def surface(rotation):
         flow = round_flow(

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from scipy.optimize import brentq
-from support import bent, everywhere, scrambled_box
+from support import bent, everywhere, probe_vtk, scrambled_box
 
 import sem_ale as sa
 
@@ -93,6 +93,48 @@ def test_an_inner_wave_has_its_frequency(dim, options):
     omega = np.sqrt((2 * k + 0.05 * k**3) * np.tanh(k) / 4)
     sa.Simulation(flow, 0.02, **options).run(1)
     assert flow.elevation(*[0] * (dim - 1)) / 1e-5 == pytest.approx(np.cos(omega), abs=0.01)
+
+
+def test_layers_in_a_turning_can_take_the_same_paraboloid():
+    others = {"left": sa.Axis(), "bottom": sa.NoSlip(), "top": sa.FreeSurface()}
+    flow = tank(box(order=6), 0.5, others=others, rotation=0.6, axisymmetric=True)
+    sa.Simulation(flow).settle(1e-6)
+    r = np.linspace(0, 1, 4)
+    for name, level in ((SKIN, 0), ("top", 1)):
+        assert flow.elevation(r, of=name) == pytest.approx(level + 0.18 * (r * r - 0.5), abs=1e-5)
+
+
+def test_a_warm_layer_is_as_light_as_its_expansion_makes_it():
+    heat = sa.Scalar(0.1, 1, expansion=0.1)
+    flow = tank(box(), scalars={"T": heat}, eddy_viscosity=sa.Vreman())
+    sa.Simulation(flow).run(1)
+    assert abs(flow.velocity).max() < 1e-11
+    assert -np.diff(flow.probe([(0.5, -0.5), (0.5, 0.5)])[1]) == pytest.approx(0.9 * 2)
+
+
+def test_an_interface_is_held_between_two_angles():
+    wall = sa.Slip(receding_angle=1.0, advancing_angle=2.0)
+    flow = tank(box(height=0.02), 0.3, 1, {"left": wall, "right": wall})
+    sa.Simulation(flow).run(3)
+    assert flow.elevation([0, 1]) == pytest.approx([0.02, -0.02], 0.02)
+
+
+def test_outputs_name_each_fluid_and_bubble(tmp_path):
+    mesh = sa.Mesh.ball(2, [1, 2, 3], 2, 5, part="+x")
+    mesh = mesh.with_regions({"lower": lambda r, z: np.hypot(r, z) < 2, "upper": lambda r, z: True})
+    boundaries = {"left": sa.Axis(), SKIN: sa.Interface(1), "surface": sa.FreeSurface(pressure=1)}
+    boundaries["hole"] = sa.FreeSurface(gas=sa.Gas(np.inf))
+    sim = sa.Simulation(sa.Flow(mesh, 1, boundaries, None, DENSITIES, axisymmetric=True))
+    totals = sim.add(sa.Diagnostics(tmp_path / "totals.csv"))
+    gauges = sim.add(sa.Gauges([0], of=SKIN))
+    sim.add(sa.VTKWriter(tmp_path / "flow.pvd"))
+    sim.step()
+    names = ["volume_lower", "volume_upper", "gas_volume_hole"]
+    assert [totals[name][-1] * 0.75 / np.pi for name in names] == pytest.approx([7, 19, 1], 1e-5)
+    assert totals["gas_pressure_hole"][-1] == pytest.approx(2, 1e-3)
+    assert gauges.values[-1] == pytest.approx(2, 1e-4)
+    found = probe_vtk(min(tmp_path.rglob("*.vtu")), np.array([(1.5, 0.1), (2.5, 0.1)]), "region")
+    assert found.ravel() == pytest.approx([0, 1], abs=1e-6)
 
 
 def test_layers_shear_in_inverse_ratio_to_their_viscosities():

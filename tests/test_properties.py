@@ -93,6 +93,18 @@ def test_a_varying_viscosity_keeps_the_order_in_time(viscosity):
     assert np.log2(changes[0] / changes[1]) > 2.8
 
 
+def test_eddies_add_to_a_viscosity_that_varies():
+    def energy(viscosity):
+        def vortex(x, y):
+            return np.sin(2 * np.pi * x) * np.cos(np.pi * y), 0
+
+        flow = layer(viscosity, sa.Slip(), sa.Slip(), velocity=vortex, eddy_viscosity=sa.Vreman(1))
+        sa.Simulation(flow, 0.01).run(0.1)
+        return flow.kinetic_energy
+
+    assert energy(lambda t, x, y: 1e-3) == pytest.approx(energy(1e-3), 1e-7)
+
+
 def test_a_restart_with_a_yield_stress_is_exact(tmp_path):
     def made():
         law = sa.Bingham(1, 0.3)

@@ -218,9 +218,7 @@ class Physics(HoldsFunctions):
         points = np.hstack([np.zeros((self.dim, 0)), *(p.reshape(self.dim, -1) for p in patches)])
         lattice = periods(start)
         datum = points.mean(axis=1) if points.size else np.zeros(self.dim)
-        self.gravity = weight = Gravity(gravity, lattice, datum)
-        if self.axis_radius and weight.vector(0.0)[0]:
-            raise InputError("in an axisymmetric flow, gravity must lie along the axis: (0, g_z)")
+        self.gravity = weight = Gravity(gravity, lattice, datum, bool(self.axis_radius))
         everywhere: list[ConservativeTerm] = [weight]
         if rotation is not None:
             kind = AxialRotation if self.axis_radius else Rotation

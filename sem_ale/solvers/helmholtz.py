@@ -55,7 +55,7 @@ class Coefficients:
         if self.profile is None:
             return None if self.eddy is None else self.eddy + self.diffusivity
         field = self.diffusivity * self.profile
-        return field if self.eddy is None else field + self.eddy
+        return field if self.eddy is None else field + self.eddy.reshape(field.shape)
 
     def diagonal(self, geometry: Geometry) -> Array | None:
         """inertia M + drag, if there is either."""

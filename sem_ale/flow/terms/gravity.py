@@ -11,28 +11,35 @@ import numpy as np
 
 from ... import _checks
 from ..._types import Array
+from ...errors import InputError
 from ..instant import Instant
 from .hydrostatics import ConservativeTerm
 
-_ROUNDING = 1e-14  # of gravity: a part along the periodic axes this small is not meant
+_ROUNDING = 1e-14  # of gravity: a part along a period or a radius this small is not meant
 
 
 class Gravity(ConservativeTerm):
     """`periods` are the mesh's, and the head is zero at the point `datum`."""
 
-    def __init__(self, given: Any, periods: Array, datum: Array) -> None:
+    def __init__(self, given: Any, periods: Array, datum: Array, axial: bool) -> None:
+        self._axial = axial
         self._datum = datum
         self.timed = callable(given)
         self._given = np.zeros(datum.size) if given is None else given
         if not callable(self._given):
-            self._given = _checks.vector("gravity", self._given, datum.size).copy()
+            self._given = self._checked("gravity", self._given).copy()
         self._along_periods = np.linalg.pinv(periods) @ periods if periods.size else None
+
+    def _checked(self, name: str, value: Any) -> Array:
+        vector = _checks.vector(name, value, self._datum.size)
+        if self._axial and abs(vector[0]) > _ROUNDING * abs(vector[1]):
+            raise InputError(f"in an axisymmetric flow, {name} must lie along the axis: (0, g_z)")
+        return vector
 
     def vector(self, time: float) -> Array:
         if not callable(self._given):
             return self._given
-        value = _checks.call("gravity", self._given, time)
-        return _checks.vector("gravity(t)", value, self._datum.size)
+        return self._checked("gravity(t)", _checks.call("gravity", self._given, time))
 
     def absorbed(self, time: float) -> Array:
         gravity = self.vector(time)
