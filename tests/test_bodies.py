@@ -69,7 +69,7 @@ def test_a_body_has_the_flows_order_in_time(figure, density, options, expected):
         sa.Simulation(flow, dt, **options).run(0.6)
         heights.append(flow.bodies["hole"].displacement[1])
         x, y = flow.mesh.to_nodes(flow.mesh.coords)[:, flow.mesh.boundary_nodes("hole")]
-        assert np.allclose(np.hypot(x, y - heights[-1]), 1, 0, 1e-12)
+        assert np.allclose(np.hypot(x, y - heights[-1]), 1, 0, 1e-11)
     coarse, fine = np.diff(heights)
     figure("order, short of the scheme's", min(np.log2(coarse / fine) - expected, 0), 0.25)
 

@@ -26,7 +26,7 @@ def falling_film():
     """Liu and Gollub's film at Re 29: the Orr-Sommerfeld growth rate is 1.8279 /s."""
     nu, slope, length = 6.28e-6, np.radians(6.4), 0.05
     depth = (58 * nu**2 / (G * sin(slope))) ** (1 / 3)
-    mesh = sa.Mesh.box([(0, length), (-depth, 0)], (2, 1), 6, periodic=[0])
+    mesh = sa.Mesh.box([(0, length), (-depth, 0)], (2, 1), 7, periodic=[0])
     flow = sa.Flow(
         raised(mesh, depth, lambda x: 1e-6 * depth * cos(2 * pi * x / length)),
         nu,
