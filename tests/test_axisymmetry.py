@@ -77,6 +77,7 @@ def ringing(flow, periods):
     return frequency(even, CubicSpline(pole.time, pole.values[:, 0] - 1)(even), 2.7)
 
 
+@pytest.mark.thorough
 def test_a_drop_rings_at_rayleighs_frequency():
     assert ringing(drop(5, 1.01), 1.2) == pytest.approx(8**0.5, 3e-3)
 

@@ -105,6 +105,7 @@ def energy(flow):
 
 @pytest.mark.parametrize("periods", [1, pytest.param(30, marks=pytest.mark.slow)])
 @pytest.mark.filterwarnings("ignore::sem_ale.ResolutionWarning")
+@pytest.mark.thorough
 def test_with_the_waves_off_no_step_adds_energy(figure, periods):
     flow = floating_box.tank(velocity=(0.05, -0.1), angular_velocity=0.7)
     sim = sa.Simulation(flow)
@@ -118,6 +119,7 @@ def test_with_the_waves_off_no_step_adds_energy(figure, periods):
 
 
 @pytest.mark.parametrize("length", [None, 0.3])
+@pytest.mark.thorough
 def test_a_weightless_cylinder_in_creeping_flow(length):
     sliding = {"slip": False} if length is None else {"length": length}
     body = sa.RigidBody(0, ["y", "rz"], (0, 0), 0, force=(0, 3), moment=2, **sliding)
@@ -196,6 +198,7 @@ def test_a_box_settles_at_archimedess_draught_and_its_metacentres_heel(viscosity
 
 
 @pytest.mark.parametrize("line", [{"contact_angle": 1.2}, {"pinned": True}])
+@pytest.mark.thorough
 def test_tension_pulls_on_a_body_along_the_surface(line):
     flow = basin(sa.RigidBody(0.02, "y", (0, 0), **line), 1e-2, sa.FreeSurface(0.02), order=6)
     sa.Simulation(flow).settle()
@@ -388,6 +391,7 @@ def test_refusals(make, message):
 
 
 @pytest.mark.parametrize("until", [0.3, pytest.param(1.7, marks=pytest.mark.slow)])
+@pytest.mark.thorough
 def test_kramers_sphere_between_two_flat_walls(figure, until):
     """Kramer and others (2021) measured these extremes, each to 0.003 of the drop."""
     radius, drop = 0.15, 0.03

@@ -45,6 +45,7 @@ def test_a_bubble_under_a_free_surface_keeps_its_volume(surface):
     assert level - flow.volume == pytest.approx(AREA, 1e-5)
 
 
+@pytest.mark.thorough
 def test_a_stiff_gas_under_the_atmosphere_is_nearly_a_fixed_volume():
     def risen(*arguments):
         sim = sa.Simulation(open_tank(*arguments))
@@ -116,6 +117,7 @@ def test_two_bubbles_in_a_closed_box_trade_volume():
 
 
 @pytest.mark.parametrize("surface", ["explicit", "implicit"])
+@pytest.mark.thorough
 def test_a_piston_rings_on_a_cushion_of_gas(surface):
     mesh = sa.Mesh.box([(0, 1), (0, 1)], 1, 4)
     piston = sa.RigidBody(2, "y", (0.5, 0), force=lambda t, body: (0, 5 + 1e-4))

@@ -91,6 +91,7 @@ def drawn(seed):
 @pytest.mark.parametrize(
     "seed", [*range(12), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(12, 200))]
 )
+@pytest.mark.thorough
 def test_a_combination_runs_remeshes_and_restarts(tmp_path, seed):
     def made():
         physics, settings = drawn(seed)

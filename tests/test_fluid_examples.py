@@ -81,6 +81,7 @@ def test_a_drop_swims_towards_the_lower_tension(figure):
 
 
 @pytest.mark.parametrize(("name", "bound"), [("power law", 1e-4), ("Bingham", 0.01)])
+@pytest.mark.thorough
 def test_films(figure, name, bound):
     _, found, exact = non_newtonian_film.run(name)
     figure("profile", abs(found - exact).max() / exact.max(), bound)

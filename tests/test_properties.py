@@ -154,6 +154,7 @@ def test_a_contact_angle_that_follows_a_scalar():
     assert flow.elevation(0) - flow.elevation(0.5) == pytest.approx(1 - 0.75**0.5, 1e-4)
 
 
+@pytest.mark.thorough
 def test_each_fluid_has_its_own_law():
     mesh = sa.Mesh.box([(0, 1), (0, 1)], (1, 2), 4, periodic=[0])
     mesh = mesh.with_regions({"a": lambda x, y: y < 0.5, "b": lambda x, y: True})

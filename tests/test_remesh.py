@@ -56,6 +56,7 @@ def test_the_normal_rule_outlives_its_mesh(figure, caplog):
 
 
 @pytest.mark.parametrize("options", [{}, {"viscosity": 0.1, "order": 7}])
+@pytest.mark.thorough
 def test_a_column_spreads_to_four_widths(figure, options):
     sim, history, _ = collapsing_column.run(**options)
     assert sim.remesh_count > 0

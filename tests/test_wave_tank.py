@@ -65,6 +65,7 @@ def test_a_pile_in_waves(figure):
     figure("force", pile_in_waves.run()[1] / pile_in_waves.THEORY - 1, 0.01)
 
 
+@pytest.mark.thorough
 def test_a_generating_zone_absorbs_what_a_wall_sends_back():
     flow = tank(flume(-1.5, 1), [sa.WaveZone(0, -1.5 * L, WAVE)])
     parts = parts_at(flow, 11, L * np.array([0.2, 0.35, 0.5, 0.7]))
@@ -73,6 +74,7 @@ def test_a_generating_zone_absorbs_what_a_wall_sends_back():
 
 
 @pytest.mark.parametrize("kind", ["inlet", "piston"])
+@pytest.mark.thorough
 def test_a_wave_drives_an_inlet_or_a_piston(kind):
     left = sa.Velocity(WAVE.ramped().velocity)
     if kind == "piston":
@@ -106,6 +108,7 @@ def test_a_solitary_wave_comes_out_of_still_water(kind):
     assert abs(flow.elevation(x) - wave.elevation(time, x)).max() < bound
 
 
+@pytest.mark.thorough
 def test_zones_follow_a_sea_that_is_already_there_at_any_level():
     sea = waves.Irregular(0.02, 2, 1, seed=2, components=30)
     mesh = flume(0, 2, 10).mapped(sea.first_shape).mapped(lambda x, y: (x, y + 7))

@@ -45,6 +45,7 @@ def test_regular_against_raschii(figure, depth, period, share, modes):
 
 
 @pytest.mark.parametrize(("period", "share"), [(0.5, 0.9), (8, 0.9), (3, 1e-9)])
+@pytest.mark.thorough
 def test_a_regular_wave_obeys_bernoulli_with_no_mean_level_or_current(period, share):
     wave = at_share_of_breaking(share, period, 1)
     x = np.linspace(0, wave.length, 20000, endpoint=False)
