@@ -51,26 +51,50 @@ def test_reading_between_steps_changes_nothing(name):
     assert_identical(take(read, 10), take(CASES[name](), 10))
 
 
-def test_reading_from_other_threads_changes_nothing():
-    sim = remeshing()
+@pytest.fixture
+def hasty_threads():
     before = sys.getswitchinterval()
     sys.setswitchinterval(1e-5)
+    yield
+    sys.setswitchinterval(before)
 
-    def watch():
-        times = set()
+
+def test_threads_that_read_different_steps_do_not_mix_them(hasty_threads):
+    sim = CASES["heated"]()
+    readings = [take(sim, 1).flow.reading for _ in range(4)] * 40
+
+    def read(reading):
+        return reading.dissipation(), reading.force_on("bottom"), reading.potential_energy()
+
+    alone = list(map(read, readings))
+    with ThreadPoolExecutor(3) as pool:
+        np.testing.assert_equal(list(pool.map(read, readings)), alone)
+
+
+def test_reading_from_other_threads_changes_nothing(hasty_threads):
+    sim = remeshing()
+    seen = [set(), set()]
+    began_reading = threading.Condition()
+
+    def watch(times):
         while not run.done():
+            with began_reading:
+                times.add(copy.copy(sim.flow).time)
+                began_reading.notify()
             assert all(np.isfinite(value).all() for value in read_everything(sim))
-            times.add(copy.copy(sim.flow).time)
-        return times
 
-    try:
-        with ThreadPoolExecutor(3) as pool:
-            run = pool.submit(take, sim, 70)
-            seen = [future.result() for future in [pool.submit(watch), pool.submit(watch)]]
-    finally:
-        sys.setswitchinterval(before)
-    assert min(map(len, seen)) > 3
+    def go_on_once_both_read(sim):
+        # However threads are scheduled, reads then overlap steps on each of the meshes.
+        now = sim.flow.time
+        with began_reading:
+            began_reading.wait_for(lambda: all(now in times for times in seen), timeout=30)
+
+    sim.add(go_on_once_both_read, sa.Steps(9))
+    with ThreadPoolExecutor(3) as pool:
+        run = pool.submit(take, sim, 70)
+        list(pool.map(watch, seen))
     assert_identical(run.result(), take(remeshing(), 70))
+    assert min(map(len, seen)) >= 8
 
 
 @pytest.mark.parametrize("copied", [copy.copy, *COPIERS.values()])
