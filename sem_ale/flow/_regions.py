@@ -9,7 +9,6 @@ from .._warnings import warn
 from ..errors import InputError
 from ..space.baffles import can_cut, cut_along, parted
 from ..space.geometry import Geometry
-from ..space.nodes import Nodes
 from ..space.topology import Topology, groups
 from .boundaries.interface import Interface
 from .fluids import Fluids
@@ -55,14 +54,12 @@ def divided(geometry: Geometry, conditions: Mapping[str, Any], fluids: Fluids) -
                     f"{name!r} lies inside the fluid and has no condition, so the fluid passes "
                     "through it. Give it one to make it a baffle or an Interface."
                 )
-    joined = topology.with_faces(topology.boundaries, regions=_merged(topology, idle))
-    return Geometry.of_field(Nodes(joined, geometry.nodes.order), geometry.coords())
+    return geometry.with_regions(_merged(topology, idle))
 
 
 def _merged(topology: Topology, idle: Any) -> dict[str, Any]:
     """Regions that meet at these faces become one, under the first of their names."""
-    sides = topology.region_of[np.array([idle, topology.across[idle]]) // (2 * topology.dim)]
-    labels = groups(len(topology.regions), *sides)
+    labels = groups(len(topology.regions), *topology.region_numbers_beside(idle))
     names = list(topology.regions)
     return {
         names[first]: np.flatnonzero(labels[topology.region_of] == label)

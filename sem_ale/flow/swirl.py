@@ -63,10 +63,7 @@ class Swirl(DiscreteTerm):
     @staticmethod
     def coefficients(geometry: Geometry, of_velocity: Coefficients) -> Coefficients:
         given = replace(of_velocity, surface=None, cavities=None)
-        field = given.field()
-        factors = kernels.stiffness_factors(
-            geometry.metric, given.diffusivity * (field is None), field
-        )
+        factors = given.stiffness_factors(geometry.metric)
         radii = geometry.points[0].copy()
         given.add_drag(
             -kernels.Helmholtz(geometry.metric, factors)(radii)[0] * geometry.inverse_radii

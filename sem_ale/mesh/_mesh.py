@@ -26,8 +26,8 @@ from ._ball import ball, cylinder
 from ._extrusion import extruded
 from ._flume import flume
 from ._inversion import newton_iterates
+from ._naming import with_names, with_regions
 from ._outline import within_outline
-from ._regions import with_regions
 from .reading import read_geometry
 from .reading.cells import CellFile, Cells, Kind
 from .reading.conversion import convert
@@ -331,25 +331,7 @@ class Mesh:
         Each face takes the first name whose ``fn(x, y[, z])`` is true. With `rename`, faces that
         have a name may lose it to a new one.
         """
-        topology = self._topology
-        faces = faces_of(self._nodes, None)
-        middle = basis.interpolation_matrix(self._nodes.reference.nodes, [0.0])
-        centres = basis.tensor_apply(middle, faces.patches(self.geometry), self.dim - 1)
-        centres = centres.reshape(self.dim, -1)
-        numbers = faces.numbers()
-        free = np.isin(numbers, topology.exterior if rename else topology.unnamed)
-        names: dict[str, Ints] = dict(topology.boundaries)
-        for name, fn in _checks.instance("where", where, Mapping).items():
-            label = f"the predicate for {_checks.instance('a boundary name', name, str)!r}"
-            holds = _checks.call(label, _checks.function(label, fn), *centres)
-            chosen = free & (_checks.scalar_field(label, holds, free.shape) != 0)
-            if not chosen.any():
-                kind = "boundary face" if rename else "unnamed boundary face (see rename=True)"
-                raise MeshError(f"{label} is true at the centre of no {kind}")
-            free &= ~chosen
-            names = {other: np.setdiff1d(held, numbers[chosen]) for other, held in names.items()}
-            names[name] = np.union1d(names.get(name, numbers[:0]), numbers[chosen])
-        return _joined(self, topology.with_faces(names))
+        return _joined(self, with_names(self.geometry, where, rename))
 
     def with_regions(self, where: Mapping[str, Function]) -> "Mesh":
         """A new mesh in which each element is in the first region whose ``fn(x, y[, z])`` is true.
@@ -470,7 +452,7 @@ class Mesh:
 
 def _joined(mesh: Mesh, topology: Topology) -> Mesh:
     """The same elements with other names or periodic sides."""
-    return Mesh(Geometry.of_field(Nodes(topology, mesh.order), mesh.coords))
+    return Mesh(mesh.geometry.with_topology(topology))
 
 
 def _rebuilt(
@@ -479,8 +461,8 @@ def _rebuilt(
     periodic: Ints,
     owner: Ints,
     coords: Array,
-    regions: Any = (),
+    regions: dict[str, Ints],
 ) -> Mesh:
-    topology = Topology(cells, names, periodic, regions=dict(regions))
+    topology = Topology(cells, names, periodic, regions=regions)
     topology.owner = owner
     return Mesh(Geometry.of_field(Nodes(topology, coords.shape[-1] - 1), coords))

@@ -16,7 +16,7 @@ from ..space.geometry import Geometry
 from ..space.nodes import check_size
 from ..space.reference import reference
 from ..space.topology import groups
-from ._regions import with_seeded_regions
+from ._naming import with_seeded_regions
 from .filling.curves import Curve
 from .filling.delaunay import filled
 from .filling.rim import REFINEMENT, TURN, Rim

@@ -10,7 +10,6 @@ from ..mesh import Mesh
 from ..space.baffles import just_inside, touching_faces
 from ..space.geometry import Geometry
 from ..space.location import Location, as_field, wrapped
-from ..space.nodes import Nodes
 
 _REACH = 0.1  # of an element's size: two meshes of one curved boundary differ by less
 
@@ -67,8 +66,7 @@ def with_regions_of(old: Geometry, new: Geometry) -> Geometry:
         name: np.flatnonzero(np.isin(sources, before.compartments[elements]))
         for name, elements in before.regions.items()
     }
-    topology = new.topology.with_faces(new.topology.boundaries, regions=regions)
-    return Geometry.of_field(Nodes(topology, new.nodes.order), new.coords())
+    return new.with_regions(regions)
 
 
 def transfer(field: ArrayLike, source: Mesh, target: Mesh) -> Array:

@@ -57,6 +57,11 @@ class Coefficients:
         field = self.diffusivity * self.profile
         return field if self.eddy is None else field + self.eddy.reshape(field.shape)
 
+    def stiffness_factors(self, metric: kernels.Metric) -> Array:
+        """Those of a scalar's diffusion."""
+        field = self.field()
+        return kernels.stiffness_factors(metric, self.diffusivity if field is None else 0, field)
+
     def diagonal(self, geometry: Geometry) -> Array | None:
         """inertia M + drag, if there is either."""
         if not self.inertia:
@@ -142,13 +147,12 @@ class HelmholtzSolver:
     ) -> kernels.Operator:
         metric = geometry.metric
         diagonal = given.diagonal(geometry)
-        field = given.field()
         if self._rows == 1:
-            factors = kernels.stiffness_factors(metric, given.diffusivity * (field is None), field)
+            factors = given.stiffness_factors(metric)
             self.unconstrained = kernels.Helmholtz(metric, factors, diagonal)
             return kernels.Helmholtz(metric, factors, diagonal, constraints)
         faces = None if given.surface is None else given.surface.kernel()
-        if field is None:
+        if (field := given.field()) is None:
             return kernels.Stress(metric, constraints, given.diffusivity, diagonal, None, faces)
         field = kernels.multiply(field, metric.inverse_mass)
         return kernels.Stress(metric, constraints, 1, diagonal, field, faces)

@@ -5,7 +5,6 @@ import numpy as np
 from .._types import Array, Ints
 from .faces import faces_of, unit
 from .geometry import Geometry
-from .nodes import Nodes
 from .periodic import vertex_positions
 from .reference import side_points
 from .search import PatchIndex
@@ -92,8 +91,7 @@ def parted(geometry: Geometry, faces: Ints) -> Geometry:
         name: np.union1d(own, old.across[np.intersect1d(own, faces)])
         for name, own in old.boundaries.items()
     }
-    nodes = Nodes(topology.with_faces(names), geometry.nodes.order)
-    return Geometry.of_field(nodes, geometry.coords())
+    return geometry.with_topology(topology.with_faces(names))
 
 
 def twins(geometry: Geometry, faces: Ints) -> tuple[Ints, Ints]:
@@ -120,5 +118,4 @@ def fused(geometry: Geometry, vertices: Ints) -> Geometry:
     numbers = groups(old.n_vertices, vertices[:, 0], vertices[:, 1])
     topology = Topology(numbers[old.cells], {}, numbers[old.periodic], old.comm, old.regions)
     topology.owner = old.owner
-    nodes = Nodes(topology.with_faces(old.boundaries), geometry.nodes.order)
-    return Geometry.of_field(nodes, geometry.coords())
+    return geometry.with_topology(topology.with_faces(old.boundaries))

@@ -1,5 +1,6 @@
 """Nodes at one position, and what follows from it: metric terms, volumes and validity."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._types import Array, Ints
 from ..errors import MeshError
 from .nodes import Nodes
 from .reference import lobatto_interpolation
+from .topology import Topology
 
 VOLUME, LEAST_JACOBIAN, GREATEST_JACOBIAN, LEAST_SINE, LENGTHS = range(5)
 SOLID = 7
@@ -58,6 +60,14 @@ class Geometry:
 
     def moved(self, points: Array) -> "Geometry":
         return Geometry(self.nodes, points, self.shift, self.axis_radius)
+
+    def with_topology(self, topology: Topology) -> "Geometry":
+        """The same elements, in the plane, joined or named otherwise."""
+        return Geometry.of_field(Nodes(topology, self.nodes.order), self.coords())
+
+    def with_regions(self, regions: Mapping[str, Ints]) -> "Geometry":
+        topology = self.topology
+        return self.with_topology(topology.with_faces(topology.boundaries, regions=regions))
 
     def revolved(self, axis_radius: float) -> "Geometry":
         """With 0, the plane one."""

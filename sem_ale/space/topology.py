@@ -128,10 +128,14 @@ class Topology:
         """The boundaries that lie wholly between regions."""
         return [name for name, faces in self.boundaries.items() if (self.across[faces] >= 0).all()]
 
+    def region_numbers_beside(self, faces: Ints) -> Ints:
+        """(2, faces): that of each inner face, and that across it."""
+        return self.region_of[np.array([faces, self.across[faces]]) // (2 * self.dim)]
+
     def regions_beside(self, faces: Ints) -> list[tuple[str, str]]:
         """The pairs of regions that some inner faces separate, each in alphabetical order."""
         names = list(self.regions)
-        sides = self.region_of[np.array([faces, self.across[faces]]) // (2 * self.dim)]
+        sides = self.region_numbers_beside(faces)
         pairs = [sorted(names[k] for k in pair) for pair in np.unique(sides, axis=1).T]
         return sorted({(first, second) for first, second in pairs})
 
@@ -297,7 +301,7 @@ class Topology:
                 result.boundaries[name] = kept
                 unnamed = np.setdiff1d(unnamed, inner)
         names = list(regions)
-        sides = result.region_of[np.array([unnamed, result.across[unnamed]]) // (2 * self.dim)]
+        sides = result.region_numbers_beside(unnamed)
         for pair in np.unique(sides, axis=1).T if unnamed.size else ():
             name = "|".join(sorted(names[k] for k in pair))
             between = unnamed[(sides == pair[:, None]).all(axis=0)]
