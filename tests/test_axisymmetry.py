@@ -63,7 +63,7 @@ def drop(order, stretch=1.0):
 def test_a_round_drop_at_rest(figure):
     flow = drop(9)
     sa.Simulation(flow).run(1)
-    figure("error of the pressure", abs(flow.pressure - 2).max(), 1e-9)
+    figure("error of the pressure", abs(flow.pressure - 2).max(), 5e-10)
     assert flow.volume == pytest.approx(4 * np.pi / 3, 1e-12)
     assert flow.mesh.volume == pytest.approx(np.pi / 2, 1e-10)
     assert flow.surface_energy == pytest.approx(4 * np.pi, 1e-12)
@@ -87,7 +87,7 @@ def test_a_drop_rings_as_in_3d(figure):
     mesh = sa.Mesh.ball(3, 1, 2, 7, part=["+x", "+y", "+z"])
     mesh = mesh.mapped(lambda x, y, z: (x / 1.01**0.5, y / 1.01**0.5, z * 1.01))
     solid = sa.Flow(mesh, 0.005, everywhere(mesh, sa.Slip(), surface=sa.FreeSurface(1)))
-    figure("period", ringing(drop(7, 1.01), 2) / ringing(solid, 2) - 1, 1e-4)
+    figure("period", ringing(drop(7, 1.01), 2) / ringing(solid, 2) - 1, 2e-5)
 
 
 def test_poiseuille_flow_in_a_pipe():

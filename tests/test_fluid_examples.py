@@ -60,7 +60,7 @@ def test_hysings_bubble(figure):
 
 
 def test_crameris_lid(figure):
-    figure("decay time", stiff_lid.run()[2] / stiff_lid.DECAY - 1, 1e-3)
+    figure("decay time", stiff_lid.run()[2] / stiff_lid.DECAY - 1, 5e-4)
 
 
 @pytest.mark.parametrize("until", [1.5, slow(13)])
@@ -72,15 +72,15 @@ def test_a_gas_bubble_rings(figure, until):
 
 @pytest.mark.slow
 def test_pearsons_onset(figure):
-    figure("onset", marangoni.onset(tried=(78, 81)) / marangoni.ONSET - 1, 5e-3)
+    figure("onset", marangoni.onset(tried=(78, 81)) / marangoni.ONSET - 1, 5e-5)
 
 
 @pytest.mark.thorough
 def test_a_drop_swims_towards_the_lower_tension(figure):
-    figure("speed", marangoni.swimming_drop()[1] - 1, 0.01)
+    figure("speed", marangoni.swimming_drop()[1] - 1, 3e-3)
 
 
-@pytest.mark.parametrize(("name", "bound"), [("power law", 1e-4), ("Bingham", 0.01)])
+@pytest.mark.parametrize(("name", "bound"), [("power law", 4e-9), ("Bingham", 3e-3)])
 @pytest.mark.thorough
 def test_films(figure, name, bound):
     _, found, exact = non_newtonian_film.run(name)

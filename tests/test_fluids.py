@@ -66,7 +66,7 @@ def test_air_over_water_stays_still_on_curved_elements(figure, dim):
     viscosity = {"lower": 1e-6, "upper": 1.5e-5}
     flow = tank(mesh, viscosity, 0.07, density={"lower": 1000, "upper": 1.2})
     sa.Simulation(flow).run(2)
-    figure("speed", abs(flow.velocity).max(), 1e-11)
+    figure("speed", abs(flow.velocity).max(), 1e-14)
     low, high = flow.probe([[0.4] * (dim - 1) + [z] for z in (-0.5, 0.5)])[1]
     assert low - high == pytest.approx(500.6, 1e-9)
 
