@@ -60,6 +60,16 @@ def slosh3d(elements=4, order=7, **options):
     return tank(wave(unit_tank(3, elements, order), 0.05), **options), 0.005
 
 
+def vortex(**options):
+    """Taylor and Green's, at a Reynolds number of 1600."""
+
+    def velocity(x, y, z):
+        return np.sin(x) * np.cos(y) * np.cos(z), -np.cos(x) * np.sin(y) * np.cos(z), 0
+
+    mesh = sa.Mesh.box([(0, 2 * np.pi)] * 3, 4, 7, periodic=(0, 1, 2))
+    return sa.Flow(mesh, 1 / 1600, {}, velocity=velocity, **options), 0.01
+
+
 def steep(**options):
     return tank(wave(graded_tank(6), 0.1), **options), 0.01
 
