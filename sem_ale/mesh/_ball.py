@@ -9,7 +9,7 @@ from .. import _checks
 from .._types import Array
 from ..errors import InputError
 from ..space.geometry import Geometry
-from ..space.nodes import Nodes, check_size
+from ..space.nodes import check_size
 from ._blocks import cell_corners, joined
 from ._boxes import SIDE_NAMES
 from ._extrusion import extruded, increasing, layer_shares
@@ -62,7 +62,7 @@ def cylinder(radius: Any, depth: Any, elements: Any, order: Any, part: Any) -> G
     solid = extruded(disc, increasing("depth", breaks), "z", False)
     topology = solid.topology
     names = {"wall" if name == "surface" else name: f for name, f in topology.boundaries.items()}
-    return Geometry.of_field(Nodes(topology.with_faces(names), solid.nodes.order), solid.coords())
+    return solid.with_topology(topology.with_faces(names))
 
 
 def _radii(radius: Any) -> Array:
