@@ -19,12 +19,12 @@ class lazy(Generic[_Value]):
     def __get__(self, owner: Any, kind: type | None = None) -> _Value:
         if owner is None:
             return self  # type: ignore[return-value]
-        value = vars(owner)[self._make.__name__] = self._make(owner)
+        value = owner.__dict__[self._make.__name__] = self._make(owner)
         return value
 
 
 def changed(original: _Value, **changes: Any) -> _Value:
     """`dataclasses.replace` at a fifth of the cost, for changes that no `lazy` value depends on."""
     copy = object.__new__(type(original))
-    vars(copy).update(vars(original), **changes)
+    copy.__dict__.update(original.__dict__, **changes)
     return copy

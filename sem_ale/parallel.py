@@ -42,6 +42,8 @@ class Communicator:
         self.traffic: Counter[str] = Counter()
         self.calls = 0
         self._runner: int | None = None
+        # `sum`, for the kernels, which need call nothing on one rank.
+        self.add_up: Callable[[Any], Any] | None = self.sum if self.size > 1 else None
 
     def require_turn(self, counted: bool = True) -> None:
         """Messages from a second thread would be taken for those of the run.

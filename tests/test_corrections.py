@@ -7,7 +7,8 @@ from support import bent, everywhere, scrambled_box
 from test_kernels import assert_close
 
 import sem_ale as sa
-from sem_ale._core import single
+from sem_ale._core import kernels, single
+from sem_ale.motion.shapes import WallShape
 from sem_ale.solvers import _block_lu
 from sem_ale.solvers.helmholtz import Coefficients, stress_operator
 from sem_ale.solvers.schwarz import Schwarz
@@ -57,6 +58,11 @@ def test_blocks_narrow_to_those_that_single_precision_packs(rng, elements):
     expected = blocks.single.pack(2 * values)
     found = single.narrow(blocks.pack(values), np.ones_like(expected), 2, blocks.count)
     assert (found == expected).all()
+    plain = rng.normal(size=3).astype(np.float32)
+    wide = np.append(plain, blocks.pack(values))
+    found = single.narrow(wide, single.aligned(3 + expected.size), 2, blocks.count, 3)
+    assert (found == np.append(2 * plain, expected)).all()
+    assert (single.widen(found, np.ones_like(wide), 0.5, blocks.count, 3) == wide).all()
 
 
 def solved(
@@ -86,15 +92,15 @@ def solved(
 
 @pytest.fixture
 def precisions(monkeypatch):
-    """The type of each pass's numbers."""
+    """The type of the passes' numbers, whenever a solve turns to one."""
     seen = []
-    call = _block_lu._Pass.__call__  # noqa: SLF001
+    prepare = _block_lu._Passes.prepare  # noqa: SLF001
 
-    def noting(self, *arguments):
-        seen.append(vars(self)["_u"].dtype)
-        return call(self, *arguments)
+    def noting(self):
+        seen.append(vars(self)["_weights"].dtype)
+        prepare(self)
 
-    monkeypatch.setattr("sem_ale.solvers._block_lu._Pass.__call__", noting)
+    monkeypatch.setattr("sem_ale.solvers._block_lu._Passes.prepare", noting)
     return seen
 
 
@@ -109,6 +115,14 @@ def test_any_units_give_the_same_solve(precisions, dim, size, rate):
     assert set(precisions) == {np.dtype(np.float32)}
     found = solved(mesh.mapped(lambda *x: size * np.array(x)), 1e-4 * rate * size**2, rate)
     assert found.iterations["pressure"] == pytest.approx(expected["pressure"], 0.2)
+
+
+@pytest.mark.parametrize("revolved", [False, True])
+@pytest.mark.parametrize("viscosity", [0, 1e-9, 1e-6, 1e-4])
+def test_a_pass_leaves_out_only_viscosity_that_cannot_matter(viscosity, revolved):
+    """On an axis there is no mass, so there it always matters."""
+    mesh = sa.Mesh.box([(0, 1), (0, 1)], 3, 6)
+    assert solved(mesh, viscosity, 1.0, revolved=revolved).iterations["passes"] < 15
 
 
 def test_a_pass_that_converges_is_still_judged_by_its_rounding(precisions, monkeypatch):
@@ -148,6 +162,43 @@ def test_a_flow_in_a_thin_closed_box_can_start():
     mesh = sa.Mesh.box([(0, 100), (-1, 0)], 8, 8)
     flow = sa.Flow(mesh, 1e-6, everywhere(mesh, sa.Slip()), velocity=lambda x, y: (x * y, 0))
     assert abs(sa.operators.Divergence(mesh) @ mesh.to_nodes(flow.velocity).ravel()).max() < 1e-9
+
+
+def test_a_smooth_flow_takes_few_iterations():
+    """With the velocity's fit for the pressure too, it takes 1.5 passes and 4.5 iterations."""
+    sim = sa.Simulation(*workloads.slosh2d_graded())
+    sim.run(5)
+    assert sim.iterations["passes"] < 1.3 * sim.steps
+    assert sim.iterations["pressure"] < 4 * sim.steps
+
+
+@pytest.mark.parametrize("surface", ["explicit", "implicit"])
+def test_a_curved_tank_gets_its_volume_before_its_metric_terms(monkeypatch, surface):
+    flow, dt = workloads.round_tank(order=4, amplitude=0.05)
+    volume = flow.mesh.volume
+    sim = sa.Simulation(flow, dt, surface=surface)
+    sim.run(20 * dt)
+    metric, grid, made = kernels.Metric, flow.state.geometry.nodes.grid, []
+    monkeypatch.setattr(kernels, "Metric", lambda *given: made.append(given[0]) or metric(*given))
+    before = flow.volume_correction
+    sim.step()
+    assert made.count(grid) == (1 if surface == "explicit" else 2)
+    assert flow.volume_correction > before
+    assert flow.mesh.volume == pytest.approx(volume, 2e-13)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_hints_never_change_the_nearest_point(rng, dim):
+    geometry = sa.Mesh.ball(dim, 1.0, 2, 6).geometry
+    faces = Faces(geometry.nodes, geometry.topology.exterior)
+    wall = WallShape("wall", faces.patches(geometry), False, None)
+    start = faces.pick(geometry.points)
+    for distance in (0, 1e-9, 1e-5, 0.01, 0.3):
+        points = start + distance * rng.normal(size=start.shape)
+        points = wall.nearest(0, points) + 1e-3 * distance * rng.normal(size=start.shape)
+        expected = wall.nearest(0, points)
+        for near in (start, start[:, ::-1]):
+            assert abs(wall.nearest(0, points, wall.hints(near)) - expected).max() < 1e-8
 
 
 def moves_sideways(sim, until):

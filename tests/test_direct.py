@@ -81,6 +81,22 @@ def test_face_matrices_add_to_the_stress(dim, rng):
     assert np.allclose([stiffened(u) - plain(u), surface(u)], expected, 0, 1e-11)
 
 
+@pytest.mark.parametrize("inertia", [0, 400])
+@pytest.mark.parametrize(("length", "elements"), [(1, (6, 6)), (30, (12, 2))])
+def test_a_new_factorisation_gains_three_digits_in_a_pass(length, elements, inertia):
+    mesh = sa.Mesh.box([(0, length), (0, 1)], elements, 8)
+    flow = sa.Flow(mesh, 1, everywhere(mesh, sa.NoSlip(), right=sa.Outflow()))
+    geometry = flow.state.geometry
+    problem = Problem(flow.physics, geometry)
+    given = geometry, problem.constraints.at(geometry), Coefficients(1.0, inertia)
+    solver = problem.stokes_solver(Schwarz(geometry), geometry)
+    force = geometry.metric.mass * np.sin(geometry.points[::-1] + 1)
+    direct = DirectSolve(dissection_of(geometry), *given)
+    report = solver.solve(*given, force, solver.vector(0.0), Tolerance(1e-8), direct=direct)
+    assert report.residuals[1] < 1e-3 * report.residuals[0]
+    assert report.converged and report.iterations["passes"] <= 3
+
+
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("aspect", [1, 300])
 @pytest.mark.parametrize("top", [sa.FreeSurface(), sa.NoSlip()])

@@ -13,6 +13,7 @@ import sem_ale as sa
 from sem_ale import _core, operators
 from sem_ale._core import kernels
 from sem_ale.solvers._coarse import CoarseSpace
+from sem_ale.space.blocks import _schedule
 from sem_ale.space.constraints import fixing
 from sem_ale.space.convection import convection_kernel
 from sem_ale.space.faces import Faces
@@ -218,6 +219,24 @@ def test_threads_give_the_same_product(threads, rng):
         sa.parallel.set_threads(before)
     assert_close(products[3], products[0], 1e-13)
     assert (products[3] == products[4]).all() and (products[3] == products[5]).all()
+
+
+@pytest.mark.parametrize(
+    ("dim", "elements", "periodic", "threads", "least_share"),
+    [(2, 32, (), 8, 0.9), (3, 8, (), 8, 0.9), (3, 4, (0, 1, 2), 2, 0.9), (3, 7, (), 3, 0.7)],
+)
+def test_threads_are_kept_busy_and_apart(dim, elements, periodic, threads, least_share):
+    topology = sa.Mesh.box([(0, 1)] * dim, elements, 2, periodic=periodic).geometry.topology
+    corners = topology.joined_cells
+    vertices = corners[: len(corners) // 8 * 8].reshape(-1, 8 * 2**dim)
+    order, bounds, *_ = _schedule(topology, vertices, threads)
+    assert sorted(order) == list(range(len(vertices)))
+    shares = np.split(order, bounds[1:-1])
+    for first in range(0, len(shares), threads):
+        touched = np.concatenate([np.unique(vertices[s]) for s in shares[first : first + threads]])
+        assert np.unique(touched).size == touched.size
+    longest = np.diff(bounds).reshape(-1, threads).max(axis=1).sum()
+    assert len(vertices) >= least_share * threads * longest
 
 
 @pytest.mark.parametrize("name", [n for n in _core.AVAILABLE if n != _core.INSTRUCTION_SET])

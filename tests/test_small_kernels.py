@@ -7,7 +7,7 @@ from test_kernels import assert_close
 
 from sem_ale import basis
 from sem_ale._core import kernels
-from sem_ale.space.faces import faces_of
+from sem_ale.space.faces import faces_of, unit
 
 
 @pytest.fixture(params=[(3, 3), (3, 1, 2)], ids=["2D", "3D"])
@@ -28,7 +28,7 @@ def test_the_stretch_of_faces(geometry):
     faces = faces_of(geometry.nodes, None)
     coords = faces.coords(geometry)
     lengths = np.linalg.norm(faces.slopes(coords), axis=1)
-    least, evenness = faces.kernel.stretches(coords, faces.reference.derivative)
+    least, evenness = faces.stretches(geometry)[:, : faces.side.size]
     assert_close(least, lengths.min(axis=(0, 2)))
     assert_close(evenness, (lengths.min(axis=2) / lengths.max(axis=2)).min(axis=0))
 
@@ -68,8 +68,12 @@ def test_top_modes(geometry, rng):
     u = rng.normal(size=geometry.points.shape)
     field = nodes.spread(u)
     rough = field - basis.tensor_apply(low_pass, field, nodes.dim)
-    found = kernels.TopModes(nodes.grid, low_pass, nodes.blocks.filled)(u)
-    assert_close(found, np.array([(rough**2).sum(), (field**2).sum()]))
+    kernel = nodes.reference.low_pass_kernel
+    for metric, weights in ((None, 1 + 0 * field[0]), (geometry.metric, geometry.weights())):
+        squares = np.array([(rough**2).sum(axis=0), (field**2).sum(axis=0), 1 + 0 * weights])
+        expected = (squares * weights).reshape(3, len(weights), -1).sum(axis=2)
+        found = kernels.TopModes(nodes.grid, kernel, u, metric).squares
+        assert_close(found[:, : len(weights)], expected)
 
 
 def test_a_change_of_basis(geometry, rng):
@@ -109,15 +113,12 @@ def test_sizes(rng, size):
     assert_close(kernels.along(a, b), (a * b).sum(axis=0))
     assert_close(kernels.projected(a, b[:, 0].copy(), c[:, 0].copy()), c[:, 0] @ (a - b[:, :1]))
     assert kernels.greatest_square(a) == pytest.approx((a * a).sum(axis=0).max())
-    weight[1::3] = 0
-    assert kernels.dual_square(a[0], weight) == pytest.approx(
-        (a[0] ** 2)[weight > 0] @ (1 / weight[weight > 0]), 1e-12
-    )
+    assert kernels.ratio_range(a, b) == ((a / b).min(), (a / b).max())
     a[1, 0] = np.nan
     assert np.isnan(kernels.greatest_square(a))
 
 
-@pytest.mark.parametrize("width", [1, 2, 5])
+@pytest.mark.parametrize("width", [1, 2, 5, 19])
 def test_a_stencil(rng, width):
     columns = rng.integers(9, size=(6, width), dtype=np.int32)
     weights, vector = rng.normal(size=(6, width)), rng.normal(size=9)
@@ -130,6 +131,101 @@ def test_blocks_are_added_where_places_repeat(rng):
     kernels.add_blocks(found, places, blocks)
     np.add.at(expected, (places[..., None], places[:, None]), blocks)
     assert_close(found, expected)
+
+
+def test_cones_add_up_to_the_volume(geometry, rng):
+    faces = faces_of(geometry.nodes, None)
+    far = 1e6
+    rough = geometry.moved(far + geometry.points + 1e-3 * rng.normal(size=geometry.points.shape))
+    cones = faces.cones(rough.points, far + rng.normal(size=geometry.dim))
+    assert cones.sum() == pytest.approx(rough.body_volumes().sum(), 1e-13)
+
+
+def test_the_spread_of_normals(geometry, rng):
+    faces = faces_of(geometry.nodes, None)
+    points = rng.integers(faces.slots.size, size=20, dtype=np.int32)
+    slots = rng.integers(5, size=20, dtype=np.int32)
+    normals = unit(faces.normals(geometry)).reshape(geometry.dim, -1)[:, points]
+    expected = np.einsum("ik,jk,ks->ijs", normals, normals, np.eye(5)[slots])
+    assert_close(faces.kernel.spreads(geometry.metric, points, slots, 5), expected)
+
+
+def test_the_top_modes_of_faces(geometry, rng):
+    faces = faces_of(geometry.nodes, None)
+    field = rng.normal(size=(2, *faces.index.shape))
+    assert_close(faces.top_modes(field), field @ faces.high_pass.T)
+    assert_close(faces.top_modes(field, transposed=True), field @ faces.high_pass)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_constraints_along_the_axes_and_across_them(rng, dim):
+    normals = unit(np.hstack([np.eye(dim), np.eye(dim) + 1e-9, rng.normal(size=(dim, 3))])).T
+    projectors = np.eye(dim) - normals[:, None] * normals[..., None]
+    projectors = np.concatenate([projectors, np.eye(dim) * np.array([0, 0.5, 1])[:, None, None]])
+    nodes = rng.permutation(20)[: len(projectors)].astype(np.int32)
+    found = rng.normal(size=(dim, 20))
+    expected = found.copy()
+    expected[:, nodes] = np.einsum("nij,jn->in", projectors, expected[:, nodes])
+    assert_close(kernels.Constraints(nodes, projectors, 20)(found), expected, 1e-14)
+
+
+@pytest.mark.parametrize("length", [3, 700])
+def test_a_residual_and_its_sizes(rng, length):
+    force = rng.normal(size=(2, length))
+    image, solution = rng.normal(size=(2, 2 * length + 37))
+    weights, energy = rng.random(image.size), rng.random(length)
+    load = np.append(force, np.zeros(37))
+    expected = load - image
+    sizes = [expected**2 @ weights, load**2 @ weights, solution[:-37] ** 2 @ np.tile(energy, 2)]
+    assert_close(kernels.to_residual(force, image, solution, weights, energy), np.array(sizes))
+    assert (image == expected).all()
+
+
+@pytest.mark.parametrize("size", [0, 1, 2, 7, 8, 9, 33, 130])
+def test_an_inverse_root(rng, size):
+    factor = rng.normal(size=(size, size + 3))
+    matrix = factor @ factor.T
+    expected = np.linalg.inv(np.linalg.cholesky(matrix)).T
+    np.testing.assert_allclose(kernels.inverse_root(matrix), expected, atol=1e-10)
+    if size:
+        matrix[-1, -1] = 0
+        assert kernels.inverse_root(matrix) is None
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_front_of_any_size(seed):
+    """It eliminates some unknowns, and the rest are solved for in between."""
+    rng = np.random.default_rng(seed)
+    width = rng.integers(1, 45)
+    pivots = rng.integers(width + 1) if seed % 2 else width
+    factor = rng.normal(size=(width, 2 * width))
+    matrix = factor @ factor.T
+    own, coupling = matrix[:pivots, :pivots], matrix[:pivots, pivots:]
+    solved = np.linalg.solve(own, coupling)
+    entries = np.empty(width * width)
+    entries = entries[: kernels.front_entries(kernels.inverse_root(own), solved, entries)]
+    index = np.arange(width, dtype=np.int32)
+    fronts = kernels.Fronts(np.int32([pivots]), np.int32([width]), index, entries, width)
+
+    def between(x):
+        x[pivots:] = np.linalg.solve(matrix[pivots:, pivots:] - coupling.T @ solved, x[pivots:])
+
+    load = rng.normal(size=width)
+    assert_close(fronts(load.copy(), between), np.linalg.solve(matrix, load))
+
+
+def test_memory_is_recycled_only_once_nothing_views_it():
+    recycling = kernels.Recycling()
+    first = kernels.aligned(123_457)
+    address = first.ctypes.data
+    view = first[5:]
+    del first
+    second = kernels.aligned(123_457)
+    assert not np.shares_memory(second, view)
+    del view
+    other = np.empty(123_457 + 8)  # the C library would give this the same place
+    assert kernels.aligned(123_457).ctypes.data == address != other.ctypes.data
+    del recycling
 
 
 def test_they_refuse_arrays_that_do_not_fit(geometry):
@@ -147,6 +243,14 @@ def test_they_refuse_arrays_that_do_not_fit(geometry):
         lambda: kernels.add_blocks(np.ones((2, 2)), np.int32([[2]]), ones[:1]),
         lambda: kernels.Rule(ones.reshape(2, 2), ones, ones),
         lambda: kernels.narrow(ones, np.ones(5)),
+        lambda: kernels.narrow(ones, np.ones(4), 1, 1, 5),
+        lambda: kernels.to_residual(np.ones(6), ones, ones, ones, ones[:2]),
+        lambda: kernels.ratio_range(ones[:3], ones),
+        lambda: kernels.least_product(ones[:3], ones),
+        lambda: kernels.front_entries(ones.reshape(2, 2), ones, np.ones(6)),
+        lambda: kernels.shape_measures(geometry.metric, 1, np.int32([1]), ones),
+        lambda: faces.cones(geometry.points[:, :-1].copy(), np.zeros(geometry.dim)),
+        lambda: faces.kernel.spreads(geometry.metric, np.int32([0]), np.int32([1]), 1),
     ):
-        with pytest.raises(ValueError, match=r"expected|outside|another|fit|needs"):
+        with pytest.raises(ValueError, match=r"expected|outside|another|fit|needs|fill"):
             attempt()

@@ -211,6 +211,30 @@ def test_a_late_change_in_the_forcing_is_followed(push, gain):
     assert sim.steps < 600
 
 
+@pytest.mark.parametrize("delay", np.arange(4) / 4)
+def test_a_small_jolt_is_noticed_between_full_judgements(delay):
+    """Steps that are all alike are judged in full only now and then."""
+    start = 4 + 0.17 * delay
+    flow, _ = workloads.slosh2d_graded(gravity=lambda t: (0.02 * (t > start), -1))
+    sim = sa.Simulation(flow, sa.Adaptive(accuracy=2e-5))
+    sim.run(3.5)
+    before = sim.rejected_steps
+    while flow.time <= start:
+        sim.step()
+    assert sim.rejected_steps > before
+    assert flow.time < start + 0.005
+
+
+def test_a_new_rule_holds_from_the_next_step():
+    sim = sa.Simulation(workloads.slosh2d_graded()[0], sa.Adaptive(accuracy=2e-5))
+    sim.run(3)
+    for share in (0.9, 0.8, 0.7):
+        sim.dt = sa.Adaptive(accuracy=2e-5, largest=(largest := share * sim.dt))
+        before = sim.flow.time
+        sim.step()
+        assert sim.flow.time - before <= largest * (1 + 1e-9)
+
+
 def test_a_step_that_is_too_long_is_taken_again():
     mesh = sa.Mesh.box([(0, 1), (0, 1)], 2, 3, periodic=(0, 1))
     flow = sa.Flow(mesh, 1e-3, {}, force=lambda t, x, y: (1e-3 * (1 + 50 * (t > 1)), 0))

@@ -91,14 +91,69 @@ cdef int* indices(array, Py_ssize_t size, Py_ssize_t bound) except? NULL:
     return values
 
 
+cdef enum:
+    LEAST_RECYCLED = 1 << 14  # entries
+    MOST_SPARES = 12
+
+cdef list spares = []
+cdef int recyclers = 0
+
+
+@cython.final
+cdef class Recycling:
+    """While one exists, the memory of a large `aligned` array serves the next of its size.
+
+    Each step makes and drops the same arrays. The C library would scatter them over a heap that is
+    a fifth larger, and have the system clear the largest ones anew.
+    """
+
+    def __cinit__(self):
+        global recyclers
+        recyclers += 1
+
+    def __dealloc__(self):
+        global recyclers
+        recyclers -= 1
+        if not recyclers and spares is not None:
+            spares.clear()
+
+
+@cython.final
+@cython.no_gc
+cdef class _Loan:
+    """The base of an array whose `memory` may be recycled."""
+
+    cdef object memory
+
+    def __dealloc__(self):
+        if recyclers and self.memory is not None and spares is not None:
+            spares.append(self.memory)
+            if len(spares) > MOST_SPARES:
+                del spares[0]
+
+
+cdef cnp.ndarray _spare(cnp.npy_intp size):
+    cdef Py_ssize_t k
+    for k in range(len(spares) - 1, -1, -1):
+        if cnp.PyArray_SIZE(<cnp.ndarray>spares[k]) == size:
+            return spares.pop(k)
+    return cnp.PyArray_EMPTY(1, &size, REAL, False)
+
+
 cdef cnp.ndarray _aligned(int axes, cnp.npy_intp* shape, cnp.npy_intp size):
+    cdef cnp.ndarray padded
+    cdef _Loan loan
     size += 64 // sizeof(real)
-    cdef cnp.ndarray padded = cnp.PyArray_EMPTY(1, &size, REAL, False)
+    if recyclers and size >= LEAST_RECYCLED:
+        base = loan = _Loan.__new__(_Loan)
+        loan.memory = padded = _spare(size)
+    else:
+        base = padded = cnp.PyArray_EMPTY(1, &size, REAL, False)
     cdef char* start = cnp.PyArray_BYTES(padded)
     cdef cnp.ndarray result = cnp.PyArray_SimpleNewFromData(
         axes, shape, REAL, start + -<size_t>start % 64
     )
-    cnp.set_array_base(result, padded)
+    cnp.set_array_base(result, base)
     return result
 
 

@@ -13,8 +13,8 @@ cdef class Convection(Sweep):
     """
 
     cdef Metric metric
-    cdef Matrix refine, coarsen, fine_derivative, low_pass
-    cdef const double* fine_weights
+    cdef Dealiasing fine
+    cdef Matrix low_pass
     cdef const double* closeness
     cdef const double* velocity
     cdef const double* carrier
@@ -22,25 +22,19 @@ cdef class Convection(Sweep):
     cdef double* force
     cdef const vec* density
     cdef vec* rates
-    cdef Py_ssize_t fine_points
     cdef readonly double strength
     cdef public double threshold
     cdef readonly double courant_rate  # the greatest of this rank's, in the last call
     cdef object storage
 
     def __cinit__(
-        self, Grid grid not None, refine, fine_derivative, fine_weights, closeness, low_pass,
-        double strength, double threshold,
+        self, Grid grid not None, Dealiasing fine not None, closeness, low_pass, double strength,
+        double threshold,
     ):
-        self.refine, self.coarsen = Matrix(refine), Matrix(refine.T)
-        self.fine_derivative, self.low_pass = Matrix(fine_derivative), Matrix(low_pass)
-        cdef int fine = self.refine.rows
-        shapes = refine.shape, fine_derivative.shape, low_pass.shape
-        if shapes != ((fine, grid.n), (fine, fine), (grid.n, grid.n)):
+        self.fine, self.low_pass, self.storage = fine, Matrix(low_pass), closeness
+        if (fine.dim, fine.n) != (grid.dim, grid.n) or low_pass.shape != (grid.n, grid.n):
             raise ValueError("the matrices do not fit the grid")
-        self.reserve(grid, 2 * grid.dim + 4, fine)
-        self.fine_points, self.storage = power(fine, grid.dim), (fine_weights, closeness)
-        self.fine_weights = doubles(fine_weights, self.fine_points)
+        self.reserve(grid, 2 * grid.dim + 3 + fine.room // grid.points + 1)
         self.closeness = doubles(closeness, grid.points * grid.dim)  # 1 / gap to the next node
         self.strength, self.threshold = strength, threshold
 
@@ -73,59 +67,36 @@ cdef class Convection(Sweep):
         return rates
 
     cdef void visit(self, Py_ssize_t block, vec* work) noexcept nogil:
-        cdef int i, r, dim = self.grid.dim
+        cdef int i, dim = self.grid.dim, rows = 1 if self.scalar else dim
         cdef Py_ssize_t p, pitch = self.pitch
-        cdef vec* spare = work + pitch
-        cdef vec* total = work + 2 * pitch  # it takes the place of the last slope
-        cdef vec* fine = work + 3 * pitch
-        cdef vec* u = work + 4 * pitch
-        cdef vec* flux = u + dim * pitch
+        cdef vec* flux = work
+        cdef vec* force = work  # it takes the place of the flux
+        cdef vec* u = work + dim * pitch
+        cdef vec* spare = u + dim * pitch
         cdef vec* rates = self.rates + 3 * block
         for i in range(dim):
-            self.grid.gather(self.carrier + i * self.grid.size, block, u + i * pitch)
+            self.grid.gather(self.carrier + i * self.grid.size, block, flux + i * pitch)
+            self.grid.gather(self.velocity + i * self.grid.size, block, u + i * pitch)
         if dim == 2:
-            self._contravariant(block, u, rates, 2)
+            self._contravariant(block, flux, rates, 2)
         else:
-            self._contravariant(block, u, rates, 3)
-        for r in range(dim):
-            transform(self.refine, u + r * pitch, flux + r * pitch, spare, dim)
-            self.grid.gather(self.velocity + r * self.grid.size, block, u + r * pitch)
+            self._contravariant(block, flux, rates, 3)
         self._relaxation_rate(block, u, rates + 1)
-        rates[2] = splat(0)
         if self.scalar:
             self.grid.gather(self.scalar, block, u)
-        for i in range(1 if self.scalar else dim):
-            transform(self.refine, u + i * pitch, fine, spare, dim)
-            for r in range(dim):
-                differentiate(self.fine_derivative, fine, work + r * pitch, dim, r, False)
-            if dim == 2:
-                self._carry(flux, work, total, 2)
-            else:
-                self._carry(flux, work, total, 3)
-            transform(self.coarsen, total, work, spare, dim)
-            if vsum(rates[1]) > 0:
-                transform(self.low_pass, u + i * pitch, fine, spare, dim)
-                self._relax(block, rates[1], u + i * pitch, fine, work, rates + 2)
-            self.metric.weigh(block, work)
+        self.fine.convect(flux, u, force, rows, pitch, spare)
+        rates[2] = splat(0)
+        if vsum(rates[1]) > 0:
+            rates[2] = self._relax(block, rates[1], u, force, rows, spare)
+        for i in range(rows):
+            self.metric.weigh(block, force)
             if self.density:
                 for p in range(self.grid.points):
-                    work[p] *= self.density[block]
-            self.grid.scatter(work, block, self.force + i * self.grid.size)
+                    force[p] *= self.density[block]
+            self.grid.scatter(force, block, self.force + i * self.grid.size)
+            force += pitch
         if self.density:
             rates[2] *= self.density[block]
-
-    cdef inline void _carry(
-        self, const vec* flux, const vec* slopes, vec* out, int dim
-    ) noexcept nogil:
-        cdef Py_ssize_t p, pitch = self.pitch
-        cdef const double* weights = self.fine_weights
-        cdef vec total
-        cdef int r
-        for p in range(self.fine_points):
-            total = flux[p] * slopes[p]
-            for r in range(1, dim):
-                total += flux[r * pitch + p] * slopes[r * pitch + p]
-            out[p] = -weights[p] * total
 
     cdef inline void _contravariant(
         self, Py_ssize_t block, vec* u, vec* courant, int dim
@@ -140,15 +111,15 @@ cdef class Convection(Sweep):
         for p in range(points):
             for i in range(dim):
                 old[i] = u[i * pitch + p]
-            rate, unweight = splat(0), 1 / self.metric.element.weights[p]
+            rate, unweight = splat(0), self.metric.element.inverse_weights[p]
             for r in range(dim):
-                flux = c[r] * old[0]
+                flux = c[r * points] * old[0]
                 for i in range(1, dim):
-                    flux += c[i * points * dim + r] * old[i]
+                    flux += c[(i * dim + r) * points] * old[i]
                 rate += vabs(flux) * self.closeness[p * dim + r]
                 u[r * pitch + p] = flux * unweight
             fastest = vmax(fastest, rate * self.metric.inverse[block * points + p])
-            c += dim
+            c += 1
         courant[0] = fastest
 
     cdef void _relaxation_rate(self, Py_ssize_t block, const vec* u, vec* rate) noexcept nogil:
@@ -166,18 +137,26 @@ cdef class Convection(Sweep):
         rate[0] = (self.strength * vsqrt(fastest) - splat(self.threshold) / spacing) / spacing
         rate[0] = vmax(rate[0], splat(0))
 
-    cdef void _relax(
-        self, Py_ssize_t block, vec rate, const vec* u, const vec* smooth, vec* force, vec* loss
+    cdef vec _relax(
+        self, Py_ssize_t block, vec rate, const vec* u, vec* force, int rows, vec* work
     ) noexcept nogil:
-        cdef Py_ssize_t p, points = self.grid.points
-        cdef vec inverse, drag
+        """Returns the power that it removes."""
+        cdef Py_ssize_t p, _, points = self.grid.points
+        cdef const vec* inverse = self.metric.inverse + block * points  # zero in padding lanes
+        cdef const vec* girth = self.metric.girth + block * points if self.metric.girth else NULL
+        cdef vec* smooth = work + self.pitch
+        cdef vec drag, loss = splat(0)
         for p in range(points):
-            inverse = self.metric.inverse[block * points + p]  # zero in padding lanes
-            drag = rate * (u[p] - smooth[p]) * inverse / (inverse * inverse + 1e-290)
-            force[p] -= drag
-            if self.metric.girth:
-                drag *= self.metric.girth[block * points + p]
-            loss[0] += drag * u[p]
+            work[p] = rate * inverse[p] / (inverse[p] * inverse[p] + 1e-290)
+        for _ in range(rows):
+            transform(self.low_pass, u, smooth, smooth + self.pitch, self.grid.dim)
+            for p in range(points):
+                drag = work[p] * (u[p] - smooth[p])
+                force[p] -= drag
+                loss += (drag * girth[p] if girth else drag) * u[p]
+            u += self.pitch
+            force += self.pitch
+        return loss
 
 
 @cython.final
@@ -219,7 +198,7 @@ cdef class EddyViscosity(Sweep):
         cdef vec size, minors, inverse
         cdef int i, j, r
         for p in range(points):
-            weighted_gradient(c + p * dim, points * dim, slope + p, pitch, g, dim)
+            weighted_gradient(c + p, points, slope + p, pitch, g, dim)
             size = minors = splat(0)
             for i in range(dim):
                 for j in range(dim):
@@ -237,42 +216,3 @@ cdef class EddyViscosity(Sweep):
             self.out[block * points + p] = self.constant * gap * gap * vsqrt(
                 vmax(minors, splat(0)) / (size * inverse * inverse + 1e-100)
             )
-
-
-@cython.final
-cdef class TopModes(Sweep):
-    """The sums of squares, over all points of all elements, of u - low_pass u and of u."""
-
-    cdef Matrix low_pass
-    cdef const vec* filled
-    cdef const double* velocity
-    cdef vec* squares
-    cdef object storage
-
-    def __cinit__(self, Grid grid not None, low_pass, filled):
-        self.low_pass, self.storage = Matrix(low_pass), filled
-        if low_pass.shape != (grid.n, grid.n):
-            raise ValueError("the matrix does not fit the grid")
-        self.reserve(grid, 3)
-        self.filled = vectors(filled, grid.schedule.blocks)
-
-    def __call__(self, velocity):
-        squares = aligned(2, self.grid.schedule.blocks * LANES)
-        self.squares = vectors(squares, 2 * self.grid.schedule.blocks)
-        self.velocity = doubles(velocity, self.grid.dim * self.grid.size)
-        with nogil:
-            self.sweep()
-        return squares.sum(axis=1)
-
-    cdef void visit(self, Py_ssize_t block, vec* work) noexcept nogil:
-        cdef vec* smooth = work + self.pitch
-        cdef vec top = splat(0), whole = splat(0)
-        cdef Py_ssize_t i, p
-        for i in range(self.grid.dim):
-            self.grid.gather(self.velocity + i * self.grid.size, block, work)
-            transform(self.low_pass, work, smooth, smooth + self.pitch, self.grid.dim)
-            for p in range(self.grid.points):
-                top += (work[p] - smooth[p]) * (work[p] - smooth[p])
-                whole += work[p] * work[p]
-        self.squares[block] = top * self.filled[block]
-        self.squares[self.grid.schedule.blocks + block] = whole * self.filled[block]

@@ -2,32 +2,6 @@
 # the GLL points and integrated there, so that D^T 1 is exactly the assembled boundary normal.
 # About an axis, D is the plane divergence of the girth times u, which keeps that so.
 
-cdef inline void _contract(
-    const vec* c, const vec* slopes, Py_ssize_t pitch, vec* total, Py_ssize_t points, int dim,
-    bint add,
-) noexcept nogil:
-    cdef Py_ssize_t p
-    cdef int r
-    cdef vec value
-    for p in range(points):
-        value = total[p] if add else splat(0)
-        for r in range(dim):
-            value += c[p * dim + r] * slopes[r * pitch + p]
-        total[p] = value
-
-
-cdef inline void _expand(
-    const vec* c, const vec* values, vec* fluxes, Py_ssize_t pitch, Py_ssize_t points, int dim
-) noexcept nogil:
-    cdef Py_ssize_t p
-    cdef int r
-    cdef vec value
-    for p in range(points):
-        value = values[p]
-        for r in range(dim):
-            fluxes[r * pitch + p] = c[p * dim + r] * value
-
-
 cdef class _Mixed(Operator):
     cdef MetricTerms metric
     cdef Py_ssize_t gauss_points, gauss_size
@@ -35,7 +9,7 @@ cdef class _Mixed(Operator):
     def __cinit__(self, MetricTerms metric not None, *_):
         cdef Grid grid = metric.grid
         metric.require_gauss()
-        self.reserve(grid, grid.dim + 2)
+        self.reserve(grid, 3)
         self.metric, self.gauss_points = metric, power(grid.n - 2, grid.dim)
         self.gauss_size = grid.schedule.blocks * self.gauss_points * LANES
 
@@ -53,19 +27,21 @@ cdef class Divergence(_Mixed):
         return self.sweep()
 
     cdef void visit(self, Py_ssize_t block, vec* work) noexcept nogil:
-        cdef int i, dim = self.grid.dim
-        cdef Py_ssize_t pitch = self.pitch, points = self.grid.points
-        cdef vec* total = work + pitch
-        cdef vec* slope = work + 2 * pitch
+        cdef int i, r, dim = self.grid.dim
+        cdef Py_ssize_t points = self.grid.points
+        cdef vec* total = work + self.pitch
+        cdef const vec* c = self.metric.cofactors_of(block)
+        memset(total, 0, points * sizeof(vec))
         for i in range(dim):
             self.grid.gather(self.source + i * self.grid.size, block, work)
             self.metric.weigh(block, work)
-            self.metric.element.gradient(work, slope, pitch, self.metric.part_of(block, i))
-            if dim == 2:
-                _contract(self.metric.part_of(block, i), slope, pitch, total, points, 2, i > 0)
-            else:
-                _contract(self.metric.part_of(block, i), slope, pitch, total, points, 3, i > 0)
-        transform(self.metric.element.to_gauss, total, work, slope, dim)
+            for r in range(dim):
+                differentiate(
+                    self.metric.element.derivative, work, total, dim, r,
+                    Extras(True, c + points, NULL, c),
+                )
+                c += points
+        transform(self.metric.element.to_gauss, total, work, total + self.pitch, dim)
         memcpy(<vec*>self.target + block * self.gauss_points, work, self.gauss_points * sizeof(vec))
 
 
@@ -78,18 +54,20 @@ cdef class Gradient(_Mixed):
         self.out_size = self.grid.dim * self.grid.size
 
     cdef void visit(self, Py_ssize_t block, vec* work) noexcept nogil:
-        cdef int i, dim = self.grid.dim
-        cdef Py_ssize_t pitch = self.pitch, points = self.grid.points
+        cdef int i, r, dim = self.grid.dim
+        cdef Py_ssize_t points = self.grid.points
         cdef const vec* gauss = <const vec*>self.source + block * self.gauss_points
-        cdef vec* pressure = work + pitch
-        cdef vec* flux = work + 2 * pitch
+        cdef vec* pressure = work + self.pitch
+        cdef const vec* c = self.metric.cofactors_of(block)
         transform(self.metric.element.from_gauss, gauss, pressure, work, dim)
         for i in range(dim):
-            if dim == 2:
-                _expand(self.metric.part_of(block, i), pressure, flux, pitch, points, 2)
-            else:
-                _expand(self.metric.part_of(block, i), pressure, flux, pitch, points, 3)
-            self.metric.element.gradient_t(flux, work, pitch, self.metric.part_of(block, i + 1))
+            memset(work, 0, points * sizeof(vec))
+            for r in range(dim):
+                differentiate(
+                    self.metric.element.derivative_t, pressure, work, dim, r,
+                    Extras(True, c + points, c, NULL),
+                )
+                c += points
             self.metric.weigh(block, work)
             self.grid.scatter(work, block, self.target + i * self.grid.size)
 
@@ -98,10 +76,10 @@ cdef class Gradient(_Mixed):
 cdef class PressureOperator(Operator):
     """E = D B D^T, with B the inverse of a diagonal matrix on the free directions.
 
-    A solve with it adds B D^T of its solution to `velocity`, if that is given.
+    A solve with it adds B D^T of its solution to `velocity`, if that is set.
     """
 
-    cdef readonly Divergence divergence
+    cdef Divergence divergence
     cdef Gradient gradient
     cdef Constraints constraints
     cdef const real* inverse
@@ -110,17 +88,15 @@ cdef class PressureOperator(Operator):
     cdef object storage
 
     def __cinit__(
-        self, MetricTerms metric not None, Constraints constraints not None, inverse, work,
-        velocity=None,
+        self, MetricTerms metric not None, Constraints constraints not None, inverse, work
     ):
         self.gradient, self.divergence = Gradient(metric), Divergence(metric)
         self.grid, self.constraints = metric.grid, constraints
-        self.storage = inverse, work, velocity
+        self.storage = inverse, work
         constraints.require(self.grid, self.grid.dim)
         self.rows, self.in_size, self.out_size = 1, self.gradient.in_size, self.gradient.in_size
         self.inverse = reals(inverse, self.grid.size)
         self.push = reals(work, self.gradient.out_size)
-        self.velocity = optional_reals(velocity, self.gradient.out_size)
 
     cdef int apply(self, const real* source, real* target) except -1 nogil:
         self.gradient.apply(source, self.push)

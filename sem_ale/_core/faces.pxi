@@ -59,6 +59,25 @@ cdef class FaceSet:
                     out[i * self.count + self.slots[p]] += normal * values[p] if values else normal
         return result
 
+    def spreads(self, Metric metric not None, points, slots, Py_ssize_t count):
+        """(dim * dim, count): the sum in each slot of n n^T, for unit normals at some points."""
+        cdef const double* c = self._cofactors(metric)
+        cdef Py_ssize_t k, size = size_of(points)
+        cdef int i, j, dim = self.grid.dim
+        cdef const int* point = indices(points, size, self.faces * self.points)
+        cdef const int* slot = indices(slots, size, count)
+        result = np.zeros((dim * dim, count))
+        cdef double* out = doubles(result, dim * dim * count)
+        cdef double n[3]
+        for k in range(size):
+            for i in range(dim):
+                n[i] = c[i * self.apart + self.at[point[k]]]
+            _normalise(n, dim)
+            for i in range(dim):
+                for j in range(dim):
+                    out[(i * dim + j) * count + slot[k]] += n[i] * n[j]
+        return result
+
     def damping_rates(self, Metric metric not None, current, double onset):
         """For each face, U / h less what viscosity takes care of; None if all are zero.
 
@@ -89,36 +108,6 @@ cdef class FaceSet:
             rates[f] = max(speed - onset / gap, speed * thinness, 0) / gap
             acts |= rates[f] > 0
         return result if acts else None
-
-    def stretches(self, coords, derivative):
-        """(2, faces): the least length of a tangent, and the least ratio of that to the greatest.
-
-        `coords` is (dim, faces, points). The ratio is taken along each of a face's axes.
-        """
-        cdef int axis, i, k, dim = self.grid.dim, n = self.grid.n
-        cdef Py_ssize_t f, p, stride, place, size = self.faces * self.points
-        if self.points != power(n, dim - 1):
-            raise ValueError("the faces belong to another grid")
-        cdef const double* x = doubles(coords, dim * size)
-        cdef const double* d = doubles(derivative, n * n)
-        cdef const double* line
-        result = np.full((2, self.faces), INFINITY)
-        cdef double* out = doubles(result, 2 * self.faces)
-        cdef double slope, square, least, greatest
-        for f in range(self.faces):
-            for axis in range(dim - 1):
-                stride, least, greatest = power(n, axis), INFINITY, 0
-                for p in range(self.points):
-                    place, square = p // stride % n, 0
-                    for i in range(dim):
-                        line, slope = x + i * size + f * self.points + p - place * stride, 0
-                        for k in range(n):
-                            slope += d[place * n + k] * line[k * stride]
-                        square += slope * slope
-                    least, greatest = min(least, square), max(greatest, square)
-                out[f] = min(out[f], sqrt(least))
-                out[self.faces + f] = min(out[self.faces + f], sqrt(least / (greatest + 1e-300)))
-        return result
 
 
 @cython.final

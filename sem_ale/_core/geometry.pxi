@@ -34,7 +34,7 @@ cdef class Metric(MetricTerms):
 
     def __cinit__(self, Grid grid, Element element, double axis_radius, points, shift, filled):
         cdef int dim = grid.dim, blocks = grid.schedule.blocks
-        self.reserve(grid, dim * dim + 3 * dim + 1)
+        self.reserve(grid, dim * dim + 2 * dim + 1)
         self.axis_radius = axis_radius
         self.summary = aligned(SUMMARY, blocks * LANES)
         self.mass = aligned(grid.size)
@@ -106,15 +106,13 @@ cdef class Metric(MetricTerms):
         self.total(SOLID, block)[0] = total
 
     cdef void _plane_cofactors(self, Py_ssize_t block, const vec* t) noexcept nogil:
+        """As in 3D, they lack the weights."""
         cdef Py_ssize_t p, pitch = self.pitch, points = self.grid.points
         cdef vec* of_x = self.c + block * points * 4
         cdef vec* of_y = of_x + 2 * points
-        cdef const double* weights = self.element.weights
-        cdef vec weight, filled = self.filled[block]
         for p in range(points):
-            weight = weights[p] * filled
-            of_x[2 * p], of_x[2 * p + 1] = weight * t[3 * pitch + p], -weight * t[2 * pitch + p]
-            of_y[2 * p], of_y[2 * p + 1] = -weight * t[pitch + p], weight * t[p]
+            of_x[p], of_x[points + p] = t[3 * pitch + p], -t[2 * pitch + p]
+            of_y[p], of_y[points + p] = -t[pitch + p], t[p]
 
     cdef void _curl_cofactors(
         self, Py_ssize_t block, const vec* x, const vec* t, vec* moment
@@ -123,40 +121,34 @@ cdef class Metric(MetricTerms):
         # divergence, so a constant pressure pushes on the boundary and nowhere else.
         cdef Py_ssize_t p, pitch = self.pitch, points = self.grid.points
         cdef vec* c = self.c + block * points * 9
-        cdef vec* curl = moment + 3 * pitch
-        cdef const double* weights = self.element.weights
-        cdef vec a, b, half = 0.5 * self.filled[block]
+        cdef vec a, b
         cdef int i, j, k, r, s, u
         for i in range(3):
             j, k = (i + 1) % 3, (i + 2) % 3
             for p in range(points):
-                a, b = x[j * pitch + p], x[k * pitch + p]
+                a, b = 0.5 * x[j * pitch + p], 0.5 * x[k * pitch + p]
                 for r in range(3):
                     moment[r * pitch + p] = (
                         a * t[(3 * k + r) * pitch + p] - b * t[(3 * j + r) * pitch + p]
                     )
             for r in range(3):
                 s, u = (r + 1) % 3, (r + 2) % 3
+                differentiate(self.element.derivative, moment + u * pitch, c, 3, s, no_extras())
                 differentiate(
-                    self.element.derivative, moment + u * pitch, curl + r * pitch, 3, s, False
+                    self.element.negated, moment + s * pitch, c, 3, u,
+                    Extras(True, c + points, NULL, NULL),
                 )
-                differentiate(
-                    self.element.negated, moment + s * pitch, curl + r * pitch, 3, u, True
-                )
-            for p in range(points):
-                a = weights[p] * half
-                for r in range(3):
-                    c[r] = a * curl[r * pitch + p]
-                c += 3
+                c += points
 
     cdef inline void _summarise(
         self, Py_ssize_t block, const vec* t, vec* mass, int dim
     ) noexcept nogil:
+        """Weigh the cofactors too."""
         # J = (cofactors : tangents) / dim makes the volume depend on boundary nodes alone.
         cdef Py_ssize_t p, pitch = self.pitch, points = self.grid.points
-        cdef const vec* c = self.c + block * points * dim * dim
+        cdef vec* c = self.c + block * points * dim * dim
         cdef vec totals[SUMMARY]
-        cdef vec weighted, jacobian, square, squares, tangent
+        cdef vec weighted, jacobian, square, squares, tangent, cofactor
         cdef vec filled = self.filled[block]
         cdef double weight
         cdef int i, r
@@ -169,12 +161,14 @@ cdef class Metric(MetricTerms):
                 square = splat(0)
                 for i in range(dim):
                     tangent = t[(i * dim + r) * pitch + p]
-                    weighted += c[(i * points + p) * dim + r] * tangent
+                    cofactor = c[(i * dim + r) * points + p] * (weight * filled)
+                    c[(i * dim + r) * points + p] = cofactor
+                    weighted += cofactor * tangent
                     square += tangent * tangent
                 squares *= square
                 totals[LENGTHS + r] += weight * square
             mass[p] = weighted = weighted * (1.0 / dim)
-            jacobian = weighted * (1 / weight)
+            jacobian = weighted * self.element.inverse_weights[p]
             self.inverse[block * points + p] = filled / (weighted + (1.0 - filled))
             totals[VOLUME] += weighted
             totals[LEAST_JACOBIAN] = vmin(totals[LEAST_JACOBIAN], jacobian)

@@ -10,19 +10,21 @@ cdef class Schedule:
     """An order of the blocks in which no two threads ever write to the same node.
 
     Thread t of phase k takes order[bounds[k * threads + t]:bounds[k * threads + t + 1]]. The first
-    `rim_phases` phases hold every block that touches another rank.
+    `rim_phases` phases hold every block that touches another rank. The last block ends in
+    lanes of `padding`.
     """
 
     cdef readonly int blocks, threads
-    cdef int phases, rim_phases
+    cdef int phases, rim_phases, padding
     cdef const int* order
     cdef const int* bounds
     cdef object storage
 
-    def __cinit__(self, order, bounds, int threads, int rim_phases):
+    def __cinit__(self, order, bounds, int threads, int rim_phases, int padding=0):
         if not 0 < threads <= MAX_THREADS or bounds.size < 1:
             raise ValueError("a schedule needs at least one thread and one bound")
         self.blocks, self.threads, self.rim_phases = order.size, threads, rim_phases
+        self.padding = min(max(padding, 0), LANES)
         self.phases = (bounds.size - 1) // threads
         self.storage = order.copy(), bounds.copy()
         self.order = indices(self.storage[0], self.blocks, self.blocks)
@@ -82,7 +84,7 @@ cdef class Grid:
                 parts[p] = load_part(source, index + p * PART_LANES)
 
     cdef void scatter(self, const vec* local, Py_ssize_t block, real* target) noexcept nogil:
-        """Add a block to the vector."""
+        """Add a block to the vector. Its padding must be zero."""
         cdef Py_ssize_t p, count = self.points * PARTS, start = block * self.points * LANES
         cdef const int* index = self.index + start
         cdef const int* runs = self.runs + block * count
@@ -91,11 +93,31 @@ cdef class Grid:
             for p in range(self.points):
                 (<vec*>(target + start))[p] += local[p]
             return
+        if self.schedule.padding and block == self.schedule.blocks - 1:
+            self._scatter_padded(parts, index, runs, target)
+            return
         for p in range(count):
             if runs[p] >= 0:
                 (<part*>(target + runs[p]))[0] += parts[p]
             else:
                 add_part(target, index + p * PART_LANES, parts[p])
+
+    cdef void _scatter_padded(
+        self, const part* parts, const int* index, const int* runs, real* target
+    ) noexcept nogil:
+        """The padding repeats the last element's nodes, so each of its sums would await another."""
+        cdef int i, filled = LANES - self.schedule.padding, whole = filled // PART_LANES
+        cdef const real* values
+        cdef Py_ssize_t p
+        for p in range(self.points):
+            for i in range(whole):
+                if runs[p * PARTS + i] >= 0:
+                    (<part*>(target + runs[p * PARTS + i]))[0] += parts[p * PARTS + i]
+                else:
+                    add_part(target, index + p * LANES + i * PART_LANES, parts[p * PARTS + i])
+            values = <const real*>(parts + p * PARTS)
+            for i in range(whole * PART_LANES, filled):
+                target[index[p * LANES + i]] += values[i]
 
     cdef void assign(self, const vec* local, Py_ssize_t block, real* target) noexcept nogil:
         cdef Py_ssize_t p, count = self.points * PARTS, start = block * self.points * LANES
@@ -206,55 +228,3 @@ cdef class Operator(Sweep):
         with nogil:
             self.apply(x, y)
         return out
-
-
-@cython.final
-cdef class Constraints:
-    """For some nodes, the matrix that keeps only the free directions of a vector there."""
-
-    cdef int dim
-    cdef Py_ssize_t count, size
-    cdef const int* node_list
-    cdef const real* matrices
-    cdef readonly object nodes, projectors
-
-    def __cinit__(self, nodes, projectors, Py_ssize_t size):
-        self.nodes, self.projectors = nodes, projectors
-        self.count, self.dim, self.size = nodes.size, projectors.shape[1], size
-        if self.dim > 3:
-            raise ValueError("at most three components")
-        self.node_list = indices(nodes, self.count, size)
-        self.matrices = reals(projectors, self.count * self.dim * self.dim)
-
-    cdef inline void _project(self, real* field, int dim) noexcept nogil:
-        cdef real[3] old
-        cdef real total
-        cdef Py_ssize_t k, node
-        cdef int i, j
-        for k in range(self.count):
-            node = self.node_list[k]
-            for i in range(dim):
-                old[i] = field[i * self.size + node]
-            for i in range(dim):
-                total = 0
-                for j in range(dim):
-                    total += self.matrices[(k * dim + i) * dim + j] * old[j]
-                field[i * self.size + node] = total
-
-    cdef void project(self, real* field) noexcept nogil:
-        if self.dim == 2:
-            self._project(field, 2)
-        elif self.dim == 3:
-            self._project(field, 3)
-        else:
-            self._project(field, self.dim)
-
-    cdef int require(self, Grid grid, int rows) except -1:
-        if self.size != grid.size or self.dim != rows:
-            raise ValueError("the constraints belong to another grid")
-        return 0
-
-    def __call__(self, field):
-        """Remove the constrained components, in place."""
-        self.project(reals(field, self.dim * self.size))
-        return field

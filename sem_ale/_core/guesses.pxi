@@ -31,6 +31,17 @@ def prediction_errors(weights, history, sample):
     return errors
 
 
+def least_product(squares, factors):
+    """Where squares * factors is least."""
+    cdef Py_ssize_t f, best = 0, count = size_of(factors)
+    cdef const double* square = doubles(squares, count)
+    cdef const double* factor = doubles(factors, count)
+    for f in range(count):
+        if square[f] * factor[f] < square[best] * factor[best]:
+            best = f
+    return best
+
+
 def fit_weights(steps, fits):
     """(fits, steps): the weights of past values in each least-squares polynomial's next one.
 

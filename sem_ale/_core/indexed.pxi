@@ -3,7 +3,8 @@
 def sum_into(values, slots, Py_ssize_t count):
     """(rows, count): the sum of each row's values that have the same slot."""
     cdef Py_ssize_t c, i, size = size_of(slots), rows = len(values)
-    sums = np.zeros((rows, count), dtype)
+    cdef cnp.npy_intp[2] shape = [rows, count]
+    sums = cnp.PyArray_ZEROS(2, shape, REAL, False)
     cdef const real* source = reals(values, rows * size)
     cdef const int* slot = indices(slots, size, count)
     cdef real* target = reals(sums, rows * count)

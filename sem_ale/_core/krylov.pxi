@@ -1,4 +1,7 @@
-# Preconditioned conjugate gradients, with no allocation and no Python in the loop.
+# Krylov methods. They see vectors, operators and weights, and know no physics.
+
+from libc.math cimport fabs, sqrt
+
 
 @cython.final
 cdef class ConjugateGradient:
@@ -53,33 +56,133 @@ cdef class ConjugateGradient:
         cdef real* r = reals(residual, self.size)
         cdef real* x = reals(solution, self.size)
         cdef const real* w = reals(weight, self.size)
+        cdef int count
+        self.require(operator)
+        self.require(preconditioner)
+        with nogil:
+            count = self.run(operator, preconditioner, r, w, x, target, reduction, limit)
+        return count
+
+    cdef int require(self, Operator operator) except -1:
+        if not operator.in_size == operator.out_size == self.size > 0:
+            raise ValueError("the operators do not act on this space")
+        return 0
+
+    cdef int run(
+        self, Operator operator, Operator preconditioner, real* r, const real* w, real* x,
+        double target, double reduction, int limit,
+    ) except -1 nogil:
         cdef real* p = self.direction
         cdef real* q = self.image
-        cdef double square, goal, alignment, previous = 1, curvature
+        cdef double alignment, curvature, previous = 1, square = self._dot(r, r, w)
+        cdef double goal = max(target * target, reduction * reduction * square)
         cdef int count = 0
-        if not (
-            operator.in_size == operator.out_size == preconditioner.in_size
-            == preconditioner.out_size == self.size > 0
-        ):
-            raise ValueError("the operators do not act on this space")
-        with nogil:
-            clear(x, self.size)
-            square = self._dot(r, r, w)
-            goal = max(target * target, reduction * reduction * square)
-            while count < limit and square > (goal if count else 1e-6 * target * target):
-                preconditioner.apply(r, q if count else p)
-                alignment = self._dot(r, q if count else p, NULL)
-                if count:
-                    add_scaled(p, q, alignment / previous, p, self.size)
-                operator.apply(p, q)
-                curvature = self._dot(p, q, NULL)
-                if not (curvature > 0 and alignment > 0):
-                    break
-                square = descend(x, r, p, q, alignment / curvature, w, self.size)
-                operator.follow(alignment / curvature)
-                square = self._everywhere(square - self._copies(r, r, w))
-                previous = alignment
-                count += 1
-        self.residual = abs(square) ** 0.5
+        clear(x, self.size)
+        while count < limit and square > (goal if count else 1e-6 * target * target):
+            preconditioner.apply(r, q if count else p)
+            alignment = self._dot(r, q if count else p, NULL)
+            if count:
+                add_scaled(p, q, alignment / previous, p, self.size)
+            operator.apply(p, q)
+            curvature = self._dot(p, q, NULL)
+            if not (curvature > 0 and alignment > 0):
+                break
+            square = descend(x, r, p, q, alignment / curvature, w, self.size)
+            operator.follow(alignment / curvature)
+            square = self._everywhere(square - self._copies(r, r, w))
+            previous = alignment
+            count += 1
+        self.residual = sqrt(fabs(square))
         self.reached = square <= goal < INFINITY
         return count
+
+
+# Directions kept before a restart. Each costs two vectors, and few solves need as many.
+cdef int DIRECTIONS = 20
+# A direction that leaves less than this of the residual needs no help from the earlier ones.
+cdef double AMPLE_GAIN = 0.1
+
+
+@cython.final
+cdef class ConjugateResidual:
+    """The generalised conjugate residual method, whose preconditioner may be an inexact solve.
+
+    It minimises the residual in the norm of `weights`, which are zero where another rank counts.
+    `add_up` sums a list of numbers over the ranks.
+    """
+
+    cdef Py_ssize_t size, directions_used, images_used
+    cdef const real* weights
+    cdef list directions, images
+    cdef object add_up, storage
+
+    def __cinit__(self, weights, add_up=None):
+        self.size, self.storage, self.add_up = size_of(weights), weights, add_up
+        self.weights = reals(weights, self.size)
+        self.directions, self.images = [], []
+
+    cdef _everywhere(self, list local):
+        return local if self.add_up is None else self.add_up(local)
+
+    cdef double _dot(self, a, b) except? -1:
+        return inner(reals(a, self.size), reals(b, self.size), self.weights, self.size)
+
+    def solve(self, operator, preconditioner, residual, solution, report, int limit):
+        """Improve `solution` and its `residual` in place, until the report has `limit` passes.
+
+        Both functions write into their second argument. The preconditioner takes the report too,
+        and returns true if it knows that its correction alone meets the target, which saves
+        applying the operator.
+        """
+        self.directions_used = self.images_used = 0
+        self._iterate(operator, preconditioner, residual, solution, report, limit)
+        # A hard solve, as at the start of a run, should not set the memory for good.
+        del self.directions[max(self.directions_used, 1):]
+        del self.images[self.images_used:]
+
+    cdef _vector(self, list vectors, Py_ssize_t number):
+        if number == len(vectors):
+            vectors.append(aligned(self.size))
+        return vectors[number]
+
+    cdef _iterate(self, operator, preconditioner, residual, solution, report, int limit):
+        cdef real* x = reals(solution, self.size)
+        cdef real* r = reals(residual, self.size)
+        cdef const real* p
+        cdef double square, gain, left, before
+        cdef list squares = []
+        for _ in range(limit):
+            if not report.may_go_on or report.iterations["passes"] >= limit:
+                return
+            if len(squares) == DIRECTIONS:
+                squares = []
+            direction = self._vector(self.directions, len(squares))
+            self.directions_used = max(self.directions_used, len(squares) + 1)
+            p = reals(direction, self.size)
+            if preconditioner(residual, direction, report):
+                add_scaled(x, x, 1, p, self.size)
+                report.converged = True
+                return
+            image = self._vector(self.images, len(squares))
+            self.images_used = max(self.images_used, len(squares) + 1)
+            operator(direction, image)
+            if squares:
+                self._orthogonalise(direction, image, squares)
+            square, gain = self._everywhere([self._dot(image, image), self._dot(image, residual)])
+            if not square > 0:
+                return
+            squares.append(square)
+            left = descend(x, r, p, reals(image, self.size), gain / square, self.weights, self.size)
+            left = sqrt(self._everywhere([left])[0])
+            before = report.residual
+            report.record(left)
+            if left < AMPLE_GAIN * before:
+                squares = []
+
+    cdef _orthogonalise(self, direction, image, list squares):
+        """Make `image` orthogonal to the earlier ones, whose squared norms are given."""
+        images = self.images[:len(squares)]
+        overlaps = self._everywhere([self._dot(image, earlier) for earlier in images])
+        factors = [1] + [-overlap / square for overlap, square in zip(overlaps, squares)]
+        combine(factors, [direction] + self.directions, direction)
+        combine(factors, [image] + images, image)

@@ -8,14 +8,17 @@ cdef class Element:
     cdef Py_ssize_t points
     cdef Matrix derivative, negated, derivative_t, from_gauss, to_gauss
     cdef const real* weights
+    cdef const real* inverse_weights
     cdef object storage
 
     def __cinit__(self, int dim, derivative, weights, from_gauss=None):
         self.derivative, self.derivative_t = Matrix(derivative), Matrix(derivative.T)
         self.negated = Matrix(-derivative)
-        self.dim, self.n, self.storage = dim, self.derivative.rows, weights.astype(dtype)
+        self.dim, self.n = dim, self.derivative.rows
+        self.storage = weights.astype(dtype), (1 / weights).astype(dtype)
         self.points = power(self.n, dim)
-        self.weights = reals(self.storage, self.points)
+        self.weights = reals(self.storage[0], self.points)
+        self.inverse_weights = reals(self.storage[1], self.points)
         if self.derivative.cols != self.n or not self.derivative.skew:
             raise ValueError("not a differentiation matrix")
         if from_gauss is not None:
@@ -27,23 +30,26 @@ cdef class Element:
         self, const vec* field, vec* out, Py_ssize_t pitch, const vec* later
     ) noexcept nogil:
         cdef int r
+        cdef Extras extras = Extras(False, later, NULL, NULL)
         for r in range(self.dim):
-            differentiate(self.derivative, field, out + r * pitch, self.dim, r, False, later)
-            later += self.points if later else 0
+            differentiate(self.derivative, field, out + r * pitch, self.dim, r, extras)
+            extras.ahead += self.points if later else 0
 
     cdef inline void gradient_t(
         self, const vec* flux, vec* out, Py_ssize_t pitch, const vec* later
     ) noexcept nogil:
         cdef int r
+        cdef Extras extras = Extras(False, later, NULL, NULL)
         for r in range(self.dim):
-            differentiate(self.derivative_t, flux + r * pitch, out, self.dim, r, r > 0, later)
-            later += self.points if later else 0
+            extras.add = r > 0
+            differentiate(self.derivative_t, flux + r * pitch, out, self.dim, r, extras)
+            extras.ahead += self.points if later else 0
 
 
 cdef class MetricTerms(Sweep):
     """Room for them, to be filled by a `Metric` or rounded from one.
 
-    cofactors     (blocks, i, points, r, lanes): weight * J * d(xi_r)/d(x_i)
+    cofactors     (blocks, i, r, points, lanes): weight * J * d(xi_r)/d(x_i)
     inverse_mass  (blocks, points, lanes): 1 / (weight * J)
     girths        the same shape, given an `axis_radius` in 2D: 2 pi max(x, axis_radius)
     hoops         likewise: times the viscosity over the weight and u_r, the hoop stress's force
@@ -61,7 +67,7 @@ cdef class MetricTerms(Sweep):
         if (element.dim, element.n) != (dim, grid.n):
             raise ValueError("the element and the grid differ")
         self.grid, self.element = grid, element
-        self.cofactors = aligned(blocks, dim, grid.points, dim, LANES)
+        self.cofactors = aligned(blocks, dim, dim, grid.points, LANES)
         self.inverse_mass = aligned(blocks, grid.points, LANES)
         self.c = vectors(self.cofactors, blocks * grid.points * dim * dim)
         self.inverse = vectors(self.inverse_mass, blocks * grid.points)
@@ -82,7 +88,7 @@ cdef class MetricTerms(Sweep):
 
     @cython.final
     cdef inline const vec* part_of(self, Py_ssize_t block, int part) noexcept nogil:
-        """A block's cofactors (points, r) of one i."""
+        """A block's cofactors (r, points) of one i."""
         return self.cofactors_of(block) + part * self.grid.dim * self.grid.points
 
     @cython.final
@@ -102,17 +108,14 @@ cdef class MetricTerms(Sweep):
 
 
 cdef inline void weighted_gradient(
-    const vec* c, Py_ssize_t apart, const vec* reference, Py_ssize_t pitch, vec* out, int dim
+    const vec* c, Py_ssize_t points, const vec* reference, Py_ssize_t pitch, vec* out, int dim
 ) noexcept nogil:
-    """At one point, out[i * dim + j] = weight * J * d(u_i)/d(x_j).
-
-    The cofactors of one j lie so far `apart` from those of the next.
-    """
+    """At one of the `points`, out[i * dim + j] = weight * J * d(u_i)/d(x_j)."""
     cdef int i, j, r
     cdef vec total
     for i in range(dim):
         for j in range(dim):
-            total = c[j * apart] * reference[i * dim * pitch]
+            total = c[j * dim * points] * reference[i * dim * pitch]
             for r in range(1, dim):
-                total += c[j * apart + r] * reference[(i * dim + r) * pitch]
+                total += c[(j * dim + r) * points] * reference[(i * dim + r) * pitch]
             out[i * dim + j] = total

@@ -1,6 +1,6 @@
 # Evaluating and inverting curved patches: elements, faces or edges.
 
-from libc.math cimport NAN, copysign, fabs, isfinite, sqrt
+from libc.math cimport NAN, copysign, isfinite
 
 
 cdef enum:
@@ -148,6 +148,8 @@ cdef class Patches:
     ) noexcept nogil:
         if self.d == 2:
             self._evaluate(patch, r, x, tangents, 2, 2, n)
+        elif self.k == 2:
+            self._evaluate(patch, r, x, tangents, 2, 3, n)
         else:
             self._evaluate(patch, r, x, tangents, 3, 3, n)
 
@@ -155,8 +157,8 @@ cdef class Patches:
         self, int patch, const double* r, double* x, double* tangents
     ) noexcept nogil:
         """x - origin, and tangents[3 a + i] = d(x_i)/d(r_a)."""
-        if self.k < self.d:
-            self._evaluate(patch, r, x, tangents, self.k, self.d, self.n)
+        if self.k == 1:
+            self._evaluate(patch, r, x, tangents, 1, self.d, self.n)
         elif self.n == 5:
             self._evaluate_shape(patch, r, x, tangents, 5)
         elif self.n == 6:
@@ -211,40 +213,48 @@ cdef class Patches:
         else:
             self.newton(fit, point, 1)
 
-    cdef bint _step(
-        self, const double* tangents, const Fit* fit, double bound, double* step
+    cdef inline bint _step(
+        self, const double* tangents, const Fit* fit, double bound, double* step, int k, int d
     ) noexcept nogil:
         """A Newton step; in least squares where the patch is thin or r is held at its bounds."""
         cdef double normal[9]
         cdef double pull[3]
         cdef bint held[3]
         cdef bint blocked = False
-        cdef bint regular = self.k == self.d and _solve_small(tangents, fit.miss, step, self.k)
+        cdef bint regular = k == d and _solve_small(tangents, fit.miss, step, k)
         cdef int a, b, i
-        for a in range(self.k):
+        for a in range(k):
             held[a] = regular and fabs(fit.reference[a]) >= bound and fit.reference[a] * step[a] > 0
             blocked |= held[a]
         if regular and not blocked:
             return True
-        for a in range(self.k):
+        for a in range(k):
             pull[a] = 0
-            for i in range(self.d):
+            for i in range(d):
                 pull[a] += tangents[3 * a + i] * fit.miss[i]
             if not (held[a] and fabs(step[a]) < 1e-5):  # so near, the pull's sign is rounding
                 held[a] = fabs(fit.reference[a]) >= bound and fit.reference[a] * pull[a] >= 0
-        for a in range(self.k):
-            for b in range(self.k):
+        for a in range(k):
+            for b in range(k):
                 normal[3 * a + b] = 0
-                for i in range(self.d):
+                for i in range(d):
                     normal[3 * a + b] += tangents[3 * a + i] * tangents[3 * b + i]
                 if held[a] or held[b]:
                     normal[3 * a + b] = a == b
             if held[a]:
                 pull[a] = 0
-        return _solve_small(normal, pull, step, self.k)
+        return _solve_small(normal, pull, step, k)
 
     cdef void newton(self, Fit* fit, const double* point, double bound) noexcept nogil:
         """Approach the point within |r| <= bound, halving any step that moves away from it."""
+        if self.k == 2 and self.d == 3:
+            self._newton(fit, point, bound, 2, 3)
+        else:
+            self._newton(fit, point, bound, self.k, self.d)
+
+    cdef inline void _newton(
+        self, Fit* fit, const double* point, double bound, int k, int d
+    ) noexcept nogil:
         cdef double x[3]
         cdef double tangents[9]
         cdef double step[3]
@@ -252,37 +262,37 @@ cdef class Patches:
         cdef double enough = 1e-9 if self.kinds[fit.patch] == WILD else 1e-7
         cdef Fit trial = fit[0]
         cdef int a, i, _
-        for a in range(self.k):
+        for a in range(k):
             trial.reference[a] = min(max(trial.reference[a], -bound), bound)
         for _ in range(60):
             self.evaluate(fit.patch, trial.reference, x, tangents)
             square = 0
-            for i in range(self.d):
-                trial.miss[i] = point[i] - self.origins[fit.patch * self.d + i] - x[i]
+            for i in range(d):
+                trial.miss[i] = point[i] - self.origins[fit.patch * d + i] - x[i]
                 square += trial.miss[i] * trial.miss[i]
             if square > best and longest > 1e-5:
                 longest /= 2
-                for a in range(self.k):
+                for a in range(k):
                     trial.reference[a] = (trial.reference[a] + fit.reference[a]) / 2
                 continue
             fit[0], best, longest = trial, square, 0
-            if not self._step(tangents, fit, bound, step):
+            if not self._step(tangents, fit, bound, step, k, d):
                 break
-            for a in range(self.k):
+            for a in range(k):
                 trial.reference[a] = min(max(fit.reference[a] + step[a], -bound), bound)
                 change = fabs(trial.reference[a] - fit.reference[a])
                 if change and fabs(trial.reference[a]) == bound:  # the other axes must adjust
                     change = max(change, enough)
                 longest = max(longest, change)
             if longest < enough:  # what is left after this step is its square: rounding
-                for a in range(self.k):
+                for a in range(k):
                     change = trial.reference[a] - fit.reference[a]
-                    for i in range(self.d):
+                    for i in range(d):
                         trial.miss[i] -= tangents[3 * a + i] * change
                 fit[0] = trial
                 break
         square = 0
-        for i in range(self.d):
+        for i in range(d):
             square += fit.miss[i] * fit.miss[i]
         fit.distance = sqrt(square)
 

@@ -162,16 +162,37 @@ cdef class Search(Finder):
         self, const double* point, double reach, double* r, double* distance
     ) noexcept nogil:
         cdef double miss[3]
-        cdef int patch
+        cdef int patch = -1
         self._find(point, reach, False, &patch, r, miss, distance)
         if patch >= 0 and distance[0] <= self.tolerances[patch]:
             distance[0] = 0
         return patch
 
+    cdef bint _is_near(
+        self, int patch, const double* r, const double* point, Fit* best
+    ) noexcept nogil:
+        """Approach the point from a hint; true if that leaves nothing to search for."""
+        cdef Fit fit
+        cdef bint within = True
+        cdef int i
+        if patch < 0:
+            return False
+        fit.patch = patch
+        for i in range(self.patches.k):
+            fit.reference[i] = r[i]
+        self.patches.newton(&fit, point, 1)
+        if not fit.distance < best.distance:
+            return False
+        best[0] = fit
+        for i in range(self.patches.k):
+            within &= fabs(fit.reference[i]) < 1
+        return within and fit.distance <= NEAR * self.tolerances[patch]
+
     cdef void _find(
         self, const double* point, double reach, bint extend, int* patch, double* r, double* miss,
         double* distance,
     ) noexcept nogil:
+        """A `patch` that is not -1 on entry is tried first, from `r`."""
         cdef int i, k = self.patches.k, d = self.patches.d
         cdef bint finite = True, inside = False, on_edge = False
         cdef Fit fit
@@ -181,7 +202,7 @@ cdef class Search(Finder):
             inside = self._inside(point, &fit, 2) if d == 2 else self._inside(point, &fit, 3)
         if not inside:
             fit.patch, fit.distance = -1, reach
-            if finite and reach > 0:
+            if finite and reach > 0 and not self._is_near(patch[0], r, point, &fit):
                 self._nearest(1, point, &fit)
         patch[0], distance[0] = fit.patch, fit.distance if fit.patch >= 0 else INFINITY
         if extend and fit.patch >= 0 and not inside:
@@ -194,17 +215,21 @@ cdef class Search(Finder):
         for i in range(d):
             miss[i] = fit.miss[i] if fit.patch >= 0 else NAN
 
-    def find(self, points, double reach=0, bint extend=False):
+    def find(self, points, double reach=0, bint extend=False, hints=None):
         """For each point: its patch or -1, reference coordinates, the vector to it, its distance.
 
         A point on no patch gets the nearest one within `reach`. With `extend`, that patch is then
-        continued smoothly past its edges.
+        continued smoothly past its edges. `hints` are the first two results for points nearby.
         """
         cdef int k = self.patches.k, d = self.patches.d
         cdef Py_ssize_t q, m = points.shape[0]
         results = np.zeros(m, np.int32), np.empty((m, k)), np.empty((m, d)), np.empty(m)
+        if hints is not None:
+            results[0][:], results[1][:] = hints
         cdef const double* x = doubles(points, m * d)
-        cdef int* patch = indices(results[0], m, 1)
+        cdef int* patch = indices(results[0], m, self.patches.count)
+        if hints is None:
+            results[0].fill(-1)
         cdef double* r = doubles(results[1], m * k)
         cdef double* miss = doubles(results[2], m * d)
         cdef double* gap = doubles(results[3], m)

@@ -48,7 +48,13 @@ static inline vec splat(real x) LANEWISE(x)
 static inline vec vabs(vec a) LANEWISE(real_abs(LANE(a, i)))
 static inline vec vsqrt(vec a) LANEWISE(real_sqrt(LANE(a, i)))
 static inline vec where_positive(vec a, vec b) LANEWISE(LANE(a, i) > 0 ? LANE(a, i) : LANE(b, i))
-static inline double vsum(vec a) { double s = 0; EACH_LANE(LANES, s += LANE(a, i)); return s; }
+static inline double vsum(vec a) {
+    double s[LANES];
+    EACH_LANE(LANES, s[i] = LANE(a, i));
+#pragma GCC unroll 4
+    for (int half = LANES / 2; half; half /= 2) EACH_LANE(half, s[i] += s[i + half]);
+    return s[0];
+}
 static inline real vgreatest(vec a) {
     real most = LANE(a, 0);
     EACH_LANE(LANES, most = LANE(a, i) > most ? LANE(a, i) : most);

@@ -65,3 +65,60 @@ def along(vectors, directions):
         for i in range(dim):
             out[k] += a[i * count + k] * b[i * count + k]
     return result
+
+
+def to_residual(force, image, solution, weights, energy):
+    """Turn the `image` of a solution into its residual, for a load that is zero beyond `force`.
+
+    Returns this rank's squares of the residual and of the force in the norm of `weights`, and of
+    the solution's first part in that of `energy`, which is repeated for each component.
+    """
+    cdef Py_ssize_t size = size_of(image), split = size_of(force), length = size_of(energy)
+    if split > size or (split % length if length else split):
+        raise ValueError("the force does not fit")
+    cdef const double* f = doubles(force, split)
+    cdef double* r = doubles(image, size)
+    cdef const double* x = doubles(solution, size)
+    cdef const double* w = doubles(weights, size)
+    cdef const double* e = doubles(energy, length)
+    cdef double residual, load, own = 0
+    cdef Py_ssize_t row
+    cdef Operands o
+    with nogil:
+        load = inner(f, f, w, split)
+        o.out, o.a, o.weight = r, f, w
+        residual = stream(_subtract_from, &o, split)
+        o.out, o.a, o.weight = r + split, NULL, w + split
+        residual += stream(_subtract_from, &o, size - split)
+        for row in range(split // max(length, 1)):
+            own += inner(x + row * length, x + row * length, e, length)
+    return [residual, load, own]
+
+
+cdef double _subtract_from(const Operands* o, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    """out = a - out, or just -out; and its weighted square."""
+    cdef Operands result
+    cdef Py_ssize_t i, end
+    cdef double total = 0
+    result.a, result.b, result.weight = o.out, o.out, o.weight
+    while start < stop:
+        end = min(start + STRIP, stop)
+        for i in range(start, end):
+            o.out[i] = (o.a[i] if o.a else 0) - o.out[i]
+        total += _dot(&result, start, end)
+        start = end
+    return total
+
+
+def ratio_range(a, b):
+    """The least and the greatest of a / b; NaN if any is."""
+    cdef Py_ssize_t i, size = size_of(b)
+    cdef const double* top = doubles(a, size)
+    cdef const double* bottom = doubles(b, size)
+    cdef double ratio, least = INFINITY, greatest = -INFINITY
+    for i in range(size):
+        ratio = top[i] / bottom[i]
+        if ratio != ratio:
+            return ratio, ratio
+        least, greatest = min(least, ratio), max(greatest, ratio)
+    return least, greatest

@@ -1,5 +1,11 @@
 # A matrix with the same number of entries in each row.
 
+cdef struct Rows:
+    const int* columns
+    const double* weights
+    Py_ssize_t width
+
+
 @cython.final
 cdef class Stencil:
     """Row i is the sum over k of weights[i, k] times the entry columns[i, k] of a vector."""
@@ -15,24 +21,40 @@ cdef class Stencil:
         self.columns = indices(columns, self.rows * self.width, size)
         self.weights = doubles(weights, self.rows * self.width)
 
-    cdef inline void _rows(self, const double* x, double* y, Py_ssize_t width) noexcept nogil:
-        cdef Py_ssize_t i, k
-        cdef const int* columns = self.columns
-        cdef const double* weights = self.weights
-        cdef double total
-        for i in range(self.rows):
-            total = 0
-            for k in range(i * width, (i + 1) * width):
-                total += weights[k] * x[columns[k]]
-            y[i] = total
-
     def __call__(self, vector, out=None):
+        cdef Operands o
+        cdef Rows rows = Rows(self.columns, self.weights, self.width)
         if out is None:
             out = aligned(self.rows)
-        cdef const double* x = doubles(vector, self.size)
-        cdef double* y = doubles(out, self.rows)
-        if self.width == 2:
-            self._rows(x, y, 2)
-        else:
-            self._rows(x, y, self.width)
+        o.a, o.out, o.details = doubles(vector, self.size), doubles(out, self.rows), &rows
+        with nogil:
+            stream(_apply_rows, &o, self.rows)
         return out
+
+
+cdef double _apply_rows(const Operands* o, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Rows rows = (<const Rows*>o.details)[0]
+    if rows.width == 2:
+        _apply_rows_of(o, rows, start, stop, 2)
+    else:
+        _apply_rows_of(o, rows, start, stop, rows.width)
+    return 0
+
+
+cdef inline void _apply_rows_of(
+    const Operands* o, Rows rows, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t i, k
+    cdef const int* columns = rows.columns + start * width
+    cdef const double* weights = rows.weights + start * width
+    cdef double rest
+    cdef vec sums
+    for i in range(start, stop):
+        sums, rest = splat(0), 0
+        for k in range(width // LANES):
+            sums += at(weights, k * LANES) * load_part(o.a, columns + k * LANES)
+        for k in range(width - width % LANES, width):
+            rest += weights[k] * o.a[columns[k]]
+        o.out[i] = vsum(sums) + rest if width >= LANES else rest
+        columns += width
+        weights += width

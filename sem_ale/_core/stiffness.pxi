@@ -4,7 +4,6 @@ def stiffness_factors(MetricTerms metric not None, real diffusivity=1, field=Non
     """The `factors` of `Helmholtz`, times diffusivity + field. `field` is in block layout."""
     cdef int i, r, s, dim = metric.grid.dim
     cdef Py_ssize_t p, points = metric.grid.points, count = metric.grid.schedule.blocks * points
-    cdef Py_ssize_t apart = points * dim
     factors = aligned(count, 3 * (dim - 1), LANES)
     cdef vec* out = vectors(factors, count * 3 * (dim - 1))
     cdef const vec* added = <vec*>optional_reals(field, count * LANES)
@@ -12,15 +11,15 @@ def stiffness_factors(MetricTerms metric not None, real diffusivity=1, field=Non
     cdef vec scale, total
     with nogil:
         for p in range(count):
-            c = metric.cofactors_of(p // points) + p % points * dim
+            c = metric.cofactors_of(p // points) + p % points
             scale = metric.inverse[p] * (splat(diffusivity) + (added[p] if added else splat(0)))
             if metric.girth:
                 scale *= metric.girth[p]
             for r in range(dim):
                 for s in range(r, dim):
-                    total = c[r] * c[s]
+                    total = c[r * points] * c[s * points]
                     for i in range(1, dim):
-                        total += c[i * apart + r] * c[i * apart + s]
+                        total += c[(i * dim + r) * points] * c[(i * dim + s) * points]
                     out[0] = scale * total
                     out += 1
     return factors
@@ -249,7 +248,7 @@ cdef class Stress(Operator):
         self, Py_ssize_t block, vec* flux, vec* scalar, int dim, bint coupled
     ) noexcept nogil:
         """Turn gradients into stress fluxes and, if coupled, the pressure into the divergence."""
-        cdef Py_ssize_t p, pitch = self.pitch, points = self.grid.points, apart = points * dim
+        cdef Py_ssize_t p, pitch = self.pitch, points = self.grid.points
         cdef const vec* c = self.metric.cofactors_of(block)
         cdef const vec* field = self.field + block * points
         cdef real viscosity = self.viscosity
@@ -258,7 +257,7 @@ cdef class Stress(Operator):
         cdef vec factor, total
         cdef int i, j, r
         for p in range(points):
-            weighted_gradient(c, apart, flux + p, pitch, g, dim)
+            weighted_gradient(c, points, flux + p, pitch, g, dim)
             factor = viscosity * field[p]
             for i in range(dim):
                 for j in range(dim):
@@ -271,11 +270,11 @@ cdef class Stress(Operator):
                 scalar[p] = total
             for i in range(dim):
                 for r in range(dim):
-                    total = c[r] * stress[i * dim]
+                    total = c[r * points] * stress[i * dim]
                     for j in range(1, dim):
-                        total += c[j * apart + r] * stress[i * dim + j]
+                        total += c[(j * dim + r) * points] * stress[i * dim + j]
                     flux[(i * dim + r) * pitch + p] = total
-            c += dim
+            c += 1
 
 
 cdef void start_from_diagonal(

@@ -37,31 +37,44 @@ cdef class Matrix:
         self.entries = reals(self.storage, self.storage.size)
 
 
+cdef struct Extras:
+    bint add  # to the target
+    const vec* ahead  # meanwhile, fetch as much as the source holds, so that memory never idles
+    const vec* before  # factors on the source
+    const vec* after  # and on the result
+
+
+cdef inline Extras no_extras() noexcept nogil:
+    return Extras(False, NULL, NULL, NULL)
+
+
+cdef inline vec _weighted(const vec* values, const vec* factors, Py_ssize_t p) noexcept nogil:
+    return values[p] * factors[p] if factors else values[p]
+
+
 cdef inline void _even_odd(
     const real* entries, const vec* source, vec* target, int rows, int cols,
-    Py_ssize_t outer, Py_ssize_t stride, bint skew, bint add, const vec* ahead,
+    Py_ssize_t outer, Py_ssize_t stride, bint skew, Extras extras,
 ) noexcept nogil:
     cdef vec even[MAX_HALF]
     cdef vec odd[MAX_HALF]
     cdef vec a, b, low, high
-    cdef const vec* line
     cdef const real* row
-    cdef vec* out
-    cdef Py_ssize_t slab, offset
+    cdef Py_ssize_t slab, offset, line, out, mirror
     cdef int i, j, pairs = cols // 2, evens = (cols + 1) // 2
     for slab in range(outer):
         for offset in range(stride):
-            line = source + slab * cols * stride + offset
-            out = target + slab * rows * stride + offset
-            if skew and ahead:
+            line = slab * cols * stride + offset
+            if extras.ahead:
                 for j in range(0, cols * <int>sizeof(vec), 64):
-                    prefetch(<const char*>ahead + j)
-                ahead += cols
+                    prefetch(<const char*>extras.ahead + j)
+                extras.ahead += cols
             for j in range(pairs):
-                a, b = line[j * stride], line[(cols - 1 - j) * stride]
+                a = _weighted(source, extras.before, line + j * stride)
+                b = _weighted(source, extras.before, line + (cols - 1 - j) * stride)
                 even[j], odd[j] = a + b, a - b
             if evens > pairs:
-                even[pairs] = line[pairs * stride]
+                even[pairs] = _weighted(source, extras.before, line + pairs * stride)
             for i in range((rows + 1) // 2):
                 row = entries + i * cols
                 a = row[0] * even[0]
@@ -71,95 +84,123 @@ cdef inline void _even_odd(
                 for j in range(1, pairs):
                     b += row[evens + j] * odd[j]
                 low, high = a + b, b - a if skew else a - b
-                if add:
-                    low += out[i * stride]
-                    high += out[(rows - 1 - i) * stride]
-                out[(rows - 1 - i) * stride] = high
-                out[i * stride] = low
+                out = (slab * rows + i) * stride + offset
+                mirror = (slab * rows + rows - 1 - i) * stride + offset
+                if extras.after:
+                    low *= extras.after[out]
+                    high *= extras.after[mirror]
+                if extras.add:
+                    low += target[out]
+                    high += target[mirror]
+                target[mirror] = high
+                target[out] = low
 
 
 cdef inline void _square(
     const real* entries, const vec* source, vec* target, int n,
-    Py_ssize_t outer, Py_ssize_t stride, bint add, const vec* ahead,
+    Py_ssize_t outer, Py_ssize_t stride, Extras extras,
 ) noexcept nogil:
-    if add:
-        _even_odd(entries, source, target, n, n, outer, stride, True, True, ahead)
+    """Each branch gets a copy of the loop that has no tests left in it."""
+    if extras.before:
+        extras.add, extras.after = True, NULL
+        _even_odd(entries, source, target, n, n, outer, stride, True, extras)
+    elif extras.after:
+        extras.add = True
+        _even_odd(entries, source, target, n, n, outer, stride, True, extras)
+    elif extras.add:
+        _even_odd(entries, source, target, n, n, outer, stride, True, extras)
     else:
-        _even_odd(entries, source, target, n, n, outer, stride, True, False, ahead)
+        _even_odd(entries, source, target, n, n, outer, stride, True, extras)
 
 
 cdef void differentiate(
-    Matrix matrix, const vec* source, vec* target, int dim, int axis, bint add,
-    const vec* ahead=NULL,
+    Matrix matrix, const vec* source, vec* target, int dim, int axis, Extras extras
 ) noexcept nogil:
     """Apply a square antisymmetric matrix along one axis.
 
-    Meanwhile, as much as the source holds is fetched from `ahead`, so that memory never idles.
+    It takes factors `before` or `after`, but not both; and with either, it adds.
     """
     cdef int n = matrix.cols
     cdef Py_ssize_t outer = power(n, axis), stride = power(n, dim - 1 - axis)
     if n == 3:
-        _square(matrix.entries, source, target, 3, outer, stride, add, ahead)
+        _square(matrix.entries, source, target, 3, outer, stride, extras)
     elif n == 4:
-        _square(matrix.entries, source, target, 4, outer, stride, add, ahead)
+        _square(matrix.entries, source, target, 4, outer, stride, extras)
     elif n == 5:
-        _square(matrix.entries, source, target, 5, outer, stride, add, ahead)
+        _square(matrix.entries, source, target, 5, outer, stride, extras)
     elif n == 6:
-        _square(matrix.entries, source, target, 6, outer, stride, add, ahead)
+        _square(matrix.entries, source, target, 6, outer, stride, extras)
     elif n == 7:
-        _square(matrix.entries, source, target, 7, outer, stride, add, ahead)
+        _square(matrix.entries, source, target, 7, outer, stride, extras)
     elif n == 8:
-        _square(matrix.entries, source, target, 8, outer, stride, add, ahead)
+        _square(matrix.entries, source, target, 8, outer, stride, extras)
     elif n == 9:
-        _square(matrix.entries, source, target, 9, outer, stride, add, ahead)
+        _square(matrix.entries, source, target, 9, outer, stride, extras)
     elif n == 10:
-        _square(matrix.entries, source, target, 10, outer, stride, add, ahead)
+        _square(matrix.entries, source, target, 10, outer, stride, extras)
     elif n == 11:
-        _square(matrix.entries, source, target, 11, outer, stride, add, ahead)
+        _square(matrix.entries, source, target, 11, outer, stride, extras)
     elif n == 12:
-        _square(matrix.entries, source, target, 12, outer, stride, add, ahead)
+        _square(matrix.entries, source, target, 12, outer, stride, extras)
     elif n == 13:
-        _square(matrix.entries, source, target, 13, outer, stride, add, ahead)
+        _square(matrix.entries, source, target, 13, outer, stride, extras)
     elif n == 14:
-        _square(matrix.entries, source, target, 14, outer, stride, add, ahead)
+        _square(matrix.entries, source, target, 14, outer, stride, extras)
     else:
-        _square(matrix.entries, source, target, n, outer, stride, add, ahead)
+        _square(matrix.entries, source, target, n, outer, stride, extras)
+
+
+cdef inline void _of_any_length(
+    const real* entries, const vec* source, vec* target, int rows, int n,
+    Py_ssize_t outer, Py_ssize_t stride, bint skew,
+) noexcept nogil:
+    if n == 1:
+        _even_odd(entries, source, target, rows, 1, outer, stride, skew, no_extras())
+    elif n == 2:
+        _even_odd(entries, source, target, rows, 2, outer, stride, skew, no_extras())
+    elif n == 3:
+        _even_odd(entries, source, target, rows, 3, outer, stride, skew, no_extras())
+    elif n == 4:
+        _even_odd(entries, source, target, rows, 4, outer, stride, skew, no_extras())
+    elif n == 5:
+        _even_odd(entries, source, target, rows, 5, outer, stride, skew, no_extras())
+    elif n == 6:
+        _even_odd(entries, source, target, rows, 6, outer, stride, skew, no_extras())
+    elif n == 7:
+        _even_odd(entries, source, target, rows, 7, outer, stride, skew, no_extras())
+    elif n == 8:
+        _even_odd(entries, source, target, rows, 8, outer, stride, skew, no_extras())
+    elif n == 9:
+        _even_odd(entries, source, target, rows, 9, outer, stride, skew, no_extras())
+    elif n == 10:
+        _even_odd(entries, source, target, rows, 10, outer, stride, skew, no_extras())
+    elif n == 11:
+        _even_odd(entries, source, target, rows, 11, outer, stride, skew, no_extras())
+    elif n == 12:
+        _even_odd(entries, source, target, rows, 12, outer, stride, skew, no_extras())
+    elif n == 13:
+        _even_odd(entries, source, target, rows, 13, outer, stride, skew, no_extras())
+    elif n == 14:
+        _even_odd(entries, source, target, rows, 14, outer, stride, skew, no_extras())
+    else:
+        _even_odd(entries, source, target, rows, n, outer, stride, skew, no_extras())
 
 
 cdef void _interpolate(
     const real* entries, const vec* source, vec* target, int rows, int n,
     Py_ssize_t outer, Py_ssize_t stride,
 ) noexcept nogil:
-    if n == 1:
-        _even_odd(entries, source, target, rows, 1, outer, stride, False, False, NULL)
-    elif n == 2:
-        _even_odd(entries, source, target, rows, 2, outer, stride, False, False, NULL)
-    elif n == 3:
-        _even_odd(entries, source, target, rows, 3, outer, stride, False, False, NULL)
-    elif n == 4:
-        _even_odd(entries, source, target, rows, 4, outer, stride, False, False, NULL)
-    elif n == 5:
-        _even_odd(entries, source, target, rows, 5, outer, stride, False, False, NULL)
-    elif n == 6:
-        _even_odd(entries, source, target, rows, 6, outer, stride, False, False, NULL)
-    elif n == 7:
-        _even_odd(entries, source, target, rows, 7, outer, stride, False, False, NULL)
-    elif n == 8:
-        _even_odd(entries, source, target, rows, 8, outer, stride, False, False, NULL)
-    elif n == 9:
-        _even_odd(entries, source, target, rows, 9, outer, stride, False, False, NULL)
-    elif n == 10:
-        _even_odd(entries, source, target, rows, 10, outer, stride, False, False, NULL)
-    elif n == 11:
-        _even_odd(entries, source, target, rows, 11, outer, stride, False, False, NULL)
-    elif n == 12:
-        _even_odd(entries, source, target, rows, 12, outer, stride, False, False, NULL)
-    elif n == 13:
-        _even_odd(entries, source, target, rows, 13, outer, stride, False, False, NULL)
-    elif n == 14:
-        _even_odd(entries, source, target, rows, 14, outer, stride, False, False, NULL)
+    _of_any_length(entries, source, target, rows, n, outer, stride, False)
+
+
+cdef void apply_first(
+    Matrix matrix, const vec* source, vec* target, Py_ssize_t stride
+) noexcept nogil:
+    """Apply a matrix along the first axis, whose points are `stride` apart."""
+    if matrix.skew:
+        _of_any_length(matrix.entries, source, target, matrix.rows, matrix.cols, 1, stride, True)
     else:
-        _even_odd(entries, source, target, rows, n, outer, stride, False, False, NULL)
+        _interpolate(matrix.entries, source, target, matrix.rows, matrix.cols, 1, stride)
 
 
 cdef void transform(

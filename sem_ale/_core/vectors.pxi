@@ -155,6 +155,17 @@ cdef double _descend(const Operands* o, Py_ssize_t start, Py_ssize_t stop) noexc
     return total
 
 
+cdef double _copy(const Operands* o, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    memcpy(o.out + start, o.a + start, (stop - start) * sizeof(real))
+    return 0
+
+
+cdef void copy(real* out, const real* a, Py_ssize_t size) noexcept nogil:
+    cdef Operands o
+    o.out, o.a = out, a
+    stream(_copy, &o, size)
+
+
 cdef void clear(real* out, Py_ssize_t size) noexcept nogil:
     cdef Operands o
     o.out = out
@@ -192,6 +203,19 @@ cdef double inner(
     return stream(_dot, &o, size)
 
 
+cdef double dual_square(const real* a, const real* weight, Py_ssize_t size) noexcept nogil:
+    """The sum of a * a / weight, where the weight is not zero."""
+    cdef Operands o
+    o.a, o.weight = a, weight
+    return stream(_dual_square, &o, size)
+
+
+cdef void invert(real* out, const real* a, Py_ssize_t size) noexcept nogil:
+    cdef Operands o
+    o.out, o.a = out, a
+    stream(_invert, &o, size)
+
+
 cdef double descend(
     real* x, real* r, const real* p, const real* q, double step,
     const real* weight, Py_ssize_t size,
@@ -200,6 +224,16 @@ cdef double descend(
     cdef Operands o
     o.out, o.other_out, o.a, o.b, o.factor, o.weight = x, r, p, q, step, weight
     return stream(_descend, &o, size)
+
+
+def zeros_like(array):
+    """As NumPy's, but `aligned`."""
+    out = aligned_like(array)
+    cdef Py_ssize_t size = size_of(out)
+    cdef real* values = reals(out, size)
+    with nogil:
+        clear(values, size)
+    return out
 
 
 def combine(coefficients, terms, out=None):
@@ -236,17 +270,6 @@ def dot(a, b, weight=None):
     return total
 
 
-def dual_square(a, weight):
-    """This rank's sum of a * a / weight, where the weight is not zero."""
-    cdef Py_ssize_t size = size_of(a)
-    cdef Operands o
-    cdef double total
-    o.a, o.weight = reals(a, size), reals(weight, size)
-    with nogil:
-        total = stream(_dual_square, &o, size)
-    return total
-
-
 def multiply(a, row, double factor=1, out=None):
     """factor * a * row, with `row` repeated along the leading axis of `a`."""
     cdef Py_ssize_t length = size_of(row)
@@ -264,9 +287,9 @@ def multiply(a, row, double factor=1, out=None):
 def reciprocal(a):
     """1 / a."""
     cdef Py_ssize_t size = size_of(a)
-    cdef Operands o
     out = aligned_like(a)
-    o.out, o.a = reals(out, size), reals(a, size)
+    cdef real* target = reals(out, size)
+    cdef const real* source = reals(a, size)
     with nogil:
-        stream(_invert, &o, size)
+        invert(target, source, size)
     return out

@@ -98,8 +98,8 @@ class VelocityConstraints:
 
     def impose(self, now: Instant, velocity: Array) -> None:
         """Write the boundary values into a node vector."""
-        self.at(now.geometry)(velocity)
-        self._passages.impose(now, self.at(now.geometry), velocity)
+        free = self._walls.at(now.geometry)
+        self._passages.impose(now, free, free(velocity))
         if not self._driven.faces.size:
             return
 

@@ -42,7 +42,7 @@ from .scalars.transport import Transport
 from .state import SWIRL, History, State
 from .stiffness import SurfaceStiffness
 from .swirl import Swirl
-from .terms.base import StepLimit
+from .terms.base import StepLimit, overriding
 from .terms.convection import Convection
 from .terms.gas import GasPressure
 from .terms.hysteresis import Grip
@@ -130,6 +130,10 @@ class Problem:
         isolated = [body for body in unopened if body in self.constraints.undriven_bodies]
         self.momenta = Momenta(geometry, self.constraints, isolated, self.densities)
         self.unknowns |= self.momenta.unknowns | self.switching().unknowns
+        self._loads = overriding(self.terms, "add_load")
+        self._implicit_parts = overriding(self.terms, "add_implicit")
+        self._limits = overriding(self.terms, "step_limit")
+        self.only_convection_limits = len(self._limits) == 1 and not self.bodies
 
     def _body(self, given: RigidBody, names: list[str]) -> Body:
         """Its walls take their place among the `shapes`."""
@@ -168,7 +172,9 @@ class Problem:
     ) -> tuple[Position, dict[str, Array]]:
         """The mesh one step on, and the poses of the bodies."""
         levels = state.history.levels
-        poses = {b.pose_key: b.advance(state.time, time, levels, weights) for b in self.bodies}
+        poses = {}
+        for body in self.bodies:
+            poses[body.pose_key] = body.advance(state.time, time, levels, weights)
         return self.motion.advance(state.geometry, state.time, time, levels, weights), poses
 
     def _instant(
@@ -210,10 +216,11 @@ class Problem:
         velocity = kernels.combine(weights.extrapolation, history["velocity"])
         now = self._instant(time, step, geometry, velocity, history.levels)
         now.carrier = self.motion.relative_velocity(velocity, geometry, history.levels, weights)
-        now.scalars = {
-            name: kernels.combine(weights.extrapolation, history[transport.key])
-            for name, transport in self.transports.items()
-        }
+        if self.transports:
+            now.scalars = {
+                name: kernels.combine(weights.extrapolation, history[transport.key])
+                for name, transport in self.transports.items()
+            }
         if self.swirl is not None:
             now.swirl = self._unless_still(kernels.combine(weights.extrapolation, history[SWIRL]))
         if self.motion.bubbles is not None:
@@ -224,15 +231,15 @@ class Problem:
         """The load: the earlier levels' share of M du/dt, and every explicit term."""
         load = kernels.combine(weights.past, history["velocity"])
         kernels.multiply(load, now.mass, 1, load)
-        for term in self.terms:
-            term.add_load(now, load)
+        for add_load in self._loads:
+            add_load(now, load)
         return load
 
     def implicit(self, now: Instant, weights: Weights) -> Coefficients:
         """What H is made of: the new level's share of M du/dt, and every implicit term."""
         coefficients = Coefficients(inertia=weights.inertia, densities=self.densities)
-        for term in self.terms:
-            term.add_implicit(now, coefficients)
+        for add_implicit in self._implicit_parts:
+            add_implicit(now, coefficients)
         return coefficients
 
     def body_force(self, now: Instant) -> Array:
@@ -283,7 +290,7 @@ class Problem:
         return self.gas.make_implicit(now, predicted, system.coefficients, system.force)
 
     def step_limits(self, now: Instant, order: int) -> list[StepLimit]:
-        limits = [term.step_limit(now, order) for term in self.terms]
+        limits = [step_limit(now, order) for step_limit in self._limits]
         return [limit for limit in limits if limit is not None]
 
     def switching(self) -> Switching:

@@ -1,11 +1,12 @@
 """How well the mesh resolves the solution, judged from the top mode in each element."""
 
-from collections.abc import Iterable
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _checks, basis
+from .. import _checks
+from .._core import kernels
 from .._types import Array
 from ..space.geometry import Geometry
 from .physics import Physics
@@ -44,26 +45,23 @@ class SpatialError:
         )
 
 
-def element_norms(geometry: Geometry, components: Iterable[Array]) -> Array:
-    """The root mean square of a vector field in each element."""
-    weights = geometry.weights().reshape(geometry.nodes.index.shape)
-    squares = sum((field.reshape(weights.shape) ** 2 * weights).sum(axis=1) for field in components)
-    return np.sqrt(squares / weights.sum(axis=1))
+def element_norms(geometry: Geometry, vector: Array) -> Array:
+    """(2, elements): the root mean square of a node vector's top modes, and of all of it."""
+    nodes = geometry.nodes
+    low_pass = nodes.reference.low_pass_kernel
+    kernel = kernels.TopModes(nodes.grid, low_pass, np.ascontiguousarray(vector), geometry.metric)
+    squares = kernel.squares[:, : nodes.blocks.elements]
+    return np.sqrt(squares[:2] / squares[2])
 
 
 def top_modes(geometry: Geometry, vector: Array) -> Array:
-    """The size of a node vector's top modes in each element."""
-    fields = map(geometry.nodes.spread, np.atleast_2d(vector))
-    low_pass = geometry.nodes.reference.low_pass
-    return element_norms(
-        geometry, (field - basis.tensor_apply(low_pass, field, geometry.dim) for field in fields)
-    )
+    return element_norms(geometry, vector)[0]
 
 
 def greatest_extents(physics: Physics, state: State) -> dict[str, float]:
     """The speed, and the range of each scalar, by the name of its unknown."""
     comm = state.geometry.comm
-    extents = {"velocity": comm.max(np.sqrt((state.whole_velocity**2).sum(axis=0).max()))}
+    extents = {"velocity": comm.max(math.sqrt(kernels.greatest_square(state.whole_velocity)))}
     for key in map(scalar_key, physics.scalars):
         least = comm.min(state.history[key][0].min())
         greatest = comm.max(state.history[key][0].max())
@@ -82,7 +80,7 @@ def spatial_error(physics: Physics, state: State) -> SpatialError:
         errors[name] = top_modes(geometry, values) / (extents[scalar_key(name)] or 1)
     field = max(errors, key=lambda name: comm.max(errors[name].max()))
     worst = int(errors[field].argmax())
-    centre = geometry.coords()[:, worst].reshape(geometry.dim, -1).mean(axis=1)
+    centre = geometry.element_centre(worst)
     largest, near = max(comm.gather((float(errors[field][worst]), tuple(centre.tolist()))))
     elements = np.max([*errors.values()], axis=0)
     return SpatialError(elements, largest, field, near, state.resolution.accumulated)

@@ -58,12 +58,14 @@ class History:
 
     def pushed(self, step: float, values: Mapping[str, Array]) -> "History":
         """With a new level of every unknown, one `step` on. One that has no value is dropped."""
-        levels: dict[str, tuple[Array, ...]] = dict.fromkeys(self.unknowns, ())
-        for name, value in values.items():
-            if name in levels:
-                levels[name] = (value, *self.levels[name][: self.unknowns[name].depth - 1])
-        depth = max(map(len, levels.values()))
-        return History(self.unknowns, (step, *self.steps[: depth - 1]), levels)
+        levels: dict[str, tuple[Array, ...]] = {}
+        deepest = 0
+        for name, unknown in self.unknowns.items():
+            own = (values[name], *self.levels[name])[: unknown.depth] if name in values else ()
+            levels[name] = own
+            if len(own) > deepest:
+                deepest = len(own)
+        return changed(self, steps=(step, *self.steps)[:deepest], levels=levels)
 
     def newest(self, count: int) -> "History":
         levels = {name: values[:count] for name, values in self.levels.items()}
@@ -186,6 +188,14 @@ class State:
     def size(self) -> float:
         """The side of a cube of the fluid's volume."""
         return self.volume ** (1 / self.geometry.solid_dim)
+
+    def succeeded(self, history: History, **changes: Any) -> "State":
+        """The state one step later, with these changes."""
+        after = changed(self, history=history, **changes)
+        if history.levels["volumes"][0] is not self.history.levels["volumes"][0]:
+            vars(after).pop("volume", None)
+            vars(after).pop("size", None)
+        return after
 
     def controlled(self, **changes: Any) -> "State":
         return changed(self, control=changed(self.control, **changes))

@@ -28,6 +28,9 @@ _SAFETY = 0.75  # Lanczos comes from the unsafe side, and the surface moves on
 _ITERATIONS = 8
 _ROUNDS = 3  # each with the inertia of the step that the last one found
 _TOLERANCE = Tolerance(1e-3)
+# The limit is rounded to a power of this. Its last digits are the solves' noise, and a run's steps
+# would otherwise depend on the units and on the ranks.
+_NOTCH = 1.02
 _EXHAUSTED = 1e-2  # of a vector: what is left beside the earlier ones is the solve's error
 
 
@@ -95,7 +98,10 @@ class Waves:
             step = self._limit(self._dot(self._stiffness(wave), wave), mass, damping)
             if not 2 * before < step < math.inf or not damping > inertia * mass / 100:
                 break
-        return max(_SAFETY * step, self.bound)
+        if step == math.inf:
+            return step
+        notches = round(math.log(max(_SAFETY * step / self.bound, 1), _NOTCH))
+        return self.bound * _NOTCH**notches
 
     def _dot(self, load: Array, velocity: Array) -> float:
         return power_of(load, velocity, self._now.geometry)

@@ -8,10 +8,10 @@ from ..flow.problem import Problem
 from ..flow.state import State
 from ..stepping.forcing import smooth_step
 from ..stepping.settings import Settings
-from ..stepping.stability import Limits, natural_rate, surveyed
+from ..stepping.stability import Limits, is_far_from_limits, natural_rate, surveyed
 from ..stepping.step_size import Adaptive, Choice, accurate_step, best_choice, notched
 from ..stepping.time_error import ORDERS, can_judge
-from .marcher import QUALITY_EVERY, Leg, Marcher, Span, VanishingStepError
+from .marcher import QUALITY_EVERY, UNEXPLAINED, Leg, Marcher, Span, VanishingStepError
 
 # A step this many times the accurate one is rejected. One such step does the harm of a tenth of a
 # period of good ones.
@@ -26,6 +26,7 @@ _SMALLEST_SHARE = 1e-8  # of the longest step so far
 # across it, and the scheme starts afresh on the other side.
 _JUMP_SHARE = 1e-4
 _FIRST_SHARE = 1 / 64  # of the run: the most for a first step
+_SURVEY_SELDOM = 32  # steps, while accuracy asks for the same one and stability is far off
 _ROOM = 4  # the step may grow by this much before the surface is surveyed again
 
 
@@ -38,12 +39,30 @@ class AdaptiveSteps:
 
     def proposed(self, problem: Problem, settings: Settings, state: State, leg: Leg) -> float:
         """The size that the next step will try first, as far as that is known."""
-        return self._size(problem, state, self._choice(problem, settings, state), leg)
+        choice = self._unchanged(problem, settings, state, leg)
+        return self._size(problem, state, choice or self._choice(problem, settings, state), leg)
 
     def _choice(self, problem: Problem, settings: Settings, state: State) -> Choice:
         if not state.control.rates:
             state = state.controlled(rates=[natural_rate(problem, state)] * len(ORDERS))
         return best_choice(self.rule, settings, state, Limits.of(problem, state, settings.order))
+
+    def _unchanged(
+        self, problem: Problem, settings: Settings, state: State, leg: Leg
+    ) -> Choice | None:
+        """The last choice, if accuracy asks for no other and stability is far off."""
+        size = leg.last_size
+        control = state.control
+        if size is None or not control.rates or leg.number % _SURVEY_SELDOM == 0:
+            return None
+        if control.method != "explicit" or settings.surface == "implicit":
+            return None
+        accurate = accurate_step(self.rule, control.rates, "explicit", settings.order)
+        if notched(self.rule, min(accurate, self.rule.largest or math.inf), size) != size:
+            return None
+        if not is_far_from_limits(problem, state, settings.order, size / self.rule.safety):
+            return None
+        return Choice(size, "explicit", "largest" if size == self.rule.largest else "accuracy")
 
     def _size(self, problem: Problem, state: State, choice: Choice, leg: Leg) -> float:
         limit = choice.size
@@ -60,21 +79,26 @@ class AdaptiveSteps:
         return min([size, 2 * (leg.until - state.time), *leg.stops(0.0)])
 
     def step(self, marcher: Marcher, state: State, leg: Leg) -> tuple[State, float]:
-        with marcher.explaining(state, None):
+        try:
+            return self._step(marcher, state, leg)
+        except UNEXPLAINED as error:
+            raise marcher.explained(error, state, None) from None
+
+    def _step(self, marcher: Marcher, state: State, leg: Leg) -> tuple[State, float]:
+        state = marcher.maintained(state, leg.last_size or marcher.scheme.physics.time_scale, leg)
+        problem = marcher.problem(state)
+        choice = None if leg.events else self._unchanged(problem, marcher.settings, state, leg)
+        if choice is None:
             state = self._surveyed(marcher, state, leg)
-            problem = marcher.problem(state)
             choice = self._choice(problem, marcher.settings, state)
-            self._require_allowed(state, choice.size, choice.cause)
-            size = self._size(problem, state, choice, leg)
-            return self._tried(marcher, state.controlled(method=choice.method), size, leg)
+            state = state.controlled(method=choice.method)
+        self._require_allowed(state, choice.size, choice.cause)
+        return self._tried(marcher, state, self._size(problem, state, choice, leg), leg)
 
     def _surveyed(self, marcher: Marcher, state: State, leg: Leg) -> State:
-        if leg.last_size is not None:
-            state = marcher.maintained(state, leg.last_size, leg)
-            if leg.number % QUALITY_EVERY and state.control.rates and not self._hastens(state):
-                return state
-        else:
-            state = marcher.maintained(state, marcher.scheme.physics.time_scale, leg)
+        is_known = leg.last_size is not None and state.control.rates
+        if is_known and leg.number % QUALITY_EVERY and not self._hastens(state):
+            return state
         problem = marcher.problem(state)
         order = marcher.settings.order
         rates = state.control.rates or [natural_rate(problem, state)] * len(ORDERS)
@@ -112,7 +136,11 @@ class AdaptiveSteps:
                 state = marcher.remesher.checked(state, span.full_size, leg.events)
                 lengthenings = 0
                 continue
-            after = marcher.work(after).time_error.judged(state, after)
+            time_error = marcher.work(after).time_error
+            if leg.number % QUALITY_EVERY and time_error.is_as_judged(state, after):
+                leg.events[:] = events
+                return after, span.full_size
+            after = time_error.judged(state, after)
             accurate = self._accurate(marcher, after)
             if span.size > _TOO_LONG * accurate and self._is_jump(marcher, state, span):
                 after = replace(after, history=after.history.newest(1))

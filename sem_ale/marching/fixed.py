@@ -9,7 +9,7 @@ from ..solvers.guesses import GUESS_DEPTH
 from ..stepping.stability import Limits, sharpened, surveyed
 from ..stepping.step_size import DEFAULT_SAFETY, method_for
 from ..stepping.time_error import can_judge, time_difference
-from .marcher import Leg, Marcher
+from .marcher import UNEXPLAINED, Leg, Marcher
 
 _SURVEY_EVERY = 32
 _SURVEY_SELDOM = 128  # for a step that is `_FAR_BELOW` the limit of the waves
@@ -46,7 +46,7 @@ class FixedSteps:
         return str(self.size)
 
     def step(self, marcher: Marcher, state: State, leg: Leg) -> tuple[State, float]:
-        with marcher.explaining(state, self.size):
+        try:
             ready = marcher.maintained(state, self.size, leg)
             changed = leg.last_size != self.size or state.control.method == "settling"
             far = self.size < _FAR_BELOW * ready.control.wave_step
@@ -54,6 +54,8 @@ class FixedSteps:
             if changed or leg.events or leg.number % every == 0:
                 ready = self._with_method(marcher, ready)
             after = marcher.advance(ready, leg.span(ready, self.size), leg.events)
+        except UNEXPLAINED as error:
+            raise marcher.explained(error, state, self.size) from None
         if not self._warned and (self._doubted or (leg.number + 1) % _WATCH_EVERY == 0):
             self._watch(marcher, ready, after)
         return after, self.size

@@ -1,7 +1,6 @@
 """Covering a step of a given size, and keeping the mesh and the solvers fit for the next."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -23,6 +22,9 @@ _OVERLAP_EVERY = 32
 
 class VanishingStepError(StepError):
     """Its message lacks the cause."""
+
+
+UNEXPLAINED = TangledMeshError, RemeshError, VanishingStepError
 
 
 class Span(NamedTuple):
@@ -49,8 +51,10 @@ class Leg:
     def span(self, state: State, full_size: float) -> Span:
         # A growing step must still land on the time that the last one was aiming at.
         least = min(full_size, self.last_size or full_size) / 2
-        stop = min([self.until, *self.stops(state.time + least)])
-        stop = stop if stop < self.until - least else self.until
+        stop = self.until
+        for wanted in self.stops(state.time + least):
+            if wanted < min(stop, self.until - least):
+                stop = wanted
         size, arrives = landing(full_size, state.history.steps[0], stop - state.time)
         return Span(size, stop if arrives else float(f"{state.time + size:.14g}"), full_size)
 
@@ -66,14 +70,17 @@ class Marcher:
         return self.scheme.workspace(state.start)
 
     def problem(self, state: State) -> Problem:
-        return self.work(state).problem
+        return self.scheme.workspace(state.start).problem
 
     def maintained(self, state: State, full_size: float, leg: Leg) -> State:
         """The state with a new tolerance, mesh or preconditioners, if it is time for them."""
         if leg.number % QUALITY_EVERY:
             return state
         state = self.work(state).measured(state)
-        if not leg.number or not self.problem(state).motion.moves:
+        if not self.problem(state).motion.moves:
+            return state
+        if not leg.number:
+            self.remesher.measure_baseline(state)
             return state
         if leg.number % _OVERLAP_EVERY == 0:
             require_no_contact(self.problem(state).motion.surface, state)
@@ -109,27 +116,23 @@ class Marcher:
                 self._lap("remeshing")
         return state
 
-    @contextmanager
-    def explaining(self, state: State, fixed_step: float | None) -> Iterator[None]:
-        """Add to a failure of the mesh what brought it about."""
-        try:
-            yield
-        except (TangledMeshError, RemeshError) as error:
-            problem = self.problem(state)
-            cause = instability(problem, state, self.settings.order, fixed_step)
-            if cause is None and isinstance(error, ContactError):
-                raise RemeshError(str(error)) from None
-            cause = cause or surface_trouble(problem, state)
-            if isinstance(error, TangledMeshError):
-                remeshing = "" if self.remesher.is_automatic else "automatic remeshing, "
-                advice = f"Try {remeshing}a finer mesh there, or a smaller dt."
-                raise TangledMeshError(f"{error} {cause or advice}") from None
-            advice = "The shape has outgrown this mesh, which can go no further. Try a finer one."
-            raise RemeshError(f"{error} {cause or advice}") from None
-        except VanishingStepError as error:
+    def explained(self, error: StepError, state: State, fixed_step: float | None) -> StepError:
+        """One of the `UNEXPLAINED` errors, with what brought it about."""
+        problem = self.problem(state)
+        if isinstance(error, VanishingStepError):
             advice = "The flow may be blowing up: refine the mesh, or lower Adaptive(smallest=...)."
-            cause = surface_trouble(self.problem(state), state, surely=True)
-            raise StepError(f"{error} {cause or advice}") from None
+            cause = surface_trouble(problem, state, surely=True)
+            return StepError(f"{error} {cause or advice}")
+        cause = instability(problem, state, self.settings.order, fixed_step)
+        if cause is None and isinstance(error, ContactError):
+            return RemeshError(str(error))
+        cause = cause or surface_trouble(problem, state)
+        if isinstance(error, TangledMeshError):
+            remeshing = "" if self.remesher.is_automatic else "automatic remeshing, "
+            advice = f"Try {remeshing}a finer mesh there, or a smaller dt."
+            return TangledMeshError(f"{error} {cause or advice}")
+        advice = "The shape has outgrown this mesh, which can go no further. Try a finer one."
+        return RemeshError(f"{error} {cause or advice}")
 
 
 class Stepper(Protocol):

@@ -1,10 +1,9 @@
 """The watch on the error in space, which warns once."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .. import _checks
+from .._caching import changed
 from .._types import Array
 from .._warnings import warn
 from ..errors import ResolutionWarning
@@ -60,7 +59,7 @@ def checked(problem: Problem, state: State, *, final: bool = False) -> State:
                 ResolutionWarning,
             )
     found = Resolution(state.time, ranges, accumulated, poor, before.told_of_pin)
-    return replace(state, resolution=found)
+    return changed(state, resolution=found)
 
 
 def _is_rest(problem: Problem, state: State, field: str, ranges: dict[str, float]) -> bool:
@@ -75,11 +74,12 @@ def _accumulation_rates(problem: Problem, state: State) -> Array:
     carrier = state.velocity
     if problem.motion.moves and state.history["mesh_velocity"]:
         carrier = carrier - state.history["mesh_velocity"][0]
-    speeds = element_norms(geometry, map(nodes.spread, carrier))
+    speeds = element_norms(geometry, carrier)[1]
     sizes = geometry.lengths().mean(axis=0)
     viscosity = problem.physics.viscosity_range(state.history.levels)[0]
     lasting = np.maximum(speeds - _INVISCID * viscosity * nodes.order / sizes, 0)
     bodies = geometry.topology.bodies[geometry.topology.elements]
-    sliding = np.isin(bodies, problem.constraints.sliding_bodies)
-    passes = lasting / sizes * sliding
+    slides = np.zeros(geometry.topology.n_bodies)
+    slides[problem.constraints.sliding_bodies] = 1
+    passes = lasting / sizes * slides[bodies]
     return passes * top_modes(geometry, state.velocity) if passes.any() else passes

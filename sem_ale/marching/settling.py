@@ -12,7 +12,7 @@ from ..flow.problem import Problem
 from ..flow.state import Control, History, State
 from ..stepping.stability import Limits, natural_rate, surveyed
 from ._steadiness import Steadiness
-from .marcher import Leg, Marcher, Span, VanishingStepError
+from .marcher import UNEXPLAINED, Leg, Marcher, Span, VanishingStepError
 from .resolution import checked
 
 _FIRST_TURN = 0.05  # of the flow's natural time
@@ -46,9 +46,11 @@ class Settling:
     def step(self, marcher: Marcher, state: State, leg: Leg) -> tuple[State, None]:
         if not self._first:
             self._begin(marcher, state)
-        with marcher.explaining(state, None):
+        try:
             ready = marcher.maintained(state, self._size, leg).controlled(method="settling")
             after = self._taken(marcher, ready, leg)
+        except UNEXPLAINED as error:
+            raise marcher.explained(error, state, None) from None
         size = after.time - ready.time
         kept_short = size < self._size / _GROWTH**0.5 or not self._stopping
         steadiness = self._steadiness
@@ -69,11 +71,11 @@ class Settling:
     def _require_progress(self, marcher: Marcher, state: State, size: float) -> None:
         self._steadiness.stir()
         if size < _VANISHING * min(self._first, self._limit):
-            with marcher.explaining(state, None):
-                raise VanishingStepError(
-                    f"The steps towards a steady state have shrunk to {size:.3g}; the worst shape "
-                    f"is {state.geometry.worst_shape()}."
-                )
+            error = VanishingStepError(
+                f"The steps towards a steady state have shrunk to {size:.3g}; the worst shape "
+                f"is {state.geometry.worst_shape()}."
+            )
+            raise marcher.explained(error, state, None)
 
     def _begin(self, marcher: Marcher, state: State) -> None:
         problem = marcher.problem(state)

@@ -40,12 +40,13 @@ class CurrentDamping:
 def smoothing(surface: Surface, geometry: Geometry, rates: Array) -> Array:
     """The velocity that damps the top mode of each face at these rates."""
     faces = surface.faces
-    top = faces.coords(geometry) @ faces.high_pass.T
+    top = faces.top_modes(faces.coords(geometry))
     rough = (top * faces.plane_normals(geometry)).sum(axis=0) * rates[:, None]
     normals = surface.normals(geometry)
     if geometry.axis_radius:  # the areas near the axis are too small to bear their share
         normals = normals / geometry.girth[faces.nodes]
-    return normals * (faces.assemble(rough @ faces.high_pass) / -(normals * normals).sum(axis=0))
+    force = faces.assemble(faces.top_modes(rough, transposed=True))
+    return normals * (force / -(normals * normals).sum(axis=0))
 
 
 def carried_ahead(

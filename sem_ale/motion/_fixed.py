@@ -1,6 +1,7 @@
 """A mesh that stays where it is."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,6 +9,11 @@ from .._types import Array
 from .._weights import Weights
 from ..space.geometry import Geometry
 from .base import TOLERANCE, Levels, MeshSolution, Motion, Position, Values
+
+
+@lru_cache(maxsize=4)
+def _at_rest(shape: tuple[int, ...]) -> Array:
+    return np.broadcast_to(0.0, shape)
 
 
 class FixedMesh(Motion):
@@ -44,7 +50,7 @@ class FixedMesh(Motion):
         settling: bool = False,
         starts_implicit: bool = False,
     ) -> MeshSolution:
-        return MeshSolution(np.broadcast_to(0.0, fluid.shape), {})
+        return MeshSolution(_at_rest(fluid.shape), {})
 
     def fitted(self, geometry: Geometry, time: float, old: Geometry, volumes: Array) -> Position:
         return Position(geometry, geometry.compartment_volumes())

@@ -16,7 +16,7 @@ from ..space.unknowns import PerCompartment, Unknown, vectors
 from ._current import CurrentDamping, carried_ahead, smoothing
 from ._interior import Interior
 from ._stretch import StretchInterior
-from ._volume import with_gas, with_volumes
+from ._volume import EarlyCorrection, with_gas, with_volumes
 from ._walls import Walls
 from .base import TOLERANCE, Feed, Levels, MeshSolution, Motion, Position, Values
 from .bubbles import VOLUMES, Bubbles
@@ -74,6 +74,10 @@ class MovingMesh(Motion):
             self._is_fed = np.isin(surface.faces.nodes, surface.outer.nodes)
         self._grows = bool(self._is_open.any())
         self._volume = float(geometry.body_volumes().sum())
+        self._early: EarlyCorrection | None = None
+        is_plain = geometry.shift is None and not (geometry.axis_radius or bubbles or walls.moving)
+        if surface is not None and is_plain and not surface.columnar:  # which loses no volume
+            self._early = EarlyCorrection(surface, geometry)
         self._damping = damping
         if any(rolling.sticks for rolling in self._rolling):  # its ripples outlive viscosity
             self._damping = replace(damping, onset=0.0)
@@ -97,7 +101,18 @@ class MovingMesh(Motion):
         geometry = self._put_back(before, then, points, now)
         if self._grows:
             volumes = volumes + sum(a * rate for a, rate in zip(weights.adams, levels["growth"]))
-        return with_volumes(self.surface, self._with_fixed_gas(geometry, levels), volumes)
+        return self._with_volumes(before, geometry, levels, volumes)
+
+    def _with_volumes(
+        self, before: Geometry, geometry: Geometry, levels: Levels, volumes: Array
+    ) -> Position:
+        """Nothing may have been found yet from the points of `geometry`, as they may change."""
+        correction = 0.0
+        if self._early is not None:
+            correction = self._early(before, geometry.points, volumes)
+        elif self.bubbles is not None:
+            geometry = self._with_fixed_gas(geometry, levels)
+        return with_volumes(self.surface, geometry, volumes, correction)
 
     def _put_back(self, before: Geometry, then: float, points: Array, now: float) -> Geometry:
         """The mesh at these points, once those that have strayed are put back, in place."""
@@ -121,12 +136,15 @@ class MovingMesh(Motion):
     ) -> Position:
         factors = [factor / weights.inertia for factor in (1, *weights.past)]
         points = kernels.combine(factors, [found["mesh_velocity"], *levels["points"]])
-        geometry = self._with_fixed_gas(self._put_back(predicted, now, points, now), levels)
+        geometry = self._put_back(predicted, now, points, now)
         volumes = levels["volumes"][0]
-        if self._grows:  # the mesh says by how much: no other rule is stable at any step
-            most = _MOST_GROWTH * abs(np.array([found["growth"], *levels["growth"]])).max(axis=0)
-            change = (geometry.compartment_volumes() - volumes) * self._is_open
-            volumes = volumes + change.clip(-most / weights.inertia, most / weights.inertia)
+        if not self._grows:
+            return self._with_volumes(predicted, geometry, levels, volumes)
+        # The mesh says by how much it grows: no other rule is stable at any step.
+        geometry = self._with_fixed_gas(geometry, levels)
+        most = _MOST_GROWTH * abs(np.array([found["growth"], *levels["growth"]])).max(axis=0)
+        change = (geometry.compartment_volumes() - volumes) * self._is_open
+        volumes = volumes + change.clip(-most / weights.inertia, most / weights.inertia)
         return with_volumes(self.surface, geometry, volumes)
 
     def relative_velocity(
@@ -198,14 +216,14 @@ class MovingMesh(Motion):
         for faces, vector in ((self._open, fluid), (self._pushing, boundary)):
             if faces.faces.size:
                 excess = excess + faces.outflows(faces.fluxes(geometry, vector))
-        current = carried - own
+        current = kernels.combine((1, -1), (carried, own))
         if settling:  # which has its own damping, and one that leaves a steady state alone
             later = carried_ahead(surface, geometry, current, own, step)
             own += surface.along_rule(geometry, later - own)
         elif (rates := self._damping.rates(surface.faces, geometry, current)) is not None:
             own += surface.along_rule(geometry, smoothing(surface, geometry, rates)) * surface.loose
-        surface.faces.put(own - surface.swelling(geometry, excess), boundary)
-        return float(abs(excess).dot(surface.sheets.governed)) / self._volume
+        surface.faces.put(surface.less_swelling(geometry, own, excess), boundary)
+        return surface.sheets.governed_size(excess) / self._volume
 
     def _add_rise(
         self, surface: Surface, geometry: Geometry, boundary: Array, time: float, step: float

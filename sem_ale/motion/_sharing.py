@@ -7,7 +7,7 @@ neighbour. So the departure is extended harmonically: in 2D, in proportion to th
 import numpy as np
 
 from .._types import Array, Mask
-from ..space.blending import blender
+from ..space.blending import blending_matrices
 from ..space.faces import Faces
 from ..space.geometry import Geometry
 from ..space.reference import corner_points
@@ -52,29 +52,26 @@ class Sharing:
         if self._free.any() and not local:
             self._factors = splu((inner + _LEAK * sparse.diags(inner.diagonal())).tocsc())
 
-        self._counts = faces.assemble(self._on_corners(np.ones(self._own.shape)))
-        known = np.zeros(nodes.count, bool)
-        known[faces.nodes] = rim | (self._counts > 0)
-        self._blend = blender(nodes, known, geometry.dim)
-
-    def _on_corners(self, values: Array) -> Array:
-        faces = self._faces
-        field = np.zeros((*values.shape[:-2], *faces.index.shape))
-        field[..., corner_points(faces.dim - 1, faces.space.order + 1)] = values
-        return field
+        # Gordon-Hall blending, which on a face needs only that face.
+        self._corners = corners
+        self._known = rim[faces.slots].astype(float)
+        self._known[:, corners] = 1
+        self._split, self._join = blending_matrices(nodes.order)
+        self._shares = 1 / faces.assemble(np.ones(faces.index.shape))
 
     def __call__(self, vectors: Array) -> Array:
         """What is given on the rim, everywhere."""
         faces = self._faces
-        whole = np.zeros((len(vectors), faces.space.count))
-        faces.put(np.where(self._rim, vectors, self._at_vertices(vectors)), whole)
-        return faces.pick(self._blend(whole))
+        field = (vectors * self._rim).take(faces.slots, axis=1)
+        if self._factors is not None:
+            field[..., self._corners] = self._at_vertices(vectors)
+        blended = faces.transformed(self._join, faces.transformed(self._split, field) * self._known)
+        return faces.assemble(blended) * self._shares
 
-    def _at_vertices(self, vectors: Array) -> Array | float:
-        if self._factors is None:
-            return 0.0
-        faces = self._faces
-        gathered = faces.space.comm.concatenate(vectors[:, self._slots], 1)
+    def _at_vertices(self, vectors: Array) -> Array:
+        """(dim, faces, corners)."""
+        assert self._factors is not None
+        gathered = self._faces.space.comm.concatenate(vectors[:, self._slots], 1)
         values = gathered.reshape(len(vectors), -1)[:, self._firsts]
         values[:, self._free] = self._factors.solve(self._pull @ values[:, ~self._free].T).T
-        return faces.assemble(self._on_corners(values[:, self._own])) / np.maximum(self._counts, 1)
+        return values[:, self._own]

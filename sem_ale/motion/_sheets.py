@@ -1,5 +1,8 @@
 """Which surfaces must swell, and by how much, for each compartment to gain a given volume."""
 
+from itertools import compress
+from operator import mul
+
 import numpy as np
 
 from .._core import kernels
@@ -40,14 +43,24 @@ class Sheets:
         mean = faces.node_means(own)
         # A node that two sheets share, or that is on none, gets a number of its own.
         self._of_node = np.where(faces.node_means(own**2) == mean**2, mean, count).astype(int)
-        self._is_one = count == 1 and not faces.space.comm.any(self._of_node.any())
+        self.is_one = count == 1 and not faces.space.comm.any(self._of_node.any())
+        self._first_shares = self._shares[:1].ravel().tolist()
+        self._is_governed = self.governed.tolist()
 
-    def amounts(self, gains: Array, volumes: Array) -> Array:
+    def governed_size(self, volumes: Array) -> float:
+        """The sum of the sizes of those that are asked of the `governed` compartments."""
+        return sum(map(abs, compress(volumes.tolist(), self._is_governed)))
+
+    def amount(self, gains: Array, volumes: Array) -> float:
+        """`amounts`, if there `is_one` sheet."""
+        whole = self._faces.space.comm.sum(kernels.dot(gains, self._faces.owned))
+        return sum(map(mul, self._first_shares, volumes.tolist())) * whole / (whole**2 + 1e-200)
+
+    def amounts(self, gains: Array, volumes: Array) -> Array | float:
         """How far each node must go, if it `gains` so much for each unit, to add these volumes."""
+        if self.is_one:
+            return self.amount(gains, volumes)
         comm = self._faces.space.comm
-        if self._is_one:
-            whole = comm.sum(kernels.dot(gains, self._faces.owned))
-            return self._shares.dot(volumes) * (whole / (whole * whole + 1e-200))
         whole = comm.sum(np.bincount(self._of_node, gains * self._faces.owned, self._count + 1))
         amounts = np.zeros(self._count + 1)
         amounts[:-1] = self._shares.dot(volumes) * whole[:-1] / (whole[:-1] ** 2 + 1e-200)

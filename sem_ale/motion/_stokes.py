@@ -27,7 +27,7 @@ _VELOCITY = "stokes_motion_velocity"
 _PRESSURE = "stokes_motion_pressure"
 _SOURCE = "stokes_motion_source"
 _FIRST_SOLVES = 3  # with no earlier source to go on, these many find it to the tolerance
-_LEAST_GAIN = 0.7  # keeps up with the guesses' noise; more accuracy would serve nothing here
+_LEAST_GAIN = 0.8  # keeps up with the guesses' noise; more accuracy would serve nothing here
 
 
 @dataclass(frozen=True)

@@ -35,23 +35,25 @@ class StretchInterior(Interior):
         self._columns = columns
         self._faces = surface.faces
         self._fixed = np.setdiff1d(walls.fixed, surface.faces.nodes)
-        self._smoothing = _to_low_order(nodes.order, nodes.dim - 1)
+        self._smoothing = _to_low_order(nodes.order)
         self._conform: Conformer | None = None
         floor_moves = self._comm.any(np.isin(columns.floors, surface.faces.nodes).any())
         if floor_moves or not (surface.columnar and columns.upright and columns.layered):
             self._conform = Conformer(geometry, walls, may_cross_walls=True)
 
     @cached_property
-    def _at_tops(self) -> tuple[kernels.Stencil, kernels.Stencil, Ints]:
-        """To this rank's share of the smooth rise and of the whole rise; and their columns."""
+    def _at_tops(self) -> tuple[kernels.Stencil, kernels.Stencil, Array, Ints]:
+        """To this rank's share of the smooth and of the whole rise; room for both; the columns."""
         faces = self._faces
         nodes, firsts = np.unique(faces.index, return_index=True)
-        face, point = np.divmod(firsts, len(self._smoothing))
+        matrix = reduce(np.kron, [self._smoothing] * (faces.dim - 1))
+        face, point = np.divmod(firsts, len(matrix))
         own = np.bincount(faces.slots.ravel(), minlength=faces.nodes.size)
         shares = (own / faces.assemble(np.ones(faces.index.shape)))[faces.slots[face, point], None]
         size = faces.space.count
-        smooth = kernels.Stencil(faces.index[face], self._smoothing[point] * shares, size)
-        return smooth, kernels.Stencil(nodes[:, None], shares, size), self._columns.number[nodes]
+        smooth = kernels.Stencil(faces.index[face], matrix[point] * shares, size)
+        whole = kernels.Stencil(nodes[:, None], shares, size)
+        return smooth, whole, np.empty((2, nodes.size)), self._columns.number[nodes]
 
     @cached_property
     def _down(self) -> kernels.Stencil:
@@ -75,24 +77,23 @@ class StretchInterior(Interior):
     ) -> MeshSolution:
         if self._conform is None:
             rise = boundary[-1]
-            smoothed, whole, numbers = self._at_tops
-            tops = np.zeros((2, self._columns.count))
-            kernels.put(tops[:1], numbers, smoothed(rise), False)
-            kernels.put(tops[1:], numbers, whole(rise), False)
+            smoothed, whole, both, numbers = self._at_tops
+            smoothed(rise, both[0])
+            whole(rise, both[1])
+            tops = kernels.sum_into(both, numbers, self._columns.count)
             self._down(self._comm.sum(tops), rise)
             return MeshSolution(boundary, {})
         columns = self._columns
         faces = self._faces
         smooth = boundary.copy()
-        smooth[:, faces.index] = boundary[:, faces.index] @ self._smoothing.T
+        smooth[:, faces.index] = faces.transformed(self._smoothing, boundary[:, faces.index])
         velocity = columns.from_ends(smooth, columns.tops)
         floor = columns.from_ends(smooth[-1], columns.floors)
         velocity[-1] = floor + columns.fraction * (velocity[-1] - floor)
         return MeshSolution(self._conform(geometry, velocity, boundary), {})
 
 
-def _to_low_order(order: int, dim: int) -> Array:
-    """A matrix on a face's points, which neighbouring faces agree on."""
+def _to_low_order(order: int) -> Array:
+    """A matrix along each axis of a face, whose result neighbouring faces agree on."""
     lower = min(order, DEFAULT_ORDER)
-    line = lobatto_interpolation(lower, order) @ lobatto_interpolation(order, lower)
-    return reduce(np.kron, [line] * dim)
+    return lobatto_interpolation(lower, order) @ lobatto_interpolation(order, lower)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core import kernels
 from .._types import Array, Ints
 from ..space.constraints import KINK, SlipDirections, WallConstraints
 from ..space.faces import Faces, union, unit
@@ -88,6 +89,12 @@ class Walls:
         for group in kindred(rule for rule in rules if rule.kind not in left_out):
             self._add_kindred(geometry, group, shapes, surface)
         self._planes = self._dragged_planes(geometry)
+        # From the start and not from the last step, which a restart would not know.
+        self._hints = {
+            faces: shape.hints(faces.pick(geometry.points))
+            for shape, faces, slides in self._tracked
+            if slides and not shape.displacement
+        }
         self._rounded = [kinks for kinks in self._kinks if kinks.rounded]
         self._roundings = [Rounding(k.line, k.shape, self.fixed) for k in self._rounded]
         self.rounded = bool(self._rounded)
@@ -193,7 +200,9 @@ class Walls:
 
     def velocity(self, time: float, step: float, geometry: Geometry) -> Array:
         """A node vector with the part of the mesh velocity that the walls' own motion sets."""
-        result = np.zeros(geometry.points.shape)
+        result = kernels.zeros_like(geometry.points)
+        if not self.moving:
+            return result
         if any(slides for _, _, slides in self.moving):
             faces = self.slip.faces
             coords = faces.coords(geometry)
@@ -216,7 +225,7 @@ class Walls:
             if not slides:
                 points[:, faces.nodes] = shape.carried(then, before.points[:, faces.nodes], now)
                 continue
-            points[:, faces.nodes] = shape.nearest(now, points[:, faces.nodes])
+            faces.put(shape.nearest(now, faces.pick(points), self._hints.get(faces)), points)
         if self._planes is not None:
             at, across, start = self._planes
             points[:, at] -= np.einsum("nij,jn->in", across, points[:, at] - start)

@@ -16,7 +16,7 @@ from .surface import Surface
 Levels: TypeAlias = Mapping[str, Sequence[Array]]  # the values of each unknown, newest first
 
 # The interior's motion is arbitrary, so its solve need only keep the elements in shape.
-TOLERANCE = 1e-6
+TOLERANCE = 5e-6
 
 
 class Feed(NamedTuple):

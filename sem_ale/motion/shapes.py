@@ -12,7 +12,7 @@ from .._types import Array, Function, Ints
 from ..errors import StepError
 from ..space.faces import unit
 from ..space.reference import reference
-from ..space.search import PatchIndex
+from ..space.search import Hints, PatchIndex
 
 _NUDGE = 1e-6  # of the wall's size, for slopes by differences
 _MAX_NEWTON_STEPS = 30
@@ -111,19 +111,23 @@ class WallShape:
         labels = self.labels(time, points)
         return time_derivative(lambda t: self._displaced(t, labels), time, step)
 
-    def _find(self, labels: Array) -> tuple[Ints, Array, Array, Array]:
+    def _find(self, labels: Array, hints: Hints | None = None) -> tuple[Ints, Array, Array, Array]:
         if self._index is None:
             dim = len(labels)
             slopes = reference(dim - 1, self._patches.shape[-1] - 1).slopes(self._patches)
             turned = np.array([slopes[0, 1], -slopes[0, 0]])
             normals = turned if dim == 2 else np.cross(slopes[0], slopes[1], axis=0)
             self._index = PatchIndex(self._patches), np.ascontiguousarray(normals)
-        return self._index[0].find(labels.T, np.inf, extend=True)
+        return self._index[0].find(labels.T, np.inf, extend=True, hints=hints)
 
-    def nearest(self, time: float, points: Array) -> Array:
+    def hints(self, labels: Array) -> Hints:
+        """What makes `nearest` quicker for points that stay near these."""
+        return self._find(labels)[:2]
+
+    def nearest(self, time: float, points: Array, hints: Hints | None = None) -> Array:
         """The nearest points of the wall, which goes on smoothly past its first edges."""
         labels = self.labels(time, points)
-        return self.position(time, labels - self._find(labels)[2].T)
+        return self.position(time, labels - self._find(labels, hints)[2].T)
 
     def facing(self, time: float, coords: Array, means: Array) -> tuple[Array, Array]:
         """The wall's outward normal near each point of some faces, and the distance along it.

@@ -263,3 +263,11 @@ class Surface:
         """An even motion that adds these volumes to the compartments."""
         rule = self._rule(geometry)
         return rule.outwards * self.sheets.amounts(rule.gains, volumes)
+
+    def less_swelling(self, geometry: Geometry, vectors: Array, volumes: Array) -> Array:
+        """`vectors`, less the `swelling` that adds these volumes."""
+        if not self.sheets.is_one:
+            return vectors - self.swelling(geometry, volumes)
+        rule = self._rule(geometry)
+        amount = self.sheets.amount(rule.gains, volumes)
+        return kernels.combine((1, -amount), (vectors, rule.outwards))

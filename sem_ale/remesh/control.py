@@ -72,8 +72,8 @@ class Event(NamedTuple):
 
 
 def _is_spent(geometry: Geometry, design: Geometry) -> bool:
-    ratios = geometry.lengths() / design.lengths()
-    outgrown = geometry.comm.any(max(ratios.max(), 1 / ratios.min()) > _OUTGROWN)
+    least, greatest = geometry.stretching(design.lengths())
+    outgrown = geometry.comm.any(max(greatest, 1 / least) > _OUTGROWN)
     return outgrown or share_kept(geometry, measures(design)[:3]) < _SPENT
 
 
@@ -208,6 +208,17 @@ class Remesher:
         except InputError as error:  # no input is to blame for a mesh that we made
             raise RemeshError(str(error)) from None
 
+    def measure_baseline(self, state: State) -> None:
+        """Before the first step, this adds nothing to a run's peak of memory."""
+        if self._policy is None or self._baseline is state.baseline:
+            return
+        baseline = state.geometry
+        if baseline.points is not state.baseline:
+            baseline = baseline.moved(state.baseline)
+        self._baseline = state.baseline
+        self._standard = measures(baseline)
+        self._lengths = baseline.lengths()
+
     def checked(self, state: State, step: float, events: list[Event]) -> State:
         """The state, on a new mesh if its own has lost too much quality."""
         if self._policy is None:
@@ -216,13 +227,9 @@ class Remesher:
             freed = self._carried_to_own(state, state.geometry, state.design, step)
             events.append(Event("a contact line needs more room to travel", state, freed))
             state = replace(freed, baseline=state.baseline)
-        if self._baseline is not state.baseline:
-            self._baseline = state.baseline
-            baseline = state.geometry.moved(state.baseline)
-            self._standard = measures(baseline)
-            self._lengths = baseline.lengths()
+        self.measure_baseline(state)
         kept = share_kept(state.geometry, self._standard)
-        shortening = state.geometry.comm.min((self._lengths / state.geometry.lengths()).min())
+        shortening = state.geometry.comm.min(1 / state.geometry.stretching(self._lengths)[1])
         if shortening < min(kept, self._policy.threshold) and self._may_renew(state):
             kept = shortening  # elements that only grow lose no quality, but they do lose accuracy
         if kept >= self._policy.threshold:

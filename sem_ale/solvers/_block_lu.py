@@ -1,271 +1,158 @@
-"""The block LU decomposition of the Stokes problem.
+"""Passes of the block LU decomposition as a preconditioner, in single precision while that serves.
 
-One pass solves for the velocity, then corrects the pressure with the approximate inverse of the
-Schur complement, E^-1 + 2 viscosity M_p^-1 (Cahouet and Chabard), where E = D (inertia M)^-1 D^T.
-With inertia, a pass is the pressure-correction scheme; without, it is an Uzawa iteration.
+The pass itself is the kernel `BlockPass`.
 """
 
 import math
 from functools import cached_property
-from typing import NamedTuple
-from weakref import proxy
-
-import numpy as np
 
 from .._core import kernels
-from .._types import Array, Ints
-from ..space.geometry import Geometry
+from .._types import Array
 from ..space.precision import Precision, Single
-from ._closed_bodies import ClosedBodies
-from ._krylov import conjugate_gradient
-from ._pressure_schwarz import PressureSchwarz
-from .helmholtz import STIFF, Coefficients, HelmholtzIteration, HelmholtzProblem, stress_operator
-from .schwarz import Schwarz
+from ._blocks import StokesBlocks
+from .helmholtz import STIFF, HelmholtzPreconditioner, stress_operator
 from .stopping import Report
 
-_MAX_PRESSURE_ITERATIONS = 1000
-# What the inner solves of a pass must gain. More is wasted: the pass leaves about as much as
-# splitting error, and far more without inertia.
-_INNER_GAIN = 0.02
-_STEADY_INNER_GAIN = 0.2
-# The steady Schur complement is from nearly 0 to 1 times its approximation. This centres it on 1.
-_UZAWA_STEP = 2
-_SHARE = 0.7  # of the target, for each of the two parts: their squares add
-# Where inertia dominates, a pass leaves at most this share of the viscous part as splitting error.
-_SPLITTING = 0.2
-# Of the residual. A pass whose rounding adds more, as in a thin film, is made again in doubles.
-_MOST_ROUNDING = 0.05
-# Within these factors of 1, lengths and H's diagonal keep every product in the range of a float.
-_LENGTH_RANGE = 1e9
-_DIAGONAL_RANGE = 1e24
-
-
-class _Outcome(NamedTuple):
-    """What a pass's worse solve left, and what its rounding added: infinite if one broke down."""
-
-    left: float
-    rounding: float
+_SINGLE_GAIN = 1e-4  # what is asked of single precision, before the residual is found anew
+_NEGLIGIBLE_ROUNDING = 0.3  # of the target, to whose square it adds a tenth
 
 
 class BlockLU:
-    """A vector is flat: the velocity, then the pressure in block layout.
-
-    `weights` put both parts of a residual in units of energy. They have `spare` entries more.
-    Nothing flows between compartments that are `sealed`, and such a problem must be steady.
-    """
-
-    def __init__(
-        self,
-        schwarz: Schwarz,
-        constraints: kernels.Constraints,
-        open_faces: Ints,
-        spare: int,
-        sealed: bool,
-    ) -> None:
-        nodes = schwarz.nodes
-        self.schwarz = schwarz
-        self._open_faces = open_faces
-        self._shape = nodes.dim, nodes.count
-        self._split = nodes.dim * nodes.count
-        self.inverse_pressure_mass = nodes.blocks.pack(1 / schwarz.pressure_mass).ravel()
-        self.size = self._split + self.inverse_pressure_mass.size
-        self.weights = kernels.aligned(self.size + spare)
-        self.velocity_weights = self.velocity(self.weights)
-        self.pressure_weights = self.pressure(self.weights)
-        self.momentum = HelmholtzProblem(schwarz, constraints, self.velocity_weights)
-        topology = nodes.topology
-        self._labels = topology.compartments if sealed else topology.bodies
-        opened = self._labels[open_faces // (2 * nodes.dim)]
-        self._closed = np.setdiff1d(self._labels, opened).tolist()
-        self.closed_bodies = self.closed_bodies_in(self.momentum.double)
-        self._profile: Array | None = None
-        self._weighed_for: tuple[float, float] | None = None
-        self.revision = 0  # of the pressure's weights and mass
-        least = nodes.comm.min(schwarz.halves.min())
-        greatest = nodes.comm.max(schwarz.halves.max())
-        self._lengths_fit = max(greatest, 1 / least) < _LENGTH_RANGE
-        self._length = math.sqrt(least * greatest)
-
-    def velocity(self, vector: Array) -> Array:
-        return vector[: self._split].reshape(self._shape)
-
-    def pressure(self, vector: Array) -> Array:
-        return vector[self._split : self.size]
-
-    def closed_bodies_in(self, precision: Precision) -> ClosedBodies:
-        return ClosedBodies(precision, self._labels, self._closed, self.schwarz.pressure_mass)
+    def __init__(self, blocks: StokesBlocks) -> None:
+        self._blocks = blocks
 
     @cached_property
-    def poisson(self) -> PressureSchwarz:
-        open_sides = self.schwarz.nodes.topology.side_mask(self._open_faces)
-        return PressureSchwarz(self.schwarz, open_sides, self._closed)
+    def _double(self) -> "_Passes":
+        return _Passes(self._blocks, self._blocks.momentum.double)
 
     @cached_property
-    def _inverse_poisson_diagonal(self) -> Array:
-        return self.schwarz.nodes.blocks.pack(1 / self.poisson.diagonal).ravel()
+    def _single(self) -> "_SinglePasses":
+        return _SinglePasses(self._blocks)
 
-    @cached_property
-    def _double(self) -> "_Pass":
-        return _Pass(self, self.momentum.double)
-
-    @cached_property
-    def _single(self) -> "_Pass":
-        return _Pass(self, Single(self.schwarz.nodes))
-
-    def prepare(
-        self, geometry: Geometry, constraints: kernels.Constraints, given: Coefficients
-    ) -> None:
-        self.momentum.prepare(geometry, constraints, given)
-        if given.profile is not None and given.profile is not self._profile:
-            self._profile = given.profile
-            blocks = geometry.nodes.blocks
-            field = blocks.unpack(given.profile, *geometry.nodes.reference.shape)
-            inverse = 1 / self.schwarz.pressure_mass_over(field)
-            self.inverse_pressure_mass = blocks.pack(inverse).ravel()
-            self._weighed_for = None
-        if self._weighed_for != (given.diffusivity, given.inertia):
-            self._weighed_for = given.diffusivity, given.inertia
-            self._weigh(given, geometry.solid_dim)
+    def prepare(self, limit: int) -> None:
+        """For one solve. A call may make passes until there have been `limit`; with 0, just one."""
+        blocks = self._blocks
+        self._limit = limit
         # A cavity's response is found from a load whose size the report does not give.
-        self._in_single = self._fits_single and given.cavities is None
-        self._prepared: _Pass | None = None
-
-    def _weigh(self, given: Coefficients, dim: int) -> None:
-        self.revision += 1
-        weights = self.pressure_weights
-        kernels.combine([2 * given.diffusivity], [self.inverse_pressure_mass], weights)
-        if given.inertia:
-            kernels.combine([1, given.inertia], [weights, self._inverse_poisson_diagonal], weights)
-        diagonal = (given.inertia + given.diffusivity / self._length**2) * self._length**dim
-        self._fits_single = self._lengths_fit and 1 / _DIAGONAL_RANGE < diagonal < _DIAGONAL_RANGE
-
-    def _ready(self, each: "_Pass") -> "_Pass":
-        if self._prepared is not each:
-            each.prepare()
-            self._prepared = each
-        return each
+        self._in_single = blocks.fits_single and blocks.momentum.given.cavities is None
+        (self._single if self._in_single else self._double).prepare()
 
     def precondition(self, residual: Array, out: Array, report: Report) -> bool:
-        """A cheap pass; true if it is known to meet the report's target."""
-        given = self.momentum.given
-        ratio = self.momentum.stiffness_ratio
-        gain = _INNER_GAIN if given.inertia else _STEADY_INNER_GAIN
+        """Write a correction; true if it is known to meet the report's target."""
         if self._in_single:
-            outcome = self._ready(self._single)(residual, out, report, gain, True, ratio < STIFF)
-            self._in_single = outcome.rounding <= _MOST_ROUNDING * report.residual
-        if not self._in_single:
-            outcome = self._ready(self._double)(residual, out, report, gain, True, ratio < STIFF)
-        if ratio >= STIFF or given.surface is not None:
-            return False
-        splitting = _SPLITTING * ratio / (1 + ratio) * report.residual
-        return math.hypot(*outcome) <= _SHARE * report.target and splitting <= report.target
+            meets_target = self._single.correct(residual, out, report, self._limit)
+            if meets_target is not None:
+                return meets_target
+            self._in_single = False
+            self._double.prepare()
+        return self._double.kernel(residual, out, report)
 
     def correct_pressure(self, residual: Array, out: Array, report: Report) -> bool:
         """The standard pressure correction; true if both of its solves met the target."""
-        outcome = self._ready(self._double)(residual, out, report, 0, False, True)
-        return outcome.left <= _SHARE * report.target
+        self._double.prepare()
+        return self._double.kernel.correct_pressure(residual, out, report)
 
 
-class _Pass:
-    """Its operators and work space, in one precision."""
+class _Passes:
+    """The `kernel` and its operators, in one precision."""
 
-    def __init__(self, lu: BlockLU, precision: Precision) -> None:
+    def __init__(self, blocks: StokesBlocks, precision: Precision) -> None:
         nodes = precision.nodes
-        aligned = precision.core.aligned
-        self._lu = proxy(lu)  # a cycle would keep old work space until the next collection
+        self._blocks = blocks
         self._precision = precision
-        self._momentum = HelmholtzIteration(lu.momentum, precision)
-        self._closed_bodies = lu.closed_bodies_in(precision)
-        self._grid = precision.gauss_grid()
-        self._cg = conjugate_gradient(precision, self._grid, 1)
-        self._force = aligned(nodes.dim, nodes.count)
+        self._momentum = HelmholtzPreconditioner(blocks.momentum, precision)
+        self._gauss = precision.gauss_grid()
         self._split = nodes.dim * nodes.count
-        self._u = aligned(nodes.dim, nodes.count)
-        self._source = aligned(self._grid.size)
-        self._change = aligned(self._grid.size)
-        self._p = aligned(self._grid.size)
-        self._revision = 0
+        self._weights, self._inverse_mass = self._weight_arrays()
+        closed = blocks.closed_bodies_in(precision)
+        self.kernel = precision.core.BlockPass(
+            precision.grid,
+            self._gauss,
+            self._weights,
+            self._inverse_mass,
+            closed.remove_net_source if closed.exist else None,
+            precision.rounding,
+            nodes.comm.add_up,
+        )
+
+    def _weight_arrays(self) -> tuple[Array, Array]:
+        return self._blocks.weights[: self._blocks.size], self._blocks.inverse_pressure_mass
 
     @cached_property
     def _poisson_inverse(self) -> kernels.Operator:
-        return self._lu.poisson.inverse(self._precision, self._grid)
+        return self._blocks.poisson.inverse(self._precision, self._gauss)
 
     def prepare(self) -> None:
-        lu = self._lu
+        """For the problem as the blocks now have it."""
         precision = self._precision
-        problem = lu.momentum
+        problem = self._blocks.momentum
         given = problem.given
-        if self._revision != lu.revision:
-            self._revision = lu.revision
-            self._weights = precision.in_blocks(lu.pressure_weights)
-            self._inverse_mass = precision.in_blocks(lu.inverse_pressure_mass)
-        constraints = problem.constraints
+        free = problem.constraints
         diagonal = None if problem.diagonal is None else precision.vector(problem.diagonal)
-        self._momentum.prepare(
-            stress_operator(precision, problem.geometry, constraints, given, diagonal)
+        self._stress = stress_operator(precision, problem.geometry, free, given, diagonal)
+        self.kernel.prepare(self._stress, self._momentum.current(), given.diffusivity)
+        if not given.inertia or problem.diagonal is None:
+            return
+        ratio = problem.stiffness_ratio
+        viscous_share = ratio / (1 + ratio) if ratio < STIFF else math.inf
+        if given.surface is not None:  # which resists a correction as inertia does
+            free = given.surface.softened(free, problem.diagonal)
+            viscous_share = math.inf
+        self.kernel.add_inertia(
+            precision.constraints(free),
+            self._poisson_inverse,
+            ratio < STIFF,
+            viscous_share,
+            given.eddy is None and not problem.geometry.axis_radius,  # which the ratio leaves out
         )
-        self._metric = precision.metric(problem.geometry)
-        self._divergence = precision.core.Divergence(self._metric)
-        if given.inertia and diagonal is not None:
-            # Whatever else is on H's diagonal resists a correction as inertia does.
-            if given.surface is not None:
-                constraints = given.surface.softened(constraints, problem.diagonal)
-            self._yields = precision.constraints(constraints), precision.core.reciprocal(diagonal)
 
-    def __call__(
-        self,
-        residual: Array,
-        out: Array,
-        report: Report,
-        gain: float,
-        viscous: bool,
-        projects: bool,
-    ) -> _Outcome:
-        """`viscous` keeps that part of the Schur complement; `projects` corrects the velocity."""
-        lu = self._lu
-        core = self._precision.core
-        given = lu.momentum.given
-        blocks = self._precision.nodes.blocks.count
-        size = report.residual  # the pass works on a residual of size 1
-        target = _SHARE * report.target / size
-        u = self._u
-        p = self._p
-        report.iterations["passes"] += 1
 
-        force = core.narrow(residual[: self._split], self._force, 1 / size)
-        report.iterations["velocity"] += self._momentum.correct(force, u, target, gain)
-        left = self._momentum.cg.residual
-        reached = self._momentum.cg.reached
+class _SinglePasses(_Passes):
+    """They are combined in single precision too, for a residual in doubles."""
 
-        source = core.narrow(residual[self._split :], self._source, 1 / size, blocks)
-        core.combine([1, -1], [source, self._divergence(u, p)], source)
-        factor = 2 * given.diffusivity * viscous * (1 if given.inertia else _UZAWA_STEP)
-        core.multiply(source, self._inverse_mass, factor, p)
-        if given.inertia:
-            self._closed_bodies.remove_net_source(source)
-            report.iterations["pressure"] += self._cg.solve(
-                core.PressureOperator(self._metric, *self._yields, force, u if projects else None),
-                self._poisson_inverse,
-                source,
-                self._weights,
-                self._change,
-                target,
-                gain,
-                _MAX_PRESSURE_ITERATIONS,
-            )
-            core.combine([1, 1], [p, self._change], p)
-            left = max(left, self._cg.residual)
-            reached &= self._cg.reached
+    def __init__(self, blocks: StokesBlocks) -> None:
+        nodes = blocks.schwarz.nodes
+        super().__init__(blocks, Single(nodes))
+        self._core = core = self._precision.core
+        self._count = nodes.blocks.count
+        self._revisions = 0, 0
+        self._gcr = core.ConjugateResidual(self._weights, nodes.comm.add_up)
+        self._residual = core.aligned(self._weights.size)
+        self._correction = core.aligned(self._weights.size)
 
-        lu.momentum.constraints(core.widen(u, out[: self._split], size))
-        core.widen(p, out[self._split :], size, blocks)
-        return _Outcome(size * left, size * self._rounding(reached))
+    def _weight_arrays(self) -> tuple[Array, Array]:
+        aligned = self._precision.core.aligned
+        return aligned(self._split + self._gauss.size), aligned(self._gauss.size)
 
-    def _rounding(self, reached: bool) -> float:
-        precision = self._precision
-        if not precision.rounding:
-            return 0.0
-        square = precision.core.dual_square(self._u, self._momentum.weights)
-        square += precision.core.dual_square(self._p, self._weights)
-        square = precision.nodes.comm.sum(square)
-        return precision.rounding * math.sqrt(square) if reached else math.inf
+    def prepare(self) -> None:
+        blocks = self._blocks
+        if self._revisions != (blocks.momentum.revision, blocks.revision):
+            self._revisions = blocks.momentum.revision, blocks.revision
+            self._core.narrow(blocks.weights, self._weights, 1, self._count, self._split)
+            self._core.narrow(blocks.inverse_pressure_mass, self._inverse_mass, 1, self._count)
+        super().prepare()
+
+    def correct(self, residual: Array, out: Array, report: Report, limit: int) -> bool | None:
+        """As `BlockLU.precondition`; but None if rounding has spoilt a pass."""
+        kernel = self.kernel
+        size = report.residual  # the passes work on a residual of size 1
+        wanted = report.target / size
+        own = Report(1.0, max(wanted, _SINGLE_GAIN), report.scale / size, [], report.iterations)
+        self._core.narrow(residual, self._residual, 1 / size, self._count, self._split)
+        kernel.noise = 0.0
+        if limit:
+            self._correction.fill(0)
+            operator = self._stress.with_pressure
+            self._gcr.solve(operator, kernel, self._residual, self._correction, own, limit)
+        else:
+            own.converged = kernel(self._residual, self._correction, own)
+        if kernel.spoilt:
+            return None
+        self._core.widen(self._correction, out, size, self._count, self._split)
+        self._blocks.momentum.constraints(out[: self._split])
+        if own.converged and own.target <= wanted and kernel.noise <= _NEGLIGIBLE_ROUNDING * wanted:
+            report.residual = size * own.residual
+            report.residuals += own.residuals
+            return True
+        report.residuals += own.residuals[:-1]
+        return False

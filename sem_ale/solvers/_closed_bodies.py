@@ -19,6 +19,7 @@ class ClosedBodies:
         pack = precision.blocks.pack
         self._core = precision.core
         self._comm = nodes.comm
+        self.exist = bool(numbers)
         self._constants = []
         bodies = nodes.in_elements(labels[nodes.topology.elements])
         for number in numbers:

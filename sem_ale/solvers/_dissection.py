@@ -14,7 +14,7 @@ from .._types import Array, Ints, Mask
 
 # Of the diagonal. Added only where rounding has cost a front its definiteness, and then ever more.
 _FIRST_SHIFT = 1e-14
-_SMALL = 200  # rows: up to this, NumPy's full inverse beats loading SciPy's triangular one
+_SMALL = 400  # rows: up to this, our own elimination beats loading SciPy's blocked one
 
 
 @dataclass
@@ -118,9 +118,7 @@ class Dissection:
             inverse = inverse_root(matrix[:count, :count])
             coupling = inverse.T @ matrix[:count, count:]
             stack.append(matrix[count:, count:] - coupling.T @ coupling)
-            upper = np.hstack([inverse, -inverse @ coupling])[~np.tri(count, width, -1, bool)]
-            entries[start : start + upper.size] = upper
-            start += upper.size
+            start += kernels.front_entries(inverse, inverse @ coupling, entries[start:])
         return entries, stack.pop()
 
     def solver(self, factors: Sequence[Array]) -> kernels.Fronts:
@@ -138,20 +136,20 @@ class Dissection:
 
 def inverse_root(matrix: Array) -> Array:
     """The upper triangular W with W^T matrix W = 1."""
-    shift = 0.0
-    while shift < 1:
-        try:
-            return _left_inverse(
-                np.linalg.cholesky(matrix + shift * np.diag(abs(matrix.diagonal()))).T
-            )
-        except np.linalg.LinAlgError:
-            shift = 10 * shift or _FIRST_SHIFT
-    return np.full(matrix.shape, np.nan)  # which the solve reports
+    find = kernels.inverse_root if len(matrix) <= _SMALL else _blocked_inverse_root
+    root = find(matrix)
+    shift = _FIRST_SHIFT
+    while root is None and shift < 1:
+        root = find(matrix + shift * np.diag(abs(matrix.diagonal())))
+        shift *= 10
+    return np.full(matrix.shape, np.nan) if root is None else root  # which the solve reports
 
 
-def _left_inverse(upper: Array) -> Array:
-    if len(upper) <= _SMALL:  # turned about, so that it is solved for by substitution alone
-        return np.linalg.inv(upper[::-1, ::-1].T).T[::-1, ::-1].copy()
+def _blocked_inverse_root(matrix: Array) -> Array | None:
     from scipy.linalg.lapack import dtrtri
 
-    return dtrtri(upper)[0]
+    try:
+        lower = np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return None
+    return np.ascontiguousarray(dtrtri(lower.T)[0])

@@ -13,8 +13,7 @@ import numpy as np
 from .._core import kernels
 from .._types import Array, Mask
 from ..space.faces import Faces
-from ._krylov import Operator, Preconditioner
-from .stopping import Report
+from .stopping import Operator, Preconditioner, Report
 
 
 @dataclass(frozen=True)
@@ -89,7 +88,7 @@ class Bordered:
             load = np.zeros(size - count)
             cavities.add_push(-np.eye(count)[k], self._velocity(load))
             self._constraints(self._velocity(load))
-            inner(load, responses[k], Report(1.0, 0.0, 1.0, converged=False))
+            inner(load, responses[k], Report(1.0, 0.0, 1.0, []))
         yields = -np.transpose([cavities.fluxes(self._velocity(z)) for z in responses])
         yields[np.diag_indices(count)] = abs(yields.diagonal()) + cavities.compliances
 

@@ -22,7 +22,10 @@ from .stopping import Report
 
 # A factorisation of at most this many numbers takes some seconds, and a solve as long as a step.
 _MOST_ENTRIES = 6e7
-# The penalty over H is as high as leaves the sum three digits, between these bounds.
+# The penalty over H. A pass errs by about its inverse, more so in a slender domain, and by a
+# rounding that grows with it. This, times the length over the width, balances the two.
+_BALANCED_PENALTY = 5e6
+# Slow motions, such as a free film's, may need a lower one to keep three digits in the sum.
 _MOST_CONDITION = 1e13
 _PENALTIES = (1e5, 1e10)
 # Of the viscous rate across the domain. So much inertia changes nothing but rigid motions, which
@@ -122,7 +125,7 @@ class _ElementMatrices:
         self._slopes = np.array([reduce(np.kron, line) for line in lines])
         self._to_gauss = reduce(np.kron, [reference.from_gauss.T] * dim)
         self._cofactors = everywhere(
-            nodes.blocks.unpack(geometry.metric.cofactors, dim, points, dim)
+            nodes.blocks.unpack(geometry.metric.cofactors, dim, dim, points)
         )
         weights = geometry.plane_weights().reshape(count, points)
         self._weights = everywhere(weights)
@@ -149,7 +152,9 @@ class _ElementMatrices:
         self._diagonal = everywhere(rate[nodes.index] * weights * densities[:, None])
         fastest = given.inertia + nodes.comm.max(kinematic.max()) / geometry.least_gap() ** 2
         fastest *= nodes.comm.max(densities.max()) / nodes.comm.min(densities.min())
-        self._penalty = np.clip(_MOST_CONDITION * slowest / fastest, *_PENALTIES)
+        slenderness = diameter**dim / geometry.plane.body_volumes().sum()
+        balanced = _BALANCED_PENALTY * slenderness ** (1 / (dim - 1))
+        self._penalty = np.clip(min(balanced, _MOST_CONDITION * slowest / fastest), *_PENALTIES)
         self.penalties = np.empty((len(self._weights), len(self._to_gauss)))
 
         projectors = np.tile(np.eye(dim), (nodes.count, 1, 1))
@@ -167,7 +172,7 @@ class _ElementMatrices:
         dim = self._dim
         points = self._weights.shape[1]
         # [q, (p, i)]: the weight at q times the slope there, along axis i, of p's basis function.
-        gradient = np.einsum("iqr,rqp->qpi", self._cofactors[element], self._slopes).reshape(
+        gradient = np.einsum("irq,rqp->qpi", self._cofactors[element], self._slopes).reshape(
             points, -1
         )
         factors = self._viscosity[element] / self._weights[element]

@@ -14,7 +14,6 @@ from ..space.face_matrices import FaceMatrices
 from ..space.geometry import Geometry
 from ..space.precision import Precision
 from ._helmholtz_schwarz import HelmholtzSchwarz
-from ._krylov import conjugate_gradient
 from .cavities import Cavities
 from .schwarz import Schwarz
 from .stopping import Report, Tolerance
@@ -76,7 +75,7 @@ class HelmholtzProblem:
 
     With one component K is the Laplacian, and with one for each axis it is the viscous stress.
     `weights`, if given, is the array in which to keep the weights of the residual's norm.
-    `revision` counts the times that those have changed.
+    `energy` has those of a solution's, and `revision` counts the times that they have changed.
     """
 
     def __init__(
@@ -97,8 +96,8 @@ class HelmholtzProblem:
 
     def _set_stiffness(self, diagonal: Array) -> None:
         schwarz = self.schwarz
-        self._stiffness = self._factor * diagonal
-        ratios = self._stiffness / schwarz.mass
+        self._stiffness = diagonal
+        ratios = self._factor * diagonal / schwarz.mass
         if schwarz.girth is not None:  # the diagonal is all that a node on the axis needs
             ratios *= schwarz.nodes.pick(schwarz.girth) > _OFF_AXIS * schwarz.girth.max()
         self._stiffest = schwarz.nodes.comm.max(float(ratios.max()))
@@ -127,19 +126,15 @@ class HelmholtzProblem:
     def _weigh(self, given: Coefficients) -> None:
         self.revision += 1
         diagonal = kernels.combine(
-            [given.diffusivity, given.inertia], [self._stiffness, self.schwarz.mass]
+            [self._factor * given.diffusivity, given.inertia], [self._stiffness, self.schwarz.mass]
         )
         if given.drag is not None:
             diagonal += given.drag
         self.jacobi = kernels.reciprocal(diagonal)
-        self._energy = diagonal * self._owned
+        self.energy = diagonal * self._owned
         if given.surface is not None:
             diagonal[given.surface.faces.nodes] += given.surface.diagonal()
         self.weights[:] = self._owned / diagonal
-
-    def energy(self, u: Array) -> float:
-        """This rank's share of the squared size of a solution, in the units of a residual's."""
-        return kernels.dot(u, u, self._energy)
 
 
 def stress_operator(
@@ -165,13 +160,12 @@ def stress_operator(
     )
 
 
-class HelmholtzIteration:
-    """Conjugate gradients on H, preconditioned by its diagonal or, if it is stiff, by Schwarz."""
+class HelmholtzPreconditioner:
+    """H's diagonal or, if it is stiff, Schwarz."""
 
     def __init__(self, problem: HelmholtzProblem, precision: Precision) -> None:
         self._problem = problem
         self._precision = precision
-        self.cg = conjugate_gradient(precision, precision.grid, problem.rows)
         self._revision = 0
 
     @cached_property
@@ -179,43 +173,22 @@ class HelmholtzIteration:
         problem = self._problem
         return HelmholtzSchwarz(problem.schwarz, self._precision, problem.first_constraints)
 
-    def prepare(self, operator: kernels.Operator) -> None:
-        """With the problem's H, in our precision."""
+    def current(self) -> kernels.Operator:
+        """For the problem as it now is, in our precision."""
         problem = self._problem
         precision = self._precision
         given = problem.given
-        self._operator = operator
-        if self._revision != problem.revision:
-            self._revision = problem.revision
-            self.weights = precision.vector(problem.weights)
-            inverse = precision.vector(problem.jacobi)
-            self._jacobi = precision.core.Diagonal(precision.grid, inverse, problem.rows)
         if problem.stiffness_ratio > STIFF:
             shift = given.inertia / given.diffusivity
-            self._preconditioner = self._two_levels.at(shift, problem.constraints, given.profile)
-        elif given.surface is None:  # the same factor on every component keeps the constraints
-            self._preconditioner = self._jacobi
-        else:
-            softened = given.surface.softened(problem.constraints, 1 / problem.jacobi)
-            self._preconditioner = precision.core.Additive(
-                [[self._jacobi]], precision.constraints(softened)
-            )
-
-    def correct(self, residual: Array, out: Array, target: float, gain: float) -> int:
-        """Solve H out = residual, to `target` or by `gain`, and count the iterations.
-
-        `residual` becomes what is left.
-        """
-        return self.cg.solve(
-            self._operator,
-            self._preconditioner,
-            residual,
-            self.weights,
-            out,
-            target,
-            gain,
-            _MAX_ITERATIONS,
-        )
+            return self._two_levels.at(shift, problem.constraints, given.profile)
+        if self._revision != problem.revision:
+            self._revision = problem.revision
+            inverse = precision.vector(problem.jacobi)
+            self._jacobi = precision.core.Diagonal(precision.grid, inverse, problem.rows)
+        if given.surface is None:  # the same factor on every component keeps the constraints
+            return self._jacobi
+        softened = given.surface.softened(problem.constraints, 1 / problem.jacobi)
+        return precision.core.Additive([[self._jacobi]], precision.constraints(softened))
 
 
 class HelmholtzSolver:
@@ -227,7 +200,9 @@ class HelmholtzSolver:
     def __init__(self, schwarz: Schwarz, constraints: kernels.Constraints) -> None:
         self._comm = schwarz.nodes.comm
         self._problem = HelmholtzProblem(schwarz, constraints)
-        self._iteration = HelmholtzIteration(self._problem, self._problem.double)
+        self._preconditioner = HelmholtzPreconditioner(self._problem, self._problem.double)
+        nodes = schwarz.nodes
+        self._cg = kernels.ConjugateGradient(nodes.grid, self._problem.rows, nodes.comm.add_up)
 
     def prepare(
         self, geometry: Geometry, constraints: kernels.Constraints, given: Coefficients
@@ -245,16 +220,18 @@ class HelmholtzSolver:
     def solve(self, load: Array, u: Array, tolerance: Tolerance) -> Report:
         """Improve `u`, which holds the boundary values, in place. `load` becomes its residual."""
         problem = self._problem
-        problem.constraints(load)
-        forcing = kernels.dot(load, load, problem.weights)
         work = self.operator(u)
-        kernels.combine([1, -1], [load, work], load)
-        squares = [kernels.dot(load, load, problem.weights), forcing, problem.energy(u)]
+        squares = kernels.to_residual(
+            problem.constraints(load), work, u, problem.weights, problem.energy
+        )
+        load[...] = work.reshape(load.shape)
         sizes = map(math.sqrt, self._comm.sum(squares))
         report = tolerance.start(*sizes, steady=not problem.given.inertia)
         if report.may_go_on:
-            self._iteration.prepare(self.operator)
-            report.iterations["cg"] = self._iteration.correct(load, work, report.target, 0)
-            report.record(self._iteration.cg.residual)
+            operators = self.operator, self._preconditioner.current()
+            report.iterations["cg"] = self._cg.solve(
+                *operators, load, problem.weights, work, report.target, 0, _MAX_ITERATIONS
+            )
+            report.record(self._cg.residual)
             kernels.combine([1, 1], [u, work], u)
         return report

@@ -38,30 +38,47 @@ class Schwarz:
         sums = [factors[r, r].reshape(volumes.size, -1).sum(axis=1) for r in range(self.dim)]
         self.halves = np.sqrt(volumes / sums).T  # (elements, dim): half of each effective length
         self.volume_ratios = 2**self.dim * self.halves.prod(axis=1) / volumes
-        self._axial_factors = [factors[r, r] for r in range(self.dim)]
-        self.plane_weights = geometry.plane_weights()
+        self._position = geometry.moved(geometry.points)
+        axial_factors = [factors[r, r] for r in range(self.dim)]
         self.girth = nodes.spread(geometry.girth) if geometry.axis_radius else None
         if self.girth is not None:
             factors = {pair: factor * self.girth for pair, factor in factors.items()}
         self.coarse = CoarseSpace(geometry, factors)
-        self.stiffness_diagonal = self.diagonal()
-        self.pressure_mass = self.pressure_mass_over(1.0)
+        self.stiffness_diagonal = self._diagonal(axial_factors, 1.0)
+        self.pressure_mass = self._pressure_mass(geometry.plane_weights())
 
-    def diagonal(self, diffusivity: Array | float = 1.0) -> Array:
+    @cached_property
+    def _fields(self) -> tuple[list[Array], Array]:
+        """The axial stiffness factors and the plane weights, for coefficients that vary."""
+        geometry = self._position.moved(self._position.points)
+        factors = geometry.stiffness_factors()
+        return [factors[r, r] for r in range(self.dim)], geometry.plane_weights()
+
+    @property
+    def plane_weights(self) -> Array:
+        return self._fields[1]
+
+    def diagonal(self, diffusivity: Array) -> Array:
         """That of the stiffness matrix, for a field of diffusivity."""
+        return self._diagonal(self._fields[0], diffusivity)
+
+    def _diagonal(self, axial_factors: list[Array], diffusivity: Array | float) -> Array:
         if self.girth is not None:
             diffusivity = diffusivity * self.girth
         squares = self.reference.derivative.T**2
         parts = [
             basis.apply_along(squares, factor * diffusivity, r + 1)
-            for r, factor in enumerate(self._axial_factors)
+            for r, factor in enumerate(axial_factors)
         ]
         return self.nodes.assemble(sum(parts, np.zeros(self.nodes.field_shape)))
 
-    def pressure_mass_over(self, viscosity: Array | float) -> Array:
+    def pressure_mass_over(self, viscosity: Array) -> Array:
         """The diagonal of the pressure's mass matrix, weighted by 1 / viscosity."""
-        weights = self.plane_weights if self.girth is None else self.plane_weights * self.girth
-        return basis.tensor_apply(self.reference.from_gauss.T**2, weights / viscosity, self.dim)
+        return self._pressure_mass(self.plane_weights / viscosity)
+
+    def _pressure_mass(self, plane_weights: Array) -> Array:
+        weights = plane_weights if self.girth is None else plane_weights * self.girth
+        return basis.tensor_apply(self.reference.from_gauss.T**2, weights, self.dim)
 
     def across(self, own: Array) -> Array:
         """From a value (elements, 2 dim) on each side to the neighbour's there, or about 0."""

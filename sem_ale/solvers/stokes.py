@@ -16,13 +16,13 @@ from .._types import Array, Ints
 from ..space.constraints import fixing
 from ..space.geometry import Geometry
 from ._block_lu import BlockLU
-from ._krylov import ConjugateResidual, Operator, Preconditioner
+from ._blocks import StokesBlocks
 from .cavities import Bordered
 from .direct import DirectSolve
 from .helmholtz import Coefficients, stress_operator
 from .rigid import RigidModes
 from .schwarz import Schwarz
-from .stopping import Report, Tolerance
+from .stopping import Operator, Preconditioner, Report, Tolerance
 
 _MAX_PASSES = 300
 
@@ -45,16 +45,17 @@ class StokesSolver:
         sealed: bool = False,
     ) -> None:
         self._comm = schwarz.nodes.comm
-        self._lu = BlockLU(schwarz, constraints, open_faces, cavities, sealed)
-        self._gcr = ConjugateResidual(self._lu.weights, self._comm)
-        self.size = self._lu.size + cavities
-        self.velocity = self._lu.velocity
-        self.pressure = self._lu.pressure
+        self._blocks = StokesBlocks(schwarz, constraints, open_faces, cavities, sealed)
+        self._lu = BlockLU(self._blocks)
+        self._gcr = kernels.ConjugateResidual(self._blocks.weights, self._comm.add_up)
+        self.size = self._blocks.size + cavities
+        self.velocity = self._blocks.velocity
+        self.pressure = self._blocks.pressure
         self._residual = kernels.aligned(self.size)
         self._residual_parts = self.velocity(self._residual), self.pressure(self._residual)
 
     def cavity_pressures(self, vector: Array) -> Array:
-        return vector[self._lu.size :]
+        return vector[self._blocks.size :]
 
     def vector(self, velocity: Array | float, pressure: Array | float = 0.0) -> Array:
         """A new solution."""
@@ -84,9 +85,9 @@ class StokesSolver:
         With `single_pass`, make one pressure correction and leave its splitting error. The solution
         keeps its momenta in the `rigid` modes.
         """
-        lu = self._lu
-        lu.prepare(geometry, constraints, coefficients)
-        momentum = lu.momentum
+        blocks = self._blocks
+        blocks.prepare(geometry, constraints, coefficients)
+        momentum = blocks.momentum
         operator: Operator = stress_operator(
             momentum.double, geometry, constraints, coefficients, momentum.diagonal
         ).with_pressure
@@ -94,27 +95,30 @@ class StokesSolver:
         if (cavities := coefficients.cavities) is not None:
             bordered = Bordered(cavities, constraints, self.velocity)
             operator = bordered.operator(operator)
-            self.cavity_pressures(lu.weights)[:] = cavities.weights(lu.velocity_weights)
+            self.cavity_pressures(blocks.weights)[:] = cavities.weights(blocks.velocity_weights)
         operator(solution, self._residual)
         report = self._start(constraints(force), source, solution, rigid, tolerance, coefficients)
         if single_pass and report.may_go_on:
             change = kernels.aligned(self.size)
-            report.converged = lu.correct_pressure(self._residual, change, report)
+            report.converged = self._lu.correct_pressure(self._residual, change, report)
             kernels.combine([1, 1], [solution, change], solution)
         elif report.may_go_on:
+            limit = min(_MAX_PASSES, most_passes or _MAX_PASSES)
             if direct is not None:
                 direct.constraints = constraints
+            else:  # rigid modes must be taken out after each pass
+                self._lu.prepare(limit if rigid is None else 0)
             maps: tuple[Operator, Preconditioner] = (
                 operator,
-                lu.precondition if direct is None else self._without_source(direct),
+                self._lu.precondition if direct is None else self._without_source(direct),
             )
             if bordered is not None:
                 maps = operator, bordered.preconditioner(maps[1], self.size)
             if rigid is not None:
                 maps = self._without_rigid_part(rigid, *maps)
-            limit = min(_MAX_PASSES, most_passes or _MAX_PASSES)
             self._gcr.solve(*maps, self._residual, solution, report, limit)
-        lu.closed_bodies.remove_mean(self.pressure(solution))
+        if blocks.closed_bodies.exist:
+            blocks.closed_bodies.remove_mean(self.pressure(solution))
         return report
 
     def reaction(
@@ -127,7 +131,7 @@ class StokesSolver:
         nothing = fixing(geometry.nodes, np.zeros(0, np.int64), geometry.dim)
         diagonal = coefficients.diagonal(geometry)
         stress = stress_operator(
-            self._lu.momentum.double, geometry, nothing, coefficients, diagonal
+            self._blocks.momentum.double, geometry, nothing, coefficients, diagonal
         )
         owned = geometry.nodes.owned()
         operator: Operator = stress.with_pressure
@@ -153,30 +157,28 @@ class StokesSolver:
         coefficients: Coefficients,
     ) -> Report:
         """Turn the operator's result into the residual, and measure it."""
-        lu = self._lu
+        blocks = self._blocks
         momentum, continuity = self._residual_parts
-        kernels.combine([1, -1], [force, momentum], momentum)
+        if source is not None:
+            kernels.combine([1, -1], [continuity, source], continuity)
+        blocks.closed_bodies.remove_net_source(continuity)
+        squares = kernels.to_residual(
+            force, self._residual, solution, blocks.weights, blocks.momentum.energy
+        )
         if rigid is not None:
             rigid.balance(momentum)
-        load = kernels.dot(force, force, lu.velocity_weights)
-        if source is None:
-            kernels.combine([-1], [continuity], continuity)
-        else:
-            kernels.combine([1, -1], [source, continuity], continuity)
-            load += kernels.dot(source, source, lu.pressure_weights)
-        lu.closed_bodies.remove_net_source(continuity)
-        if coefficients.cavities is not None:
-            self.cavity_pressures(self._residual)[:] *= -1
-        residual = self._gcr.dot(self._residual, self._residual)
-        squares = self._comm.sum([residual, load, lu.momentum.energy(self.velocity(solution))])
-        return tolerance.start(*map(math.sqrt, squares), steady=not coefficients.inertia)
+            squares[0] = kernels.dot(self._residual, self._residual, blocks.weights)
+        if source is not None:
+            squares[1] += kernels.dot(source, source, blocks.pressure_weights)
+        sizes = map(math.sqrt, self._comm.sum(squares))
+        return tolerance.start(*sizes, steady=not coefficients.inertia)
 
     def _without_source(self, direct: DirectSolve) -> Preconditioner:
         """The penalty would magnify a closed body's rounded net source into its pressure."""
 
         def precondition(residual: Array, out: Array, report: Report) -> bool:
             direct(residual, out, report)
-            self._lu.closed_bodies.remove_mean(self.pressure(out))
+            self._blocks.closed_bodies.remove_mean(self.pressure(out))
             return False
 
         return precondition

@@ -5,9 +5,10 @@ Vectors are measured in the norm of the operator's diagonal, so all sizes are in
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+from .._types import Array
 
 # A solve always gains this much. That outpaces the growth of noise from guess to guess, so a smooth
 # or steady solution ends far more accurate than the tolerance.
@@ -18,19 +19,26 @@ _ROUNDING = 2e-14
 _UNSTEADY_SHARE = 1e-4
 
 
-@dataclass
 class Report:
     """How a solve goes: its residual must fall to `target`.
 
     `residuals` holds the relative residual at first, and whenever it was measured after that.
     """
 
-    residual: float
-    target: float
-    scale: float
-    converged: bool
-    residuals: list[float] = field(default_factory=list)
-    iterations: defaultdict[str, int] = field(default_factory=partial(defaultdict, int))
+    def __init__(
+        self,
+        residual: float,
+        target: float,
+        scale: float,
+        residuals: list[float],
+        iterations: defaultdict[str, int] | None = None,
+    ) -> None:
+        self.residual = residual
+        self.target = target
+        self.scale = scale
+        self.converged = residual <= target < math.inf
+        self.residuals = residuals
+        self.iterations = defaultdict(int) if iterations is None else iterations
 
     @property
     def is_finite(self) -> bool:
@@ -38,12 +46,12 @@ class Report:
 
     @property
     def may_go_on(self) -> bool:
-        return not self.converged and self.is_finite
+        return not self.converged and math.isfinite(self.residual + self.target)
 
     def record(self, residual: float) -> None:
         self.residual = residual
         self.residuals.append(residual / self.scale)
-        self.converged = self.is_finite and residual <= self.target
+        self.converged = residual <= self.target < math.inf
 
     def include(self, other: "Report") -> bool:
         """Count another solve as a part of this one. True if both have converged."""
@@ -54,6 +62,12 @@ class Report:
             self.residual = other.residual
             self.residuals.append(other.residuals[-1])
         return self.converged
+
+
+# Each writes into its second argument. A preconditioner is true if it knows that its correction
+# alone meets the report's target.
+Operator: TypeAlias = Callable[[Array, Array], Array]
+Preconditioner: TypeAlias = Callable[[Array, Array, Report], bool]
 
 
 class Tolerance(NamedTuple):
@@ -77,5 +91,4 @@ class Tolerance(NamedTuple):
         rounding = _ROUNDING * max(load, solution)
         wanted = min(self.relative * scale, self.least_gain * residual)
         target = max(wanted, self.enough_gain * residual, self.enough, rounding)
-        converged = residual <= target < math.inf
-        return Report(residual, target, scale, converged, [residual / scale])
+        return Report(residual, target, scale, [residual / scale])

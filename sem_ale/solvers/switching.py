@@ -26,8 +26,8 @@ from .stopping import Report, Tolerance
 _PER_VALUE = 6  # an iteration, for each value of the velocity
 _PER_PASS = 7e4  # the interpreter's share of a pass
 _PER_ENTRY_APPLIED = 0.35
-_PER_ENTRY_FACTORISED = 50
-_PER_ELEMENT_FACTORISED = 6e5
+_PER_ENTRY_FACTORISED = 40
+_PER_ELEMENT_FACTORISED = 3e5
 _FRESH_PASSES = 2  # with a new factorisation
 _USUAL_PASSES = 2  # over its life
 _PATIENCE = 30  # passes in one solve, after which a new factorisation is surely cheaper
@@ -68,13 +68,13 @@ class Switching:
         self._start = start.moved(start.points)
         self._constraints = constraints
         self._stiffness = stiffness
-        self._account = f"{name}_account"
-        self._factorised = f"{name}_factorised"
+        self.account = f"{name}_account"
+        self.factorised = f"{name}_factorised"
         self._profile = f"{name}_profile"
         self.unknowns = {
             self._profile: Unknown(Pointwise(nodes), 1, derived=True),
-            self._account: Unknown(Numbers(1, (3,)), 1, derived=True),
-            self._factorised: Unknown(Continuous(nodes, (nodes.dim + 3,)), 1, derived=True),
+            self.account: Unknown(Numbers(1, (3,)), 1, derived=True),
+            self.factorised: Unknown(Continuous(nodes, (nodes.dim + 3,)), 1, derived=True),
         }
         elements = len(nodes.topology.cells)
         values = nodes.dim * elements * nodes.reference.weights.size
@@ -92,10 +92,10 @@ class Switching:
         self, solver: StokesSolver, system: StokesSystem, before: Mapping[str, Array]
     ) -> tuple[Report, dict[str, Array]]:
         """The report, and our unknowns. `before` holds those of the last solve, if any."""
-        account = before.get(self._account, _NO_ACCOUNT)
+        account = before.get(self.account, _NO_ACCOUNT)
         entries = account.tolist()
         [wasted], [inertia], [with_surface] = entries
-        factorised = before.get(self._factorised)
+        factorised = before.get(self.factorised)
         profile = before.get(self._profile)
         given = system.coefficients
         if factorised is not None and given.inertia > _SHORTER_STEP * inertia:
@@ -120,9 +120,9 @@ class Switching:
                 report.iterations[name] += count
         if (revised := [[wasted], [inertia], [with_surface]]) != entries:
             account = np.array(revised)
-        values = {self._account: account}
+        values = {self.account: account}
         if factorised is not None:
-            values[self._factorised] = factorised
+            values[self.factorised] = factorised
         if factorised is not None and profile is not None:
             values[self._profile] = profile
         return report, values

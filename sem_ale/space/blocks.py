@@ -1,6 +1,7 @@
 """This rank's elements, packed for vector instructions and ordered for threads."""
 
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from ..parallel import get_threads
 from .topology import Topology
 
 _POINTS_PER_THREAD = 12_000
+_NOBODY = -1
+_Values = TypeVar("_Values", Array, Ints)
 
 
 class Blocks:
@@ -27,7 +30,8 @@ class Blocks:
         self.filled = self.pack(np.ones(self.elements))
         vertices = self.pack_indices(topology.joined_cells[topology.elements])
         self.schedule = self.core.Schedule(
-            *_schedule(topology, vertices.reshape(self.count, -1), threads)
+            *_schedule(topology, vertices.reshape(self.count, -1), threads),
+            -self.elements % self.lanes,
         )
 
     @cached_property
@@ -45,14 +49,19 @@ class Blocks:
         return packed
 
     def pack_indices(self, index: Ints) -> Ints:
-        padded = np.arange(self.count * self.lanes).clip(max=self.elements - 1)
-        rows = index.astype(np.int32)[padded].reshape(self.count, self.lanes, -1)
-        return np.ascontiguousarray(rows.transpose(0, 2, 1))
+        return in_lanes(index.astype(np.int32).reshape(self.elements, -1), self.lanes)
 
     def unpack(self, packed: Array, *shape: int) -> Array:
         """Block layout to (elements, *shape)."""
         lanes = packed.reshape(self.count, -1, self.lanes).transpose(0, 2, 1)
         return lanes.reshape(-1, *shape)[: self.elements]
+
+
+def in_lanes(values: _Values, lanes: int) -> _Values:
+    """(count, ...) to (blocks, ..., lanes), padded with the last."""
+    padded = np.concatenate([values, values[-1:].repeat(-len(values) % lanes, 0)])
+    blocks = padded.reshape(len(padded) // lanes, lanes, *values.shape[1:])
+    return np.moveaxis(blocks, 1, -1).copy()
 
 
 def threads_for(topology: Topology, order: int) -> int:
@@ -73,17 +82,36 @@ def _schedule(topology: Topology, vertices: Ints, threads: int) -> tuple[Ints, I
 
 
 def _phases(blocks: Ints, vertices: Ints, threads: int) -> list[Ints]:
-    """Deal blocks to threads in runs, putting off those that touch an earlier thread's run."""
+    """Each thread's blocks, for one phase after another."""
+    if threads == 1 and blocks.size:
+        return [blocks]
     shares: list[Ints] = []
     while blocks.size:
-        taken = np.zeros(vertices.max() + 1, bool)
-        runs = []
-        for run in np.array_split(blocks, threads):
-            runs.append(run[~taken[vertices[run]].any(axis=1)])
-            taken[vertices[run]] = True
-        even = sorted(map(len, runs))[(threads - 1) // 2]
-        if even:  # a thread's surplus waits for the next phase, where it can be shared out
-            runs = [run[-even:] for run in runs]
-        shares += runs
-        blocks = np.setdiff1d(blocks, np.concatenate(runs))
+        shares += _deal(blocks, vertices, threads)
+        blocks = np.setdiff1d(blocks, np.concatenate(shares[-threads:]))
     return shares
+
+
+def _deal(blocks: Ints, vertices: Ints, threads: int) -> list[Ints]:
+    """One phase. In each round, every thread takes the next of its run that touches no other's.
+
+    A round that would leave more threads idle than the first did waits for the next phase.
+    """
+    holders = np.full(vertices.max() + 1, _NOBODY)
+    runs = [iter(run) for run in np.array_split(blocks, threads)]
+    shares: list[list[int]] = [[] for _ in runs]
+    busy = 0
+    while True:
+        taken = {}
+        for thread, run in enumerate(runs):
+            for block in run:
+                met = holders[vertices[block]]
+                if ((met == _NOBODY) | (met == thread)).all():
+                    holders[vertices[block]] = thread
+                    taken[thread] = block
+                    break
+        if len(taken) < busy:
+            return [np.array(share, int) for share in shares]
+        busy = len(taken)
+        for thread, block in taken.items():
+            shares[thread].append(block)

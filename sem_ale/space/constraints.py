@@ -77,7 +77,7 @@ class SlipDirections:
         self.counts = counts.astype(np.int32)
         on_edge = (counts == 2) & (self.dim == 3)
         self._edge = np.flatnonzero(on_edge)
-        self._edge_points = np.flatnonzero(on_edge[self.faces.slots])
+        self._edge_points = np.flatnonzero(on_edge[self.faces.slots]).astype(np.int32)
         slots = self.faces.slots.ravel()[self._edge_points]
         self._edge_slots = np.searchsorted(self._edge, slots).astype(np.int32)
         self._edge_halo = self.faces.halo.restricted(self._edge)
@@ -86,10 +86,8 @@ class SlipDirections:
         """(nodes, dim, dim): the projection on the free directions."""
         spreads: Array = np.zeros((0, 3, 3))
         if self._edge.size:
-            normals = self.faces.normals(geometry)
-            n = unit(normals.reshape(3, -1).take(self._edge_points, axis=1))
-            sums = kernels.sum_into(
-                (n[:, None] * n).reshape(9, -1), self._edge_slots, self._edge.size
+            sums = self.faces.kernel.spreads(
+                geometry.metric, self._edge_points, self._edge_slots, self._edge.size
             )
             spreads = self._edge_halo.sum(sums).T.copy().reshape(-1, 3, 3)
             if isinstance(self._seams, np.ndarray):

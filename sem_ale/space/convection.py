@@ -14,11 +14,10 @@ def convection_kernel(
     reference = nodes.reference
     fine, weights = basis.gauss_legendre((3 * nodes.order + 2) // 2)
     closeness = np.meshgrid(*[1 / np.gradient(reference.nodes)] * nodes.dim, indexing="ij")
+    refine = basis.interpolation_matrix(reference.nodes, fine)
     return kernels.Convection(
         nodes.grid,
-        basis.interpolation_matrix(reference.nodes, fine),
-        basis.differentiation_matrix(fine),
-        basis.tensor_weights(weights, nodes.dim),
+        kernels.Dealiasing(nodes.dim, refine, refine @ reference.derivative, weights),
         np.stack(closeness, axis=-1),
         basis.low_pass_matrix(reference.nodes, modes),
         strength,

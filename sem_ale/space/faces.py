@@ -9,6 +9,7 @@ import numpy as np
 from .. import _checks
 from .._core import kernels
 from .._types import Array, Ints, Mask
+from .blocks import in_lanes
 from .geometry import Geometry
 from .nodes import Nodes
 from .numbering import Numbering
@@ -46,10 +47,31 @@ class Faces:
         dim = self.dim
         points = self.space.index.shape[1]
         block, lane = np.divmod(self.element[:, None].astype(np.int64), kernels.lanes)
-        row = (block * dim * points + self.local) * dim + self.side[:, None] // 2
+        row = (block * dim * dim + self.side[:, None] // 2) * points + self.local
         factors = (2.0 * (self.side % 2) - 1) / self.space.reference.line_weights[0]
         at = row * kernels.lanes + lane
         return kernels.FaceSet(self.space.grid, self.slots, self.nodes.size, at, factors)
+
+    @cached_property
+    def _blocks(self) -> kernels.FaceBlocks:
+        line = self.reference
+        index = in_lanes(self.index, kernels.lanes)
+        return kernels.FaceBlocks(self.space.grid, index, line.derivative, line.weights)
+
+    def stretches(self, geometry: Geometry) -> Array:
+        """(2, faces or more): the least length of a tangent, and its least share of the most."""
+        shift = None
+        if geometry.shift is not None:
+            shift = in_lanes(self.of_field(geometry.shift[0]).swapaxes(0, 1), kernels.lanes)
+        return self._blocks.stretches(geometry.points, shift)
+
+    def cones(self, points: Array, apex: Array) -> Array:
+        """The volume from `apex` to each face, were the mesh neither periodic nor revolved."""
+        return self._blocks.cones(points, apex)[: self.side.size] * self._orientations
+
+    @cached_property
+    def _orientations(self) -> Array:
+        return (2.0 * (self.side % 2) - 1) * (-1) ** (self.side // 2)
 
     def plane_normals(self, geometry: Geometry) -> Array:
         """`normals`, were the geometry not revolved."""
@@ -151,7 +173,7 @@ class Faces:
         values = vector[self.space.index[self.element]].reshape(count, *element.shape)
         slopes = element.slopes(values).reshape(self.dim, count, element.weights.size)
         block, lane = np.divmod(self.element[:, None], kernels.lanes)
-        cofactors = geometry.metric.cofactors[block, :, self.local, :, lane]
+        cofactors = geometry.metric.cofactors[block, :, :, self.local, lane]
         weighted = np.einsum(
             "ifp,fpir,rfp->fp",
             self.normals(geometry),
@@ -231,6 +253,19 @@ class Faces:
         axes = range(self.dim - 1)
         lines = [[d if a == r else np.eye(len(d)) for a in axes] for r in axes]
         return np.array([reduce(np.kron, line) for line in lines])
+
+    def transformed(self, matrix: Array, field: Array) -> Array:
+        """A face field, with a square matrix applied along each axis of its faces.
+
+        A product with the whole matrix would wake BLAS's threads, which compete with ours.
+        """
+        patches = np.ascontiguousarray(field).reshape(-1, *self.reference.shape)
+        return kernels.tensor_apply(matrix, patches, self.dim - 1).reshape(field.shape)
+
+    def top_modes(self, field: Array, *, transposed: bool = False) -> Array:
+        """`high_pass` of a face field, or its transpose."""
+        low_pass = self.reference.low_pass
+        return field - self.transformed(low_pass.T.copy() if transposed else low_pass, field)
 
     @cached_property
     def high_pass(self) -> Array:

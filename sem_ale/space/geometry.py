@@ -123,6 +123,12 @@ class Geometry:
         """(elements, dim): the mean of each one's points."""
         return self.coords().reshape(self.dim, self.nodes.blocks.elements, -1).mean(axis=2).T
 
+    def element_centre(self, element: int) -> Array:
+        centre = self.points[:, self.nodes.index[element]].mean(axis=1)
+        if self.shift is None:
+            return centre
+        return centre + self.shift[0][:, element].reshape(self.dim, -1).mean(axis=1)
+
     def gauss_coords(self) -> Array:
         return basis.tensor_apply(self.nodes.reference.to_gauss, self.coords(), self.dim)
 
@@ -168,8 +174,8 @@ class Geometry:
 
     def cofactors(self) -> Array:
         """[r, i] is the field weight * J * d(xi_r)/d(x_i)."""
-        shape = (self.dim, *self.nodes.reference.shape, self.dim)
-        return np.moveaxis(self.nodes.blocks.unpack(self.metric.cofactors, *shape), (-1, 1), (0, 1))
+        shape = (self.dim, self.dim, *self.nodes.reference.shape)
+        return self.nodes.blocks.unpack(self.metric.cofactors, *shape).swapaxes(0, 2)
 
     def stiffness_factors(self) -> dict[tuple[int, int], Array]:
         """The fields weight * J * grad(xi_r) . grad(xi_s), for r <= s, in the plane."""
@@ -188,7 +194,11 @@ class Geometry:
 
     def lengths(self) -> Array:
         """(dim, elements): the root mean square length of each element along its own axes."""
-        return 2 * np.sqrt(self.summary[LENGTHS : LENGTHS + self.dim] / 2**self.dim)
+        return np.sqrt(self.summary[LENGTHS : LENGTHS + self.dim] * (4 / 2**self.dim))
+
+    def stretching(self, lengths: Array) -> tuple[float, float]:
+        """The least and the greatest of this rank's `lengths()`, over some earlier ones."""
+        return kernels.ratio_range(self.lengths(), lengths)
 
     def least_gap(self) -> float:
         """About the least distance between two nodes."""
@@ -239,7 +249,7 @@ class Geometry:
     def worst(self, score: Array) -> str:
         """Words for the element, on any rank, with the lowest score."""
         local = int(np.argmin(np.nan_to_num(score, nan=-np.inf)))
-        centre = self.coords()[:, local].reshape(self.dim, -1).mean(axis=1)
+        centre = self.element_centre(local)
         mine = (np.nan_to_num(score[local], nan=-np.inf), int(self.topology.elements[local]))
         _, element, where = min(self.comm.gather((*mine, _checks.place(centre))))
         return f"element {element} near {where}"

@@ -60,8 +60,7 @@ class Nodes:
                 for rank, theirs in _bordering_elements(topology).items()
             },
         )
-        chosen = (numbers * _GOLDEN) % 1 < _SAMPLES / self.total
-        self._sampled = np.setdiff1d(local[chosen], self.halo.copies)
+        self._sampled = np.setdiff1d(local[_is_sampled(numbers, self.total)], self.halo.copies)
         self._samples: dict[int, Ints] = {}
         self.grid = self._grid_on(self.blocks)
 
@@ -102,6 +101,14 @@ class Nodes:
             entries = self._sampled + self.count * np.arange(rows)[:, None]
             self._samples[rows] = entries.ravel().astype(np.int32)
         return self._samples[rows]
+
+    @cached_property
+    def gauss_sample(self) -> Ints:
+        """The same for values on the Gauss grid, in block layout."""
+        points = (self.order - 1) ** self.dim
+        numbers = points * self.topology.elements[:, None] + np.arange(points)
+        chosen = _is_sampled(numbers, points * len(self.topology.cells))
+        return np.flatnonzero(self.blocks.pack(chosen.astype(float))).astype(np.int32)
 
     def scrambled(self) -> Array:
         """A node vector with waves of all lengths, which is the same on any ranks."""
@@ -157,6 +164,10 @@ class Nodes:
         weights[self.halo.copies] = 0
         weights.flags.writeable = False
         return weights
+
+
+def _is_sampled(numbers: Ints, total: int) -> Mask:
+    return (numbers * _GOLDEN) % 1 < _SAMPLES / total
 
 
 def _bordering_elements(topology: Topology) -> dict[int, Ints]:

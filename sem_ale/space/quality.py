@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._core import kernels
 from .._types import Array
 from .faces import outline_of
-from .geometry import GREATEST_JACOBIAN, LEAST_JACOBIAN, LEAST_SINE, Geometry
+from .geometry import Geometry
 
 
 @dataclass(frozen=True)
@@ -31,21 +32,16 @@ class Quality:
 
 def measures(geometry: Geometry) -> Array:
     """(4, elements): the fields of `Quality`, then the least stretch itself, or 1 inside."""
-    summary = geometry.summary
     boundary = outline_of(geometry.nodes)
-    coords = np.ascontiguousarray(boundary.coords(geometry))
-    least, evenness = boundary.kernel.stretches(coords, geometry.nodes.reference.derivative)
-    spacing = np.ones(summary.shape[1])
-    shortest = np.full(summary.shape[1], np.inf)
-    np.minimum.at(spacing, boundary.element, evenness)
-    np.minimum.at(shortest, boundary.element, least)
-    scaled = np.sign(summary[LEAST_SINE]) * np.sqrt(abs(summary[LEAST_SINE]))
-    ratio = summary[LEAST_JACOBIAN] / (abs(summary[GREATEST_JACOBIAN]) + 1e-300)
-    return np.array([scaled, ratio, spacing, np.where(shortest < np.inf, shortest, 1)])
+    return kernels.shape_measures(
+        geometry.metric,
+        geometry.nodes.blocks.elements,
+        boundary.element.astype(np.int32),
+        boundary.stretches(geometry),
+    )
 
 
 def share_kept(geometry: Geometry, standard: Array) -> float:
     """The least ratio of any element's measures to those in `standard`, which may omit the last."""
-    shares = measures(geometry)[: len(standard)] / standard
-    least = float(shares.min())
+    least = kernels.ratio_range(measures(geometry)[: len(standard)], standard)[0]
     return geometry.comm.min(-1.0 if math.isnan(least) else least)

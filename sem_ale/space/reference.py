@@ -60,6 +60,10 @@ class Reference:
         return basis.low_pass_matrix(self.nodes)
 
     @cached_property
+    def low_pass_kernel(self) -> kernels.Matrix:
+        return kernels.Matrix(self.low_pass)
+
+    @cached_property
     def kernel(self) -> kernels.Element:
         from_gauss = self.from_gauss if self.order > 1 else None
         return kernels.Element(self.dim, self.derivative, self.weights, from_gauss)

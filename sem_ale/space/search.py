@@ -1,5 +1,7 @@
 """A spatial index over curved patches: elements, faces or edges."""
 
+from typing import TypeAlias
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
@@ -7,6 +9,8 @@ from .. import basis
 from .._core import kernels
 from .._types import Array, Ints
 from .reference import reference
+
+Hints: TypeAlias = tuple[Ints, Array]  # the patches and reference coordinates of points nearby
 
 _AFFINE, _BILINEAR, _MILD, _WILD = range(4)
 
@@ -39,12 +43,17 @@ class PatchIndex:
         self.search = kernels.Search(patches, boxes, leaves, tolerances)
 
     def find(
-        self, points: Array, reach: float = 0.0, *, extend: bool = False
+        self,
+        points: Array,
+        reach: float = 0.0,
+        *,
+        extend: bool = False,
+        hints: Hints | None = None,
     ) -> tuple[Ints, Array, Array, Array]:
         """For points (m, d): the patch or -1, reference coordinates, the vector from there to the
         point, and the distance to the patch before any extension.
         """
-        return self.search.find(np.ascontiguousarray(points), reach, extend)
+        return self.search.find(np.ascontiguousarray(points), reach, extend, hints)
 
 
 def _frames(modes: Array, n: int, k: int, tolerances: Array) -> tuple[Array, Ints]:

@@ -76,6 +76,10 @@ class Discontinuous(FieldSpace):
     def whole_shape(self) -> tuple[int, ...]:
         return (len(self.nodes.topology.cells), *self.nodes.reference.gauss_shape)
 
+    @property
+    def sample(self) -> Ints:
+        return self.nodes.gauss_sample
+
     def field(self, values: Array) -> Array:
         return self.nodes.blocks.unpack(values, *self.nodes.reference.gauss_shape)
 

@@ -41,6 +41,10 @@ class _Solve:
 
 
 class MeshSolve(_Solve):
+    def __init__(self, problem: Problem, settings: Settings, statistics: Statistics) -> None:
+        super().__init__(problem, settings, statistics)
+        self._tolerance = mesh_tolerance(settings)
+
     def advance(self, step: Step) -> Geometry:
         """The mesh at the end of the step, or its prediction."""
         self._lap("set-up")
@@ -72,12 +76,13 @@ class MeshSolve(_Solve):
         """That of the nodes at the end of the step."""
         motion = self._problem.motion
         guess = None
-        if motion.guessed and step.state.history[motion.guessed[0]]:
-            guess = step.guess(dict.fromkeys(motion.guessed)) | step.recalled(motion.recalled)
-        tolerance = mesh_tolerance(self._settings)
+        if motion.guessed and step.state.history.levels[motion.guessed[0]]:
+            fit = step.fit(motion.guessed[0])
+            guess = {name: step.guess(name, fit=fit) for name in motion.guessed}
+            guess |= step.recalled(motion.recalled)
         settling = step.state.control.method == "settling"
         solution = motion.solve(
-            step.time, step.full_size, geometry, fluid, guess, tolerance, settling
+            step.time, step.full_size, geometry, fluid, guess, self._tolerance, settling
         )
         if motion.moves:
             self._iterations["mesh"] += solution.iterations
@@ -120,7 +125,7 @@ class ScalarSolve(_Solve):
         mean = transport.last_mean(history)
         coefficients, load = transport.system(now, history, step.weights, mean)
         coefficients.eddy = eddy
-        solution = step.guess({transport.key: None})[transport.key] - mean
+        solution = step.guess(transport.key) - mean
         transport.impose(now.time, geometry, solution, mean)
 
         solver = self._solvers[transport]
@@ -160,7 +165,7 @@ class SwirlSolve(_Solve):
         if start is not None:
             solution[:] = start
         elif now.swirl is not None:
-            step.guess({SWIRL: solution})
+            step.guess(SWIRL, solution)
         swirl.impose(now, solution)
         step.values[SWIRL] = solution
         if not geometry.comm.any(load.any() or solution.any()):
@@ -184,6 +189,9 @@ class StokesSolve(_Solve):
     def __init__(self, problem: Problem, settings: Settings, statistics: Statistics) -> None:
         super().__init__(problem, settings, statistics)
         self._switching = problem.switching()
+        # The unknowns that are solved for with the velocity and the pressure.
+        self._others = [body.velocity_key for body in problem.bodies]
+        self._others += [PRESSURES] if problem.gas else []
 
     def release(self) -> None:
         """Let the solver's work space go, before the next is built."""
@@ -232,34 +240,37 @@ class StokesSolve(_Solve):
         self, step: Step, now: Instant, coefficients: Coefficients, force: Array, start: _Start
     ) -> tuple[Array, Array]:
         solver = self.solver
-        constraints = self._problem.constraints
-        viscosity = now.viscosity
-        greatest = self._problem.physics.viscosity_range(step.state.history.levels)[1]
+        problem = self._problem
+        state = step.state
+        levels = state.history.levels
         solution = kernels.aligned(solver.size)
         u = solver.velocity(solution)
         p = solver.pressure(solution)
-        bodies = {body.velocity_key: body for body in self._problem.bodies}
-        others = [*bodies, PRESSURES] if self._problem.gas else bodies
         if start is None:
-            guess = step.guess({"velocity": u, "pressure": p, **dict.fromkeys(others)})
-            step.values |= {key: guess[key] for key in others}
+            is_direct = bool(levels[self._switching.factorised])
+            fit = step.fit("velocity", is_direct)
+            step.guess("velocity", u, fit)
+            step.guess("pressure", p, step.fit("pressure", is_direct))  # which is noisier
+            for name in self._others:
+                step.values[name] = step.guess(name, fit=fit)
         else:
             u[:], p[:] = start
-        for key, body in bodies.items():
-            body.with_velocity(now.time, step.values[key][body.given.freedoms])
-        corrects = not self._settings.coupled and step.state.has_past  # or there is no pressure yet
+        for body in problem.bodies:
+            body.with_velocity(now.time, step.values[body.velocity_key][body.given.freedoms])
+        corrects = not self._settings.coupled and state.has_past  # or there is no pressure yet
         if corrects:
-            p[:] = step.state.history["pressure"][0]
-        constraints.impose(now, u)
+            p[:] = levels["pressure"][0]
+        problem.constraints.impose(now, u)
+        greatest = problem.physics.viscosity_range(levels)[1]
         tolerance = solve_tolerance(step, self._settings, greatest, start is not None)
         system = StokesSystem(now.geometry, coefficients, force, solution, tolerance)
         report = self._corrected(system) if corrects else self._coupled(step, now, system)
-        slowest = (coefficients.inertia + viscosity / step.state.size**2) * step.state.volume
+        slowest = (coefficients.inertia + now.viscosity / state.size**2) * state.volume
         step.noise = min(report.residual, report.target) / math.sqrt(slowest)
         for name in ("passes", "velocity", "pressure"):
             self._iterations[name] += report.iterations[name]
         if report.is_finite:
-            note_instability(step, now, u, now.velocity, viscosity)
+            note_instability(step, now, u, now.velocity, now.viscosity)
         require_solved(step, now, report, "Stokes solve")
         self._lap("stokes solve")
         return u, p
@@ -306,9 +317,13 @@ class StokesSolve(_Solve):
         return report
 
     def _switched(self, step: Step, system: StokesSystem) -> Report:
-        names = self._switching.unknowns
-        earlier = {name: step.values.pop(name) for name in names if name in step.values}
-        report, values = self._switching.solve(self.solver, system, earlier or step.recalled(names))
+        switching = self._switching
+        if switching.account in step.values:  # this step has solved before
+            names = [name for name in switching.unknowns if name in step.values]
+            before = {name: step.values.pop(name) for name in names}
+        else:
+            before = step.recalled(switching.unknowns)
+        report, values = switching.solve(self.solver, system, before)
         step.values |= values
         return report
 

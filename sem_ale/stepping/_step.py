@@ -10,7 +10,7 @@ from ..flow.instant import Instant
 from ..flow.state import State
 from ..solvers.guesses import guess_weights
 from ..space.geometry import Geometry
-from ..space.unknowns import Continuous
+from ..space.unknowns import Continuous, Discontinuous
 from .settings import Settings
 
 # An implicit step can be so long that it does not follow the waves at all. Extrapolation then
@@ -55,20 +55,19 @@ class Step:
         self.volume_correction = 0.0
         self.noise = 0.0
 
-    def guess(self, outs: dict[str, Array | None]) -> dict[str, Array]:
-        """Guesses for the unknowns of one solve, each written into its `outs` if it has one.
-
-        They share the fit that suits the first of them best.
-        """
+    def fit(self, name: str, sharp: bool = False) -> list[float]:
+        """The weights of the levels that best guess this unknown; `sharp` if it has no noise."""
         history = self.state.history
-        first = next(iter(outs))
-        space = cast(Continuous, history.unknowns[first].space)
-        levels = history[first]
+        space = cast("Continuous | Discontinuous", history.unknowns[name].space)
+        levels = history.levels[name]
         # No step led to the first level, which has no pressure and may be a jolt.
         if not history.steps[len(levels) - 1] and len(levels) > 1:
             levels = levels[:-1]
-        weights = guess_weights(self.sizes, levels, space.sample, space.nodes.comm)
-        return {name: kernels.combine(weights, history[name], out) for name, out in outs.items()}
+        return guess_weights(self.sizes, levels, space.sample, space.nodes.comm, sharp)
+
+    def guess(self, name: str, out: Array | None = None, fit: list[float] | None = None) -> Array:
+        """By its own `fit`, unless it is to share another's."""
+        return kernels.combine(fit or self.fit(name), self.state.history.levels[name], out)
 
     def recalled(self, names: Iterable[str]) -> dict[str, Array]:
         """The last values of those of these unknowns that have any."""
@@ -78,19 +77,12 @@ class Step:
     def pushed(self, now: Instant, mesh: Geometry, **values: Array) -> State:
         """The state at its end, where the unknowns have these values."""
         before = self.state
-        return State(
-            self.time,
+        return before.succeeded(
             before.history.pushed(self.size, {"points": mesh.points, **self.values, **values}),
-            mesh,
-            before.start,
-            before.design,
-            before.baseline,
-            before.preconditioned,
-            now.courant_rate or 0.0,
-            self.unstable_steps,
-            before.roughness,
-            before.control,
-            before.volume_correction + self.volume_correction,
-            self.noise,
-            before.resolution,
+            time=self.time,
+            geometry=mesh,
+            courant_rate=now.courant_rate or 0.0,
+            unstable_steps=self.unstable_steps,
+            volume_correction=before.volume_correction + self.volume_correction,
+            noise=self.noise,
         )

@@ -47,13 +47,8 @@ def mesh_tolerance(settings: Settings) -> float:
     return min(MESH_TOLERANCE, _MESH_SLACK * (settings.tolerance or 1))
 
 
-class Roughness:
-    """Measures the root mean square of a velocity's highest modes, over its own."""
-
-    def __init__(self, nodes: Nodes) -> None:
-        self._comm = nodes.comm
-        self._kernel = kernels.TopModes(nodes.grid, nodes.reference.low_pass, nodes.blocks.filled)
-
-    def __call__(self, velocity: Array) -> float:
-        top, whole = self._comm.sum(self._kernel(velocity))
-        return math.sqrt(top / whole) if whole else 1.0
+def roughness(nodes: Nodes, velocity: Array) -> float:
+    """The root mean square of a velocity's highest modes, over its own."""
+    squares = kernels.TopModes(nodes.grid, nodes.reference.low_pass_kernel, velocity).squares
+    top, whole = nodes.comm.sum(squares[:2, : nodes.blocks.elements].sum(axis=1)).tolist()
+    return math.sqrt(top / whole) if whole else 1.0

@@ -40,6 +40,7 @@ class Scheme:
         # M du/dt + C(u, w) u = -K u + D^T p + F, and D u = 0: (10) and (11), with (6) and (7).
         load = problem.explicit(now, history, weights)
         u, p = work.momentum.solve(step, now, problem.implicit(now, weights), load)
+        del load  # its memory serves the mesh velocity
         # w . n = u . n on the surface, and a steady Stokes flow inside: (5), and (15) to (19).
         w = work.motion.velocity(step, mesh, u)
         if weights.prediction is not None:

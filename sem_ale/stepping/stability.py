@@ -7,7 +7,7 @@ from .._weights import Method
 from ..flow.bodies.coupling import RATE
 from ..flow.problem import Problem
 from ..flow.state import Control, State
-from ..flow.terms.base import StepLimit
+from ..flow.terms.base import StepLimit, for_order
 from ..flow.terms.convection import stable_courant
 from ..flow.waves import Waves
 from ._perturbations import convective_limit
@@ -24,6 +24,7 @@ _CURRENT_MARGIN = 6
 # Radians of a body's swing in a step. It is stable up to 1.5 or more, and if overdamped up to 1.
 _BODY_TURN = 0.9
 _BODY_MARGIN = 2.2
+_FAR = 0.5  # of the stable step
 
 
 def _courant(state: State) -> float:
@@ -71,6 +72,17 @@ class Limits:
             limits.append(StepLimit(self.bodies, "the swinging of a body", math.inf))
             unstable = min(unstable, _BODY_MARGIN * self.bodies)
         return min(limits)._replace(unstable=unstable)
+
+
+def is_far_from_limits(problem: Problem, state: State, order: int, size: float) -> bool:
+    """A cheap test that an explicit step of this size is well below its `Limits`.
+
+    The current along the surface is a part of the flow, and no faster than that.
+    """
+    if not (problem.only_convection_limits and state.has_past):
+        return False
+    rate = state.courant_rate / for_order(_courant(state), order) + 1 / state.control.wave_step
+    return size * rate < _FAR
 
 
 def surveyed(problem: Problem, state: State, order: int, wanted: float) -> State:

@@ -36,6 +36,7 @@ _LEAST_SHARE = 0.01
 # are at least these multiples of that size, or the steps would shrink to follow the ripples.
 _ABOVE_ROUGHNESS = 1e3
 _ABOVE_SURFACE_ROUGHNESS = 100
+_DRIFT = 1.1  # the factor by which a rate may rise unnoticed: about a notch of the step
 
 
 @dataclass
@@ -96,6 +97,7 @@ class TimeError:
         self._problem = problem
         self._comm = start.comm
         self._owned = start.nodes.owned()
+        self._fields = ["velocity", *(transport.key for transport in problem.transports.values())]
         self._reach = float(start.comm.max(abs(start.points).max()))
 
     def parts(self, before: State, state: State) -> Iterator[Part]:
@@ -140,7 +142,7 @@ class TimeError:
             yield scalar
 
     def _sizes(
-        self, combinations: list[list[float]], terms: list[Array], weight: Array
+        self, combinations: list[list[float]], terms: Sequence[Array], weight: Array
     ) -> list[float]:
         squares = self._comm.sum(kernels.combination_squares(combinations, terms, weight))
         return np.sqrt(squares).tolist()
@@ -164,7 +166,7 @@ class TimeError:
         )
         moved = (state.time - before.time) * rates[0]
         differences = [step * rate for rate in rates]
-        rough = shift[faces.slots] @ faces.high_pass.T
+        rough = faces.top_modes(shift[faces.slots])
         squares = self._comm.sum([kernels.dot(rough, rough), rough.size])
         least = _ABOVE_SURFACE_ROUGHNESS * math.sqrt(squares[0] / squares[1])
         # A stiff surface yields far less than the noise times a very long step.
@@ -176,6 +178,28 @@ class TimeError:
         """Whether the velocity's last change is opposed to the one before, as if unstable."""
         newest, last, earlier = state.history["velocity"][:3]
         return bool(self._comm.sum(((newest - last) * (last - earlier) * self._owned).sum()) < 0)
+
+    def is_as_judged(self, before: State, state: State) -> bool:
+        """Whether a step that is like the last few has changed no faster than its rates say.
+
+        That costs a tenth of judging it. Whatever a surface or a body does, the velocity shows.
+        """
+        control = state.control
+        steps = state.history.steps[: _LEVELS - 1]
+        if before.start is not state.start or not (control.rates and can_judge(state)):
+            return False
+        if steps.count(steps[0]) < len(steps) or state.swirls:
+            return False
+        if any(path < peak for peak, path in control.extents.values()):
+            return False  # each step adds to its extent
+        weights = _difference_weights(steps)[-1:]
+        mass = kernels.multiply(state.geometry.metric.mass, self._owned, 1 / state.volume)
+        allowed = (_DRIFT * min(control.rates) * steps[0]) ** len(steps)
+        for name in self._fields:
+            (fourth,) = self._sizes(weights, state.history[name][:_LEVELS], mass)
+            if name not in control.extents or not fourth <= allowed * control.extents[name][0]:
+                return False
+        return True
 
     def judged(self, before: State, state: State) -> State:
         """The state with its rates and extents."""

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from .._caching import changed
+from .._core import kernels
 from .._types import Array
 from ..flow.physics import Physics
 from ..flow.problem import Problem
@@ -11,7 +13,7 @@ from ..solvers.schwarz import Schwarz
 from ..space.geometry import Geometry
 from ._momentum import MomentumSolve
 from ._solves import MeshSolve, ScalarSolve
-from ._tolerances import Roughness, mesh_tolerance
+from ._tolerances import mesh_tolerance, roughness
 from .settings import Settings, Statistics
 from .time_error import TimeError
 
@@ -31,9 +33,9 @@ class Workspace:
         self.scalars = ScalarSolve(self.problem, settings, statistics)
         self.momentum = MomentumSolve(self.problem, settings, statistics)
         self.time_error = TimeError(self.problem)
-        self._roughness = Roughness(start.nodes)
         self._mesh_tolerance = mesh_tolerance(settings)
         self._preconditioned: Array | None = None
+        self._recycling = kernels.Recycling()
 
     def precondition(self, points: Array) -> None:
         """Have the preconditioners suit this position."""
@@ -57,12 +59,12 @@ class Workspace:
 
     def measured(self, state: State) -> State:
         """The state with its present roughness, which sets the solves' tolerance."""
-        return replace(state, roughness=self._roughness(state.velocity))
+        return changed(state, roughness=roughness(state.geometry.nodes, state.velocity))
 
     def refreshed(self, state: State) -> State:
         """The state, with new preconditioners if its mesh has moved too far from theirs."""
         self.precondition(state.preconditioned)
-        ratios = state.geometry.lengths() / self._lengths
-        if state.geometry.comm.any(max(ratios.max(), 1 / ratios.min()) > _MOST_STRETCH):
+        least, greatest = state.geometry.stretching(self._lengths)
+        if state.geometry.comm.any(max(greatest, 1 / least) > _MOST_STRETCH):
             return replace(state, preconditioned=state.geometry.points)
         return state

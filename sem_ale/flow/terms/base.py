@@ -1,9 +1,10 @@
 """What a term gives to the discrete momentum equation, H u - D^T p = load."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from ..._types import Array
+from ..._types import Array, Function
 from ...solvers.helmholtz import Coefficients
 from ...space.geometry import Geometry
 from ..instant import Instant
@@ -89,6 +90,12 @@ class DiscreteTerm:
 
     def surface_energy(self, now: Instant) -> float:
         return 0.0
+
+
+def overriding(terms: Iterable[DiscreteTerm], name: str) -> list[Function]:
+    """This method of each of the terms that has its own."""
+    idle = getattr(DiscreteTerm, name)
+    return [getattr(term, name) for term in terms if getattr(type(term), name) is not idle]
 
 
 def power_with_drag(term: DiscreteTerm, now: Instant, load: Array, drag: Array | float) -> float:

@@ -30,6 +30,8 @@ class Gravity(ConservativeTerm):
         if not callable(self._given):
             self._given = self._checked("gravity", self._given).copy()
         self._along_periods = np.linalg.pinv(periods) @ periods if periods.size else None
+        if not self.timed and self._driving(0.0) is None:  # then no step need ask again
+            self._along_periods = None
 
     def _checked(self, name: str, value: Any) -> Array:
         vector = _checks.vector(name, value, self._datum.size)
@@ -52,12 +54,15 @@ class Gravity(ConservativeTerm):
     def acceleration(self, time: float, coords: Array) -> Array:
         return self.vector(time).reshape(-1, *(1,) * (coords.ndim - 1))
 
-    def add_load(self, now: Instant, load: Array) -> None:
+    def _driving(self, time: float) -> Array | None:
         if self._along_periods is None:
-            return
-        gravity = self.vector(now.time)
+            return None
+        gravity = self.vector(time)
         driving = self._along_periods @ gravity
-        if abs(driving).max() > _ROUNDING * abs(gravity).max():
+        return driving if abs(driving).max() > _ROUNDING * abs(gravity).max() else None
+
+    def add_load(self, now: Instant, load: Array) -> None:
+        if (driving := self._driving(now.time)) is not None:
             load += driving[:, None] * now.mass
 
     def add_body_force(self, now: Instant, load: Array) -> None:

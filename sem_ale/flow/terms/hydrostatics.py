@@ -42,8 +42,11 @@ class Hydrostatics:
     datum: float = 0.0
 
     def head(self, time: float, coords: Array) -> Array:
-        first, *others = [term.head(time, coords) for term in (*self.everywhere, *self.within)]
-        return sum(others, first)
+        first, *others = *self.everywhere, *self.within
+        head = first.head(time, coords)
+        for term in others:
+            head = head + term.head(time, coords)
+        return head
 
     def outside_head(self, time: float, coords: Array) -> Array:
         """That of the still fluid outside an opening."""
