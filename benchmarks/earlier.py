@@ -3,13 +3,12 @@
 PYTHON is that of an environment which has the earlier version, and the same NumPy and SciPy.
 """
 
-import json
 import os
-import subprocess
 import sys
 import time
 
 import numpy as np
+import turns
 import workloads
 
 import sem_ale as sa
@@ -32,20 +31,33 @@ CASES = {
 def whole_run(name):
     make, until = CASES[name]
     flow, dt = make()
-    start = time.perf_counter()
-    sim = sa.Simulation(flow, dt)
-    sim.run(until, progress=False)
-    step = (time.perf_counter() - start) / sim.steps
-    return {"step": step, "energy": flow.kinetic_energy, "package": sa.__file__}
+    sims = []
+    times = []
+
+    def part(turn):
+        start = time.perf_counter()
+        if turn == 1:
+            sims.append(sa.Simulation(flow, dt))
+        sims[0].run(until * turn / turns.TURNS, progress=False)
+        times.append(time.perf_counter() - start)
+        energy = flow.kinetic_energy if turn == turns.TURNS else None
+        return {"step": sum(times) / sims[0].steps, "energy": energy, "package": sa.__file__}
+
+    if hasattr(os, "sched_setaffinity"):  # the cores drift apart too
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    turns.serve(part)
 
 
-def run_by(python, name):
-    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    return json.loads(subprocess.check_output([python, __file__, "--once", name], env=environment))
+def runs_by(pythons, name):
+    """The figures of one whole run by each."""
+    threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    return turns.figures_of(
+        *([([python, __file__, "--once", name], threads)] for python in pythons)
+    )
 
 
 def compare(python, name):
-    rounds = [(run_by(python, name), run_by(sys.executable, name)) for _ in range(ROUNDS)]
+    rounds = [runs_by([python, sys.executable], name) for _ in range(ROUNDS)]
     earlier, ours = rounds[0]
     if earlier["package"] == ours["package"]:
         sys.exit(f"Both Pythons import {ours['package']}. Install the earlier version on its own.")
@@ -53,7 +65,8 @@ def compare(python, name):
     then, now = np.median(steps, axis=0)
     ratios = steps[:, 0] / steps[:, 1]
     print(
-        f"{name:<16}{then / now:5.2f} times as fast ({ratios.min():.2f} to {ratios.max():.2f}); "
+        f"{name:<16}{np.median(ratios):5.2f} times as fast "
+        f"({ratios.min():.2f} to {ratios.max():.2f}); "
         f"{then:.3g} ms a step then, {now:.3g} now; "
         f"last kinetic energies differ by {abs(ours['energy'] / earlier['energy'] - 1):.0e}",
         flush=True,
@@ -64,7 +77,7 @@ if __name__ == "__main__":
     if len(sys.argv) < 2 or set(sys.argv[2:]) - set(CASES):
         sys.exit(f"{__doc__}\nThe cases are: {', '.join(CASES)}")
     if sys.argv[1] == "--once":
-        print(json.dumps(whole_run(sys.argv[2])))
+        whole_run(sys.argv[2])
     else:
         for case in sys.argv[2:] or CASES:
             compare(sys.argv[1], case)

@@ -4,16 +4,18 @@ import json
 import os
 import resource
 import shutil
-import subprocess
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
 import peers
+import turns
 import workloads
 
 import sem_ale as sa
+
+_CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
 
 
 def seconds(work):
@@ -57,28 +59,47 @@ def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def in_new_process(case, steps, *, threads=1, ranks=1, warm=14, **options):
-    """Seconds per step, the peak megabytes beyond the import, and more, from a new process."""
+def _team(case, steps, *, threads=1, ranks=1, copies=1, warm=14, **options):
     command = [sys.executable, __file__, json.dumps([case, warm, steps, options])]
     if ranks > 1:
-        command = [
-            shutil.which(
-                "mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-            ),
-            "-n",
-            str(ranks),
-            *command,
-        ]
-    environment = os.environ | {"OMP_NUM_THREADS": str(threads)}
-    return json.loads(subprocess.check_output(command, env=environment))
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        command = [shutil.which("mpiexec", path=path), "-n", str(ranks), *command]
+    environment = {"OMP_NUM_THREADS": str(threads)}
+    # Woken for a short turn, threads and ranks would often start out on one core.
+    if threads > 1:
+        environment["OMP_PROC_BIND"] = "true"
+    return copies * [(command, environment)]
+
+
+def in_new_process(case, steps, **variant):
+    """Seconds per step, the peak megabytes beyond the import, and more, from a new process."""
+    return in_turn(case, steps, variant, rounds=1)[0]
 
 
 def in_turn(case, steps, *variants, rounds=5):
-    """Run each variant in turn, several times. A step's time is that of the median run."""
-    runs = [[in_new_process(case, steps, **variant) for variant in variants] for _ in range(rounds)]
-    return [
-        column[0] | {"step": np.median([run["step"] for run in column])} for column in zip(*runs)
-    ]
+    """The same for variants that take turns. `speed` is the median of each one's over the first's.
+
+    Several `copies` of a variant run side by side.
+    """
+    teams = [_team(case, steps, **variant) for variant in variants]
+    runs = [turns.figures_of(*teams) for _ in range(rounds)]
+    times = np.array([[each["step"] for each in run] for run in runs])
+    speeds = np.median(times[:, :1] / times, axis=0)
+    return [figures | {"speed": speed} for figures, speed in zip(runs[0], speeds)]
+
+
+def _wait_for_turn():
+    """A rank that waited in MPI's own way would keep its core busy."""
+    comm = sa.parallel.world()
+    if comm.size > 1 and hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {_CORES[comm.rank % len(_CORES)]})
+    if comm.rank == 0:
+        sys.stdin.readline()
+    if comm.size > 1:
+        meeting = comm.mpi.Ibarrier()
+        while not meeting.Test():
+            time.sleep(0.002)
+        comm.mpi.Barrier()
 
 
 def _child(case, warm, steps, options):
@@ -90,15 +111,24 @@ def _child(case, warm, steps, options):
         sim.step()
     comm.traffic.clear()
     before = sim.iterations
-    whole = sum(seconds(sim.step) for _ in range(steps))
-    result = {"step": whole / steps, "nodes": flow.mesh.n_nodes}
-    result["points"] = flow.mesh.n_elements * (flow.mesh.order + 1) ** flow.mesh.dim
-    result |= {
-        name: (count - before.get(name, 0)) / steps for name, count in sim.iterations.items()
-    }
-    traffic = comm.gather(comm.traffic)
-    result |= {name: max(each[name] for each in traffic) / steps for name in traffic[0]}
-    print(json.dumps(result | {"memory": comm.max(peak_megabytes() - imported)}))
+    times = []
+
+    def part(turn):
+        while len(times) < steps * turn // turns.TURNS:
+            times.append(seconds(sim.step))
+        return figures() if turn == turns.TURNS else None
+
+    def figures():
+        result = {"step": sum(times) / steps, "nodes": flow.mesh.n_nodes}
+        result["points"] = flow.mesh.n_elements * (flow.mesh.order + 1) ** flow.mesh.dim
+        result |= {
+            name: (count - before.get(name, 0)) / steps for name, count in sim.iterations.items()
+        }
+        traffic = comm.gather(comm.traffic)
+        result |= {name: max(each[name] for each in traffic) / steps for name in traffic[0]}
+        return result | {"memory": comm.max(peak_megabytes() - imported)}
+
+    turns.serve(part, _wait_for_turn)
 
 
 if __name__ == "__main__":

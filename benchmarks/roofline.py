@@ -38,7 +38,9 @@ def cases(d):
     convection, q = convection_kernel(geometry.nodes), divergence(u)
     vector = 8 * d * d * p + d * nodes
     mixed = d * d * (slope + 2 * p) + tensor(n - 2, n, d)
-    fine = 3 * d * tensor(m, n, d) + d * d * (line(m, m) * m ** (d - 1) + 2 * m**d)
+    # A field has one more slope after each axis. The carriers go out, and the integrals come back.
+    slopes = line(m, n) * sum(min(a + 2, d) * m**a * n ** (d - 1 - a) for a in range(d))
+    fine = d * (2 * tensor(m, n, d) + slopes + 2 * d * m**d)
     return [
         (
             "Laplacian",

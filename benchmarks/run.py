@@ -160,12 +160,15 @@ def shapes(y):
 
 def threads(_):
     for label, case, count, options, least in (
-        ("slosh2d_large", "slosh2d_large", 60, {}, 1.6),
-        ("slosh3d, 8x8x8", "slosh3d", 40, {"elements": 8}, 1.75),
+        ("slosh2d_large", "slosh2d_large", 300, {}, 1.6),
+        ("slosh3d, 8x8x8", "slosh3d", 100, {"elements": 8}, 1.75),
         ("slosh2d_graded", "slosh2d_graded", 900, {}, None),
     ):
-        one, two = in_turn(case, count, options, options | {"threads": 2})
-        show(f"two threads on {label}", one["step"] / two["step"], "times", least=least)
+        _, two, pair = in_turn(
+            case, count, options, options | {"threads": 2}, options | {"copies": 2}
+        )
+        show(f"two threads on {label}", two["speed"], "times", least=least)
+        show("  the machine's own gain: two runs side by side", 2 * pair["speed"], "times")
 
 
 def size(_):
@@ -176,8 +179,9 @@ def size(_):
         each = result["memory"] * 2**20 / result["points"]
         show(f"memory for each point, {case}, {elements} a side", each, "bytes", 1000)
     sizes = ({"elements": n, "dt": 0.001, "warm": 0} for n in (32, 64))
-    small, big = (run["step"] / run["nodes"] for run in in_turn("slosh2d", 200, *sizes, rounds=3))
-    show("cost of a node, 64 a side over 32", big / small, "times", 1.3)
+    small, big = in_turn("slosh2d", 200, *sizes, rounds=3)
+    ratio = small["nodes"] / big["nodes"] / big["speed"]
+    show("cost of a node, 64 a side over 32", ratio, "times", 1.3)
     compileall.compile_dir(sa.__path__[0], quiet=1)  # as pip does
     command = [sys.executable, "-c", "import sem_ale"]
     start = min(seconds(lambda: subprocess.check_call(command)) for _ in range(7))
@@ -229,8 +233,8 @@ def large(_):
 def ranks(_):
     if not find_spec("mpi4py"):
         return
-    one, two = in_turn("slosh3d", 40, {"elements": 8}, {"elements": 8, "ranks": 2})
-    show("two ranks on slosh3d, 8x8x8", one["step"] / two["step"], "times", least=1.75)
+    one, two = in_turn("slosh3d", 100, {"elements": 8}, {"elements": 8, "ranks": 2})
+    show("two ranks on slosh3d, 8x8x8", two["speed"], "times", least=1.75)
     show("  memory of each, over serial", two["memory"] / one["memory"], "times", 0.6)
 
 
