@@ -35,6 +35,25 @@ def test_a_spinning_bucket_stays_at_rest_in_its_own_frame(figure, expansion):
     assert np.allclose(flow.pressure, weight * (paraboloid(x, y) - z), 0, 1e-9)
 
 
+def test_wrinkles_do_not_grow_on_a_bucket_that_spins_past_its_nodes():
+    """With aliased metric terms, they grow a hundredfold."""
+
+    def paraboloid(x, y):
+        return 10**2 / (2 * 9.81) * (x * x + y * y - 0.005)
+
+    def wrinkled(x, y):
+        return paraboloid(x / 10, y / 10) + 1e-7 * np.sin(977 * x * y + 313 * x)
+
+    mesh = sa.Mesh.ball(2, 1, 2, 8).extruded([-1, -0.3, 0])
+    mesh = mesh.mapped(lambda x, y, z: (x / 10, y / 10, z / 10 + (1 + z) * wrinkled(x, y)))
+    flow = workloads.tank(
+        mesh, viscosity=1e-6, gravity=(0, 0, -9.81), velocity=lambda x, y, z: (-10 * y, 10 * x, 0)
+    )
+    sa.Simulation(flow).run(0.12)
+    x, y, z = mesh.to_nodes(flow.mesh.coords)[:, mesh.boundary_nodes("top")]
+    assert abs(z - paraboloid(x, y)).max() < 1e-6
+
+
 def test_a_flat_surface_in_a_turning_frame_does_not_stay_at_rest():
     mesh = workloads.unit_tank(3, 1, 4)
     flow = workloads.tank(mesh, viscosity=0.3, rotation=(0, 0, 0.3))

@@ -8,6 +8,7 @@ from test_kernels import assert_close
 from sem_ale import basis
 from sem_ale._core import kernels
 from sem_ale.space.faces import faces_of, unit
+from sem_ale.space.reference import reference
 
 
 @pytest.fixture(params=[(3, 3), (3, 1, 2)], ids=["2D", "3D"])
@@ -141,6 +142,15 @@ def test_cones_add_up_to_the_volume(geometry, rng):
     assert cones.sum() == pytest.approx(rough.body_volumes().sum(), 1e-13)
 
 
+def test_a_constant_pressure_pushes_only_on_the_boundary_of_a_rough_mesh(geometry, rng):
+    rough = geometry.moved(geometry.points + 2e-3 * rng.normal(size=geometry.points.shape))
+    nodes, faces = rough.nodes, faces_of(rough.nodes, None)
+    pressure = nodes.blocks.pack(np.ones((nodes.blocks.elements, *nodes.reference.gauss_shape)))
+    normals = np.zeros_like(rough.points)
+    faces.put(faces.node_normals(rough), normals)
+    assert_close(kernels.Gradient(rough.metric)(pressure), normals)
+
+
 def test_the_spread_of_normals(geometry, rng):
     faces = faces_of(geometry.nodes, None)
     points = rng.integers(faces.slots.size, size=20, dtype=np.int32)
@@ -236,6 +246,8 @@ def test_they_refuse_arrays_that_do_not_fit(geometry):
     for attempt in (
         lambda: kernels.FaceSet(grid, faces.slots, faces.nodes.size, far, np.ones(len(far))),
         lambda: faces.kernel.normals(geometry.at_order(3).metric),
+        lambda: kernels.MomentCorrection(ones[:1], ones, ones),
+        lambda: kernels.FaceBlocks(grid, faces.index, ones, ones, reference(1, 3).moment_correction),
         lambda: kernels.Stencil(np.int32([[4]]), ones[None, :1], 4),
         lambda: kernels.combination_squares([[1, 1]], [ones], ones),
         lambda: kernels.combination_squares([[1]], [ones], ones[:3]),

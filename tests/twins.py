@@ -28,10 +28,22 @@ class Twin:
         if dim == 2:
             self.c = np.array([[t[1, 1], -t[1, 0]], [-t[0, 1], t[0, 0]]])
         else:
-            m = np.einsum("spq,rieq->sriep", self.slope, np.cross(x[None], t, axis=1)) / 2
+            m = np.einsum("spq,rieq->sriep", self.slope, self.moments(x, t))
             self.c = np.array([m[r - 2, r - 1] - m[r - 1, r - 2] for r in range(3)])
         self.jacobian = (self.c * t).sum(axis=(0, 1)) / dim
         self.lengths = np.einsum("riep,p->re", t**2, self.weights)
+
+    def moments(self, x, t):
+        """x cross t / 2, in which the slope of (x's quadratic part) cross x is its interpolant's."""
+        modes = basis.modal_matrix(self.nodes)
+        quadratic = np.linalg.inv(modes)[:, :3] @ modes[:3]
+        moments = []
+        for axis, slope in enumerate(self.slope):
+            low = x @ along(quadratic, np.eye(self.n), axis, 3).T
+            exact = np.cross(low @ slope.T, x, axis=0) + np.cross(low, t[axis], axis=0)
+            interpolated = np.cross(low, x, axis=0) @ slope.T
+            moments.append(np.cross(x, t[axis], axis=0) - exact + interpolated)
+        return np.array(moments) / 2
 
     def scatter(self, local):
         result = np.zeros((*local.shape[:-2], self.count))

@@ -8,13 +8,18 @@ cdef class FaceBlocks:
     """
 
     cdef Matrix derivative
+    cdef MomentCorrection correction
     cdef int dim
     cdef Py_ssize_t blocks, points, size
     cdef const int* index
     cdef const double* weights
     cdef object storage
 
-    def __cinit__(self, Grid grid not None, index, derivative, weights):
+    def __cinit__(
+        self, Grid grid not None, index, derivative, weights, MomentCorrection correction not None
+    ):
+        correction.require(grid)
+        self.correction = correction
         self.derivative, self.storage = Matrix(derivative), (index, weights)
         if derivative.shape != (grid.n, grid.n):
             raise ValueError("the matrix does not fit the grid")
@@ -52,16 +57,32 @@ cdef class FaceBlocks:
         cdef Py_ssize_t block, p, n = self.points
         cdef const double* position = doubles(points, self.dim * self.size)
         cdef const double* origin = doubles(apex, self.dim)
-        result, work = aligned(self.blocks * LANES), aligned(9 * n * LANES)
+        result, work = aligned(self.blocks * LANES), aligned(13 * n * LANES)
         cdef vec* volumes = vectors(result, self.blocks)
-        cdef vec* frames = vectors(work, 9 * n)
+        cdef vec* frames = vectors(work, 13 * n)
         for block in range(self.blocks):
             self._frames(block, position, origin, NULL, frames)
             volumes[block] = splat(0)
             for p in range(n):
                 volumes[block] += self.weights[p] * _determinant(frames + p, n, self.dim)
+            if self.dim == 3:
+                volumes[block] += self._corrected(frames, 0, frames + 9 * n)
+                volumes[block] -= self._corrected(frames, 1, frames + 9 * n)
             volumes[block] *= 1.0 / self.dim
         return result
+
+    cdef vec _corrected(self, const vec* frames, int axis, vec* work) noexcept nogil:
+        """The integral of the moment's correction along one axis, dot the slope along the other."""
+        cdef Py_ssize_t p, n = self.points
+        cdef const vec* slopes = frames + 3 * (2 - axis) * n
+        cdef vec total = splat(0)
+        cdef int i
+        self.correction.measure(frames, n, 2, axis, work + n)
+        for i in range(3):
+            self.correction.expand(work + n, i, 2, axis, work)
+            for p in range(n):
+                total += self.weights[p] * work[p] * slopes[i * n + p]
+        return total
 
     def stretches(self, points, shift):
         """(2, blocks * lanes): the least length of a tangent, and its least ratio to the greatest.

@@ -31,11 +31,16 @@ cdef class Metric(MetricTerms):
     cdef const vec* shift
     cdef const vec* filled
     cdef double axis_radius
+    cdef MomentCorrection correction
 
-    def __cinit__(self, Grid grid, Element element, double axis_radius, points, shift, filled):
+    def __cinit__(
+        self, Grid grid, Element element, double axis_radius, points, shift, filled,
+        MomentCorrection correction not None,
+    ):
         cdef int dim = grid.dim, blocks = grid.schedule.blocks
-        self.reserve(grid, dim * dim + 2 * dim + 1)
-        self.axis_radius = axis_radius
+        correction.require(grid)
+        self.reserve(grid, dim * dim + 2 * dim + 1 + (18 // grid.n + 1 if dim == 3 else 0))
+        self.axis_radius, self.correction = axis_radius, correction
         self.summary = aligned(SUMMARY, blocks * LANES)
         self.mass = aligned(grid.size)
         self.totals = vectors(self.summary, blocks * SUMMARY)
@@ -121,14 +126,20 @@ cdef class Metric(MetricTerms):
         # divergence, so a constant pressure pushes on the boundary and nowhere else.
         cdef Py_ssize_t p, pitch = self.pitch, points = self.grid.points
         cdef vec* c = self.c + block * points * 9
+        cdef Py_ssize_t per_axis = 6 * self.grid.n * self.grid.n
+        cdef vec* amplitudes = moment + 3 * pitch
         cdef vec a, b
         cdef int i, j, k, r, s, u
+        for r in range(3):
+            self.correction.measure(x, pitch, 3, r, amplitudes + r * per_axis)
         for i in range(3):
             j, k = (i + 1) % 3, (i + 2) % 3
+            for r in range(3):
+                self.correction.expand(amplitudes + r * per_axis, i, 3, r, moment + r * pitch)
             for p in range(points):
                 a, b = 0.5 * x[j * pitch + p], 0.5 * x[k * pitch + p]
                 for r in range(3):
-                    moment[r * pitch + p] = (
+                    moment[r * pitch + p] += (
                         a * t[(3 * k + r) * pitch + p] - b * t[(3 * j + r) * pitch + p]
                     )
             for r in range(3):
@@ -143,37 +154,41 @@ cdef class Metric(MetricTerms):
     cdef inline void _summarise(
         self, Py_ssize_t block, const vec* t, vec* mass, int dim
     ) noexcept nogil:
-        """Weigh the cofactors too."""
+        """Weigh the cofactors too. The array after `mass` is work space."""
         # J = (cofactors : tangents) / dim makes the volume depend on boundary nodes alone.
         cdef Py_ssize_t p, pitch = self.pitch, points = self.grid.points
         cdef vec* c = self.c + block * points * dim * dim
+        cdef vec* squares = mass + pitch
         cdef vec totals[SUMMARY]
-        cdef vec weighted, jacobian, square, squares, tangent, cofactor
+        cdef vec weighted, jacobian, square, tangent, cofactor
         cdef vec filled = self.filled[block]
         cdef double weight
         cdef int i, r
         for i in range(SUMMARY):
             totals[i] = splat(0)
         totals[LEAST_JACOBIAN] = totals[LEAST_SINE] = splat(1e300)
-        for p in range(points):
-            weight, weighted, squares = self.element.weights[p], splat(0), splat(1)
-            for r in range(dim):
-                square = splat(0)
+        # An axis at a time: at order 7, all nine cofactors of a point share one set of the cache.
+        for r in range(dim):
+            for p in range(points):
+                weight, square = self.element.weights[p], splat(0)
+                weighted = mass[p] if r else splat(0)
                 for i in range(dim):
                     tangent = t[(i * dim + r) * pitch + p]
                     cofactor = c[(i * dim + r) * points + p] * (weight * filled)
                     c[(i * dim + r) * points + p] = cofactor
                     weighted += cofactor * tangent
                     square += tangent * tangent
-                squares *= square
+                mass[p] = weighted
+                squares[p] = squares[p] * square if r else square
                 totals[LENGTHS + r] += weight * square
-            mass[p] = weighted = weighted * (1.0 / dim)
+        for p in range(points):
+            mass[p] = weighted = mass[p] * (1.0 / dim)
             jacobian = weighted * self.element.inverse_weights[p]
             self.inverse[block * points + p] = filled / (weighted + (1.0 - filled))
             totals[VOLUME] += weighted
             totals[LEAST_JACOBIAN] = vmin(totals[LEAST_JACOBIAN], jacobian)
             totals[GREATEST_JACOBIAN] = vmax(totals[GREATEST_JACOBIAN], jacobian)
-            totals[LEAST_SINE] = vmin(jacobian * vabs(jacobian) / squares, totals[LEAST_SINE])
+            totals[LEAST_SINE] = vmin(jacobian * vabs(jacobian) / squares[p], totals[LEAST_SINE])
         totals[SOLID] = totals[VOLUME]
         for i in range(SUMMARY):
             self.total(i, block)[0] = totals[i]

@@ -1,6 +1,7 @@
 # All kernels, in double precision.
 
 include "linear.pxi"
+include "moments.pxi"
 include "geometry.pxi"
 include "dealiasing.pxi"
 include "convection.pxi"

@@ -97,6 +97,9 @@ class MetricTerms:
     hoops: Array
     def __init__(self, grid: Grid, element: Element, axis_radius: float) -> None: ...
 
+class MomentCorrection:
+    def __init__(self, nodes: Array, to_modes: Array, top: Array) -> None: ...
+
 class Metric(MetricTerms):
     mass: Array
     summary: Array
@@ -110,6 +113,7 @@ class Metric(MetricTerms):
         points: Array,
         shift: Array | None,
         filled: Array,
+        correction: MomentCorrection,
     ) -> None: ...
 
 class Operator:
@@ -154,7 +158,14 @@ class FaceSet:
     def damping_rates(self, metric: Metric, current: Array, onset: float) -> Array | None: ...
 
 class FaceBlocks:
-    def __init__(self, grid: Grid, index: Ints, derivative: Array, weights: Array) -> None: ...
+    def __init__(
+        self,
+        grid: Grid,
+        index: Ints,
+        derivative: Array,
+        weights: Array,
+        correction: MomentCorrection,
+    ) -> None: ...
     def cones(self, points: Array, apex: Array) -> Array: ...
     def stretches(self, points: Array, shift: Array | None) -> Array: ...
 

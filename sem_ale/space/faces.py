@@ -56,7 +56,9 @@ class Faces:
     def _blocks(self) -> kernels.FaceBlocks:
         line = self.reference
         index = in_lanes(self.index, kernels.lanes)
-        return kernels.FaceBlocks(self.space.grid, index, line.derivative, line.weights)
+        return kernels.FaceBlocks(
+            self.space.grid, index, line.derivative, line.weights, line.moment_correction
+        )
 
     def stretches(self, geometry: Geometry) -> Array:
         """(2, faces or more): the least length of a tangent, and its least share of the most."""

@@ -143,6 +143,7 @@ class Geometry:
             self.points,
             shift,
             nodes.blocks.filled,
+            nodes.reference.moment_correction,
         )
 
     def release(self) -> None:

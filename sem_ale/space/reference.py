@@ -7,6 +7,7 @@ Points and corners are in C order, so axis 0 varies slowest. Side 2 a + e is the
 from functools import cache, cached_property
 
 import numpy as np
+from numpy.polynomial import Legendre
 
 from .. import basis
 from .._core import kernels, single
@@ -62,6 +63,11 @@ class Reference:
     @cached_property
     def low_pass_kernel(self) -> kernels.Matrix:
         return kernels.Matrix(self.low_pass)
+
+    @cached_property
+    def moment_correction(self) -> kernels.MomentCorrection:
+        top = Legendre.basis(self.order)(self.nodes)
+        return kernels.MomentCorrection(self.nodes, basis.modal_matrix(self.nodes), top)
 
     @cached_property
     def kernel(self) -> kernels.Element:
