@@ -212,6 +212,15 @@ def test_a_tank_is_stretched_unless_it_starts_implicit():
     assert moves_sideways(sa.Simulation(*workloads.slosh2d_graded(), surface="implicit"), 0.1)
 
 
+@pytest.mark.parametrize("taper", [0, 0.05])
+def test_a_round_tank_is_stretched_though_its_mesher_left_the_wall_leaning(taper):
+    flow, dt = workloads.round_tank(order=5, amplitude=0.05)
+    mesh = flow.mesh.mapped(lambda x, y, z: (x * (1 + taper * z), y * (1 + taper * z), z))
+    sim = sa.Simulation(workloads.tank(mesh, "surface"), dt)
+    sim.run(3 * dt)
+    assert (sim.iterations["mesh"] > 0) == (taper > 0)
+
+
 def test_a_tank_goes_on_with_the_motion_of_its_checkpoint(tmp_path):
     first = sa.Simulation(*workloads.slosh2d_graded(mesh_motion="stokes"))
     first.run(0.1)

@@ -83,7 +83,7 @@ def _interiors(
     elastic = choice != "auto" or slender or (has_openings and surface is not None)
     stretch = None
     if surface is not None and surface.all_vertical:
-        is_tank = surface.columnar and not has_openings
+        is_tank = surface.nearly_columnar and not has_openings
         is_tank &= choice == "auto" and geometry.nodes.order >= _LEAST_SHORTCUT_ORDER
         wanted = slender or choice == "stretch" or is_tank
         columns = columns_of(geometry, surface.faces.nodes) if wanted else None

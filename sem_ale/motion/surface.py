@@ -18,6 +18,9 @@ from .rules import MeshRule, faces_under
 
 _STEEPEST = 0.3  # the least vertical part of the normal at which a surface counts as a graph
 _UPRIGHT = 0.05  # the same, beside a line that is pinned on a floor
+# How far from the vertical a wall may lean: by rounding, and as a mesher leaves a curved one.
+_ROUNDING = 1e-6
+_MESHERS_LEAN = 0.01
 
 
 def _reach(direction: Array, normals: Array) -> Array:
@@ -85,10 +88,10 @@ class Surface:
 
         self._rim = (creased & ~self.vertical) | np.isin(faces.nodes, sliding) | self.pinned
         self.vertical &= ~on_floor
-        upright = abs(allowed - self._rise)[:, ~self.pinned]
-        self.columnar = self.all_vertical and not (
-            walls.moving or walls.rounded or self.comm.any(upright.max(initial=0) > 1e-6)
-        )
+        lean = self.comm.max(abs(allowed - self._rise)[:, ~self.pinned].max(initial=0))
+        is_plain = self.all_vertical and not (walls.moving or walls.rounded)
+        self.columnar = is_plain and bool(lean <= _ROUNDING)
+        self.nearly_columnar = is_plain and bool(lean <= _MESHERS_LEAN)
         self._steady_direction = None
         if self.columnar and walls.constraints.steady:
             self._steady_direction = allowed
