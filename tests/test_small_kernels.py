@@ -243,11 +243,12 @@ def test_they_refuse_arrays_that_do_not_fit(geometry):
     grid = geometry.nodes.grid
     far = np.full(faces.slots.shape, geometry.metric.cofactors.size - 1)
     ones = np.ones(4)
+    of_order_3 = reference(1, 3).moment_correction
     for attempt in (
         lambda: kernels.FaceSet(grid, faces.slots, faces.nodes.size, far, np.ones(len(far))),
         lambda: faces.kernel.normals(geometry.at_order(3).metric),
         lambda: kernels.MomentCorrection(ones[:1], ones, ones),
-        lambda: kernels.FaceBlocks(grid, faces.index, ones, ones, reference(1, 3).moment_correction),
+        lambda: kernels.FaceBlocks(grid, faces.index, ones, ones, of_order_3),
         lambda: kernels.Stencil(np.int32([[4]]), ones[None, :1], 4),
         lambda: kernels.combination_squares([[1, 1]], [ones], ones),
         lambda: kernels.combination_squares([[1]], [ones], ones[:3]),

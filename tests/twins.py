@@ -34,7 +34,7 @@ class Twin:
         self.lengths = np.einsum("riep,p->re", t**2, self.weights)
 
     def moments(self, x, t):
-        """x cross t / 2, in which the slope of (x's quadratic part) cross x is its interpolant's."""
+        """x cross t / 2, with the interpolant's slope for that of (x's quadratic part) cross x."""
         modes = basis.modal_matrix(self.nodes)
         quadratic = np.linalg.inv(modes)[:, :3] @ modes[:3]
         moments = []
