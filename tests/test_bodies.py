@@ -67,9 +67,11 @@ def test_a_body_has_the_flows_order_in_time(figure, density, options, expected):
     for dt in (0.02, 0.01, 0.005):
         flow = free_cylinder.released(density, order=5)
         sa.Simulation(flow, dt, **options).run(0.6)
-        heights.append(flow.bodies["hole"].displacement[1])
+        drift, height = flow.bodies["hole"].displacement
+        heights.append(height)
         x, y = flow.mesh.to_nodes(flow.mesh.coords)[:, flow.mesh.boundary_nodes("hole")]
-        assert np.allclose(np.hypot(x, y - heights[-1]), 1, 0, 1e-11)
+        assert np.allclose(np.hypot(x - drift, y - height), 1, 0, 1e-13)
+        assert abs(drift) < 1e-9  # what the solver leaves
     coarse, fine = np.diff(heights)
     figure("order, short of the scheme's", min(np.log2(coarse / fine) - expected, 0), 0.25)
 

@@ -182,7 +182,8 @@ def test_in_3d_a_surface_that_rolls_onto_a_wall_says_so():
     mesh = mesh.mapped(lambda x, y, z: (x * (1 + 1.2 * z * (2 - z) / 2), y, z))
     sides = tank(mesh, bottom=sa.NoSlip(), right=sa.FreeSurface())
     flow = sa.Flow(mesh, 10, sides, (0, 0, -1))
-    with pytest.raises(sa.RemeshError, match="surface met the wall 'bottom'"):
+    # Whether the corner first collapses or first inverts depends on where the steps fall.
+    with pytest.raises((sa.RemeshError, sa.TangledMeshError), match="met the wall 'bottom'"):
         run(flow, 200)
     assert flow.mesh.coords[2].min() > -1e-9
 

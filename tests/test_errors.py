@@ -6,6 +6,7 @@ import workloads
 from support import everywhere
 
 import sem_ale as sa
+from sem_ale.solvers.stopping import Report
 
 MESH = workloads.unit_tank(2, 2, 4)
 WALLS = everywhere(MESH, sa.Slip())
@@ -153,6 +154,20 @@ def test_a_pinned_contact_line_is_named():
     walls = TANK | {"left": sa.NoSlip(pinned=True), "bottom": sa.Velocity((0, -0.1))}
     sim = sa.Simulation(flow(MESH.with_order(6), boundaries=walls, gravity=(0, -10)))
     assert "break" not in fail_and_check(sim, sa.StepError, "pinned on 'left'.*Slip")
+
+
+@pytest.mark.parametrize(("until", "is_blamed"), [(0.2, False), (1.99, True)])
+def test_a_failed_solve_names_the_surface_only_if_that_is_at_fault(monkeypatch, until, is_blamed):
+    draining = flow(boundaries=TANK | {"bottom": sa.Velocity((0, -0.5))}, gravity=(0, -1))
+    sim = sa.Simulation(draining, 0.002)
+    sim.run(until)
+    monkeypatch.setattr("sem_ale.solvers.stopping.Tolerance.start", lambda *_, **__: unreachable())
+    message = fail_and_check(sim, sa.ConvergenceError, "did not converge")
+    assert ("thinning to nothing" in message) == is_blamed
+
+
+def unreachable():
+    return Report(residual=1.0, target=-1.0, scale=1.0, residuals=[1.0])
 
 
 def test_a_bed_that_runs_dry_is_named():

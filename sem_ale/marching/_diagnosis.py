@@ -16,6 +16,8 @@ _ROUGH = 0.3  # the velocity's second difference in time over its first, when it
 _UPRIGHT = 0.3  # the vertical part of the normal of a surface that is about to overturn
 _ROLLED = np.radians(170)  # a contact angle; it must also have grown by the next
 _TURNED = np.radians(10)
+# Past this the wall's own normal has flipped, in a corner that lies flat on another wall.
+_FLIPPED = np.radians(225)
 _SQUEEZED = 0.1  # of an element's first volume or quality
 _DRAINED = 0.01  # of the first volume of all the fluid
 
@@ -63,7 +65,8 @@ def surface_trouble(problem: Problem, state: State, *, surely: bool = False) -> 
         line = problem.boundaries[rule.name].line
         if rule.kind == "surface" or rule.is_axis or not line.exists:
             continue
-        rolled = line.angles(geometry) > np.maximum(_ROLLED, line.angles(design) + _TURNED)
+        angles = line.angles(geometry)
+        rolled = (angles > np.maximum(_ROLLED, line.angles(design) + _TURNED)) & (angles < _FLIPPED)
         if not rule.pins_surface and comm.any((rolled & near[line.nodes]).any()):
             return (
                 f"The surface met the wall {rule.name!r} beside its contact line, and rolls onto "

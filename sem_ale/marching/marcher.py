@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-from ..errors import RemeshError, StepError, TangledMeshError
+from ..errors import ConvergenceError, RemeshError, StepError, TangledMeshError
 from ..flow.problem import Problem
 from ..flow.state import State
 from ..remesh.contact import ContactError, require_no_contact, require_no_crossing
@@ -24,7 +24,7 @@ class VanishingStepError(StepError):
     """Its message lacks the cause."""
 
 
-UNEXPLAINED = TangledMeshError, RemeshError, VanishingStepError
+UNEXPLAINED = TangledMeshError, RemeshError, VanishingStepError, ConvergenceError
 
 
 class Span(NamedTuple):
@@ -123,6 +123,9 @@ class Marcher:
             advice = "The flow may be blowing up: refine the mesh, or lower Adaptive(smallest=...)."
             cause = surface_trouble(problem, state, surely=True)
             return StepError(f"{error} {cause or advice}")
+        if isinstance(error, ConvergenceError):
+            cause = surface_trouble(problem, state, surely=True)
+            return ConvergenceError(f"{error} {cause}") if cause else error
         cause = instability(problem, state, self.settings.order, fixed_step)
         if cause is None and isinstance(error, ContactError):
             return RemeshError(str(error))
