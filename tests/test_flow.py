@@ -149,12 +149,14 @@ def test_nodes_stay_on_inclined_and_curved_walls(bulge):
     assert flow.mesh.volume == pytest.approx(volume, 1e-12)
 
 
-def test_nodes_stay_on_the_wall_of_a_round_tank():
-    flow, _ = workloads.round_tank(order=5, amplitude=0.15, viscosity=0.01)
+@pytest.mark.parametrize(("motion", "slides_round"), [("stokes", True), ("auto", False)])
+def test_nodes_stay_on_the_wall_of_a_round_tank(motion, slides_round):
+    flow, _ = workloads.round_tank(order=5, amplitude=0.15, viscosity=0.01, mesh_motion=motion)
     start, wall = flow.mesh, flow.mesh.boundary_nodes("side")
     sa.Simulation(flow, 0.02).run(1.6)
     moved = flow.mesh.to_nodes(flow.mesh.coords)[:, wall]
-    assert abs(moved - start.to_nodes(start.coords)[:, wall])[:2].max() > 1e-3
+    travel = abs(moved - start.to_nodes(start.coords)[:, wall])
+    assert travel[2].max() > 0.01 and (travel[:2].max() > 1e-3) == slides_round
     low = moved[:, (moved[2] < -0.2) & (moved[2] > -0.99)].T  # where the first mesh had wall too
     for scale, inside in ((1 - 1e-9, True), (1 + 1e-9, False)):
         assert (start.locate(low * [scale, scale, 1]).found == inside).all()
