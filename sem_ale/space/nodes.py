@@ -82,6 +82,8 @@ class Nodes:
     @cached_property
     def bodies(self) -> Ints:
         """For each node, the number of its body of fluid."""
+        if self.topology.n_bodies == 1:
+            return np.broadcast_to(0, self.count)  # which takes no memory
         bodies = np.empty(self.count, int)
         bodies[self.index] = self.topology.bodies[self.topology.elements, None]
         return bodies
