@@ -287,6 +287,7 @@ def _save(film: Any, path: FilePath) -> None:
     if not writers.is_available(writer):
         raise InputError(f"saving {file.name!r} needs ffmpeg; install it, or save a .gif")
     try:
+        file.parent.mkdir(parents=True, exist_ok=True)
         film.save(file, writer=writer)
     except OSError as error:
         raise failure(file, error) from None

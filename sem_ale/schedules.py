@@ -1,5 +1,6 @@
 """When a callback or a writer runs."""
 
+import copy
 import math
 import time
 from dataclasses import dataclass, field
@@ -21,6 +22,13 @@ class Schedule:
     def next_time(self, after: float) -> float:
         """The first time past `after` on which a step should land."""
         return math.inf
+
+    def for_one_callback(self) -> "Schedule":
+        """Itself; or, if asking it changes it, a copy that no other callback shares.
+
+        :meta private:
+        """
+        return self
 
 
 @dataclass(frozen=True)
@@ -74,3 +82,7 @@ class WallTime(Schedule):
             return False
         self._last = time.monotonic()
         return True
+
+    def for_one_callback(self) -> "WallTime":
+        """:meta private:"""
+        return copy.copy(self)

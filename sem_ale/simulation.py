@@ -14,9 +14,9 @@ from . import _checks
 from ._paths import resolved
 from ._pickling import HoldsFunctions
 from ._progress import Progress
-from ._signals import deferred_signals, stop_for
+from ._signals import STOPS, deferred_signals, interrupts, stop_for
 from ._types import FilePath
-from .errors import InputError, SemAleError
+from .errors import InputError, SemAleError, StepError
 from .flow import Flow
 from .flow.state import State
 from .io import checkpoint
@@ -121,17 +121,28 @@ class Simulation(HoldsFunctions):
         self._lock = threading.RLock()
 
     @contextmanager
-    def _alone(self) -> Iterator[None]:
-        """Two threads in one work space would crash. A callback is in the run's own thread."""
-        if not self._lock.acquire(blocking=False):
-            raise SemAleError(
-                "This simulation is running in another thread. Read its flow from here if you "
-                "like, but step, remesh or restore it from a callback, or once it has stopped."
-            )
-        try:
-            yield
-        finally:
-            self._lock.release()
+    def _alone(self) -> Iterator[list[int]]:
+        """Hold the work space against other threads and Ctrl-C. Yields the signals that wait.
+
+        Two threads in one work space would crash. A callback is in the run's own thread.
+        """
+        with deferred_signals(interrupts()) as received:
+            if not self._lock.acquire(blocking=False):
+                raise SemAleError(
+                    "This simulation is running in another thread. Read its flow from here if you "
+                    "like, but step, remesh or restore it from a callback, or once it has stopped."
+                )
+            try:
+                yield received
+            except BaseException as error:
+                if not isinstance(error, StepError):
+                    # It may have left a solver half built. The state is all that a new one needs.
+                    vars(self).pop("_marcher", None)
+                raise
+            finally:
+                self._lock.release()
+        if received:
+            raise KeyboardInterrupt
 
     @property
     def dt(self) -> float:
@@ -249,22 +260,23 @@ class Simulation(HoldsFunctions):
     def _repeat(self, step: Callable[[], None], done: Callable[[], bool]) -> None:
         comm = self.flow.state.geometry.comm
         savers = self._callbacks.savers
-        with deferred_signals(bool(savers)) as received, self._running():
-            while not done() and not (savers and comm.any(received)):
+        with deferred_signals(STOPS if savers else ()) as stops, self._running() as interrupted:
+            # All ranks must save the same step. With nothing to save, they need not agree.
+            while not (done() or interrupted or (savers and comm.any(stops))):
                 step()
-            self._callbacks.finish(self.flow)
             for saver in savers:
                 saver(self)
-        if savers and (number := int(comm.max(max(received, default=0)))):
+            self._callbacks.finish(self.flow)
+        if savers and (number := int(comm.max(max(stops, default=0)))):
             raise stop_for(number)
 
     @contextmanager
-    def _running(self) -> Iterator[None]:
+    def _running(self) -> Iterator[list[int]]:
         comm = self.flow.state.geometry.comm
         rescue = partial(self._callbacks.rescue, self) if self._callbacks.outputs else None
-        with self._alone(), comm.failing_together(rescue):
+        with self._alone() as interrupted, comm.failing_together(rescue):
             self._callbacks.start(self)
-            yield
+            yield interrupted
 
     def _leg(self, until: float = math.inf) -> Leg:
         return Leg(self.steps, self._last_step, until, self._callbacks.next_times)

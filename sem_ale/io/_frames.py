@@ -2,16 +2,21 @@
 
 import re
 import zlib
+from collections import defaultdict
+from itertools import count, takewhile
 from pathlib import Path
 
 import numpy as np
 
 from .._types import Array, FilePath
+from .._warnings import warn
 from ..flow import Flow
 from ._growing import GrowingFile
 from ._vtk import attribute, document
-from .files import contents, remove
+from .files import contents, remove, set_aside
 from .output import FileOutput, Stored
+
+_LISTED = re.compile(rb"_(\d{5,})\.p?vtu[\"']/>")  # the number of a frame in an index
 
 
 class FrameOutput(FileOutput):
@@ -32,10 +37,19 @@ class FrameOutput(FileOutput):
         self.open(flow)
         if self._frames and flow.time <= self._frames[-1][0]:
             return
-        has_pieces = self._write_frame(flow, self._frame(len(self._frames), ".vtu"))
-        self._frames.append((flow.time, has_pieces))
         comm = flow.state.geometry.comm
+        number = len(self._frames)
+        comm.on_first(lambda: self._make_way(number, comm.size))
+        has_pieces = self._write_frame(flow, self._frame(number, ".vtu"))
+        self._frames.append((flow.time, has_pieces))
         comm.on_first(lambda: self._index.update(len(self._frames), self._entries))
+
+    def _make_way(self, number: int, ranks: int) -> None:
+        """A file that has this frame's name, and that the index did not list, may be the user's."""
+        for ending in (".vtu", ".pvtu", *(f"_rank{rank}.vtu" for rank in range(ranks))):
+            if (file := self._frame(number, ending)).exists():
+                kept = set_aside(file)
+                warn(f"{file.name!r} is not among the frames of {self.path.name!r}, and was in the way of the next. It is now {kept.name!r}.")
 
     def _frame(self, number: int, ending: str) -> Path:
         return self.path.with_name(f"{self.path.stem}_{number:05d}{ending}")
@@ -53,11 +67,21 @@ class FrameOutput(FileOutput):
         ).encode()
 
     def _files(self) -> list[Path]:
-        """The index, and the frames that would follow the kept ones."""
-        kept = len(self._frames) if self._claim.taken else 0
+        """The index, and the frames in it that follow the kept ones. A name alone proves nothing.
+
+        A new series also replaces an unbroken run of frames from number 0, whose index may be gone.
+        """
         pattern = re.compile(re.escape(self.path.stem) + r"_(\d{5,})(_rank\d+)?\.p?vtu")
-        matches = [(file, pattern.fullmatch(file.name)) for file in self.path.parent.glob("*vtu")]
-        return [self.path, *(file for file, match in matches if match and int(match[1]) >= kept)]
+        present = defaultdict(list)
+        for file in self.path.parent.glob("*vtu"):
+            if match := pattern.fullmatch(file.name):
+                present[int(match[1])].append(file)
+        numbers = {int(digits) for digits in _LISTED.findall(contents(self.path) or b"")}
+        if self._claim.taken:
+            numbers -= set(range(len(self._frames)))
+        else:
+            numbers.update(takewhile(present.__contains__, count()))
+        return [self.path, *(file for number in sorted(numbers) for file in present[number])]
 
     def open(self, flow: Flow) -> None:
         """:meta private:"""
@@ -73,10 +97,8 @@ class FrameOutput(FileOutput):
         if self._frames or self.path.exists():
             self._index.update(len(self._frames), self._entries)
 
-    def on_finish(self, flow: Flow) -> None:
-        """:meta private:"""
-        if self._is_open:
-            self._index.finish(len(self._frames), self._entries)
+    def _finish(self) -> None:
+        self._index.finish(len(self._frames), self._entries)
 
     def _checksum(self) -> list[float]:
         """That of the last frame, if it is there."""

@@ -93,6 +93,9 @@ class Series(FileOutput):
         columns = np.array(self._rows)[:, _columns(self.names, self._sizes)[name]]
         return columns if self._sizes[number] else columns[:, 0]
 
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
     def __len__(self) -> int:
         return len(self._rows)
 
@@ -134,9 +137,8 @@ class Series(FileOutput):
             self._file = GrowingFile(self.path, _header(self.names, self._sizes))
         self._file.update(len(self._rows), self._text)
 
-    def on_finish(self, flow: Flow) -> None:
-        """:meta private:"""
-        if self._is_open and self._file is not None:
+    def _finish(self) -> None:
+        if self._file is not None:
             self._file.finish(len(self._rows), self._text)
 
     def _kind(self) -> str:

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from .._signals import deferred_signals
+from .._signals import STOPS, deferred_signals
 from .._types import Array
 from ..parallel import Communicator
 from ..space.nodes import Nodes
@@ -83,7 +83,7 @@ def _write(file: Path, marks: dict[str, Any], pieces: Iterator[Piece]) -> None:
         target = _Forgiving(stream)
         # An interrupt would reach HDF5 as a failed write. This format has checksums on metadata.
         with (
-            deferred_signals(True) as received,
+            deferred_signals(STOPS) as received,
             h5py.File(target, "w", libver=("v110", "v110")) as h5,
         ):
             h5.attrs.update(marks)

@@ -59,7 +59,7 @@ class Callbacks:
             raise InputError("schedule must be Steps(n), Interval(time) or WallTime(seconds)")
         if isinstance(callback, Output) and not any(callback is o for o in self.outputs.values()):
             self._add_output(callback, flow)
-        self._tasks.append(_Task(callback, schedule, at_start))
+        self._tasks.append(_Task(callback, schedule.for_one_callback(), at_start))
         # A checkpoint must hold the rows that the other writers add in the same step.
         self._tasks.sort(key=lambda task: task.saves)
 
@@ -109,11 +109,12 @@ class Callbacks:
         self.call_due(run)
 
     def after_step(self, run: Run, steps: int, before: float, now: float) -> None:
+        comm = run.flow.state.geometry.comm
         self._has_stepped = True
         for task in self._tasks:
             task.is_due = task.schedule.is_due(steps, before, now)
-            if isinstance(task.schedule, WallTime):  # the ranks' clocks differ
-                task.is_due = run.flow.state.geometry.comm.any(task.is_due)
+            if isinstance(task.schedule, WallTime):  # the ranks' clocks differ: the first's counts
+                task.is_due = comm.any(task.is_due and comm.rank == 0)
         self.call_due(run)
 
     def call_due(self, run: Run) -> None:
@@ -143,8 +144,6 @@ class Callbacks:
                 with suppress(Exception), comm.failing_together():
                     task.callback(run)
                     task.is_due = False
-        with suppress(FileError):
-            self.finish(run.flow)
         in_doubt = comm.any(isinstance(error, StepError))
         for saver in self.savers if in_doubt or self._has_stepped else ():
             try:
@@ -153,6 +152,8 @@ class Callbacks:
             except FileError as failure:
                 if str(failure) != str(error):
                     _add_note(error, f"The last good state could not be saved. {failure}")
+        with suppress(FileError):
+            self.finish(run.flow)
 
     def finish(self, flow: Flow) -> None:
         for writer in self._writers:

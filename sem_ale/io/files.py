@@ -106,6 +106,15 @@ def unused_beside(path: Path, label: str) -> Path:
     return found
 
 
+def set_aside(path: Path) -> Path:
+    """Rename a file that is in the way. Returns its new path."""
+    require_replaceable(path)
+    try:
+        return path.rename(unused_beside(path, "kept"))
+    except OSError as error:
+        raise failure(path, error) from None
+
+
 class Claim:
     """A writer's right to replace its files: the user gave it, or they are `taken` as its own.
 

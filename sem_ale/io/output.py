@@ -119,6 +119,9 @@ class FileOutput(Output):
     def _open(self) -> None:
         """On the first rank, bring its files into line with what it has recorded."""
 
+    def _finish(self) -> None:
+        """On the first rank, write whatever has had to wait."""
+
     def require_room(self, flow: Flow) -> None:
         """Refuse to replace what is not its own.
 
@@ -140,6 +143,8 @@ class FileOutput(Output):
 
         :meta private:
         """
+        if self._is_open:
+            flow.state.geometry.comm.on_first(self._finish)
 
     def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
         if restored_from is not None:

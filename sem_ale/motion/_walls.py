@@ -88,7 +88,6 @@ class Walls:
         left_out = ("surface", "open") if leave_open else ("surface",)
         for group in kindred(rule for rule in rules if rule.kind not in left_out):
             self._add_kindred(geometry, group, shapes, surface)
-        self._planes = self._dragged_planes(geometry)
         # From the start and not from the last step, which a restart would not know.
         self._hints = {
             faces: shape.hints(faces.pick(geometry.points))
@@ -104,6 +103,7 @@ class Walls:
         steady = faces.is_flat(geometry) and not any(r.displacement for r in self.sliding)
         held = np.union1d(self.fixed, surface.nodes)
         self.constraints = WallConstraints(self.slip, held, geometry, steady and not self.rounded)
+        self._planes = None if self.constraints.steady else self._flat_parts(geometry)
         self.moving = [entry for entry in self._tracked + self._moved if entry[0].displacement]
         self._carried = [
             np.intersect1d(wall.nodes, np.intersect1d(self.fixed, surface.nodes))
@@ -159,19 +159,15 @@ class Walls:
         if rule.displacement or (slides and not shape.flat):
             self._tracked.append((shape, faces, slides))
 
-    def _dragged_planes(self, geometry: Geometry) -> _Planes | None:
-        """The flat walls, if they meet a curved or moving one that could drag nodes off them.
+    def _flat_parts(self, geometry: Geometry) -> _Planes:
+        """The sliding walls that are not put back on a shape, because they are flat.
 
-        In 3D nodes slide along the edge between the two, and a dent there would spread and grow.
+        Unless all walls are, directions are found anew in each step. A node then slides along any
+        dent in its wall, which makes the dent grow, and so it must be held to its plane.
         """
-        dragging = [faces for _, faces, slides in self._tracked + self._moved if slides]
-        if not dragging:
-            return None
-        others = union(geometry.nodes, (faces.faces for faces in dragging))
-        flat = np.setdiff1d(faces_under(geometry.nodes, self.sliding).faces, others.faces)
-        faces = Faces(geometry.nodes, flat)
-        if not geometry.comm.any(np.isin(faces.nodes, others.nodes).any()):
-            return None
+        shaped = (faces.faces for _, faces, slides in self._tracked + self._moved if slides)
+        sliding = faces_under(geometry.nodes, self.sliding).faces
+        faces = Faces(geometry.nodes, np.setdiff1d(sliding, union(geometry.nodes, shaped).faces))
         across = np.eye(geometry.dim) - SlipDirections(faces, geometry, KINK).projectors(geometry)
         return _Planes(faces.nodes, across, geometry.points[:, faces.nodes])
 

@@ -16,6 +16,7 @@ from .rules import MeshRule, faces_under, kindred
 from .shapes import Features, WallShape
 
 _GAP = 0.01  # of a face: a curved wall is where it is only to the mesh's accuracy
+_DRIFT = 1e-9  # of a wall's size: far more than the rounding of many steps adds up to
 
 
 def wall_shapes(
@@ -47,6 +48,26 @@ def wall_shapes(
             shape.features = Features(whole, bool(beyond), lips)
             shapes[rule.name] = shape
     return shapes
+
+
+def on_flat_walls(
+    geometry: Geometry, rules: list[MeshRule], shapes: Mapping[str, WallShape]
+) -> Geometry:
+    """A new mesh, without the drift that rounding has given its nodes off the flat walls.
+
+    A mesh takes the direction in which its nodes slide from the nodes themselves. A drift d tilts
+    that by about d N^2 / h, so each new mesh would multiply the drift of the last.
+    """
+    points = geometry.points.copy()
+    for rule in rules:
+        shape = shapes.get(rule.name)
+        if shape is not None and shape.flat and not shape.displacement:
+            at = faces_under(geometry.nodes, [rule]).nodes
+            feet = shape.feet(points[:, at])
+            # A node that is further off has passed a kink, onto another part of the wall.
+            has_drifted = abs(feet.heights) < _DRIFT * shape.size
+            points[:, at] -= feet.normals * feet.heights * has_drifted
+    return geometry.moved(points)
 
 
 def _require_joined(name: str, dry: Array, wet: Array) -> None:

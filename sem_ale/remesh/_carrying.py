@@ -11,6 +11,7 @@ from ..flow.problem import Problem
 from ..flow.starting import projected
 from ..flow.state import History, State
 from ..mesh import Mesh
+from ..motion.survey import on_flat_walls
 from ..space.geometry import Geometry
 from ..space.unknowns import Discontinuous, FieldSpace, PerBody, PerCompartment
 from ..stepping.scheme import Scheme
@@ -24,7 +25,9 @@ def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step:
     old = state.geometry
     if target.dim != old.dim:
         raise MeshError(f"the new mesh is {target.dim}D, but the flow is {old.dim}D")
-    target = scheme.physics.adopted(target)
+    physics = scheme.physics
+    target = physics.adopted(target)
+    target = on_flat_walls(target, physics.mesh_rules(target), physics.shapes)
     work = scheme.workspace(target.moved(target.points))
     problem = work.problem
     compartments = _old_compartments(old, target)
