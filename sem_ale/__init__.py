@@ -76,7 +76,7 @@ from .simulation import Adaptive, Simulation
 if TYPE_CHECKING:
     from .operators import Laplacian
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Adaptive",

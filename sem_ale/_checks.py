@@ -1,16 +1,20 @@
 """Argument checks, each of which returns the value in the form that the package uses."""
 
+import copy
+import dataclasses
 import difflib
 import inspect
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ._types import Array, Function
 from .errors import InputError
+
+_DEEPEST = 4  # lists within lists that are searched
 
 
 class FixedError(InputError, AttributeError):
@@ -20,10 +24,12 @@ class FixedError(InputError, AttributeError):
 def number(name: str, value: Any) -> float:
     """A finite real number."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
+        _require_plain(name, value)
         value = value.item()
     real: bool = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if real and -math.inf < value < math.inf and (not isinstance(value, int) or abs(value) < 1e300):
         return float(value)
+    _require_plain(name, value)
     raise InputError(f"{name} must be a finite number, not {brief(value)}")
 
 
@@ -143,8 +149,41 @@ def instance(name: str, value: Any, kind: type) -> Any:
     return value
 
 
+def _require_plain(name: str, value: Any, depth: int = 0) -> None:
+    """Refuse what NumPy would drop in silence: a mask, or the units of Pint, Astropy or unyt."""
+    if isinstance(value, float | int):
+        return
+    if isinstance(value, list | tuple):
+        for item in value if depth < _DEEPEST else ():
+            _require_plain(name, item, depth + 1)
+    elif hasattr(type(value), "to_base_units") or hasattr(type(value), "to_value"):
+        raise InputError(
+            f"{name} has units, which would be lost. Convert it to the units of the rest of your "
+            "case, and give the plain numbers"
+        )
+    elif getattr(value, "_mask", None) is not None and np.ma.is_masked(value):
+        raise InputError(f"{name} has masked values. Leave them out, or fill them in")
+
+
+def own_copy(value: Any) -> Any:
+    """One that shares no array, list or dict with the user's. Functions stay the same objects."""
+    if isinstance(value, Mapping):
+        return {key: own_copy(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(own_copy, value))
+    return copy.deepcopy(value) if hasattr(type(value), "__array__") else value
+
+
+def keep_own_copies(owner: Any) -> None:
+    """Of all the fields of a frozen dataclass, so that the user may reuse what gave them."""
+    for field in dataclasses.fields(owner):
+        object.__setattr__(owner, field.name, own_copy(getattr(owner, field.name, None)))
+
+
 def array(name: str, value: Any, *, finite: bool = True) -> Array:
-    """An array of real numbers."""
+    """An array of real numbers. It may be the user's own, so copy it to keep or change it."""
+    if type(value) is not np.ndarray:
+        _require_plain(name, value)
     try:
         result = np.asarray(value)
     except (ValueError, TypeError):
@@ -164,9 +203,13 @@ def vector(name: str, value: Any, dim: int) -> Array:
 
 
 def call(name: str, fn: Function, *arguments: Any) -> Any:
-    """Call a user's function, explaining a mismatch in its number of arguments."""
+    """Call a user's function, explaining a mismatch in its number of arguments.
+
+    It gets copies of our arrays, which it may change.
+    """
+    copies = [value.copy() if isinstance(value, np.ndarray) else value for value in arguments]
     try:
-        return fn(*arguments)
+        return fn(*copies)
     except TypeError as error:
         if error.__traceback__ is not None and error.__traceback__.tb_next is not None:
             raise
@@ -174,11 +217,11 @@ def call(name: str, fn: Function, *arguments: Any) -> Any:
 
 
 def scalar_field(name: str, value: Any, shape: tuple[int, ...]) -> Array:
-    """A number, or an array of this shape."""
+    """A number or an array of this shape, as an array of our own."""
     result = array(name, value)
     if result.shape not in ((), shape):
         raise InputError(f"{name} has shape {result.shape}; give a number or the shape {shape}")
-    return result if result.shape == shape else np.full(shape, result)
+    return np.full(shape, result)
 
 
 def non_negative_field(name: str, value: Any, shape: tuple[int, ...]) -> Array:
@@ -199,6 +242,7 @@ def vector_field(name: str, fn: Any, points: Array, *leading: float) -> Array:
     """Evaluate `fn(*leading, *points)`, or a constant vector, to an array shaped like `points`."""
     parts = call(name, fn, *leading, *points) if callable(fn) else fn
     dim = len(points)
+    _require_plain(name, parts)
     if (
         not isinstance(parts, tuple | list | np.ndarray)
         or not np.iterable(parts)

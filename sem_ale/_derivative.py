@@ -1,10 +1,12 @@
 """The rate of change of a user's function of time."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from ._types import Array
+from .record import OutsideRecordError
 
 # The sixth-order forward difference, for offsets 1 to 6 against offset 0.
 _WEIGHTS = (6, -15 / 2, 20 / 3, -15 / 4, 6 / 5, -1 / 6)
@@ -26,9 +28,13 @@ def time_derivative(fn: Callable[[float], Array], time: float, step: float) -> A
 
 
 def central_derivative(fn: Callable[[float], Array], time: float, step: float) -> Array:
-    """It also looks ahead, and so gives the mean of the two slopes at a kink."""
+    """It also looks ahead, and so gives the mean of the two slopes at a kink.
+
+    At the start of the run, and at the end of a record, it looks only one way.
+    """
     h = 2 * _SPACING * step
-    if time < len(_CENTRAL) * h:
-        return time_derivative(fn, time, step)
-    terms = [c * (fn(time + k * h) - fn(time - k * h)) for k, c in enumerate(_CENTRAL, 1)]
-    return np.sum(terms, axis=0) / h
+    if time >= len(_CENTRAL) * h:
+        with suppress(OutsideRecordError):
+            terms = [c * (fn(time + k * h) - fn(time - k * h)) for k, c in enumerate(_CENTRAL, 1)]
+            return np.sum(terms, axis=0) / h
+    return time_derivative(fn, time, step)

@@ -1,14 +1,18 @@
-"""Text files, however they were saved."""
+"""Text from the bytes of a file."""
 
-import codecs
-import re
+import io
+
+_ENCODINGS = ["utf_8", "utf_16", "cp1252", "latin_1"]  # the last takes any bytes at all
 
 
-def is_wide(data: bytes) -> bool:
-    return data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+def text_of(data: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    return str(
+        from_bytes(data, cp_isolation=_ENCODINGS, threshold=1e9, preemptive_behaviour=False).best()
+    )
 
 
 def lines_of(data: bytes) -> list[str]:
-    """From UTF-8 or UTF-16 with any line ends. What is neither becomes U+FFFD."""
-    text = data.decode("utf-16" if is_wide(data) else "utf-8-sig", "replace")
-    return re.split(r"\r\n|\r|\n", text.rstrip("\x1a"))
+    """With any line ends. The last line is empty if the text ends with one."""
+    return io.StringIO(text_of(data), newline=None).read().split("\n")

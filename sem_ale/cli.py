@@ -36,7 +36,7 @@ def _run(options: argparse.Namespace) -> None:
     sim = case.sim
     existing = parallel.world().on_first(lambda: [p for p in case.results if os.path.lexists(p)])
     if options.resume:
-        sim.restore(case.checkpoint)
+        sim.restore(case.checkpoint, allow_changes=options.allow_changes)
         print(f"Resuming at t = {sim.flow.time:g} from {case.checkpoint}")
     elif existing and not options.overwrite:
         raise FileError(
@@ -112,6 +112,9 @@ def _parser() -> argparse.ArgumentParser:
     mode = run.add_mutually_exclusive_group()
     mode.add_argument("--resume", action="store_true", help="continue from the case's checkpoint")
     mode.add_argument("--overwrite", action="store_true", help="replace existing results")
+    run.add_argument(
+        "--allow-changes", action="store_true", help="resume although the physics has changed"
+    )
     run.add_argument("--quiet", action="store_true", help="show no progress")
     run.set_defaults(command=_run)
     check = commands.add_parser("check", help="describe a case or a mesh without running it")

@@ -16,12 +16,12 @@ from ._pickling import HoldsFunctions
 from ._progress import Progress
 from ._signals import STOPS, deferred_signals, interrupts, stop_for
 from ._types import FilePath
-from .errors import InputError, SemAleError, StepError
+from .errors import FileError, InputError, SemAleError, StepError
 from .flow import Flow
 from .flow.state import State
 from .io import checkpoint
 from .io.callbacks import Callbacks
-from .io.summary import report_changes
+from .io.summary import changes_since
 from .marching import resolution
 from .marching.adaptive import AdaptiveSteps
 from .marching.fixed import FixedSteps
@@ -102,7 +102,7 @@ class Simulation(HoldsFunctions):
         self._lock = threading.RLock()
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in _FIXED and type(self) is Simulation:  # a subclass may keep its own records
+        if name in _FIXED:
             raise _checks.unchangeable(self, name, "Make a new one for the same flow.")
         super().__setattr__(name, value)
 
@@ -295,7 +295,7 @@ class Simulation(HoldsFunctions):
         self.steps += 1
         self._last_step = full_size
         if isinstance(stepper, Settling):
-            for output in self._callbacks.outputs.values():
+            for output in self._callbacks.outputs:
                 output.skip_to(self.flow)
         self._callbacks.after_step(self, self.steps, before.time, state.time)
         timings.lap("callbacks")
@@ -304,7 +304,7 @@ class Simulation(HoldsFunctions):
         self.flow.state = state
         for cause, before, after in events:
             self._count_remesh(cause, before)
-            for output in self._callbacks.outputs.values():
+            for output in self._callbacks.outputs:
                 output.on_remesh(before.geometry, after.geometry)
 
     def _count_remesh(self, cause: str, state: State) -> None:
@@ -337,21 +337,24 @@ class Simulation(HoldsFunctions):
         outputs = self._callbacks.stored(self.flow, file)
         checkpoint.save(file, self.flow.physics, self.flow.state, counters, outputs)
 
-    def restore(self, path: FilePath) -> None:
+    def restore(self, path: FilePath, *, allow_changes: bool = False) -> None:
         """Go back to a checkpoint written by the same script or case file, on any number of ranks.
 
         Writers, added before or after, continue from it. If the script now makes another mesh of
-        the same shape, the state is carried onto that. Changes to the physics draw a warning.
+        the same shape, the state is carried onto that. If its physics differs, that is refused,
+        unless you `allow_changes`.
         """
         file = resolved(path)
+        _checks.flag("allow_changes", allow_changes)
         with self._alone():
             with checkpoint.restoring(file):
                 saved = checkpoint.load(file, self.flow.physics)
+                self._accept(self._changes_since(saved), allow_changes)
                 counters = saved.counters
                 state = self._marcher.remesher.on_users_mesh(
-                    saved.state, saved.began_on, counters["last_step"]
+                    saved.state, saved.origin, counters["last_step"]
                 )
-            report_changes(saved.physics, self.flow.physics)
+            is_own_run = counters.get("run") == self._run
             self.flow.state = state
             self.steps = counters["steps"]
             self.remesh_count = counters["remesh_count"]
@@ -359,7 +362,27 @@ class Simulation(HoldsFunctions):
             self._run = counters.get("run", self._run)
             if state is not saved.state:
                 self._count_remesh("the mesh has changed since the checkpoint", state)
-            self._callbacks.restore(self.flow, saved, file)
+            self._callbacks.restore(self.flow, saved, file, is_own_run)
+
+    def _changes_since(self, saved: checkpoint.Checkpoint) -> list[str]:
+        """The user's functions may read the flow, so they are asked with it as it was saved."""
+        physics = self.flow.physics
+        present = self.flow.state
+        self.flow.state = saved.state
+        try:
+            changes = changes_since(saved.physics, physics)
+        finally:
+            self.flow.state = present
+        return changes + saved.origin.changes(physics.first_mesh, list(physics.tensions))
+
+    def _accept(self, changes: list[str], are_allowed: bool) -> None:
+        if changes and not are_allowed:
+            raise FileError(
+                f"the physics has changed. {' '.join(changes)} If that is meant, pass "
+                "allow_changes=True, or --allow-changes on the command line"
+            )
+        if changes and self.flow.state.geometry.comm.rank == 0:
+            _log.info("The physics has changed. %s", " ".join(changes))
 
     def __repr__(self) -> str:
         scheme = "coupled" if self._settings.coupled else "correction"

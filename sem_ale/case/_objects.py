@@ -11,7 +11,6 @@ from .._types import Function
 from ..errors import InputError
 from ..flow import Bingham, BodyState, Carreau, FunctionOf, Gas, PowerLaw
 from ..mesh import Mesh
-from ..record import Record
 from ..remesh import GmshMesher
 from ._tables import Table
 
@@ -35,13 +34,18 @@ def built(table: Table, kind: Any, space: str = "") -> Any:
             arguments[key] = property_of(table, key, space)
         elif key == "gas":
             arguments[key] = built(table.table(key), Gas)
-        elif formula and isinstance(value, dict):
-            arguments[key] = _driver(table.table(key), key)
+        elif key in ("fn", "displacement") and isinstance(value, dict) and not table.is_record(key):
+            arguments[key] = _wave_driver(table.table(key), key)
+        elif field.metadata.get("by_scalar"):
+            parts = table.table(key)
+            arguments[key] = {
+                name: parts.constant_or_function(name, space, vector=False) for name in parts.values
+            }
         elif field.metadata.get("of_body"):
             arguments[key] = _of_body(table, key, len(space))
         elif key == "wave":
             arguments[key] = table.wave(key)
-        elif formula == "vector" or (formula and isinstance(value, str)):
+        elif formula == "vector" or (formula and isinstance(value, str | dict)):
             variables = "t" + space * field.metadata.get("in_space", True)
             arguments[key] = table.function(key, variables, vector=formula == "vector")
         elif key == "dry" and isinstance(value, dict):
@@ -57,8 +61,8 @@ def built(table: Table, kind: Any, space: str = "") -> Any:
 
 
 def property_of(parent: Table, key: str, space: str) -> Any:
-    """A number or a formula; a table with a law's `type`; or one with a `value` `of` something."""
-    if isinstance(parent.values[key], str):
+    """A number, a formula or a record; a table with a law's `type`; or one with a `value` `of` something."""
+    if isinstance(parent.values[key], str) or parent.is_record(key):
         return parent.constant_or_function(key, "t" + space, vector=False)
     if not isinstance(parent.values[key], dict):
         return parent.numbers(key)
@@ -73,14 +77,9 @@ def property_of(parent: Table, key: str, space: str) -> Any:
     return FunctionOf(name, table.function("value", [name], vector=False))
 
 
-def _driver(table: Table, key: str) -> Any:
-    """What stands for the function of time `key`: a record, or a wave at an inlet or a piston."""
-    table.spell(["wave"])
-    if "wave" not in table.values or key not in ("fn", "displacement"):
-        table.allow(["record"], ["record"])
-        with table.at("record"):
-            return Record.read(table.file("record"))
-    table.allow(["wave", "ramp", *["at"] * (key == "displacement")])
+def _wave_driver(table: Table, key: str) -> Any:
+    """The velocity of an inlet, or the displacement of a piston, that makes a wave."""
+    table.allow(["wave", "ramp", *["at"] * (key == "displacement")], ["wave"])
     wave = table.wave("wave")
     ramp = table.numbers("ramp") if "ramp" in table.values else None
     with table.at():

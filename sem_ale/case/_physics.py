@@ -97,7 +97,7 @@ def _scalar(table: Table, mesh: Mesh) -> Scalar:
     boundaries.allow_names(mesh.boundary_names)
     conditions = {
         name: typed(boundaries, name, _FLUX_LAWS, space)
-        if isinstance(value, dict)
+        if isinstance(value, dict) and not boundaries.is_record(name)
         else boundaries.constant_or_function(name, "t" + space, vector=False)
         for name, value in boundaries.values.items()
     }

@@ -11,6 +11,7 @@ from .. import _checks, _limits
 from .._paths import as_path, note_input
 from .._text import lines_of
 from ..errors import InputError, SemAleError
+from ..record import Record
 from ..waves import Wave
 from . import _syntax
 from ._formula import Formula
@@ -20,17 +21,12 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
+READING_OPTIONS = ("time", "start", "time_scale", "scale", "missing", "decimal")
+_DIFFERENTIATED = ("displacement", "rotation")
+
 
 class CaseError(InputError):
     """An error that already names its place."""
-
-
-def _decode(data: bytes, path: Path) -> str:
-    lines = lines_of(data)
-    for number, line in enumerate(lines, 1):  # in a comment, any code page will do
-        if "\ufffd" in re.sub(r"""("[^"]*"|'[^']*')|#.*""", r"\1", line):
-            raise CaseError(f"{path}, line {number}: this is not UTF-8. Save the file as UTF-8.")
-    return "\n".join(lines)
 
 
 def read_tables(path: Path) -> "Table":
@@ -44,7 +40,7 @@ def read_tables(path: Path) -> "Table":
             f"{path} is larger than a case file may be, {_limits.MAX_CASE_BYTES:,} bytes."
         )
     note_input(path)
-    text = _decode(data, path)
+    text = "\n".join(lines_of(data))
     try:
         return Table(tomllib.loads(text), (), path, text.split("\n"), {}, {})
     except (ValueError, RecursionError) as error:
@@ -144,27 +140,59 @@ class Table:
             return worked_out(self.values[key], 0)
 
     def function(self, key: str, variables: Sequence[str], *, vector: bool) -> Any:
-        """A function of `variables` that gives a number, or a list of them."""
+        """A function of `variables` that gives a number, or a list of them.
+
+        If the first variable is the time, a record may stand for it or for any of its components.
+        """
         value = self.values[key]
+        takes_records = [*variables[:1]] == ["t"]
+
+        def part_of(given: Any) -> Any:
+            if takes_records and isinstance(given, dict):
+                return self.table(key, given).record(is_differentiated=key in _DIFFERENTIATED)
+            text = given if isinstance(given, str) else repr(_checks.number(key, given))
+            return Formula(text, variables, self.constants)
+
         with self.at(key):
+            if takes_records and isinstance(value, dict):
+                return part_of(value)
             if isinstance(value, list) != vector:
                 wanted = (
                     "a list with a number or formula for each axis" if vector else "one formula"
                 )
                 raise InputError(f"this must be {wanted}, not {_checks.brief(value)}")
-            parts = [
-                Formula(
-                    p if isinstance(p, str) else repr(_checks.number(key, p)),
-                    variables,
-                    self.constants,
-                )
-                for p in (value if vector else [value])
-            ]
+            parts = [part_of(given) for given in (value if vector else [value])]
         return (lambda *given: [part(*given) for part in parts]) if vector else parts[0]
+
+    def is_record(self, key: str) -> bool:
+        """Whether this is a table that names one."""
+        value = self.values[key]
+        return isinstance(value, dict) and "record" in map(str.lower, value)
+
+    def record(self, *, is_differentiated: bool) -> Record:
+        self.allow(["record", "columns", "noise", *READING_OPTIONS], ["record"])
+        options = self.reading_options() | {"columns": self.values.get("columns")}
+        with self.at("record"):
+            record = Record.read(self.file("record"), **options)
+        with self.at():
+            if "noise" in self.values:
+                return record.smoothed(self.numbers("noise"))
+            return record.smoothed() if is_differentiated else record
+
+    def reading_options(self) -> dict[str, Any]:
+        """Those that are given, of how to read a record's file."""
+        return {
+            key: self.values[key] if key in ("time", "decimal") else self.numbers(key)
+            for key in READING_OPTIONS
+            if key in self.values
+        }
 
     def constant_or_function(self, key: str, variables: Sequence[str], *, vector: bool) -> Any:
         """As `function`, but worked out at once if it uses none of the variables."""
         function = self.function(key, variables, vector=vector)
+        given = self.values[key]
+        if any(isinstance(part, dict) for part in (given if isinstance(given, list) else [given])):
+            return function
         try:
             return self.numbers(key)
         except CaseError:

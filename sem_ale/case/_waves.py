@@ -6,7 +6,7 @@ from .. import _checks
 from .._types import Function
 from ..waves import Irregular, Recorded, Regular, Solitary
 from ._objects import typed
-from ._tables import Table
+from ._tables import READING_OPTIONS, Table
 
 _KINDS = {"Regular": Regular, "Solitary": Solitary, "Irregular": Irregular, "Recorded": Recorded}
 
@@ -23,9 +23,10 @@ def define_waves(table: Table) -> None:
 
 
 def _recorded(table: Table) -> Recorded:
-    numbers = ["depth", "gravity", "at", "column"]
-    table.allow(["type", "file", *numbers], ["file", "depth"])
+    numbers = ["depth", "gravity", "at", "zero"]
+    table.allow(["type", "file", "column", *numbers, *READING_OPTIONS], ["file", "depth"])
     arguments: dict[str, Any] = {key: table.numbers(key) for key in numbers if key in table.values}
+    arguments |= table.reading_options() | {"column": table.values.get("column")}
     with table.at():
         return Recorded.read(table.file("file"), **arguments)
 

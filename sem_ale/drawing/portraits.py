@@ -25,7 +25,7 @@ def of_mesh(geometry: Geometry, title: str) -> bytes | None:
     from matplotlib.lines import Line2D
 
     nodes = geometry.nodes
-    names = list(geometry.topology.listed)
+    names = list(geometry.topology.boundaries)
     colours = colormaps["tab10"](np.arange(len(names)) % _COLOURS)
     ax = _axes(geometry.dim)
     if geometry.dim == 2:

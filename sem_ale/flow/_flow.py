@@ -13,11 +13,13 @@ from .._types import Array
 from ..drawing import portraits
 from ..errors import InputError
 from ..mesh import Mesh
-from ..mesh.checks import as_called, checked_geometry
+from ..mesh.checks import checked_geometry
 from ..motion.choice import require_as_chosen
 from ..space.geometry import Geometry
 from ..space.location import as_points
 from ._named_faces import warn_if_faceted, without_idle_baffles
+from ._wave_levels import on_still_water
+from .bodies.applied import states_on_trial
 from .bodies.state import BodyState
 from .boundaries.condition import Condition
 from .instant import with_swirl
@@ -37,7 +39,8 @@ from .terms.zone import WaveZone
 
 _STABILISATION = Relaxation()
 _HOW_TO_CHANGE = (
-    "Give a function of time where one is allowed, or make a new Flow and restore a checkpoint."
+    "Give a function of time where one is allowed, or make a new Flow and restore a checkpoint "
+    "with allow_changes=True."
 )
 
 
@@ -90,7 +93,7 @@ class Flow(Shared):
         eddy_viscosity: Vreman | None = None,
         axisymmetric: bool = False,
     ) -> None:
-        mesh = as_called(_checks.instance("mesh", mesh, Mesh), boundaries)
+        mesh = _checks.instance("mesh", mesh, Mesh)
         given = without_idle_baffles(mesh, boundaries).geometry
         # A copy, so that the user's mesh does not keep our metric terms alive.
         physics = Physics(
@@ -116,12 +119,13 @@ class Flow(Shared):
         for rule in problem.rules:
             if rule.kind == "sliding" and not rule.is_axis:
                 warn_if_faceted(geometry.plane, rule.name)
+        velocity = on_still_water(velocity, physics.conditions, geometry)
         state = first_state(problem, geometry, _first_velocity(geometry, velocity))
         # Each diagnostic takes this once, so that it sees one state while another thread steps.
         self.reading: Reading = Reading(Reader(physics, problem), state)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in _ARGUMENTS and type(self) is Flow:  # a subclass may keep its own records
+        if name in _ARGUMENTS:
             raise _checks.unchangeable(self, name, _HOW_TO_CHANGE)
         super().__setattr__(name, value)
 
@@ -172,7 +176,7 @@ class Flow(Shared):
     @property
     def boundaries(self) -> dict[str, Condition]:
         """The condition on each boundary, in a dict of your own."""
-        return dict(self.physics.conditions)
+        return dict(self.physics.given["boundaries"])
 
     @property
     def velocity(self) -> Array:
@@ -213,8 +217,11 @@ class Flow(Shared):
 
     @property
     def bodies(self) -> dict[str, BodyState]:
-        """The state of each `RigidBody`, by the name of its boundary."""
-        return self.reading.bodies()
+        """The state of each `RigidBody`, by the name of its boundary.
+
+        Within a body's `force` or `moment`, they are as at the time for which that is asked.
+        """
+        return states_on_trial(self.physics.mark) or self.reading.bodies()
 
     @property
     def bubbles(self) -> dict[str, Bubble]:
@@ -279,9 +286,9 @@ class Flow(Shared):
         """The rate at which one of your `terms` does work on the fluid."""
         if not isinstance(term, WaveZone):
             return self.reading.power_of(Pointwise(term))
-        for zone in self.physics.zones:
+        for number, zone in enumerate(self.physics.zones):
             if zone.given == term:
-                return self.reading.power_of(zone)
+                return self.reading.power_of_zone(number)
         raise InputError("this WaveZone is not among the flow's terms")
 
     def force_on(self, name: str) -> Array:

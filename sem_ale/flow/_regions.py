@@ -14,16 +14,26 @@ from .boundaries.interface import Interface
 from .fluids import Fluids
 
 
-def without_idle_names(conditions: dict[str, Any], topology: Topology) -> dict[str, Any]:
-    """A script that gives one condition to every boundary does not mean it between regions."""
-    kept = dict(conditions)
-    for name in topology.interface_names:
-        if name in kept and not isinstance(kept[name], Interface) and topology.is_made_up(name):
-            warn(
-                f"{name!r} lies between two regions, so its {type(kept.pop(name)).__name__} is "
-                "left out. Give it an Interface, or no condition."
+def require_walls_meant(conditions: Mapping[str, Any], topology: Topology) -> None:
+    """A condition that is given to every name at once also lands on the faces between regions."""
+    inner = topology.interface_names
+    for name in inner:
+        wall = conditions.get(name)
+        if wall is None or isinstance(wall, Interface) or not topology.is_made_up(name):
+            continue
+        outer = [other for key, other in conditions.items() if key not in inner]
+        if any(wall is other for other in outer):
+            raise InputError(
+                f"{name!r} lies between two regions, but shares its {type(wall).__name__} with the "
+                "outer walls, as dict.fromkeys(mesh.boundary_names, ...) would have it. Leave it "
+                "out if the fluid passes, or give it an Interface. For a thin wall, give it a "
+                "condition of its own"
             )
-    return kept
+        if any(repr(wall) == repr(other) for other in outer):
+            warn(
+                f"{name!r} lies between two regions, and its {type(wall).__name__} makes it a thin "
+                "wall. If the fluid should pass, give it an Interface or no condition."
+            )
 
 
 def divided(geometry: Geometry, conditions: Mapping[str, Any], fluids: Fluids) -> Geometry:
@@ -42,7 +52,7 @@ def divided(geometry: Geometry, conditions: Mapping[str, Any], fluids: Fluids) -
     idle = np.setdiff1d(topology.interfaces, covered)
     if not idle.size:
         return geometry
-    for name, faces in topology.listed.items():
+    for name, faces in topology.boundaries.items():
         for first, second in topology.regions_beside(np.intersect1d(faces, idle)):
             if not fluids.of(first).is_like(fluids.of(second)):
                 raise InputError(

@@ -25,7 +25,7 @@ def strata_of(
     level = level_of(line, start, hydrostatics)
     topology = start.topology
     if not topology.regions:
-        return Strata(level, 1.0, [])
+        return Strata(hydrostatics, level, 1.0, [])
     opening = line.on_wall.faces
     names = list(topology.regions)
     patches = opening.patches(start).reshape(start.dim, opening.faces.size, -1)
@@ -44,7 +44,7 @@ def strata_of(
         own, other = (fluids.of(region).density / fluids.density for region in sides[name])
         at = level_of(lines[name], start, hydrostatics)
         layers.append(Layer(name, at, own - other, dict(zip(names, shares.tolist()))))
-    return Strata(level, fluids.of(top).density / fluids.density, layers)
+    return Strata(hydrostatics, level, fluids.of(top).density / fluids.density, layers)
 
 
 def _faces(name: str, rules: list[MeshRule], start: Geometry) -> Faces:

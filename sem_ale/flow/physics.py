@@ -2,8 +2,8 @@
 
 import math
 import sys
+import uuid
 from collections.abc import Mapping, Sequence
-from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -17,15 +17,17 @@ from ..errors import InputError
 from ..motion.choice import checked_choice
 from ..motion.rules import MeshRule
 from ..motion.survey import wall_shapes
+from ..record import Record
 from ..space.faces import Faces, faces_of, union
 from ..space.geometry import Geometry
 from ..space.lines import ContactLine
 from ..space.periodic import periods
 from ._bubbles import first_bubbles
 from ._named_faces import faces_under, require_all_covered
-from ._regions import divided, without_idle_names
+from ._regions import divided, require_walls_meant
 from ._rigid_bodies import bodies_of
 from ._strata import strata_of
+from ._wave_levels import open_surface, with_levelled_inlets
 from .boundaries.axis import about_axis, axis_radius_of
 from .boundaries.condition import Condition, require_consistent
 from .boundaries.free_surface import require_even_tension
@@ -37,9 +39,9 @@ from .boundaries.slip import Slip
 from .fluids import Fluids
 from .instant import Instant
 from .properties import varies
-from .scalars.scalar import checked_scalars, initial_values, overall_mean
+from .scalars.scalar import Scalar, checked_scalars, initial_values, overall_mean
 from .terms.base import DiscreteTerm
-from .terms.buoyancy import Buoyancy
+from .terms.buoyancy import Buoyancy, OutsideBuoyancy
 from .terms.channel import Beyond, Strata
 from .terms.convection import Relaxation
 from .terms.force import Force
@@ -47,6 +49,7 @@ from .terms.gravity import Gravity
 from .terms.hydrostatics import ConservativeTerm, Hydrostatics
 from .terms.inlet import has_thin_layer
 from .terms.pointwise import Pointwise
+from .terms.river import RiverZone, may_have_current
 from .terms.rotation import AxialRotation, Rotation
 from .terms.viscosity import EXTREMES, Vreman
 from .terms.zone import WaveZone, Zone
@@ -59,6 +62,7 @@ _TRACE = 1e-10  # of the viscosity that would cross the least gap in the fastest
 class Physics(HoldsFunctions):
     """`terms` are those that need nothing of a mesh. `time_scale` is a safe first step.
 
+    mark         what tells this flow, and its copies, from any other
     first_mesh   the user's
     given        the arguments that have been made into other things
     viscosities  the least and the greatest kinematic one at the start
@@ -83,13 +87,19 @@ class Physics(HoldsFunctions):
         eddy_viscosity: Vreman | None,
         axisymmetric: bool,
     ) -> None:
+        self.mark = uuid.uuid4().hex
         self.dim = mesh.dim
+        gravity, force, rotation = map(_checks.own_copy, (gravity, force, rotation))
+        if isinstance(rotation, Record):  # whose derivative is the Euler force
+            rotation = rotation.smoothed()
         self.given = {"gravity": gravity, "rotation": rotation, "force": force}
         self.given["terms"] = _checks.sequence("terms", terms)
         self.fluids = Fluids(viscosity, density, list(mesh.topology.regions))
-        self.given |= {"viscosity": copy(viscosity), "density": copy(density)}
+        self.given |= _checks.own_copy({"viscosity": viscosity, "density": density})
         self.density = self.fluids.density
-        self.conditions = without_idle_names(_checked_conditions(boundaries), mesh.topology)
+        self.given["boundaries"] = _checked_conditions(boundaries)
+        self.conditions = with_levelled_inlets(self.given["boundaries"], mesh)
+        require_walls_meant(self.conditions, mesh.topology)
         self.scalars = checked_scalars(scalars)
         self.mesh_motion = checked_choice(mesh_motion)
         self.relaxation = _checks.optional("relaxation", relaxation, Relaxation)
@@ -131,11 +141,7 @@ class Physics(HoldsFunctions):
         self.zones: list[Zone] = []
         for term in self.given["terms"]:
             if isinstance(term, WaveZone):
-                open_air = (
-                    r for r in rules if r.kind == "surface" and not (r.is_interface or r.gas)
-                )
-                surface = union(start.nodes, (rule.faces for rule in open_air))
-                self.zones.append(Zone(term, start, surface, self.gravity.vector(0.0)))
+                self.zones.append(self._zone(term, start, rules))
             self.terms.append(self.zones[-1] if isinstance(term, WaveZone) else Pointwise(term))
         self.diffusivities = [scalar.diffusivity for scalar in self.scalars.values()]
         self.time_scale = self._natural_step(start, max([self.viscosities[1], *self.diffusivities]))
@@ -143,6 +149,12 @@ class Physics(HoldsFunctions):
         self.least_viscosity = 0.0
         if self.axis_radius or not self.fluids.is_uniform:
             self.least_viscosity = _TRACE * start.least_gap() ** 2 / self._natural_step(start, 0.0)
+
+    def _zone(self, given: WaveZone, start: Geometry, rules: list[MeshRule]) -> Zone:
+        arguments = given, start, open_surface(self.conditions, start), self.gravity.vector(0.0)
+        if not may_have_current(given, start, rules):
+            return Zone(*arguments)
+        return RiverZone(*arguments, len(self.zones), rules, self.conditions)
 
     def adopted(self, mesh: Geometry) -> Geometry:
         """A user's mesh, with the regions and the axis that this flow needs."""
@@ -199,12 +211,32 @@ class Physics(HoldsFunctions):
                 self.beyond[rule.name] = Beyond(line, start, hydrostatics)
             line = ContactLine(free, faces)
             if not rule.is_inlet:
-                strata = strata_of(line, rules, self.sides, self.fluids, hydrostatics, start)
+                outside = replace(hydrostatics, outside=self._buoyancy_outside(rule, start))
+                strata = strata_of(line, rules, self.sides, self.fluids, outside, start)
                 self.strata[rule.name] = strata
             elif not rule.pins_surface and has_thin_layer(
                 line, start, self.viscosities[0], hydrostatics
             ):
                 self.holds[rule.name] = "normal"
+
+    def _buoyancy_outside(self, rule: MeshRule, start: Geometry) -> list[OutsideBuoyancy]:
+        """Unless its condition says otherwise, the fluid outside an opening is as that within."""
+        given = self.conditions[rule.name].scalars_outside()
+        for name in given:
+            _checks.choice(f"outside {rule.name!r}, the scalar", name, self.scalars)
+        faces = Faces(start.nodes, rule.faces)
+        return [
+            OutsideBuoyancy(
+                scalar.expansion,
+                self.gravity,
+                faces.patches(start),
+                _on_faces(
+                    faces, start, name, replace(scalar, initial=given.get(name, scalar.initial))
+                ),
+            )
+            for name, scalar in self.scalars.items()
+            if scalar.expansion
+        ]
 
     def _kin(self, name: str) -> str:
         own = self.conditions[name]
@@ -242,6 +274,11 @@ class Physics(HoldsFunctions):
         rate = math.sqrt(acceleration / gap) + diffusivity / gap**2
         step = float(_NATURAL_SHARE / rate) if rate else math.inf
         return step if acceleration else min(step, _DRIVEN_STEP)
+
+
+def _on_faces(faces: Faces, start: Geometry, name: str, scalar: Scalar) -> Array:
+    """A scalar's first values on the faces of all ranks, as (faces, points)."""
+    return start.comm.concatenate(initial_values(name, scalar, start)[faces.index])
 
 
 def _checked_conditions(boundaries: Any) -> dict[str, Condition]:

@@ -6,6 +6,7 @@ These are the paper's equations (10) and (11), once time is discrete. Each term 
 load.
 """
 
+import copy
 import math
 from collections.abc import Mapping
 from functools import partial
@@ -30,6 +31,7 @@ from ..space.faces import Faces
 from ..space.geometry import Geometry
 from ..space.unknowns import Discontinuous, PerCompartment, Unknown, vectors
 from ._boundaries import boundaries_of
+from .bodies.applied import AppliedForces
 from .bodies.body import Body
 from .bodies.coupling import Coupling
 from .boundaries.condition import terms_of
@@ -42,10 +44,11 @@ from .scalars.transport import Transport
 from .state import SWIRL, History, State
 from .stiffness import SurfaceStiffness
 from .swirl import Swirl
-from .terms.base import StepLimit, overriding
+from .terms.base import DiscreteTerm, StepLimit, overriding
 from .terms.convection import Convection
 from .terms.gas import GasPressure
 from .terms.hysteresis import Grip
+from .terms.river import RiverZone
 from .terms.viscosity import EXTREMES, Viscosity
 from .terms.zone import Passages, relaxing_rise
 
@@ -66,10 +69,10 @@ class Problem:
         self.shapes = dict(physics.shapes)
         self.bodies = [self._body(*entry) for entry in physics.bodies]
         still = (r for r in rules if r.kind == "sliding" and not r.displacement)
-        passages = Passages(physics.zones, faces_under(nodes, still), geometry)
-        feed = (
-            Feed(partial(relaxing_rise, physics.zones), passages.faces) if physics.zones else None
-        )
+        self.zones = [copy.copy(zone) for zone in physics.zones]
+        self.rivers = [zone for zone in self.zones if isinstance(zone, RiverZone)]
+        passages = Passages(self.zones, faces_under(nodes, still), geometry)
+        feed = Feed(partial(relaxing_rise, self.zones), passages.faces) if self.zones else None
         self.motion = motion_of(
             geometry, rules, self.shapes, physics.mesh_motion, _surface_damping(physics), feed
         )
@@ -82,7 +85,8 @@ class Problem:
         )
         least_diffusivity = min(physics.diffusivities, default=math.inf)
         convection = Convection(nodes, physics.relaxation, least_diffusivity, self.densities)
-        self.terms = [self.viscous, *physics.terms, convection]
+        own: dict[DiscreteTerm, DiscreteTerm] = dict(zip(physics.zones, self.zones))
+        self.terms = [self.viscous, *(own.get(term, term) for term in physics.terms), convection]
         surface = faces_under(nodes, (rule for rule in rules if rule.kind == "surface"))
         self.boundaries = boundaries_of(
             physics, rules, self.faces, self.shapes, self.motion.surface, self.viscous
@@ -120,9 +124,14 @@ class Problem:
             self.unknowns |= transport.unknowns
         for grip in self.grips:
             self.unknowns |= grip.unknowns
+        for river in self.rivers:
+            self.unknowns |= river.unknowns
+        self.applied = AppliedForces(self.bodies, physics.mark)
         self.coupling: Coupling | None = None
         if self.bodies:
-            self.coupling = Coupling(self.bodies, self.constraints, self.terms, self.boundaries)
+            self.coupling = Coupling(
+                self.bodies, self.applied, self.constraints, self.terms, self.boundaries
+            )
             self.unknowns |= self.coupling.unknowns
         for body in self.bodies:
             self.unknowns |= body.unknowns
@@ -162,20 +171,32 @@ class Problem:
         """The scalars among some unknowns, by the user's names."""
         return {name: level[transport.key] for name, transport in self.transports.items()}
 
-    def place_bodies(self, time: float, level: Mapping[str, Array]) -> None:
-        """Tell their walls where they are at this time, before anything asks."""
+    def place(self, time: float, level: Mapping[str, Array]) -> None:
+        """Tell the bodies' walls and the zones how they stand at this time, before anything asks."""
         for body in self.bodies:
             body.place(time, level)
+        for river in self.rivers:
+            river.place(level)
 
     def advance(
         self, state: State, time: float, weights: Weights
     ) -> tuple[Position, dict[str, Array]]:
-        """The mesh one step on, and the poses of the bodies."""
+        """The mesh one step on, with the poses of the bodies and the streams of the zones."""
         levels = state.history.levels
-        poses = {}
+        values = {}
         for body in self.bodies:
-            poses[body.pose_key] = body.advance(state.time, time, levels, weights)
-        return self.motion.advance(state.geometry, state.time, time, levels, weights), poses
+            values[body.pose_key] = body.advance(state.time, time, levels, weights)
+        for river in self.rivers:
+            assert self.motion.surface is not None
+            river.place(state.history.present)
+            values[river.key] = river.followed(
+                state.time,
+                time - state.time,
+                state.geometry,
+                state.velocity,
+                self.motion.surface.outer,
+            )
+        return self.motion.advance(state.geometry, state.time, time, levels, weights), values
 
     def _instant(
         self, time: float, step: float, geometry: Geometry, velocity: Array, levels: Levels
@@ -195,7 +216,7 @@ class Problem:
         self, time: float, step: float, geometry: Geometry, level: Mapping[str, Array]
     ) -> Instant:
         """That of one level of the unknowns. `step` is the size of a full step."""
-        self.place_bodies(time, level)
+        self.place(time, level)
         levels = {EXTREMES: [level[EXTREMES]]} if EXTREMES in level else {}
         now = self._instant(time, step, geometry, level["velocity"], levels)
         now.scalars = self.scalars(level)

@@ -48,7 +48,7 @@ class FunctionOf(Law):
 
     def values(self, argument: Array, density: float) -> Any:
         """:meta private:"""
-        return self.fn(argument)
+        return _checks.call(f"the function of {self.name!r}", self.fn, argument)
 
 
 def varies(given: Any) -> bool:

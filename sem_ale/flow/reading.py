@@ -26,7 +26,6 @@ from .starting import first_pressures, with_mesh_velocity
 from .state import State
 from .terms.gas import PRESSURES, Bubble
 from .terms.pointwise import Pointwise
-from .terms.zone import Zone
 
 
 class Reader:
@@ -223,9 +222,13 @@ class Reading:
         with self._equations() as (problem, now):
             return now.density * sum(term.dissipation(now) for term in problem.terms)
 
-    def power_of(self, term: Pointwise | Zone) -> float:
+    def power_of(self, term: Pointwise) -> float:
         with self._equations() as (_, now):
             return now.density * term.power(now)
+
+    def power_of_zone(self, number: int) -> float:
+        with self._equations() as (problem, now):
+            return now.density * problem.zones[number].power(now)
 
     def bodies(self) -> dict[str, BodyState]:
         with self._equations() as (problem, now):

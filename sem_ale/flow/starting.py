@@ -49,6 +49,8 @@ def first_state(problem: Problem, geometry: Geometry, velocity: Array) -> State:
         values |= body.first
     now = problem.instant(0.0, step, geometry, values)
     values["velocity"] = projected(problem, now, lambda: problem.stokes_solver(None, geometry))
+    for river in problem.rivers:
+        values |= river.first(geometry, values["velocity"])
     if problem.swirl is not None:
         problem.swirl.impose(now, values[SWIRL])
     values |= problem.viscous.extremes(problem.instant(0.0, step, geometry, values))
@@ -106,7 +108,7 @@ def with_mesh_velocity(
     """The state with its mesh velocity, if the mesh moves. `step` is the size of a full step."""
     if not problem.motion.moves or state.history["mesh_velocity"]:
         return state
-    problem.place_bodies(state.time, state.history.present)
+    problem.place(state.time, state.history.present)
     implicit = state.control.method != "explicit"
     solution = problem.motion.solve(
         state.time, step, state.geometry, state.velocity, None, tolerance, starts_implicit=implicit

@@ -29,6 +29,11 @@ class FrameOutput(FileOutput):
     def _named(self, path: Path) -> Path:
         return path if path.suffix == ".pvd" else path.with_name(f"{path.name}.pvd")
 
+    def start_afresh(self, *, keep_files: bool = False) -> None:
+        """:meta private:"""
+        super().start_afresh(keep_files=keep_files)
+        self._frames = []
+
     def _write_frame(self, flow: Flow, file: Path) -> bool:
         """True if it has a piece for each rank."""
         raise NotImplementedError
@@ -49,7 +54,9 @@ class FrameOutput(FileOutput):
         for ending in (".vtu", ".pvtu", *(f"_rank{rank}.vtu" for rank in range(ranks))):
             if (file := self._frame(number, ending)).exists():
                 kept = set_aside(file)
-                warn(f"{file.name!r} is not among the frames of {self.path.name!r}, and was in the way of the next. It is now {kept.name!r}.")
+                warn(
+                    f"{file.name!r} is not among the frames of {self.path.name!r}, and was in the way of the next. It is now {kept.name!r}."
+                )
 
     def _frame(self, number: int, ending: str) -> Path:
         return self.path.with_name(f"{self.path.stem}_{number:05d}{ending}")

@@ -1,20 +1,42 @@
 """Where each version of the checkpoint format keeps things. An old one reads as the newest."""
 
 import json
+import math
 from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 
 from .._types import Array
+from ..flow.terms.river import ZONE_STREAM
+
+
+def header_bytes(header: dict[str, Any]) -> bytes:
+    """As strict JSON, which has no infinity and no NaN. Those become {"float": "inf"} and so on."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: strict(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [strict(item) for item in value]
+        value = value.item() if isinstance(value, np.generic) else value
+        is_special = isinstance(value, float) and not math.isfinite(value)
+        return {"float": str(value)} if is_special else value
+
+    return json.dumps(strict(header), allow_nan=False).encode()
+
+
+def _special_number(table: dict[str, Any]) -> Any:
+    is_special = len(table) == 1 and table.get("float") in ("inf", "-inf", "nan")
+    return float(table["float"]) if is_special else table
 
 
 class Layout:
-    """Version 2: each level of each named unknown is one dataset."""
+    """Version 3: each level of each named unknown is one dataset."""
 
     def __init__(self, h5: Any) -> None:
         self._h5 = h5
-        self.header = json.loads(self.array("header").tobytes())
+        self.header = json.loads(self.array("header").tobytes(), object_hook=_special_number)
 
     @staticmethod
     def path(name: str, level: int) -> str:
@@ -36,7 +58,20 @@ class Layout:
         return [self.dataset(self.path(name, level)) for level in range(count)]
 
 
-class _Version1(Layout):
+class _Version2(Layout):
+    """It has no outline of the first mesh, no streams in its zones, and fewer samples of the physics."""
+
+    def __init__(self, h5: Any) -> None:
+        super().__init__(h5)
+        self.header["physics"]["is_partial"] = True
+
+    def levels(self, name: str, shape: tuple[int, ...]) -> list[Any]:
+        if name.startswith(ZONE_STREAM):  # a zone then drew the flow to still water
+            return [np.zeros(shape)]
+        return super().levels(name, shape)
+
+
+class _Version1(_Version2):
     """Datasets were grouped by level, and the mesh solve's unknowns shared one table."""
 
     def __init__(self, h5: Any) -> None:
@@ -72,4 +107,4 @@ class _Version1(Layout):
         return (pressure if part == "pressure" else source).reshape(shape)
 
 
-LAYOUTS: dict[int, type[Layout]] = {1: _Version1, 2: Layout}
+LAYOUTS: dict[int, type[Layout]] = {1: _Version1, 2: _Version2, 3: Layout}

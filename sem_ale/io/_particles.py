@@ -22,6 +22,7 @@ _MOST = 100_000_000
 _BATCH = 100_000  # points that are tried at once
 # Of the domain's size. A point that is put on a curved boundary misses the mesh's by less.
 _ON_BOUNDARY = 1e-4
+_SAME_POINT = 1e-12
 
 
 class Particles(FrameOutput):
@@ -93,8 +94,9 @@ class Particles(FrameOutput):
         self._tracks = []
         super().on_attach(flow, restored_from)
 
-    def keep_up(self, flow: Flow) -> None:
+    def follow(self, flow: Flow) -> None:
         """:meta private:"""
+        super().follow(flow)
         if self._misplaced:
             warn(f"In the restored flow, {self._misplaced}. All such are NaN.")
             self._misplaced = ""
@@ -116,7 +118,7 @@ class Particles(FrameOutput):
 
     def __call__(self, sim: Run) -> None:
         flow = sim.flow
-        self.keep_up(flow)
+        self.follow(flow)
         if self.path is not None:
             self._add_frame(flow)
         if not self._times or flow.time > self._times[-1]:
@@ -135,9 +137,20 @@ class Particles(FrameOutput):
         count = self._given if isinstance(self._given, int) else len(self._given)
         return f"Particles {self.path.name if self.path else ''} {count}"
 
+    def is_author_of(self, stored: Stored) -> bool:
+        """A set is known by its file, or else by where it started.
+
+        :meta private:
+        """
+        ours = np.array(self._given, float, ndmin=1)
+        theirs = stored.arrays.get("given", ours)  # which format version 2 lacks
+        is_alike = ours.shape == theirs.shape and np.allclose(ours, theirs, _SAME_POINT, 0)
+        return super().is_author_of(stored) and bool(self.path or is_alike)
+
     def on_save(self, flow: Flow, checkpoint: Path) -> dict[str, Array]:
-        self.keep_up(flow)
+        self.follow(flow)
         return super().on_save(flow, checkpoint) | {
+            "given": np.array(self._given, float, ndmin=1),
             "positions": self.positions,
             "now": np.array([self._now]),
             "times": self.time,

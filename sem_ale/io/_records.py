@@ -46,14 +46,27 @@ class _AtPoints(Series):
     def on_save(self, flow: Flow, checkpoint: Path) -> dict[str, Array]:
         return super().on_save(flow, checkpoint) | {"points": self._point_of_each()}
 
-    def on_restore(self, flow: Flow, stored: Stored) -> None:
+    def _moves(self, stored: Stored) -> list[str]:
         before = dict(zip(self._names_in(stored.label), stored.arrays.get("points", ())))
-        moves = [
+        return [
             f"{name!r} from {_checks.place(before[name])} to {_checks.place(point)}"
             for name, point in zip(self.names, self._point_of_each())
             if name in before and not np.allclose(before[name], point, _SAME_POINT, 0)
         ]
-        if moves:
+
+    def is_author_of(self, stored: Stored) -> bool:
+        """:meta private:"""
+        return super().is_author_of(stored) and not self._moves(stored)
+
+    def is_successor_to(self, stored: Stored) -> bool:
+        """With no file to know it by, one that is elsewhere is another.
+
+        :meta private:
+        """
+        return super().is_successor_to(stored) and bool(self.path or not self._moves(stored))
+
+    def on_restore(self, flow: Flow, stored: Stored) -> None:
+        if moves := self._moves(stored):
             warn(
                 f"{type(self).__name__} have moved since the checkpoint: {'; '.join(moves)}. The "
                 f"records up to t = {flow.time:.6g} are from the old places."

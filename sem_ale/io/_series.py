@@ -155,13 +155,15 @@ class Series(FileOutput):
             return ()
         return names if isinstance(names, tuple) else ()
 
-    def successor_of(self, labels: Iterable[str]) -> str | None:
+    def is_successor_to(self, stored: Stored) -> bool:
         """:meta private:"""
-        for label in labels:
-            names = self._names_in(label)
-            if names and (self.path or set(names) < set(self.names)):
-                return label
-        return None
+        names = self._names_in(stored.label)
+        return bool(names and (self.path or set(names) < set(self.names)))
+
+    def start_afresh(self, *, keep_files: bool = False) -> None:
+        """:meta private:"""
+        super().start_afresh(keep_files=keep_files)
+        self._rows = []
 
     def on_save(self, flow: Flow, checkpoint: Path) -> dict[str, Array]:
         arrays = {"rows": np.array(self._rows), "sizes": np.array(self._sizes, float)}

@@ -1,5 +1,6 @@
 """A simulation's callbacks: when each runs, and what the writers among them keep in checkpoints."""
 
+import copy
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -28,21 +29,14 @@ class _Task:
         return isinstance(self.callback, Checkpoints)
 
 
-def _label(key: str) -> str:
-    return key.rpartition(" ")[0]
-
-
 class Callbacks:
-    """`outputs` holds the writers, by the keys under which checkpoints store them.
-
-    A key is a writer's label, and a number that tells it from its twins.
-    """
+    """`outputs` holds the writers among them."""
 
     def __init__(self) -> None:
-        self.outputs: dict[str, Output] = {}
+        self.outputs: list[Output] = []
         self._tasks: list[_Task] = []
         self._restored_from: Path | None = None
-        self._unclaimed: dict[str, Stored] = {}
+        self._unclaimed: list[Stored] = []
         self._are_open = False
         self._has_stepped = False
 
@@ -57,7 +51,7 @@ class Callbacks:
             )
         if not isinstance(schedule, Schedule):
             raise InputError("schedule must be Steps(n), Interval(time) or WallTime(seconds)")
-        if isinstance(callback, Output) and not any(callback is o for o in self.outputs.values()):
+        if isinstance(callback, Output) and not any(callback is o for o in self.outputs):
             self._add_output(callback, flow)
         self._tasks.append(_Task(callback, schedule.for_one_callback(), at_start))
         # A checkpoint must hold the rows that the other writers add in the same step.
@@ -69,30 +63,27 @@ class Callbacks:
                 both_save = isinstance(other, Checkpoints) and isinstance(output, Checkpoints)
                 if other.path == output.path and not both_save:
                     raise InputError(f"path is already used by another output: {other!r}")
+        output.serve(flow)
         output.on_attach(flow, self._restored_from)
-        label = output.checkpoint_label()
-        twins = sum(other.checkpoint_label() == label for other in self.outputs.values())
-        key = f"{label} {twins}"
-        self._hand_over(key, output, flow)
-        self.outputs[key] = output
+        if stored := self._claimed(output.is_author_of) or self._claimed(output.is_successor_to):
+            output.on_restore(flow, stored)
+        self.outputs.append(output)
         self._are_open = False
 
-    def _hand_over(self, key: str, output: Output, flow: Flow) -> None:
-        """Give a writer what it, or the one that it replaces, left in the checkpoint."""
-        if key not in self._unclaimed:
-            keys = {_label(other): other for other in self._unclaimed if other not in self.outputs}
-            key = keys.get(output.successor_of(keys) or "", "")
-        if key in self._unclaimed:
-            output.on_restore(flow, self._unclaimed[key])
-            del self._unclaimed[key]
+    def _claimed(self, is_wanted: Callable[[Stored], bool]) -> Stored | None:
+        """Take the first of the restored pasts that is wanted, so that nobody else gets it."""
+        for number, stored in enumerate(self._unclaimed):
+            if is_wanted(stored):
+                return self._unclaimed.pop(number)
+        return None
 
     @property
     def _writers(self) -> list[FileOutput]:
-        return [output for output in self.outputs.values() if isinstance(output, FileOutput)]
+        return [output for output in self.outputs if isinstance(output, FileOutput)]
 
     @property
     def savers(self) -> list[Checkpoints]:
-        return [output for output in self.outputs.values() if isinstance(output, Checkpoints)]
+        return [output for output in self.outputs if isinstance(output, Checkpoints)]
 
     def next_times(self, after: float) -> list[float]:
         """For each schedule, the first time past `after` on which a step should land."""
@@ -100,6 +91,8 @@ class Callbacks:
 
     def start(self, run: Run) -> None:
         """No file is touched unless all may be."""
+        for output in self.outputs:
+            output.follow(run.flow)
         if not self._are_open:
             for writer in self._writers:
                 writer.require_room(run.flow)
@@ -119,8 +112,8 @@ class Callbacks:
 
     def call_due(self, run: Run) -> None:
         """Those after one that fails stay due, and so does a writer whose file failed."""
-        for output in self.outputs.values():
-            output.keep_up(run.flow)
+        for output in self.outputs:
+            output.follow(run.flow)
         for task in self._tasks:
             if not task.is_due:
                 continue
@@ -160,24 +153,32 @@ class Callbacks:
             writer.on_finish(flow)
 
     def stored(self, flow: Flow, checkpoint: Path) -> dict[str, Any]:
-        """What was restored for a writer that is not added yet stays in it."""
-        kept = {key: stored.arrays for key, stored in self._unclaimed.items()}
-        return kept | {key: out.on_save(flow, checkpoint) for key, out in self.outputs.items()}
+        """By label and number. What was restored for a writer that is not added yet stays in it."""
+        pasts = [(out.checkpoint_label(), out.on_save(flow, checkpoint)) for out in self.outputs]
+        pasts += [(stored.label, stored.arrays) for stored in self._unclaimed]
+        return {f"{label} {number}": arrays for number, (label, arrays) in enumerate(pasts)}
 
-    def restore(self, flow: Flow, saved: Checkpoint, path: Path) -> None:
-        run = saved.counters.get("run")
-        self._unclaimed = {
-            key: Stored(arrays, _label(key), path, run, saved.state.geometry)
+    def restore(self, flow: Flow, saved: Checkpoint, path: Path, is_own_run: bool) -> None:
+        """A writer with no past in the checkpoint starts now."""
+        then = copy.copy(flow)
+        then.state = saved.state
+        self._unclaimed = [
+            Stored(arrays, key.rpartition(" ")[0], path, saved.counters.get("run"), then)
             for key, arrays in saved.outputs.items()
-        }
+        ]
         self._restored_from = path
         self._are_open = False
         self._has_stepped = False
         for task in self._tasks:
             task.is_due = saved.counters["steps"] == 0
-        for key, output in self.outputs.items():
+        own_pasts = [self._claimed(output.is_author_of) for output in self.outputs]
+        for output, own in zip(self.outputs, own_pasts):
+            stored = own or self._claimed(output.is_successor_to)
+            output.start_afresh(keep_files=is_own_run)
+            output.serve(flow)
             output.on_attach(flow, path)
-            self._hand_over(key, output, flow)
+            if stored:
+                output.on_restore(flow, stored)
 
 
 def _add_note(error: BaseException, note: str) -> None:

@@ -4,7 +4,6 @@ Unknowns are stored as fields, element by element in the order of the whole mesh
 depend on the number of ranks or on the vector width.
 """
 
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
@@ -19,13 +18,13 @@ from ..errors import FileError, InputError, SemAleError
 from ..flow.physics import Physics
 from ..flow.problem import Problem
 from ..flow.state import POSITIONS, Control, History, Resolution, State
-from ..remesh.refitting import fingerprint
+from ..remesh.origin import Origin, Outline, fingerprint
 from ..space.geometry import Geometry
 from ..space.nodes import Nodes, check_size
 from ..space.topology import Topology
 from ..space.unknowns import FieldSpace, Space, Unknown, vectors
 from . import _slabs
-from ._layouts import LAYOUTS, Layout
+from ._layouts import LAYOUTS, Layout, header_bytes
 from ._slabs import Piece, slabs_of
 from .files import contents
 from .summary import require_same_case, summary
@@ -37,13 +36,13 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 class Checkpoint(NamedTuple):
-    """`outputs` has what each writer had recorded. `began_on` is None if it is not known."""
+    """`outputs` has what each writer had recorded."""
 
     state: State
     counters: dict[str, Any]
     outputs: dict[str, dict[str, Array]]
     physics: dict[str, Any]
-    began_on: dict[str, list[float]] | None
+    origin: Origin
 
 
 def save(
@@ -56,6 +55,7 @@ def save(
     nodes = state.geometry.nodes
     topology = nodes.topology
     history = state.history
+    first = Outline.of(physics.first_mesh)
     header = {
         "time": state.time,
         "order": nodes.order,
@@ -64,6 +64,11 @@ def save(
         "pressure_datum": physics.hydrostatics.datum,
         "physics": summary(physics, state.geometry, state.time),
         "began_on": fingerprint(physics.first_mesh),
+        "first_mesh": {
+            "boundary_names": list(first.boundaries),
+            "volume": first.volume,
+            "regions": first.regions,
+        },
         "courant_rate": state.courant_rate,
         "roughness": state.roughness,
         "unstable_steps": state.unstable_steps,
@@ -76,14 +81,17 @@ def save(
         "outputs": {key: list(arrays) for key, arrays in outputs.items()},
     }
     marks = {"format": np.bytes_(FORMAT), "format_version": VERSION}
-    _slabs.write(file, nodes.comm, marks, _pieces(header, state, outputs))
+    _slabs.write(file, nodes.comm, marks, _pieces(header, first, state, outputs))
 
 
-def _pieces(header: dict[str, Any], state: State, outputs: dict[str, Any]) -> Iterator[Piece]:
+def _pieces(
+    header: dict[str, Any], first: Outline, state: State, outputs: dict[str, Any]
+) -> Iterator[Piece]:
     nodes = state.geometry.nodes
     topology = nodes.topology
-    text = json.dumps(header, default=np.generic.item)
-    yield Piece("header", np.frombuffer(text.encode(), np.uint8))
+    yield Piece("header", np.frombuffer(header_bytes(header), np.uint8))
+    for k, patches in enumerate(first.boundaries.values()):
+        yield Piece(f"first_mesh/boundaries/{k}", patches)
     yield Piece("mesh/cells", topology.cells)
     yield Piece("mesh/periodic", topology.periodic)
     for k, faces in enumerate(topology.boundaries.values()):
@@ -164,10 +172,23 @@ def load(file: Path, physics: Physics) -> Checkpoint:
             for k, (key, names) in enumerate(header["outputs"].items())
         }
         state = _state(layout, physics)
-        began_on = header.get("began_on")
-        if began_on is None and not header["counters"]["remesh_count"]:
-            began_on = fingerprint(state.start)
-        return Checkpoint(state, header["counters"], outputs, header["physics"], began_on)
+        origin = _origin(layout, state)
+        return Checkpoint(state, header["counters"], outputs, header["physics"], origin)
+
+
+def _origin(layout: Layout, state: State) -> Origin:
+    header = layout.header
+    if (first := header.get("first_mesh")) is None:  # format versions 1 and 2
+        return Origin.inferred(state, header.get("began_on"), header["counters"]["remesh_count"])
+    boundaries = {
+        name: layout.array(f"first_mesh/boundaries/{k}")
+        for k, name in enumerate(first["boundary_names"])
+    }
+    dim = state.geometry.dim
+    for patches in boundaries.values():
+        if patches.ndim != dim + 1 or len(patches) != dim or not np.isfinite(patches).all():
+            raise ValueError("the boundary of its first mesh is not one")
+    return Origin(header["began_on"], Outline(boundaries, first["volume"], first["regions"]))
 
 
 def _state(layout: Layout, physics: Physics) -> State:

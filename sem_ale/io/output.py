@@ -1,7 +1,7 @@
 """The base of the writers."""
 
+import math
 import os
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -11,6 +11,7 @@ import numpy as np
 from .._paths import as_path, resolved
 from .._pickling import HoldsFunctions
 from .._types import Array, FilePath
+from ..errors import InputError
 from ..flow import Flow
 from ..space.geometry import Geometry
 from .files import Claim
@@ -25,13 +26,13 @@ class Run(Protocol):
 
 
 class Stored(NamedTuple):
-    """What a writer left in the `checkpoint` of a `run`, under its `label` and on that mesh."""
+    """What a writer left in the `checkpoint` of a `run`. `flow` is as it was then, on that mesh."""
 
     arrays: dict[str, Array]
     label: str
     checkpoint: Path
     run: str | None
-    geometry: Geometry
+    flow: Flow
 
 
 class Output(HoldsFunctions):
@@ -40,6 +41,9 @@ class Output(HoldsFunctions):
     It keeps no hold of the flow, so that what it has recorded can be copied alone.
     """
 
+    _flow_mark: str | None = None
+    _latest_time = -math.inf
+
     def checkpoint_label(self) -> str:
         """What tells it from the simulation's other outputs.
 
@@ -47,21 +51,50 @@ class Output(HoldsFunctions):
         """
         return type(self).__name__
 
-    def successor_of(self, labels: Iterable[str]) -> str | None:
-        """Which of these it continues, if the user has changed it since.
+    def is_author_of(self, stored: Stored) -> bool:
+        """Whether this is its own past.
 
         :meta private:
         """
-        return None
+        return stored.label == self.checkpoint_label()
+
+    def is_successor_to(self, stored: Stored) -> bool:
+        """Whether it continues this past, although the user has changed it since.
+
+        :meta private:
+        """
+        return False
+
+    def serve(self, flow: Flow) -> None:
+        """Belong to this flow, and start afresh unless that goes on from what it has seen.
+
+        :meta private:
+        """
+        if self._flow_mark not in (None, flow.physics.mark) or flow.time < self._latest_time:
+            self.start_afresh()
+        self._flow_mark = flow.physics.mark
+
+    def follow(self, flow: Flow) -> None:
+        """Called at least once between any two steps, whatever its schedule.
+
+        :meta private:
+        """
+        if self._flow_mark != flow.physics.mark:
+            raise InputError(
+                f"{self!r} has since been added to the simulation of another flow. Give each "
+                "simulation a writer of its own"
+            )
+        self._latest_time = flow.time
+
+    def start_afresh(self, *, keep_files: bool = False) -> None:
+        """Forget what it has recorded and, unless it may `keep_files`, that they are its own.
+
+        :meta private:
+        """
+        self._latest_time = -math.inf
 
     def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
         """Called when it is added, and again when a checkpoint is restored.
-
-        :meta private:
-        """
-
-    def keep_up(self, flow: Flow) -> None:
-        """Called at least once between any two steps, whatever its schedule.
 
         :meta private:
         """
@@ -111,6 +144,12 @@ class FileOutput(Output):
         self._is_open = False
         self._claim.taken = False
         self._claim.objection = ""
+
+    def start_afresh(self, *, keep_files: bool = False) -> None:
+        """:meta private:"""
+        super().start_afresh()
+        self._is_open = False
+        self._claim.taken &= keep_files
 
     def _files(self) -> list[Path]:
         """Those that it would replace."""

@@ -6,7 +6,6 @@ from dataclasses import replace
 from ..errors import StepError
 from ..flow.problem import Problem
 from ..flow.state import State
-from ..stepping.forcing import smooth_step
 from ..stepping.settings import Settings
 from ..stepping.stability import Limits, is_far_from_limits, natural_rate, surveyed
 from ..stepping.step_size import Adaptive, Choice, accurate_step, best_choice, notched
@@ -162,7 +161,7 @@ class AdaptiveSteps:
 
     def _span(self, marcher: Marcher, state: State, size: float, leg: Leg) -> Span:
         span = leg.span(state, size)
-        smooth = smooth_step(marcher.problem(state), state, span.size, leg.until)
+        smooth = marcher.work(state).lookahead.smooth_step(state, span.size, leg.until)
         return span if smooth == span.size else leg.span(state, smooth)
 
     def _accurate(self, marcher: Marcher, state: State) -> float:

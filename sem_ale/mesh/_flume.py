@@ -12,6 +12,7 @@ from .._types import Array
 from ..errors import InputError
 from ..space.geometry import Geometry
 from ..space.nodes import check_size
+from ..waves import Wave
 from ._blocks import cell_corners, joined
 from ._extrusion import increasing, layer_shares
 
@@ -19,6 +20,7 @@ _SAMPLES = 2001  # of a function, to find its shores, and of the depth between t
 _NARROWEST = 0.3  # of the size: columns narrow with the root of the depth, as long waves shorten
 _DRY = 1e-9  # of the greatest depth
 _ROUNDING = 1e-14
+_FLAT = 1e-9  # of the mesh's height
 _MARGIN = 1e-3  # of the narrowest column: no other face has its centre so near an end
 
 
@@ -132,3 +134,14 @@ def _tip(column: Array, shore: Array) -> Iterator[Array]:
 
 def _between(start: Array, end: Array, parts: int) -> Array:
     return np.linspace(start[:, 0], end[:, 0], parts + 1, axis=1)
+
+
+def level_of_top(geometry: Geometry, wave: Wave) -> float:
+    """Where still water is: at the mesh's flat top; or at 0, if the wave's depth says so."""
+    heights = geometry.points[-1]
+    comm = geometry.comm
+    top = comm.max(heights.max())
+    bed = comm.min(heights.min())
+    slack = _FLAT * (top - bed)
+    is_flat = comm.sum(np.count_nonzero(heights > top - slack)) > geometry.nodes.order
+    return float(top) if is_flat and abs(bed + wave.depth) > slack else 0.0

@@ -40,14 +40,22 @@ def meshed(script: str, order: int, target: str) -> dict[str, Any]:
     import gmsh
 
     gmsh.initialize([], False)
-    for key, value in {"General.Terminal": 0, "Mesh.ElementOrder": order}.items():
-        gmsh.option.setNumber(key, value)
+    # While it runs, its mesh must be the one that Gmsh alone would make: RecombineMesh, for one,
+    # ruins curved cells. An order of 0 acts as 1, and shows whether the script has set its own.
+    for key in ("General.Terminal", "Mesh.ElementOrder"):
+        gmsh.option.setNumber(key, 0)
     gmsh.open(script)
+    has_own_order = gmsh.option.getNumber("Mesh.ElementOrder") > 0
     dim = gmsh.model.getDimension()
     if dim < 2:
         return {"error": "it defines no surface and no volume"}
-    if not len(gmsh.model.mesh.getElementTypes(dim)):
-        gmsh.model.mesh.generate(dim)
+    mesh = gmsh.model.mesh
+    if not has_own_order:
+        gmsh.option.setNumber("Mesh.ElementOrder", order)
+    if not len(kinds := mesh.getElementTypes(dim)):
+        mesh.generate(dim)
+    elif not has_own_order and mesh.getElementProperties(kinds[0])[2] == 1:
+        mesh.setOrder(order)
     gmsh.option.setNumber("Mesh.MshFileVersion", 4.1)
     gmsh.option.setNumber("Mesh.Binary", 1)
     gmsh.write(target)

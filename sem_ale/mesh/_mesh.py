@@ -1,7 +1,7 @@
 """The mesh, as users see it."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,10 +22,11 @@ from ..space.quality import Quality, measures
 from ..space.reference import lobatto_interpolation
 from ..space.search import PatchIndex
 from ..space.topology import Topology
+from ..waves.level import at_own_level
 from . import _boxes
 from ._ball import ball, cylinder
 from ._extrusion import extruded
-from ._flume import flume
+from ._flume import flume, level_of_top
 from ._inversion import newton_iterates
 from ._naming import with_names, with_regions
 from ._outline import within_outline
@@ -219,7 +220,7 @@ class Mesh:
     @property
     def boundary_names(self) -> tuple[str, ...]:
         """The names that boundary conditions refer to."""
-        return tuple(self._topology.listed)
+        return tuple(self._topology.boundaries)
 
     @property
     def region_names(self) -> tuple[str, ...]:
@@ -258,9 +259,8 @@ class Mesh:
 
     def mapped(self, fn: Function) -> "Mesh":
         """A new mesh with its nodes at ``fn(x, y[, z])``."""
-        moved = _checks.vector_field(
-            "the mapping", _checks.function("fn", fn), self.geometry.coords()
-        )
+        fn = at_own_level(_checks.function("fn", fn), partial(level_of_top, self.geometry))
+        moved = _checks.vector_field("the mapping", fn, self.geometry.coords())
         geometry = Geometry.of_field(self._nodes, moved)
         periodic_faces.require_translation(geometry)
         if geometry.comm.any(not geometry.summary[VOLUME].min() > 0):

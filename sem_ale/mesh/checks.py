@@ -1,9 +1,7 @@
 """Users' meshes and fields, checked and in the form that the solvers take."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
@@ -12,7 +10,6 @@ from ..errors import InputError
 from ..space.baffles import touching_faces
 from ..space.facets import facet_angle
 from ..space.geometry import Geometry
-from ..space.nodes import Nodes
 from ._mesh import Mesh
 
 
@@ -48,15 +45,3 @@ def remarks(mesh: Mesh) -> Iterator[str]:
                 f"{name} is made of flat facets that meet at about {angle:.0f} degrees; as a slip "
                 f"wall it would hold the fluid back, unless it is rounded"
             )
-
-
-def as_called(mesh: Mesh, names: Any) -> Mesh:
-    """The mesh with no aliases. Those among the `names` take their faces, as names of their own."""
-    topology = mesh.geometry.topology
-    if len(topology.listed) == len(topology.boundaries) or not isinstance(names, Iterable):
-        return mesh
-    called = {str(name): f for name, f in topology.boundaries.items() if name in names}
-    taken = np.concatenate([[], *called.values()])
-    rest = {name: f for name, f in topology.listed.items() if not np.isin(f, taken).all()}
-    nodes = Nodes(topology.with_faces(rest | called), mesh.order)
-    return Mesh(Geometry.of_field(nodes, mesh.coords))

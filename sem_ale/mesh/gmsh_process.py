@@ -25,7 +25,8 @@ def ask_gmsh(user: str, task: str, **arguments: Any) -> dict[str, Any]:
             start_new_session=task == "filled",
         )
         if not reply.exists():
-            raise MeshError(f"Gmsh ended with the status {done.returncode}")
+            cause = "" if done.returncode else ", as it does on Exit. Take that out of the script"
+            raise MeshError(f"Gmsh ended with the status {done.returncode}{cause}")
         answer = json.loads(reply.read_text())
     if "missing" in answer:
         raise InputError(f"{user} needs Gmsh: install the 'gmsh' extra ({answer['missing']})")

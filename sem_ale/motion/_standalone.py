@@ -5,7 +5,6 @@ from typing import Any
 
 from .. import _checks
 from ..mesh import Mesh
-from ..mesh.checks import as_called
 from ..solvers import StokesSolution, solve_stokes
 
 
@@ -20,7 +19,6 @@ def stokes_mesh_velocity(
     """
     _checks.instance("moving", moving, Mapping)
     called = [*moving, *([sliding] if isinstance(sliding, str) else sliding)]
-    mesh = as_called(_checks.instance("mesh", mesh, Mesh), called)
-    called += mesh.geometry.topology.interface_names
+    called += _checks.instance("mesh", mesh, Mesh).geometry.topology.interface_names
     at_rest = {name: (0,) * mesh.dim for name in mesh.boundary_names if name not in called}
     return solve_stokes(mesh, {**at_rest, **moving}, sliding=sliding, tolerance=tolerance)

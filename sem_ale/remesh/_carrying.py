@@ -31,7 +31,7 @@ def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step:
     work = scheme.workspace(target.moved(target.points))
     problem = work.problem
     compartments = _old_compartments(old, target)
-    problem.place_bodies(state.time, state.history.present)
+    problem.place(state.time, state.history.present)
     fit = problem.motion.fitted(target, state.time, old, old.compartment_volumes()[compartments])
     geometry = fit.geometry
     geometry.require_valid()
@@ -149,7 +149,7 @@ class _Carrier:
             for name, correction in corrections.items():
                 level[name] += correction
             time = max(state.time - age, 0.0)
-            self._problem.place_bodies(time, level)
+            self._problem.place(time, level)
             level |= motion.solve(time, self._step, past, level["velocity"], levels[-1]).values
             levels.append(level)
         return levels

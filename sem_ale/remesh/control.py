@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 from .. import _checks
 from .._types import Array
@@ -21,6 +21,7 @@ from ._carrying import carried
 from ._gmsh import GmshMesher
 from ._topology import can_renew, renewed
 from .contact import require_no_contact
+from .origin import Origin
 from .refitting import refitted
 
 _log = logging.getLogger("sem_ale")
@@ -129,16 +130,21 @@ class Remesher:
             self._scheme, state.controlled(element_size=0.0), target, target.points, step
         )
 
-    def on_users_mesh(self, state: State, began_on: Any, step: float | None) -> State:
-        """A restored state, carried onto the user's mesh unless that is the one it `began_on`."""
+    def on_users_mesh(self, state: State, origin: Origin, step: float | None) -> State:
+        """A restored state, carried onto the user's mesh unless that is the one it began on."""
         physics = self._scheme.physics
-        found = refitted(state, began_on, physics.first_mesh, list(physics.tensions))
-        if found is None:
+        users = physics.first_mesh
+        size = users.element_size() if state.control.element_size else 0.0
+
+        def renew() -> Geometry:
+            return self._new_topology(state, size).at_order(users.nodes.order)
+
+        if (found := refitted(state, origin, physics, renew if size else None)) is None:
             return state
         target, design = found
         target.require_valid()
-        state = state.controlled(element_size=0.0)
-        return carried(self._scheme, state, target, design, step or physics.time_scale)
+        state = state.controlled(element_size=0.0 if target.nodes is users.nodes else size)
+        return carried(self._scheme, state, target, design.points, step or physics.time_scale)
 
     def _on_own_mesh(self, state: State, step: float, *, is_asked: bool) -> State | None:
         """None if nobody asked, and the same topology is neither spent nor clearly better."""
@@ -167,8 +173,14 @@ class Remesher:
         return self._make is None and can_renew(state.geometry) and not columnar
 
     def _in_new_topology(self, state: State, step: float) -> State:
+        size = state.control.element_size or state.geometry.moved(state.design).element_size()
+        target = self._new_topology(state, size)
+        return self._carried_to_own(
+            state.controlled(element_size=size), target, target.points, step
+        )
+
+    def _new_topology(self, state: State, size: float) -> Geometry:
         design = state.geometry.moved(state.design)
-        size = state.control.element_size or design.element_size()
         physics = self._scheme.physics
         surfaces = set(physics.tensions)
         # A body, a drop or a bubble needs the elements that the user put round it.
@@ -176,11 +188,8 @@ class Remesher:
         fine = (*hulls, *physics.sides, *physics.bubbles)
         sizes = {name: _mean_face(physics.first_mesh, name) for name in fine}
         passes_kinks = self._scheme.workspace(state.start).problem.motion.bends_walls
-        target = renewed(
+        return renewed(
             state.geometry, design, size, surfaces, passes_kinks, sizes, self._smooth(state)
-        )
-        return self._carried_to_own(
-            state.controlled(element_size=size), target, target.points, step
         )
 
     def _smooth(self, state: State) -> list[str]:

@@ -35,10 +35,6 @@ def groups(count: int, first: Ints, second: Ints) -> Ints:
     return np.unique(root, return_inverse=True)[1]
 
 
-class Alias(str):
-    """The number of a named group in a mesh file. It serves as a name, but is not listed as one."""
-
-
 @dataclass(eq=False)
 class Topology:
     """The connections of the whole mesh, which every rank holds.
@@ -144,14 +140,9 @@ class Topology:
         pairs = self.regions_beside(np.intersect1d(self.boundaries[name], self.interfaces))
         return name in map("|".join, pairs)
 
-    @property
-    def listed(self) -> dict[str, Ints]:
-        """The `boundaries` without their aliases."""
-        return {name: f for name, f in self.boundaries.items() if not isinstance(name, Alias)}
-
     @cached_property
     def unnamed(self) -> Ints:
-        return np.setdiff1d(self.exterior, np.concatenate([[], *self.listed.values()]))
+        return np.setdiff1d(self.exterior, np.concatenate([[], *self.boundaries.values()]))
 
     @cached_property
     def joined_cells(self) -> Ints:

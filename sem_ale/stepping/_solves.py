@@ -50,8 +50,8 @@ class MeshSolve(_Solve):
         self._lap("set-up")
         if self._problem.motion.moves:  # the new terms can then take the same memory, still cached
             step.state.geometry.release()
-        position, poses = self._problem.advance(step.state, step.time, step.weights)
-        step.values |= poses
+        position, values = self._problem.advance(step.state, step.time, step.weights)
+        step.values |= values
         return self._checked(step, position)
 
     def correct(self, step: Step, predicted: Geometry, velocity: Array) -> Geometry:

@@ -1,7 +1,9 @@
 """Looking inside a long step for a change in the forcing that its ends would not show."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from .._types import Array
 from ..flow.problem import Problem
 from ..flow.state import State
 from ..motion.body_shapes import BodyShape
+from ..motion.shapes import WallShape
+from ..record import Record, noting_records
 from ..solvers.helmholtz import Coefficients
 
 _RESOLUTION = 1 / 2000  # of the time at which the run ends: the spacing of the samples
@@ -20,12 +24,53 @@ _MISFIT = 1e-3  # of the forcing's change over the step
 _ROUNDING = 1e-10  # of the forcing
 
 
-def smooth_step(problem: Problem, state: State, size: float, until: float) -> float:
-    """`size`, halved until the forcing is smooth over it or the samples can show no more."""
-    spacing = size / _SAMPLES_AHEAD if until == math.inf else _RESOLUTION * until
-    if size <= _CUBIC * spacing or (until == math.inf and any(state.control.rates)):
+class Lookahead:
+    """Shortens the steps on one mesh that would pass over something in the forcing."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._records: list[Record] | None = None
+        self._has_records = False
+
+    def smooth_step(self, state: State, size: float, until: float) -> float:
+        """`size`, halved until the forcing is smooth over it or the samples can show no more."""
+        problem = self._problem
+        size = self._within_records(state, size)
+        if until == math.inf and any(state.control.rates):
+            return size
+        spacing = size / _SAMPLES_AHEAD if until == math.inf else _RESOLUTION * until
+        size = _probed(_OnFluid, problem, state, size, spacing, until)
+        if problem.applied.vary:  # such a force may be a costly model, so it is asked less often
+            spacing = max(spacing, problem.physics.time_scale)
+            size = _probed(_OnBodies, problem, state, size, spacing, until)
         return size
-    forcing = _Forcing(problem, state, size, until)
+
+    def _within_records(self, state: State, size: float) -> float:
+        """A record needs no probing: its own samples show all that it holds."""
+        comm = state.geometry.comm
+        if self._records is None:
+            with noting_records() as self._records:
+                for kind in (_OnFluid, _OnBodies):
+                    kind(self._problem, state, size)
+            self._has_records = comm.any(self._records)
+        while self._has_records and comm.any(
+            any(r.has_detail_within(state.time, state.time + size) for r in self._records)
+        ):
+            size /= 2
+        return size
+
+
+def _probed(
+    kind: "type[_Forcing]",
+    problem: Problem,
+    state: State,
+    size: float,
+    spacing: float,
+    until: float,
+) -> float:
+    if size <= _CUBIC * spacing:
+        return size
+    forcing = kind(problem, state, size, until)
     if not forcing.first:
         return size
     while size > _MOST_SAMPLES * spacing:
@@ -37,14 +82,14 @@ def smooth_step(problem: Problem, state: State, size: float, until: float) -> fl
 
 def changes_with_time(problem: Problem, state: State, size: float) -> bool:
     """Whether the forcing is different after a step of this size."""
-    forcing = _Forcing(problem, state, size)
-    pairs = zip(forcing.first, forcing.at(state.time + size))
+    forcings = [kind(problem, state, size) for kind in (_OnFluid, _OnBodies)]
+    pairs = [pair for each in forcings for pair in zip(each.first, each.at(state.time + size))]
     changed = [_size(later - first) > _ROUNDING * _size(first) for first, later in pairs]
     return state.geometry.comm.any(any(changed))
 
 
-class _Forcing:
-    """All that the user's functions give at a time, with the flow held as it is in `state`."""
+class _Forcing(ABC):
+    """What some of the user's functions give at a time, with the flow held as it is in `state`."""
 
     def __init__(
         self, problem: Problem, state: State, step: float, until: float = math.inf
@@ -52,40 +97,14 @@ class _Forcing:
         self._until = until
         self._problem = problem
         self._now = problem.present(state, step)
-        self._bodies = [(body, body.track.latest) for body in problem.bodies]
-        physics = problem.physics
-        self._terms = [term for term in problem.terms if term.timed]
-        self._inflows = [name for name, c in physics.conditions.items() if c.is_timed()]
-        points = state.geometry.points
-        self._walls = [
-            (shape, shape.labels(state.time, points[:, problem.faces[name].nodes]))
-            for name, shape in physics.shapes.items()
-            if shape.displacement and not isinstance(problem.shapes[name], BodyShape)
-        ]
+        self._bodies = {body: body.track.latest for body in problem.bodies}
         self.first = self.at(state.time)
 
     def at(self, time: float) -> list[Array]:
-        time = min(time, self._until)  # which rounding may have passed
-        now = replace(self._now, time=time)
-        for body, placement in self._bodies:
-            body.track.place(time, placement)
-        values = [self._problem.constraints.prescribed(now, name) for name in self._inflows]
-        values += [shape.position(time, labels) - labels for shape, labels in self._walls]
-        values += [body.applied(time, placement) for body, placement in self._bodies]
-        for term in self._terms:
-            load = np.zeros_like(now.velocity)
-            coefficients = Coefficients()
-            term.add_body_force(now, load)
-            term.add_boundary_force(now, load)
-            term.add_implicit(now, coefficients)
-            values += [load] if coefficients.drag is None else [load, coefficients.drag]
-            values += term.samples(now)
-            if self._problem.swirl is not None:
-                values.append(np.zeros_like(now.mass))
-                term.add_swirl_load(now, values[-1])
-        for transport in self._problem.transports.values():
-            values += transport.forcing(now)
-        return values
+        return self._values(min(time, self._until))  # which rounding may have passed
+
+    @abstractmethod
+    def _values(self, time: float) -> list[Array]: ...
 
     def is_smooth(self, size: float, spacing: float) -> bool:
         start = self._now.time
@@ -108,6 +127,48 @@ class _Forcing:
         ]
         comm = self._now.geometry.comm
         return bool((comm.max(np.max(misfits, axis=0)) <= comm.max(np.array(allowed))).all())
+
+
+class _OnBodies(_Forcing):
+    def _values(self, time: float) -> list[Array]:
+        applied = self._problem.applied
+        return [applied.at(time, self._bodies)] if applied.vary else []
+
+
+class _OnFluid(_Forcing):
+    @cached_property
+    def _walls(self) -> list[tuple[WallShape, Array]]:
+        """Those in prescribed motion, with the labels of their nodes."""
+        problem = self._problem
+        points = self._now.geometry.points
+        return [
+            (shape, shape.labels(self._now.time, points[:, problem.faces[name].nodes]))
+            for name, shape in problem.physics.shapes.items()
+            if shape.displacement and not isinstance(problem.shapes[name], BodyShape)
+        ]
+
+    def _values(self, time: float) -> list[Array]:
+        problem = self._problem
+        now = replace(self._now, time=time)
+        for body, placement in self._bodies.items():
+            body.track.place(time, placement)
+        inflows = (name for name, c in problem.physics.conditions.items() if c.is_timed())
+        values = [problem.constraints.prescribed(now, name) for name in inflows]
+        values += [shape.position(time, labels) - labels for shape, labels in self._walls]
+        for term in (term for term in problem.terms if term.timed):
+            load = np.zeros_like(now.velocity)
+            coefficients = Coefficients()
+            term.add_body_force(now, load)
+            term.add_boundary_force(now, load)
+            term.add_implicit(now, coefficients)
+            values += [load] if coefficients.drag is None else [load, coefficients.drag]
+            values += term.samples(now)
+            if problem.swirl is not None:
+                values.append(np.zeros_like(now.mass))
+                term.add_swirl_load(now, values[-1])
+        for transport in problem.transports.values():
+            values += transport.forcing(now)
+        return values
 
 
 def _size(values: Array) -> float:

@@ -14,6 +14,7 @@ from ..space.geometry import Geometry
 from ._momentum import MomentumSolve
 from ._solves import MeshSolve, ScalarSolve
 from ._tolerances import mesh_tolerance, roughness
+from .forcing import Lookahead
 from .settings import Settings, Statistics
 from .time_error import TimeError
 
@@ -33,6 +34,7 @@ class Workspace:
         self.scalars = ScalarSolve(self.problem, settings, statistics)
         self.momentum = MomentumSolve(self.problem, settings, statistics)
         self.time_error = TimeError(self.problem)
+        self.lookahead = Lookahead(self.problem)
         self._mesh_tolerance = mesh_tolerance(settings)
         self._preconditioned: Array | None = None
         self._recycling = kernels.Recycling()

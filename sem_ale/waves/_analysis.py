@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._types import Array
 from ..errors import InputError
+from ..record.samples import checked_samples, columns_of
+from ._gauge import evenly_sampled, wave_period, without_trend
 from ._theory import wavenumber
 
-_EVEN = 1e-6  # of the mean interval
 _SEGMENTS = 8  # of a record, for its spectrum: each value then scatters by about a quarter
 _FEWEST_SAMPLES = 16
 _WHOLE = 0.99  # of a period
+_LINE = 10  # a Fourier mode that is this many times its neighbours is a regular wave
 # Goda and Suzuki keep two gauges 0.05 to 0.45 wavelengths apart. This is that, for any number.
 _LEAST_SPREAD = np.sin(0.1 * np.pi)
 
@@ -48,44 +50,24 @@ class Reflection(NamedTuple):
         return float(np.linalg.norm(self.reflected) / np.linalg.norm(self.incident))
 
 
-def _record(times: ArrayLike, values: ArrayLike, fewest: int) -> tuple[Array, Array]:
-    times = _checks.array("times", times)
-    values = _checks.array("the record", values)
-    if times.ndim != 1 or values.ndim not in (1, 2) or len(values) != len(times):
-        raise InputError(
-            f"give one value, or one row, for each time: not {values.shape} for {times.shape}"
-        )
-    if times.size < fewest:
-        raise InputError(f"the record needs at least {fewest} samples, not {times.size}")
-    if (np.diff(times) <= 0).any():
-        raise InputError("the times must increase")
-    return times, values
-
-
-def evenly_sampled(times: ArrayLike, values: ArrayLike, fewest: int) -> tuple[Array, Array]:
-    """As many samples at equal intervals, which steps chosen by accuracy are not."""
-    from scipy.interpolate import CubicSpline
-
-    times, values = _record(times, values, fewest)
-    even = np.linspace(times[0], times[-1], times.size)
-    if abs(even - times).max() < _EVEN * (even[1] - even[0]):
-        return even, values
-    return even, CubicSpline(times, values)(even)
-
-
 def harmonics(times: ArrayLike, values: ArrayLike, period: float, count: int = 3) -> Any:
     """The complex A[n] for which the sum of A[n] exp(-2 pi i n t / period) has the best real part.
 
     A[0] is the mean, and ``abs(A[n])`` the amplitude of harmonic n, up to `count`. The `values` may
-    have a column for each gauge, as in ``gauges.values``.
+    have a column for each gauge, as in ``gauges.values``. Any that is NaN or masked is left out.
 
     >>> t = np.linspace(0, 7, 50)
     >>> abs(harmonics(t, 1 + 3 * np.sin(2 * np.pi * t), period=2)).round(9).tolist()
     [1.0, 0.0, 3.0, 0.0]
     """
     count = _checks.integer("count", count, 1, 1000)
-    times, values = _record(times, values, 2 * count + 1)
+    times, values = checked_samples(times, values, 2 * count + 1)
     period = _checks.positive("period", period)
+    fits = [_fitted(*column, period, count) for column in columns_of(times, values)]
+    return np.column_stack(fits).reshape(count + 1, *values.shape[1:])
+
+
+def _fitted(times: Array, values: Array, period: float, count: int) -> Any:
     if np.ptp(times) + np.diff(times).max() < _WHOLE * period:
         raise InputError(f"the record lasts {np.ptp(times):g}, which is less than a period")
     if np.median(np.diff(times)) >= period / (2 * count):
@@ -97,13 +79,17 @@ def harmonics(times: ArrayLike, values: ArrayLike, period: float, count: int = 3
 
 
 def spectrum(times: ArrayLike, values: ArrayLike, segments: int = _SEGMENTS) -> Spectrum:
-    """By Welch's method, scaled to the record's variance. More `segments` make it smoother."""
+    """By Welch's method, scaled to the record's variance. More `segments` make it smoother.
+
+    A drift or a tide is taken out first: whatever is slower than a segment, and than ten waves.
+    """
     from scipy.signal import welch
 
     segments = _checks.integer("segments", segments, 1)
     times, values = evenly_sampled(times, values, _FEWEST_SAMPLES * segments)
+    values = without_trend(times, values, (times[-1] - times[0]) / segments)
     frequencies, density = welch(
-        values - values.mean(axis=0),
+        values,
         1 / (times[1] - times[0]),
         nperseg=times.size // segments,
         detrend=False,
@@ -128,15 +114,10 @@ def reflection(
     Without, all are, but for those that the gauges' spacing cannot tell apart.
     """
     x = _checks.array("positions", positions)
-    if x.ndim != 1 or x.size < 2 or _checks.array("values", values).shape[1:] != x.shape:
+    if x.ndim != 1 or x.size < 2 or checked_samples(times, values, 2)[1].shape[1:] != x.shape:
         raise InputError("give two or more positions, and a column of values for each")
     if period is None:
-        times, values = evenly_sampled(times, values, _FEWEST_SAMPLES)
-        frequencies = np.fft.rfftfreq(times.size, times[1] - times[0])[1:]
-        window = np.hanning(times.size)[:, None]
-        tapered = (values - values.mean(axis=0)) * window / np.sqrt(np.mean(window**2))
-        amplitudes = 2 * np.fft.rfft(tapered, axis=0, norm="forward")[1:].conj()
-        amplitudes *= np.exp(2j * np.pi * frequencies * times[0])[:, None]
+        frequencies, amplitudes = _amplitudes(*evenly_sampled(times, values, _FEWEST_SAMPLES))
     else:
         amplitudes = harmonics(times, values, period, 1)[1:]
         frequencies = np.array([1 / period])
@@ -151,3 +132,38 @@ def reflection(
     bases = np.stack([ahead, ahead.conj()], axis=-1)[clear]
     incident, reflected = (np.linalg.pinv(bases) @ amplitudes[clear, :, None])[..., 0].T
     return Reflection(frequencies[clear], incident, reflected)
+
+
+def _amplitudes(times: Array, values: Array) -> tuple[Array, Any]:
+    """The frequencies of a record, and the complex amplitude of each at each gauge, for t = 0.
+
+    A window keeps the record's ends from spreading energy over all frequencies. But it would also
+    spread a regular wave over three. So the record is cut to whole periods of its main wave, and
+    whatever then stands at one frequency alone is taken out before the window, and put back after.
+    """
+    interval = times[1] - times[0]
+    values = without_trend(times, values, 0.0)
+    in_period = wave_period(times, values) / interval
+    periods = int(times.size / in_period + 1 - _WHOLE)
+    if periods > 1:
+        values = values[: _cleanest_length(values, periods, in_period)]
+    modes = np.fft.rfft(values, axis=0)
+    sizes = np.pad(np.linalg.norm(modes, axis=1), 1)
+    lines = modes * (sizes[1:-1] > _LINE * np.maximum(sizes[:-2], sizes[2:]))[:, None]
+    rest = np.fft.irfft(modes - lines, len(values), axis=0)
+    window = np.hanning(len(values))[:, None]
+    modes = lines + np.fft.rfft(rest * window / np.sqrt(np.mean(window**2)), axis=0)
+    frequencies = np.fft.rfftfreq(len(values), interval)[1:]
+    turns = np.exp(2j * np.pi * frequencies * times[0])[:, None]
+    return frequencies, 2 * modes[1:].conj() / len(values) * turns
+
+
+def _cleanest_length(values: Array, periods: int, in_period: float) -> int:
+    """The number of samples that holds these periods, of which `in_period` is an estimate."""
+
+    def leak(count: int) -> float:
+        phases = np.outer([periods - 1, periods + 1], np.arange(count)) / count
+        return float(np.linalg.norm(np.exp(-2j * np.pi * phases) @ values[:count]))
+
+    near = periods * in_period + in_period * np.linspace(-0.05, 0.05, 21)
+    return min(np.unique(np.rint(near).astype(int).clip(max=len(values))).tolist(), key=leak)

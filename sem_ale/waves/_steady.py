@@ -10,11 +10,10 @@ from .. import _checks
 from .._types import Array
 from ..errors import InputError
 from ._conformal import Solution, Table, solved
-from ._theory import HIGHEST_SOLITARY, breaking_height, piston_gain, too_high, wavenumber
+from ._theory import HIGHEST_SOLITARY, highest_of_period, piston_gain, too_high, wavenumber
 from ._wave import Periodic, Wave
 
 _DEEP = 30  # k times a depth below which nothing moves
-_MOST_LENGTHENING = 1.45  # the highest wave's length over a small one's of that period
 _LONGEST = 2000  # in depths
 _TAIL = 30  # the solitary wave is followed until it has fallen by e to this power
 _LOWEST = 1e-7  # of the breaking height: a lower wave is this one, scaled down
@@ -53,8 +52,6 @@ class _Steady(Wave):
 
 
 def _require_found(solution: Solution, height: float, limit: float) -> None:
-    if height >= limit:
-        raise too_high(height, limit)
     if not solution.is_resolved:
         raise InputError(
             f"a wave with a height of {height:g} is too near to breaking to be computed: at this "
@@ -94,15 +91,14 @@ class Regular(_Steady, Periodic):
                 f"a wave of this period is over {_LONGEST} depths long. Give such a tide as an "
                 "Inflow, or as the pressure of an Outflow"
             )
-        limit = breaking_height(2 * np.pi / k, self.depth)
-        if height > breaking_height(_MOST_LENGTHENING * 2 * np.pi / k, self.depth):
+        limit = highest_of_period(self.period, self.depth, self.gravity)
+        if height >= limit:
             raise too_high(height, limit)
         unit = min(self.depth, _DEEP / k)
         height = max(height, _LOWEST * limit * min(1, (k * unit) ** 2))
         frequency = 2 * np.pi / self.period * math.sqrt(unit / self.gravity)
         solution = solved(height / unit, k * unit, frequency)
-        length = 2 * np.pi * unit / solution.wavenumber
-        _require_found(solution, height, breaking_height(length, self.depth))
+        _require_found(solution, height, limit)
         self._tabulate(solution, unit, height)
 
     @property

@@ -15,6 +15,10 @@ from ..errors import InputError
 _NUMERATOR = (0, 0.141063, 0.0095721, 0.0077829)
 _DENOMINATOR = (1, 0.0788340, 0.0317567, 0.0093407)
 HIGHEST_SOLITARY = _NUMERATOR[-1] / _DENOMINATOR[-1]
+# The highest wave's length over a small one's of that period, by the small one's length in depths.
+# The ends are those of Stokes's and of the solitary wave; the rest are extrapolated from `Regular`.
+_LENGTHENING = {1: 1.193, 2: 1.184, 3: 1.161, 4: 1.143, 6: 1.133, 8: 1.141, 16: 1.187, 40: 1.243}
+_LENGTHENING |= {80: 1.268, 400: 1.294}
 _NEWTON_STEPS = 5  # from a guess that is within 5 %
 
 
@@ -42,6 +46,13 @@ def breaking_height(length: float, depth: float) -> float:
     return float(depth * polyval(ratio, _NUMERATOR) / polyval(ratio, _DENOMINATOR))
 
 
+def highest_of_period(period: float, depth: float, gravity: float) -> float:
+    """The greatest height of a steady wave of this period: 0.0268 g T^2 in deep water."""
+    length = 2 * np.pi / wavenumber(period, depth, gravity)
+    lengthening = np.interp(length / depth, *zip(*_LENGTHENING.items()))
+    return breaking_height(length * lengthening, depth)
+
+
 def piston_gain(kh: Array) -> Array:
     """Biesel's ratio of a wave's amplitude to that of the piston which makes it."""
     tanh = np.tanh(kh)
@@ -50,6 +61,6 @@ def piston_gain(kh: Array) -> Array:
 
 def too_high(height: float, limit: float, what: str = "a height") -> InputError:
     return InputError(
-        f"a wave with {what} of {height:g} would break: at this depth the limit is about "
+        f"a wave with {what} of {height:g} would break: in this water the limit is about "
         f"{limit:.3g}. Make it lower or longer, or the water deeper"
     )

@@ -1,5 +1,6 @@
 """What all waves offer."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +14,9 @@ from .._types import Array, Function
 from ..errors import InputError
 
 _RAMP_PERIODS = 2  # a quicker start sends out a long wave, and a steep one at the front
+# In depths: lower than any bed, and higher than any crest.
+_WELL_BELOW = 1.01
+_WELL_ABOVE = 0.9
 
 
 class Wave(ABC):
@@ -21,14 +25,16 @@ class Wave(ABC):
     Attributes:
         depth: That of the still water.
         gravity: Its size.
+        level: The height of the still water, if `at_level` has set one.
     """
 
     depth: float
     gravity: float
+    level: float | None = None
 
     @abstractmethod
     def elevation_at(self, time: float, x: Array) -> Array:
-        """Unchecked, at a flat array of places.
+        """Unchecked, at a flat array of places, and with the still water at z = 0.
 
         :meta private:
         """
@@ -51,12 +57,36 @@ class Wave(ABC):
     def elevation(self, t: ArrayLike, x: ArrayLike) -> Any:
         """The height of the surface."""
         times, places = _together(t=t, x=x)
+        heights: Any
         if np.ndim(t) == 0:
-            return self.elevation_at(_checks.number("t", t), places.ravel()).reshape(places.shape)[
-                ()
-            ]
-        pairs = zip(times.ravel().tolist(), places.reshape(-1, 1))
-        return np.reshape([self.elevation_at(*pair) for pair in pairs], places.shape)
+            heights = self.elevation_at(_checks.number("t", t), places.ravel())
+        else:
+            pairs = zip(times.ravel().tolist(), places.reshape(-1, 1))
+            heights = [self.elevation_at(*pair) for pair in pairs]
+        return np.reshape(heights, places.shape) + (self.level or 0.0)
+
+    def at_level(self, level: float) -> "Wave":
+        """The same wave on still water at this height, as a function of your own may need it.
+
+        A zone, a `Velocity`, a first velocity and `Mesh.mapped` find the level by themselves.
+        """
+        placed = copy.copy(self)
+        vars(placed)["level"] = _checks.number("level", level)
+        return placed
+
+    def _above_level(self, z: Array) -> Array:
+        """Heights from the still water. Points that all miss the water are surely not meant."""
+        if self.level is not None:
+            return z - self.level
+        if z.size > 1 and (
+            z.max() < -self.depth * _WELL_BELOW
+            or (z.min() >= 0 and z.max() > self.depth * _WELL_ABOVE)
+        ):
+            raise InputError(
+                f"the wave's still level is at 0, but it is asked about heights from {z.min():g} "
+                f"to {z.max():g}. Say where the level is, with wave.at_level(...)"
+            )
+        return z
 
     def velocity(self, t: float, *position: ArrayLike) -> Array:
         """The velocity at (x, z) or (x, y, z), by components. ``Velocity`` takes this as it is."""
@@ -64,7 +94,9 @@ class Wave(ABC):
             raise InputError("a wave's velocity takes (t, x, z) or (t, x, y, z)")
         x, *_, z = _together(**dict(zip("xyz" if len(position) == 3 else "xz", position)))
         result = np.zeros((len(position), x.size))
-        result[[0, -1]] = self.velocity_at(_checks.number("t", t), x.ravel(), z.ravel())
+        result[[0, -1]] = self.velocity_at(
+            _checks.number("t", t), x.ravel(), self._above_level(z.ravel())
+        )
         return result.reshape(len(position), *x.shape)
 
     def first_velocity(self, *position: ArrayLike) -> Array:
@@ -74,7 +106,11 @@ class Wave(ABC):
     def first_shape(self, *position: Array) -> tuple[Array, ...]:
         """Lifts still water into the wave at t = 0, by ``mesh.mapped(wave.first_shape)``."""
         *across, z = position
-        return (*across, z + self.elevation(0.0, across[0]) * np.maximum(1 + z / self.depth, 0))
+        rise = self.elevation(0.0, across[0]) - (self.level or 0.0)
+        return (
+            *across,
+            z + rise * np.maximum(1 + self._above_level(np.asarray(z)) / self.depth, 0),
+        )
 
     def ramped(self, duration: float | None = None) -> "Wave":
         """The same wave, but growing from still water: by default, over two periods."""
@@ -107,9 +143,9 @@ def _together(**given: ArrayLike) -> list[Array]:
         raise InputError(f"{' and '.join(given)} must have the same shape") from None
 
 
-def smooth_rise(share: float) -> float:
+def smooth_rise(fraction: Any) -> Any:
     """From 0 to 1, with three derivatives that vanish at both ends, as third order needs."""
-    s = min(max(share, 0.0), 1.0)
+    s = np.minimum(np.maximum(fraction, 0.0), 1.0)
     return s**4 * (35 - 84 * s + 70 * s**2 - 20 * s**3)
 
 
@@ -119,6 +155,7 @@ class _Ramped(Wave):
         self._duration = duration
         self.depth = wave.depth
         self.gravity = wave.gravity
+        self.level = wave.level
 
     def __repr__(self) -> str:
         return f"{self._wave!r}.ramped({self._duration:g})"

@@ -2,8 +2,8 @@
 
     d(M U)/dt = fluid + weight + head + tension - K q - C U + the user's force
 
-U is its velocity and q its offset. "Fluid" is the load of the solved pressure and of viscosity,
-which `coupling` adds. Vectors here hold all freedoms, and wrenches are about the centre.
+U is its velocity and q its offset. "Fluid" is the load of the solved pressure and of viscosity.
+`coupling` adds that, and the user's force. Vectors here hold all freedoms, and wrenches are about the centre.
 """
 
 from collections.abc import Mapping, Sequence
@@ -28,11 +28,9 @@ from ..instant import Instant
 from ..terms.gravity import Gravity
 from .state import BodyState, mass_matrix, state_of
 
-_NUDGE = 1e-6  # of the body's size, and of that in a step, for the slopes of the user's force
-
 
 class Balance(NamedTuple):
-    """Without the fluid, matrix @ U = wrench. `stiffness` is all that resists an offset."""
+    """Without the fluid and the user's force, matrix @ U = wrench. `stiffness` resists an offset."""
 
     matrix: Array
     wrench: Array
@@ -118,16 +116,8 @@ class Body:
         wrench = _combined(weights.past, momenta) - self._springs @ here.offsets
         wrench[: given.dim] += given.mass * self._gravity.vector(now.time)
         buoyancy, stiffness = self._hydrostatic(now, wall)
-        wrench += buoyancy + self.applied(now.time, here)
         matrix = weights.inertia * mass_matrix(given, here) + self._dampers
-        stiffness += self._springs
-        if callable(given.force) or callable(given.moment):
-            springs, dampers = self._slopes(now, here)
-            stiffness += springs
-            dampers = self._resisting(dampers)
-            matrix += dampers
-            wrench += dampers @ here.velocity
-        return Balance(matrix, wrench, self._resisting(stiffness))
+        return Balance(matrix, wrench + buoyancy, stiffness + self._springs)
 
     def predicted_velocity(self, levels: Levels, weights: Weights) -> Array:
         """The backward difference of its predicted pose."""
@@ -167,41 +157,6 @@ class Body:
 
     def state(self, time: float, placement: Placement) -> BodyState:
         return state_of(self.given, placement, self._gravity.absorbed(time))
-
-    def applied(self, time: float, placement: Placement) -> Array:
-        """The user's own force and moment."""
-        parts = []
-        for key in ("force", "moment"):
-            label = f"the {key} on {self.names[0]!r}"
-            value = getattr(self.given, key)
-            if callable(value):
-                value = _checks.call(label, value, time, self.state(time, placement))
-            parts += [label, value]
-        return self.given.paired(*parts)
-
-    def _slopes(self, now: Instant, here: Placement) -> tuple[Array, Array]:
-        """The stiffness and the damping of the user's own wrench."""
-        present = self.applied(now.time, here)
-        slopes = np.zeros((2, present.size, present.size))
-        for k in self.given.freedoms:
-            nudge = _NUDGE * self.size / self.reach * np.eye(present.size)[k]
-            pose = poses.normalised(here.pose + poses.rate_of(here.pose, nudge))
-            moved = self.applied(now.time, replace(here, pose=pose))
-            faster = self.applied(
-                now.time, replace(here, velocity=here.velocity + nudge / now.step)
-            )
-            slopes[0, :, k] = (present - moved) / nudge[k]
-            slopes[1, :, k] = (present - faster) / nudge[k] * now.step
-        return slopes[0], slopes[1]
-
-    def _resisting(self, matrix: Array) -> Array:
-        """Among its freedoms, the part that is symmetric and positive. The rest stays explicit."""
-        free = np.ix_(self.given.freedoms, self.given.freedoms)
-        scales = np.outer(self.reach, self.reach)[free]
-        values, vectors = np.linalg.eigh((matrix + matrix.T)[free] / (2 * scales))
-        result = np.zeros_like(matrix)
-        result[free] = scales * (vectors * values.clip(min=0) @ vectors.T)
-        return result
 
 
 def _combined(factors: Sequence[float], levels: Sequence[Array]) -> Array:

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._types import Array, Ints
 from ..._weights import Weights
-from ...errors import InputError
+from ...errors import ConvergenceError, InputError
 from ...motion.base import Levels
 from ...motion.poses import unit_velocities
 from ...solvers.stokes import StokesSolver
@@ -27,6 +27,7 @@ from ..constraints import VelocityConstraints
 from ..instant import Instant
 from ..terms.base import DiscreteTerm
 from ..terms.friction import Friction
+from .applied import AppliedForces
 from .body import Body
 
 Solve: TypeAlias = Callable[[StokesSystem], Report]
@@ -102,11 +103,13 @@ class Coupling:
     def __init__(
         self,
         bodies: Sequence[Body],
+        applied: AppliedForces,
         constraints: VelocityConstraints,
         terms: Sequence[DiscreteTerm],
         walls: Mapping[str, Boundary],
     ) -> None:
         self._bodies = bodies
+        self._applied = applied
         self._constraints = constraints
         self._terms = terms
         self._walls = {
@@ -156,6 +159,10 @@ class Coupling:
             return now.geometry.comm.sum(responses @ reaction(solution, force) + friction)
 
         matrix, wrench, stiffness = self._own_equations(given, walls)
+        applied = self._applied.linear_model(now.time, now.step, expected, now.density)
+        matrix += applied.dampers
+        wrench += applied.wrench + applied.dampers @ expected
+        stiffness = self._applied.resisting(stiffness + applied.springs)
         units = np.eye(velocity.size)
         pushed = [pushes(z, unit, walls.dragging(unit)) for z, unit in zip(responses, units)]
         added = -np.reshape(pushed, matrix.shape).T
@@ -167,8 +174,14 @@ class Coupling:
 
         for _ in range(_MOST_ROUNDS):
             lack = wrench - matrix @ velocity + pushes(system.solution, velocity, load(velocity))
-            change = np.linalg.solve(matrix + added, lack)
-            velocity = velocity + change
+            linear = velocity + np.linalg.solve(matrix + added, lack)
+            if (solved := applied.corrected(matrix + added, linear)) is None:
+                raise ConvergenceError(
+                    f"At t = {now.time:.6g} no velocity of the bodies agrees with their own force "
+                    "and moment. If those jump, as dry friction does, round the jump off."
+                )
+            change = solved - velocity
+            velocity = solved
             system.solution += change @ responses
             # The first solve's target is too small if it is the bodies that drive the fluid.
             target = max(report.target, system.tolerance.relative * abs(velocity) @ sizes)

@@ -1,5 +1,6 @@
 """A rigid body at one time, as users see it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,6 +26,7 @@ class BodyState:
         centre: Where that is now.
         kinetic_energy: That of its moving and its turning.
         potential_energy: That of its weight, from z = 0 as for the fluid, and of its springs.
+        others: Within a `force` or a `moment`, the other bodies at the same time, by name.
     """
 
     displacement: Array
@@ -35,6 +37,7 @@ class BodyState:
     kinetic_energy: float = field(repr=False)
     potential_energy: float = field(repr=False)
     _placement: Placement = field(repr=False)
+    others: Mapping[str, "BodyState"] = field(default_factory=dict, repr=False)
 
     def position_of(self, point: ArrayLike) -> Array:
         """Where the point of the body is that started at `point`: a fairlead, say."""

@@ -1,5 +1,6 @@
 """The base of the boundary conditions: each gives its constraint, its terms and its mesh rule."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, Literal
@@ -30,6 +31,7 @@ WORD = {"word": True}
 SCALAR_FORMULA = {"formula": "scalar"}
 VECTOR_FORMULA = {"formula": "vector"}
 TIME_FORMULA = {"formula": "scalar", "in_space": False}
+BY_SCALAR = {"by_scalar": True}  # a table of formulas in (x, y[, z])
 PROPERTY = SCALAR_FORMULA | {"property": True}  # which may be a table, for a `FunctionOf`
 
 
@@ -78,6 +80,10 @@ class Condition:
     """
 
     holds: ClassVar[Literal["all", "normal", "nothing"]]
+
+    def __post_init__(self) -> None:
+        """For one that is a dataclass."""
+        _checks.keep_own_copies(self)
 
     def prescribed_velocity(self, at: Fields) -> Any:
         """The velocity whose components are held: a number or an array for each axis.
@@ -132,6 +138,13 @@ class Condition:
         :meta private:
         """
         return 0.0
+
+    def scalars_outside(self) -> Mapping[str, Any]:
+        """Those that the user has given for the still fluid outside an opening.
+
+        :meta private:
+        """
+        return {}
 
     def keeps_parallel(self) -> bool:
         """Whether it is an opening that holds the velocity along itself at zero.

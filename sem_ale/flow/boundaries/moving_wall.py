@@ -7,6 +7,7 @@ from typing import Any
 
 from ... import _checks
 from ..._types import Array, Function, Ints
+from ..._warnings import warn
 from ...errors import InputError
 from ...motion.rules import MeshRule
 from ...record import Record
@@ -46,7 +47,8 @@ class MovingWall(TravellingWall):
     Args:
         displacement: ``fn(t, x, y[, z])``, how far the point that rests at (x, y[, z]) has moved by
             time t. It must be smooth, and defined a little beyond the wall. Or a `Record`, or its
-            ``(times, values)``; one of numbers moves the wall along x.
+            ``(times, values)``; one of numbers moves the wall along x. A record is smoothed by its
+            rounding; see `Record.smoothed` for one that has noise.
         slip: Whether the fluid slides along the wall, as it also does with a slip `length`. A wall
             that meets a free surface needs this, or it holds the contact line.
     """
@@ -63,7 +65,9 @@ class MovingWall(TravellingWall):
     def __post_init__(self) -> None:
         given = self.displacement
         if isinstance(given, tuple | list) and len(given) == 2 and hasattr(given[0], "__len__"):
-            object.__setattr__(self, "displacement", Record(*given))
+            given = Record(*given)
+        if isinstance(given, Record):
+            object.__setattr__(self, "displacement", smooth_stroke(given))
         _checks.function("displacement", self.displacement)
         super().__post_init__()
 
@@ -72,6 +76,18 @@ class MovingWall(TravellingWall):
         if isinstance(displacement, Record):
             displacement = _Stroke(displacement)
         return replace(super().mesh_rule(name, faces), displacement=displacement)
+
+
+def smooth_stroke(record: Record) -> Record:
+    """The wall's acceleration sets the pressure, and is the record's second derivative."""
+    stroke = record.smoothed()
+    if noise := stroke.jitter():
+        warn(
+            f"The wall's {record!r} has noise of about {noise:.2g}, which makes up most of its "
+            "acceleration. The pressure will be as noisy, and the steps short. If the wall did not "
+            f"move so, give record.smoothed({noise:.2g}), or noise = {noise:.2g} in a case file."
+        )
+    return stroke
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,8 @@ class RigidBody(TravellingWall):
         stiffness: That of springs which are slack at the start: a number, a dict by freedom, or a
             list or a matrix in the order of `free`.
         damping: That of linear dampers, in the same forms.
-        force: Another force on its centre: a vector, or ``fn(t, body)`` of its `BodyState`.
+        force: Another force on its centre: a vector, or ``fn(t, body)`` of its `BodyState`. It may
+            depend on ``body.others``, as a tow line does, and may jump, as dry friction does.
         moment: Another moment about its centre, likewise; in 2D, a number.
         velocity: That of its centre at the start.
         angular_velocity: That at the start; in 2D, a number.

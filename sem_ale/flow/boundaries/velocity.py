@@ -27,6 +27,7 @@ class Velocity(Condition):
     pinned: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         _checks.flag("pinned", self.pinned)
         if not callable(self.fn) and _checks.array("the velocity", self.fn).shape not in (
             (2,),

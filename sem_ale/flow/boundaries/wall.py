@@ -43,6 +43,7 @@ class Wall(Condition):
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in values.items())})"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         _checks.flag("pinned", self.pinned)
 
     def require_usable(self, name: str, viscosity: float, tensions: set[float]) -> None:

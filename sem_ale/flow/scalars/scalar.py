@@ -46,9 +46,7 @@ class Scalar:
             raise InputError("a scalar's boundaries must be a dict by name, as {'left': 1.0}")
         for name, condition in self.boundaries.items():
             _require_condition(name, condition)
-        object.__setattr__(
-            self, "boundaries", dict(self.boundaries)
-        )  # ours, whatever the user's does
+        _checks.keep_own_copies(self)
 
 
 def _require_condition(name: str, condition: Any) -> None:

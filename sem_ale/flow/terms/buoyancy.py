@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from ... import basis
 from ..._types import Array
 from ...space.faces import faces_of
 from ...space.geometry import Geometry
@@ -22,6 +23,8 @@ from .hydrostatics import ConservativeTerm
 # The greatest rate of an interface between slip walls, over (its weight x their distance / nu), is
 # 0.053 at mid-depth.
 _CREEP = 0.1
+_PROFILE_POINTS = 33  # along each axis of an opening's face
+_SAME_HEIGHT = 1e-6  # of the opening's size
 
 
 def _thickness(geometry: Geometry) -> float:
@@ -75,3 +78,44 @@ class Buoyancy(ConservativeTerm):
     def potential_energy(self, now: Instant) -> float:
         head = self._gravity.absorbed(now.time) @ now.geometry.points
         return self._expansion * now.integral(now.scalars[self._name] * head)
+
+
+class OutsideBuoyancy:
+    """The head of a scalar in the still fluid outside an opening, where it depends only on height.
+
+    `patches` are the opening's faces, and `values` (faces, points) the scalar on them. Above and
+    below the opening, the scalar stays as it is at its ends.
+    """
+
+    def __init__(self, expansion: float, gravity: Gravity, patches: Array, values: Array) -> None:
+        from scipy.interpolate import PchipInterpolator
+
+        self._expansion = expansion
+        self._gravity = gravity
+        dim = len(patches)
+        down = gravity.absorbed(0.0)
+        self._up = -down / np.linalg.norm(down) if down.any() else np.eye(dim)[-1]
+        nodes = basis.gauss_lobatto(patches.shape[-1])[0]
+        finer = basis.interpolation_matrix(nodes, np.linspace(-1, 1, _PROFILE_POINTS))
+        pairs = np.array([np.tensordot(self._up, patches, 1), values.reshape(patches.shape[1:])])
+        heights, samples = basis.tensor_apply(finer, pairs, dim - 1).reshape(2, -1)
+        size = np.ptp(patches.reshape(dim, -1), axis=1).max()
+        layers = np.unique(np.rint(heights / (_SAME_HEIGHT * size)), return_inverse=True)[1]
+        heights, samples = (
+            np.bincount(layers, v) / np.bincount(layers) for v in (heights, samples)
+        )
+        self._mean = samples.mean()
+        self._ends = heights[[0, -1]]
+        self._at_ends = samples[[0, -1]] - self._mean
+        self._integral = None
+        if heights.size > 1:
+            self._integral = PchipInterpolator(heights, samples - self._mean).antiderivative()
+
+    def __call__(self, time: float, coords: Array) -> Array:
+        head = self._mean * self._gravity.head(time, coords)
+        if self._integral is not None:
+            heights = np.tensordot(self._up, coords, 1)
+            within = heights.clip(*self._ends)
+            beyond = (heights - within) * np.where(heights < within, *self._at_ends)
+            head += self._gravity.absorbed(time) @ self._up * (self._integral(within) + beyond)
+        return -self._expansion * head

@@ -51,8 +51,12 @@ class Layer(NamedTuple):
 
 
 class Strata(NamedTuple):
-    """The still fluid outside an opening. `density` is the relative one at its `level`."""
+    """The still fluid outside an opening. `density` is the relative one at its `level`.
 
+    `hydrostatics` are the flow's, with the buoyancy of this fluid.
+    """
+
+    hydrostatics: Hydrostatics
     level: Level
     density: float
     layers: list[Layer]

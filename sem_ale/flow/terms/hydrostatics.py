@@ -7,7 +7,7 @@ curved elements, where the pressure's polynomials cannot match the head.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ..._types import Array
@@ -33,6 +33,8 @@ class ConservativeTerm(DiscreteTerm, ABC):
 class Hydrostatics:
     """`everywhere` act on the still fluid outside an opening too, and `within` only on ours.
 
+    In their place, the fluid outside one opening has the heads in `outside`.
+
     The pressure absorbs the constant `datum` too, such as that of the atmosphere. It is in the
     user's units, and no part of the head.
     """
@@ -40,6 +42,7 @@ class Hydrostatics:
     everywhere: Sequence[ConservativeTerm]
     within: Sequence[ConservativeTerm] = ()
     datum: float = 0.0
+    outside: Sequence[Callable[[float, Array], Array]] = ()
 
     def head(self, time: float, coords: Array) -> Array:
         first, *others = *self.everywhere, *self.within
@@ -50,7 +53,8 @@ class Hydrostatics:
 
     def outside_head(self, time: float, coords: Array) -> Array:
         """That of the still fluid outside an opening."""
-        return Hydrostatics(self.everywhere).head(time, coords)
+        own = (head(time, coords) for head in self.outside)
+        return sum(own, Hydrostatics(self.everywhere).head(time, coords))
 
     def acceleration(self, time: float, coords: Array) -> Array:
         first, *others = [term.acceleration(time, coords) for term in self.everywhere]

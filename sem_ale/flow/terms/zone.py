@@ -22,7 +22,8 @@ from ...errors import InputError
 from ...solvers.helmholtz import Coefficients
 from ...space.faces import Faces
 from ...space.geometry import Geometry
-from ...waves import Wave
+from ...waves import Wave, wavenumber
+from ...waves.level import still_level
 from ..instant import Instant
 from .base import DiscreteTerm, power_with_drag
 
@@ -30,7 +31,6 @@ from .base import DiscreteTerm, power_with_drag
 # long wave then loses a factor of e^6 on its way to the far end. A faster growth itself reflects.
 _STRENGTH = 24
 _MOST_IN_A_STEP = 0.2  # of the surface's offset; AB3 is stable up to 0.54
-_FLAT = 1e-3  # of the depth or of a wave, below which a surface counts as still
 _SAME = 0.02  # of the gravity or of the depth
 _TILT = 1e-6
 _ROUNDING = 1e-3  # of the zone's length, by which a curved wall may fall short of its end
@@ -41,7 +41,8 @@ class WaveZone:
     """A term that makes a wave, or absorbs all waves. One that makes a wave absorbs any other.
 
     It should be two wavelengths long to absorb, and one to make a wave. If the water in it starts
-    flat, its wave grows over two periods. A `Slip` wall at its end lets the wave through.
+    flat, its wave grows over two periods. A `Slip` wall at its end lets the wave through. In a
+    river it leaves the current alone, and its wave rides on that.
 
     Args:
         start: Its inner edge, where it does nothing.
@@ -49,8 +50,7 @@ class WaveZone:
         wave: One from `sem_ale.waves`, or None for still water.
         along: What `start` and `end` measure: "x"; in 3D "y"; or "r", from the z axis.
         strength: The rate at `end`. By default it follows from the length and the depth.
-        level: That of the still water. By default 0 if the first surface reaches that, and
-            otherwise its mean in the zone.
+        level: That of the still water. By default it is found from the first surface.
     """
 
     start: float
@@ -97,12 +97,10 @@ class Zone(DiscreteTerm):
         if not within.any():
             raise InputError(f"no FreeSurface lies in {self._label}. Its start is its inner edge")
         heights = points[-1, within]
-        areas = comm.concatenate(surface.areas(start)).ravel()[within]
-        mean = float(heights @ areas / areas.sum())
         bed = comm.min(start.points[-1, self._way_in(start.points) > 0].min(initial=math.inf))
-        slack = _FLAT * (mean - bed)
-        reaches_zero = points[-1].min() - slack <= 0 <= points[-1].max() + slack
-        self._level = given.level if given.level is not None else 0.0 if reaches_zero else mean
+        areas = comm.concatenate(surface.areas(start)).ravel() * within
+        found = still_level(points, areas, heights.mean() - bed, given.wave)
+        self._level = found if given.level is None else given.level
         depth = self._level - bed
         if depth <= 0:
             raise InputError(f"the level of {self._label} is below its bed, at {bed:g}")
@@ -110,10 +108,11 @@ class Zone(DiscreteTerm):
         k = 2 * math.pi / length
         speed = math.sqrt(-gravity[-1] * math.tanh(k * depth) / k)
         self._strength = given.strength or _STRENGTH * speed / length
+        self._crossing_time = length / speed
         self._wave = given.wave
         if given.wave is not None:
             self._require_suited(given.wave, -gravity[-1], depth)
-            wanted = given.wave.elevation(0.0, points[0, within])
+            wanted = given.wave.elevation_at(0.0, points[0, within])
             if abs(heights - self._level).max() < abs(heights - self._level - wanted).max():
                 self._wave = given.wave.ramped()
 
@@ -123,10 +122,13 @@ class Zone(DiscreteTerm):
                 f"the wave of {self._label} is for a gravity of {wave.gravity:g}, but the flow has "
                 f"{gravity:g}. Give the wave gravity={gravity:g}"
             )
-        if abs(wave.depth / depth - 1) > _SAME:
+        # A wave does not feel a bed that is more than half its length down.
+        period = getattr(wave, "period", None)
+        k = wavenumber(period, wave.depth, gravity) if period else 0.0
+        if abs(wave.depth / depth - 1) > _SAME and k * min(wave.depth, depth) < math.pi:
             warn(
                 f"The wave of {self._label} is for a depth of {wave.depth:g}, but the water there "
-                f"is {depth:g} deep. Unless both are deep for it, it will not come out as given."
+                f"is {depth:g} deep, so it will not come out as given. Give it depth={depth:g}."
             )
 
     def _way_in(self, points: Array) -> Array:
@@ -147,16 +149,24 @@ class Zone(DiscreteTerm):
 
     def add_load(self, now: Instant, load: Array) -> None:
         if self._wave is not None:
-            drag = self._drag(now)
-            at = np.flatnonzero(drag)
-            load[:, at] += drag[at] * self.velocity(now.time, now.geometry.points[:, at])
+            self._add_pull(now, self.velocity, load)
 
-    add_boundary_force = add_load
+    def add_boundary_force(self, now: Instant, load: Array) -> None:
+        self.add_load(now, load)
+
+    def _add_pull(self, now: Instant, target: Callable[[float, Array], Array], load: Array) -> None:
+        drag = self._drag(now)
+        at = np.flatnonzero(drag)
+        load[:, at] += drag[at] * target(now.time, now.geometry.points[:, at])
+
+    def _in_waves_frame(self, time: float, points: Array) -> tuple[Array, Array]:
+        """The x and the z at which its wave is asked."""
+        return points[0], points[-1] - self._level
 
     def velocity(self, time: float, points: Array) -> Array:
         """That of its wave."""
         assert self._wave is not None
-        velocity = self._wave.velocity_at(time, points[0], points[-1] - self._level)
+        velocity = self._wave.velocity_at(time, *self._in_waves_frame(time, points))
         return velocity if len(points) == 2 else np.insert(velocity, 1, 0, axis=0)
 
     def passed(self, walls: Faces, geometry: Geometry) -> Faces:
@@ -175,10 +185,11 @@ class Zone(DiscreteTerm):
     def pull(self, time: float, points: Array) -> tuple[Array, Array]:
         """The rates at points of the surface, and how far below its own surface they are."""
         rates = self._rates(points)
-        offsets = self._level - points[-1]
+        x, heights = self._in_waves_frame(time, points)
+        offsets = -heights
         if self._wave is not None:
             at = np.flatnonzero(rates)
-            offsets[at] += self._wave.elevation_at(time, points[0, at])
+            offsets[at] += self._wave.elevation_at(time, x[at])
         return rates, offsets
 
 

@@ -1,5 +1,6 @@
 """Mesh files."""
 
+import lzma
 import zlib
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,14 +24,18 @@ from .exodus import read_exodus
 from .geo import msh_of
 from .links import warn_unjoined
 from .med import read_med
-from .msh import looks_like_msh, parse_msh
-from .other_formats import read_with_meshio
+from .msh import MARK, parse_msh
+from .other_formats import read_legacy_vtk, read_with_meshio
 from .su2 import read_su2
+from .vtu import read_pvtu, read_vtu
 
 _READERS: dict[str, Callable[[Path], CellFile]] = {
     ".inp": read_abaqus,
     ".med": read_med,
     ".su2": read_su2,
+    ".vtk": read_legacy_vtk,
+    ".vtu": read_vtu,
+    ".pvtu": read_pvtu,
     **dict.fromkeys([".e", ".exo", ".ex2", ".g", ".gen"], read_exodus),
 }
 _DAMAGE = (
@@ -76,7 +81,7 @@ def _read_cells(file: Path, order: int) -> CellFile:
         note_input(file)
         if suffix == ".geo":
             return parse_msh(msh_of(file, order))
-        if suffix in (".msh", "") or looks_like_msh(start):
+        if suffix in (".msh", "") or MARK in start:
             return parse_msh(file.read_bytes())
     except OSError as error:
         raise MeshError(f"it cannot be read ({error.strerror})") from None
@@ -84,7 +89,7 @@ def _read_cells(file: Path, order: int) -> CellFile:
         return _checked(_READERS.get(suffix, read_with_meshio)(file))
     except MeshError:
         raise
-    except (*_DAMAGE, EOFError, MemoryError, zlib.error) as error:
+    except (*_DAMAGE, EOFError, MemoryError, SyntaxError, zlib.error, lzma.LZMAError) as error:
         reason = f"{type(error).__name__}: {str(error)[:100]}"
         raise MeshError(f"it is cut short or damaged ({reason})") from None
 

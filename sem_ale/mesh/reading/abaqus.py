@@ -84,8 +84,20 @@ class _Scope:
             self._add("ELSET", options.get("ELSET"), [(self, labels)])
         elif keyword.name in ("NSET", "ELSET"):
             self._add(keyword.name, options[keyword.name], self._listed(keyword))
-        elif keyword.name == "SURFACE" and options.get("TYPE", "ELEMENT").upper() == "ELEMENT":
+        elif keyword.name == "SURFACE":
+            self._take_surface(keyword)
+
+    def _take_surface(self, keyword: Keyword) -> None:
+        """One of another type, such as an analytical one, is no part of the mesh."""
+        name = keyword.options["NAME"]
+        kind = keyword.options.get("TYPE", "ELEMENT").upper()
+        if unsupported := {"COMBINE", "CROP"} & set(keyword.options):
+            raise MeshError(f"its surface {name!r} uses {min(unsupported)}. List its faces instead")
+        if "ELEMENT".startswith(kind):
             self.surfaces.append(keyword)
+        elif "NODE".startswith(kind):
+            parts = [part for row in keyword.rows for part in self.members("NSET", row[0])]
+            self._add("NSET", name, parts)
 
     def _add(self, kind: str, name: str | None, members: list[tuple["_Scope", Ints]]) -> None:
         if name:
@@ -95,6 +107,12 @@ class _Scope:
     def _listed(self, keyword: Keyword) -> list[tuple["_Scope", Ints]]:
         name = keyword.options.get("INSTANCE")
         scope = self.instances[name.upper()] if name else self
+        if keyword.name == "NSET" and "ELSET" in keyword.options:
+            return [
+                (owner, np.unique(cells.nodes[rows]))
+                for owner, labels in scope.members("ELSET", keyword.options["ELSET"])
+                for cells, rows in owner.cells_with(labels)
+            ]
         if "GENERATE" not in keyword.options:
             words = [word for row in keyword.rows for word in row if word]
             labels = np.array([word for word in words if word.isdecimal()], np.int64)

@@ -15,7 +15,7 @@ from ...space.geometry import Geometry
 from ...space.nodes import Nodes, check_size
 from ...space.reference import lobatto_interpolation
 from ...space.search import bisection_order
-from ...space.topology import Alias, Topology, unjoined
+from ...space.topology import Topology, unjoined
 from .cells import CORNERS, CellFile, Cells, Kind, shape_functions
 from .links import periodic_pairs
 
@@ -184,7 +184,7 @@ def _regions(file: CellFile, elements: list[_Pieces]) -> dict[str, Ints]:
     members: dict[str, Mask] = defaultdict(lambda: np.zeros(own.size, bool))
     for cells, theirs in zip(grouped, labels[len(elements) :]):
         for name in cells.groups:
-            if not isinstance(name, Alias) and not name.startswith("_"):  # Abaqus's own
+            if not name.startswith("_"):  # Abaqus's own
                 members[name] |= np.isin(own, theirs)
     partial = {name: mask for name, mask in members.items() if mask.any() and not mask.all()}
     for option in (partial, *({name: mask} for name, mask in members.items())):

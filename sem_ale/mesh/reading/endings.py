@@ -28,7 +28,7 @@ def _cut_short(what: str) -> MeshError:
 
 def require_whole(path: Path) -> None:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    if suffix not in (*_LAST_WORDS, ".vtk", ".stl", ".node", ".ele"):
+    if suffix not in (*_LAST_WORDS, ".stl", ".node", ".ele"):
         return
     data = path.read_bytes()
     if data.startswith(b"\x1f\x8b"):
@@ -37,11 +37,6 @@ def require_whole(path: Path) -> None:
         raise _cut_short("it lacks its closing line")
     if suffix == ".stl" and b"\0" not in data and b"endsolid" not in data[-_TAIL:]:
         raise _cut_short("it lacks its closing line")
-    if suffix == ".vtk" and (types := re.search(rb"CELL_TYPES\s+(\d+)", data)):
-        rest = data[types.end() :]
-        count = len(rest) // 4 if b"BINARY" in data[:_TAIL] else len(rest.split())
-        if count < int(types[1]):
-            raise _cut_short(f"it announces {int(types[1]):,} cells, but ends after {count:,}")
     if suffix in (".node", ".ele"):
         for part in (path.with_suffix(".node"), path.with_suffix(".ele")):
             if not re.search(rb"(?m)^[ \t]*\d", part.read_bytes()):

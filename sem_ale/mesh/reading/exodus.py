@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..._text import text_of
 from ..._types import Ints
 from ...errors import MeshError
 from .cells import CellFile, Cells
-from .msh import decoded
 from .orders import VTK_NODES, cells_of, sides_of
 
 _SHAPES = {
@@ -65,11 +66,15 @@ def read_exodus(path: Path) -> CellFile:
         else:
             axes = [f"coord{axis}" for axis in "xyz" if f"coord{axis}" in variables]
             points = np.array([variables[axis][:] for axis in axes], float).T
-        keys = [f"connect{k + 1}" for k in range(len(variables["eb_prop1"][:]))]
-        blocks = [_block(variables[key], points.shape[1]) for key in keys if key in variables]
-        cells = [block for block, _ in blocks]
+        labels = dict(_names(variables, "eb", "connect"))
+        blocks = [_block(variables[f"connect{number}"], points.shape[1]) for number in labels]
+        dim = max((block.kind.dim for block, _ in blocks), default=0)
+        cells = [
+            replace(block, groups=(label,)) if block.kind.dim == dim else block
+            for (block, _), label in zip(blocks, labels.values())
+        ]
         starts = np.cumsum([0, *(len(block.nodes) for block in cells)])
-        for number, name in _names(variables, "ss", "elem"):
+        for number, name in _names(variables, "ss", "elem_ss"):
             elements = np.array(variables[f"elem_ss{number}"][:], np.int64) - 1
             sides = np.array(variables[f"side_ss{number}"][:], np.int64) - 1
             if ((elements < 0) | (elements >= starts[-1])).any():
@@ -86,7 +91,7 @@ def read_exodus(path: Path) -> CellFile:
                     )
         node_sets: dict[str, Ints] = {
             name: np.array(variables[f"node_ns{number}"][:], np.int64) - 1
-            for number, name in _names(variables, "ns", "node")
+            for number, name in _names(variables, "ns", "node_ns")
         }
     return CellFile(points, cells, point_groups=node_sets)
 
@@ -102,12 +107,12 @@ def _block(variable: Any, dim: int) -> tuple[Cells, int]:
     return cells, _SHELL_FACES * is_shell
 
 
-def _names(variables: Mapping[str, Any], kind: str, member: str) -> Iterator[tuple[int, str]]:
-    """The number and name of each set that is not empty. One with no name goes by its ID."""
+def _names(variables: Mapping[str, Any], kind: str, members: str) -> Iterator[tuple[int, str]]:
+    """The number and name of each block or set that is not empty. One with no name goes by its ID."""
     ids = variables[f"{kind}_prop1"][:] if f"{kind}_prop1" in variables else []
     for index, identity in enumerate(ids):
         name = b""
         if f"{kind}_names" in variables:
             name = variables[f"{kind}_names"][index].tobytes().partition(b"\0")[0].strip()
-        if f"{member}_{kind}{index + 1}" in variables:
-            yield index + 1, decoded(name) or str(identity)
+        if f"{members}{index + 1}" in variables:
+            yield index + 1, text_of(name) or str(identity)

@@ -1,7 +1,7 @@
 """The keywords of an Abaqus input file, each with its data lines."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,11 +11,23 @@ from ...errors import MeshError
 
 _DEEPEST = 10  # includes within includes; more is a loop
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
+_SHORTEST_KEYWORD = 3
+_PARAMETERS = {  # of the keywords that make up a mesh
+    "NODE": "INPUT NSET SYSTEM",
+    "ELEMENT": "ELSET FILE INPUT OFFSET TYPE",
+    "NSET": "ELSET GENERATE INSTANCE INTERNAL NSET UNSORTED",
+    "ELSET": "ELSET GENERATE INSTANCE INTERNAL UNSORTED",
+    "SURFACE": "COMBINE CROP INTERNAL NAME TRIM TYPE",
+    "INCLUDE": "INPUT PASSWORD",
+    "INSTANCE": "INSTANCE LIBRARY NAME PART",
+    "PART": "NAME",
+    **dict.fromkeys(["ASSEMBLY", "ENDASSEMBLY", "ENDINSTANCE", "ENDPART", "SYSTEM"], ""),
+}
 
 
 @dataclass
 class Keyword:
-    """Its name and those of its `options` are in upper case, and without blanks."""
+    """Its name and those of its `options` are in full, in upper case and without blanks."""
 
     name: str
     options: dict[str, str]
@@ -27,11 +39,19 @@ def _fields(line: str) -> list[str]:
     return [part.strip().replace('"', "") for part in parts]
 
 
+def _in_full(word: str, known: Iterable[str], shortest: int) -> str:
+    """Abaqus takes any beginning of a keyword or a parameter that no other has."""
+    word = "".join(word.upper().split())
+    fitting = [full for full in known if full.startswith(word)]
+    return fitting[0] if len(fitting) == 1 and len(word) >= shortest else word
+
+
 def _keyword(line: str) -> Keyword:
     name, *settings = _fields(line[1:]) or [""]
     pairs = (setting.partition("=") for setting in settings)
-    options = {"".join(key.upper().split()): value.strip() for key, _, value in pairs}
-    return Keyword("".join(name.upper().split()), options)
+    name = _in_full(name, _PARAMETERS, _SHORTEST_KEYWORD)
+    known = _PARAMETERS.get(name, "").split()
+    return Keyword(name, {_in_full(key, known, 1): value.strip() for key, _, value in pairs})
 
 
 def _lines(path: Path, depth: int) -> Iterator[str]:

@@ -1,14 +1,14 @@
 """The MED format of Salome and code_aster, versions 3 and 4."""
 
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..._text import text_of
 from ...errors import MeshError
-from ...space.topology import Alias
 from .cells import CellFile, Cells
-from .msh import decoded
 from .orders import VTK_NODES, cells_of
 
 _SHAPES = {
@@ -48,9 +48,15 @@ def read_med(path: Path) -> CellFile:
             whole = cells_of(_SHAPES[code[:2]], _table(block["NOD"]).astype(np.int64) - 1, _NODES)
             family = block["FAM"][()] if "FAM" in block else np.zeros(len(whole.nodes), int)
             for number in np.unique(family).tolist():
-                labels = (*groups.get(number, ()), Alias(number)) if number else ()
+                labels = groups.get(number, (str(number),)) if number else ()
                 cells.append(Cells(whole.kind, whole.nodes[family == number], labels))
-    return CellFile(points, cells)
+        point_groups: dict[str, list[int]] = defaultdict(list)
+        of_points = step["NOE/FAM"][()] if "FAM" in step["NOE"] else np.zeros(0, int)
+        for number, labels in _groups(families.get("NOEUD", {})).items():
+            for label in labels:
+                point_groups[label] += np.flatnonzero(of_points == number).tolist()
+    named = {label: np.array(members, np.int64) for label, members in point_groups.items()}
+    return CellFile(points, cells, point_groups=named)
 
 
 def _table(dataset: Any) -> Any:
@@ -59,11 +65,11 @@ def _table(dataset: Any) -> Any:
 
 
 def _groups(families: Any) -> dict[int, tuple[str, ...]]:
-    """A family is the set of groups that a cell belongs to."""
+    """A family is the set of groups that a cell or a point belongs to."""
     groups = {}
     for family in families.values():
         if "GRO" in family:
             letters = family["GRO/NOM"][()].astype(np.int8).reshape(-1, _NAME_LENGTH)
-            names = (decoded(row.tobytes().rstrip(b" \0")) for row in letters)
+            names = (text_of(row.tobytes().rstrip(b" \0")) for row in letters)
             groups[int(family.attrs["NUM"])] = tuple(names)
     return groups

@@ -6,26 +6,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._text import is_wide
+from ..._text import text_of
 from ..._types import Array, Ints
 from ..._warnings import warn
 from ...errors import MeshError
 from .cells import GMSH_KINDS, CellFile, Cells, Kind, Link
 from .numbers import BinaryNumbers, Numbers, TextNumbers
 
+MARK = b"$MeshFormat"
 _HEADING = re.compile(rb"\$(\w{1,40})[ \t]*(?:\r\n|\n|\r)")
 _FIRST_LINE = re.compile(rb"\s*([^\r\n]{0,200})(?:\r\n|\n|\r)?")
 _NAME = re.compile(rb'^[ \t]*(\d)[ \t]+(\d{1,10})[ \t]+"([^\r\n]*)"', re.MULTILINE)
-
-
-def _as_bytes(data: bytes) -> bytes:
-    if is_wide(data):
-        return data.decode("utf-16", "replace").encode()
-    return data
-
-
-def looks_like_msh(start: bytes) -> bool:
-    return b"$MeshFormat" in _as_bytes(start)
+_OTHER_FORMATS = {  # that end in .msh too, by how they begin
+    rb"\s*\(\d+\s": "it is in Fluent's format, which is not supported. Export it as Exodus, "
+    "Abaqus, MED or Gmsh",
+    rb"\s*\$NOD\s": "it is in Gmsh's format version 1. Open it in Gmsh, and save it as version 4.1",
+}
 
 
 def _sections(data: bytes) -> dict[str, bytes]:
@@ -49,17 +45,12 @@ def _first_line(body: bytes) -> tuple[bytes, bytes]:
     return line[1], body[line.end() :]
 
 
-def decoded(name: bytes) -> str:
-    try:
-        return name.decode()
-    except UnicodeDecodeError:
-        guess = name.decode("cp1252", "replace")
-        warn(f"A group name is not UTF-8, and was read as Windows-1252: {guess!r}")
-        return guess
-
-
 def parse_msh(data: bytes) -> CellFile:
-    sections = _sections(_as_bytes(data))
+    for start, refusal in _OTHER_FORMATS.items():
+        if re.match(start, data):
+            raise MeshError(refusal)
+    # A binary file must stay as it is, and it always has this heading in plain bytes.
+    sections = _sections(data if MARK in data else text_of(data).encode())
     if "MeshFormat" not in sections:
         raise MeshError("it is not a Gmsh mesh: there is no $MeshFormat section")
     return _Reader(sections).read()
@@ -83,7 +74,7 @@ class _Reader:
         self.size_bytes = int(size)
         self.byte_order = ">" if rest.startswith(b"\0\0\0\1") else "<"
         listed = _NAME.findall(sections.get("PhysicalNames", b"").replace(b"\r", b"\n"))
-        self.names = {(int(dim), int(tag)): decoded(name) for dim, tag, name in listed}
+        self.names = {(int(dim), int(tag)): text_of(name) for dim, tag, name in listed}
         self.model_dim = max((dim for dim, _ in self.names), default=0)
         self.entity_nodes: dict[tuple[int, int], list[Ints]] = defaultdict(list)
 
@@ -124,7 +115,23 @@ class _Reader:
                     f"a {kind.shape} uses node {nodes[~defined][0]}, which is not defined"
                 )
             cells.append(Cells(kind, np.searchsorted(tags, nodes), groups))
+        self.warn_of_empty_groups(cells)
         return CellFile(points, cells, [*self.periodic_links(tags)], self.model_dim)
+
+    def warn_of_empty_groups(self, cells: list[Cells]) -> None:
+        filled = {name for part in cells if len(part.nodes) for name in part.groups}
+        if cells and (
+            empty := [n for (dim, _), n in self.names.items() if dim and n not in filled]
+        ):
+            advice = (
+                ""
+                if filled
+                else (
+                    " In format version 2, Mesh.SaveAll or -save_all empties all groups: leave it out, "
+                    "or save the mesh as version 4.1."
+                )
+            )
+            warn(f"The file names {', '.join(map(repr, empty))}, but puts no cell there.{advice}")
 
     def nodes_22(self) -> tuple[Ints, Array]:
         if "ParametricNodes" in self.sections:

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..._paths import note_input
-from ..._types import Array, Ints
 from ...errors import MeshError
 from .cells import CellFile, Cells, require_points_used
 from .endings import UNCOUNTED, meshio_read, require_whole
 from .orders import cells_of
-from .vtk import lagrange_cells
+from .vtk import LAGRANGE, TAGS, merged, require_supported, tagged, vtk_cells
+from .vtk_legacy import LegacyFile
 
 _SHAPES = {
     "vertex": "point",
@@ -26,15 +26,44 @@ _SHAPES = {
     "wedge": "prism",
     "pyramid": "pyramid",
 }
-_LAGRANGE = {"VTK_LAGRANGE_QUADRILATERAL": 2, "VTK_LAGRANGE_HEXAHEDRON": 3}
-_TAGS = ("gmsh:physical", "medit:ref", "su2:tag", "cell_tags", "CellEntityIds", "nastran:ref")
-_SAME_POINT = 1e-12  # of the greatest coordinate
 
 
 def read_with_meshio(path: Path) -> CellFile:
     require_whole(path)
     for companion in _companions(path):
         note_input(companion)
+    mesh = _read(path)
+    cells = []
+    for number, block in enumerate(mesh.cells):
+        cells += _with_groups(_cells(block), mesh, number, slice(None))
+    file = CellFile(np.asarray(mesh.points, float), cells)
+    if path.suffix.lower() in UNCOUNTED:
+        require_points_used(file)
+    return file
+
+
+def read_legacy_vtk(path: Path) -> CellFile:
+    file = LegacyFile(path)
+    if file.types is None:
+        return read_with_meshio(path)
+    for number in np.unique(file.types).tolist():
+        require_supported(number)
+    mesh = file.read_by(_read, path)
+    points = np.asarray(mesh.points, float)
+    stops = np.cumsum([len(block.data) for block in mesh.cells])
+    if stops[-1] != file.types.size:
+        raise MeshError("meshio leaves out some of its cells. Save it as a .vtu file")
+    cells = []
+    for place, (block, types) in enumerate(zip(mesh.cells, np.split(file.types, stops))):
+        for number in np.unique(types).tolist():
+            rows = types == number
+            own = vtk_cells(number, np.asarray(block.data, np.int64)[rows], file.is_vtk9)
+            cells += _with_groups(own, mesh, place, rows)
+    has_own_points = np.isin(file.types, list(LAGRANGE)).any()
+    return CellFile(points, merged(points, cells) if has_own_points else cells)
+
+
+def _read(path: Path) -> Any:
     chatter = io.StringIO()
     try:
         with (
@@ -50,40 +79,13 @@ def read_with_meshio(path: Path) -> CellFile:
         raise MeshError(f"meshio cannot read it ({' '.join(reason.split())[:200]})") from None
     if skipped := re.search(r"cannot handle[^)]*\)?", " ".join(chatter.getvalue().split())):
         raise MeshError(f"it has cells that meshio {skipped[0]}. Save it in Gmsh's format")
-    points = np.asarray(mesh.points, float)
-    cells = []
-    for number, block in enumerate(mesh.cells):
-        whole = _cells(block.type, np.asarray(block.data, np.int64))
-        cells.append(whole)
-        cells += [
-            Cells(whole.kind, whole.nodes[rows], (name,))
-            for name, rows in _groups(mesh, number).items()
-        ]
-    if any(block.type in _LAGRANGE for block in mesh.cells):
-        numbers = _merged(points)
-        cells = [Cells(part.kind, numbers[part.nodes], part.groups) for part in cells]
-    file = CellFile(points, cells)
-    if path.suffix.lower() in UNCOUNTED:
-        require_points_used(file)
-    return file
+    return mesh
 
 
-def _cells(label: str, nodes: Ints) -> Cells:
-    if label in _LAGRANGE:
-        return lagrange_cells(_LAGRANGE[label], nodes)
-    if (shape := _SHAPES.get(label.rstrip("0123456789"))) is None:
-        raise MeshError(f"its {label} cells are not supported. Save it in Gmsh's format")
-    return cells_of(shape, nodes)
-
-
-def _merged(points: Array) -> Ints:
-    """For each point, one that stands for all in its place: each cell may have its own."""
-    from scipy.spatial import KDTree
-
-    pairs = KDTree(points).query_pairs(_SAME_POINT * abs(points).max(), output_type="ndarray")
-    numbers = np.arange(len(points))
-    np.minimum.at(numbers, pairs.max(axis=1), pairs.min(axis=1))
-    return numbers
+def _cells(block: Any) -> Cells:
+    if (shape := _SHAPES.get(block.type.rstrip("0123456789"))) is None:
+        raise MeshError(f"its {block.type} cells are not supported. Save it in Gmsh's format")
+    return cells_of(shape, np.asarray(block.data, np.int64))
 
 
 def _companions(path: Path) -> list[Path]:
@@ -97,13 +99,14 @@ def _companions(path: Path) -> list[Path]:
     return [path.parent / item.strip().rsplit(":/", 1)[0] for item in items]
 
 
-def _groups(mesh: Any, block: int) -> dict[str, Ints]:
-    groups = {
-        name: np.asarray(rows[block], int)
+def _with_groups(cells: Cells, mesh: Any, block: int, part: Any) -> list[Cells]:
+    """The `cells`, which are this `part` of one of meshio's blocks, and each of their groups."""
+    numbers = np.arange(len(mesh.cells[block].data))[part]
+    groups = [
+        Cells(cells.kind, cells.nodes[np.isin(numbers, rows[block])], (name,))
         for name, rows in mesh.cell_sets.items()
         if block < len(rows) and rows[block] is not None and not name.startswith("gmsh:")
-    }
-    if not groups and (key := next((key for key in _TAGS if key in mesh.cell_data), None)):
-        tags = np.ravel(mesh.cell_data[key][block])
-        groups = {str(int(tag)): np.flatnonzero(tags == tag) for tag in np.unique(tags) if tag}
-    return groups
+    ]
+    if not groups and (key := next((key for key in TAGS if key in mesh.cell_data), None)):
+        groups = tagged(cells, np.ravel(mesh.cell_data[key][block])[part])
+    return [cells, *groups]

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..._text import lines_of
 from ...errors import MeshError
-from ...space.topology import Alias
 from .cells import CellFile, Cells
 from .orders import cells_of
 from .vtk import SHAPES
@@ -25,15 +24,19 @@ def read_su2(path: Path) -> CellFile:
     counts: dict[str, int] = {}
     cells: list[Cells] = []
     names: tuple[str, ...] = ()
-    number = 0
     points = None
     for line in lines:
         key, is_setting, value = (part.strip() for part in line.partition("="))
         if not is_setting and (not counts or (key[:1].isdigit() and "FFD_NBOX" not in counts)):
             raise MeshError(f"it has {line[:40]!r} where a keyword belongs")
         if key == "MARKER_TAG":
-            number = int(value) if value.isdecimal() else number + 1
-            names = (value,) if value == str(number) else (value, Alias(number))
+            names = (value,)
+        elif key == "PERIODIC_INDEX":  # a centre, a rotation and a translation
+            if np.array(_rows(lines, key, 3)[1:], float).any():
+                raise MeshError(
+                    "it has periodic halo cells, which are not supported. Use the mesh from before "
+                    "SU2_MSH, and join its sides with with_periodic"
+                )
         elif key in ("NDIME", "NZONE", "NELEM", "NPOIN", "NMARK", "MARKER_ELEMS", "FFD_NBOX"):
             counts[key] = int(value.split()[0])
         if key == "NPOIN":

@@ -1,0 +1,5 @@
+"""Measured functions of time, and the files that hold them."""
+
+from ._record import OutsideRecordError, Record, noting_records
+
+__all__ = ["OutsideRecordError", "Record", "noting_records"]
