@@ -2,15 +2,13 @@
 
 import io
 
-_ENCODINGS = ["utf_8", "utf_16", "cp1252", "latin_1"]  # the last takes any bytes at all
+_ENCODINGS = ["utf-8", "cp1252", "latin-1"]  # tried in turn, unless there is a byte-order mark
 
 
 def text_of(data: bytes) -> str:
-    from charset_normalizer import from_bytes
+    from bs4.dammit import UnicodeDammit
 
-    return str(
-        from_bytes(data, cp_isolation=_ENCODINGS, threshold=1e9, preemptive_behaviour=False).best()
-    )
+    return UnicodeDammit(data, user_encodings=_ENCODINGS).unicode_markup or ""
 
 
 def lines_of(data: bytes) -> list[str]:

@@ -61,7 +61,7 @@ def built(table: Table, kind: Any, space: str = "") -> Any:
 
 
 def property_of(parent: Table, key: str, space: str) -> Any:
-    """A number, a formula or a record; a table with a law's `type`; or one with a `value` `of` something."""
+    """A number, formula or record; a table with a law's `type`; or a `value` `of` something."""
     if isinstance(parent.values[key], str) or parent.is_record(key):
         return parent.constant_or_function(key, "t" + space, vector=False)
     if not isinstance(parent.values[key], dict):

@@ -172,7 +172,7 @@ class Problem:
         return {name: level[transport.key] for name, transport in self.transports.items()}
 
     def place(self, time: float, level: Mapping[str, Array]) -> None:
-        """Tell the bodies' walls and the zones how they stand at this time, before anything asks."""
+        """Tell the bodies and the zones how they stand at this time, before anything asks."""
         for body in self.bodies:
             body.place(time, level)
         for river in self.rivers:

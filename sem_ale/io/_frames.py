@@ -55,7 +55,8 @@ class FrameOutput(FileOutput):
             if (file := self._frame(number, ending)).exists():
                 kept = set_aside(file)
                 warn(
-                    f"{file.name!r} is not among the frames of {self.path.name!r}, and was in the way of the next. It is now {kept.name!r}."
+                    f"{file.name!r} is not among the frames of {self.path.name!r}, and was in the "
+                    f"way of the next. It is now {kept.name!r}."
                 )
 
     def _frame(self, number: int, ending: str) -> Path:

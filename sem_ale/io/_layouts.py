@@ -59,7 +59,7 @@ class Layout:
 
 
 class _Version2(Layout):
-    """It has no outline of the first mesh, no streams in its zones, and fewer samples of the physics."""
+    """It lacks the first mesh's outline, the zones' streams and some samples of the physics."""
 
     def __init__(self, h5: Any) -> None:
         super().__init__(h5)

@@ -28,6 +28,16 @@ class OutsideRecordError(InputError):
     """A record was asked about a time that it does not cover."""
 
 
+def not_covered(
+    what: str, start: float, end: float, time: float, ends_are_missing: bool = False
+) -> OutsideRecordError:
+    cause = ", as its first or last values are missing" * ends_are_missing
+    return OutsideRecordError(
+        f"{what} covers t = {start:g} to {end:g}{cause}, and not t = {time:.6g}. Shift its times "
+        "to start at 0, as `start` does for a file, and end the run with it"
+    )
+
+
 class Record:
     """Sampled values as a function of time: a paddle's stroke, a discharge or an earthquake.
 
@@ -48,6 +58,7 @@ class Record:
         times, values = checked_samples(times, values, 2)
         self._is_vector = values.ndim == 2
         self._is_smoothed = False
+        self._ends_are_missing = bool(np.isnan(values[[0, -1]]).any())
         self._interpolate(columns_of(times, values))
 
     def _interpolate(self, columns: list[tuple[Array, Array]]) -> None:
@@ -85,8 +96,16 @@ class Record:
             missing: The numbers that mark a missing value, such as -999.
             decimal: The decimal mark, "." or ",".
         """
-        options = {"time": time, "start": start, "time_scale": time_scale, "scale": scale}
-        times, values = read_samples(path, columns, missing=missing, decimal=decimal, **options)
+        times, values = read_samples(
+            path,
+            columns,
+            time=time,
+            start=start,
+            time_scale=time_scale,
+            scale=scale,
+            missing=missing,
+            decimal=decimal,
+        )
         try:
             return cls(times, values[:, 0] if values.shape[1] == 1 else values)
         except InputError as error:
@@ -102,13 +121,15 @@ class Record:
             return self
         if noise is not None:
             _checks.non_negative("noise", noise)
-        result = copy.copy(self)
-        result._is_smoothed = True
+        return copy.copy(self)._smooth(noise)  # noqa: SLF001
+
+    def _smooth(self, noise: float | None) -> "Record":
+        self._is_smoothed = True
         columns = [
             (times, smoothed_values(times, values, noise)) for times, values in self._columns
         ]
-        result._interpolate(columns)
-        return result
+        self._interpolate(columns)
+        return self
 
     def jitter(self) -> float:
         """The size of its noise, if that makes up most of its second derivative; otherwise 0.
@@ -137,10 +158,7 @@ class Record:
         time = _checks.number("the time", time)
         slack = _ROUNDING * (self._end - self._start)
         if not self._start - slack <= time <= self._end + slack:
-            raise OutsideRecordError(
-                f"the record covers t = {self._start:g} to {self._end:g}, and not t = {time:.6g}. "
-                "Shift its times to start at 0, as `start` does for a file, and end the run with it"
-            )
+            raise not_covered("the record", self._start, self._end, time, self._ends_are_missing)
         if (noted := _noted.get()) is not None and self not in noted:
             noted.append(self)
         values = tuple(float(curve(time)) for curve in self._curves)

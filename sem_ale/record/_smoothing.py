@@ -72,7 +72,8 @@ def smoothed_values(times: Array, values: Array, noise: float | None) -> Array:
         """y - z = D^T (D D^T + 1 / weight)^-1 D y, whose rounding is that of the noise alone."""
         bands[0] = 1 + 1 / weight
         solution = solveh_banded(bands, differences, lower=True)
-        return sum(np.pad(row * solution, (k, _ORDER - k)) for k, row in enumerate(stencils))
+        parts = [np.pad(row * solution, (k, _ORDER - k)) for k, row in enumerate(stencils)]
+        return np.sum(parts, axis=0)
 
     best = np.zeros_like(values)
     low, high = _EXPONENTS

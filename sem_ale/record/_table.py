@@ -49,11 +49,14 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _separator(lines: list[str]) -> str:
-    """That which leaves the greatest fraction of the cells readable, in rows of two or more."""
+    """That which leaves the fewest cells with digits unreadable, in rows of two numbers or more."""
 
     def readable(separator: str) -> float:
-        rows = [[kind_of(cell) for cell in _split(line, separator) if cell] for line in lines]
-        return sum(1 - row.count("text") / len(row) for row in rows if len(row) > 1)
+        score = 0.0
+        for line in lines:
+            kinds = [kind_of(cell) for cell in _split(line, separator) if re.search(r"\d", cell)]
+            score += (len(kinds) > 1) and 1 - kinds.count("text") / len(kinds)
+        return score
 
     return max(_SEPARATORS, key=readable)
 
@@ -62,27 +65,53 @@ def _some(rows: list[_Item]) -> list[_Item]:
     return rows[:: len(rows) // _LOOKED_AT + 1]
 
 
-def _commonest(items: list[_Item], default: _Item) -> _Item:
-    return Counter(items).most_common(1)[0][0] if items else default
+def _kinds(rows: list[list[str]]) -> list[str]:
+    """That of each column, by the later rows, which are surely no header. A tie goes to numbers."""
+    found = [[*map(kind_of, row)] for row in _some(rows[len(rows) // 2 :])]
+    widths = Counter(len(row) for row in found if set(row) & set(_TIMES))
+    width = max(widths, key=lambda width: (widths[width], width), default=0)
+    columns = zip(*(row for row in found if len(row) == width))
+    return [
+        "missing" if set(column) == {"missing"} else max((*_TIMES, "text"), key=column.count)
+        for column in columns
+    ]
 
 
-def _is_data(row: list[str], kinds: list[str]) -> bool:
-    """Whether a row is the first of the table, although one of its cells may be wrong."""
-    found = [kind_of(cell) for cell, kind in zip(row, kinds) if kind in _TIMES]
-    if len(found) < 2 or any(row[len(kinds) :]):
-        return False
-    wanted = [kind for kind in kinds if kind in _TIMES]
-    if found[0] == wanted[0]:
-        return "text" not in found or found.count("text") < found.count("number")
-    # Above numbered gauges stands the name of the time, or nothing. Anything else is a bad time.
-    first = next(cell for cell, kind in zip(row, kinds) if kind in _TIMES)
-    is_bad_time = found[0] == "missing" or bool(re.search(r"\d|^inf", first.lower()))
-    return found[1:] == wanted[1:] and is_bad_time and not _is_numbering(row[1:])
+def _first_row(rows: list[list[str]], kinds: list[str]) -> int:
+    """The number of the first row below any title and header, even if it has a wrong cell."""
+    time, *values = [k for k, kind in enumerate(kinds) if kind in _TIMES] or [0]
+
+    def found(row: list[str], place: int) -> str:
+        return kind_of(row[place]) if place < len(row) and not any(row[len(kinds) :]) else "text"
+
+    def has_time(row: list[str]) -> bool:
+        return found(row, time) == kinds[time]
+
+    def has_values(row: list[str]) -> bool:
+        return all(found(row, k) in (kinds[k], "missing") for k in values)
+
+    def is_header(row: list[str]) -> bool:
+        return len(row) > 1 and set(map(kind_of, row)) - {"missing"} == {"text"}
+
+    def is_spoilt(row: list[str]) -> bool:
+        """Whether it is one of the table with a wrong cell, and not a header of numbers."""
+        if has_time(row) or not has_values(row) or is_header(row):
+            return has_time(row) and len(row) > 1
+        is_name = found(row, time) == "text" and not re.search(r"(?i)\d|^-?inf", row[time])
+        are_names = _is_numbering(row[1:]) or any(row[k][-1:].isalpha() for k in values)
+        return not (is_name or are_names)
+
+    for first, (row, following) in enumerate(zip(rows, [*rows[1:], []]) if values else ()):
+        if has_time(row) and has_values(row) and not is_header(following):
+            while first and is_spoilt(rows[first - 1]):
+                first -= 1
+            return first
+    raise InputError("it has no lines of numbers, each with a time and a value")
 
 
 def _is_numbering(row: list[str]) -> bool:
     """Whether these are the names 0, 1, ... that pandas gives to columns."""
-    return len(row) > 1 and row == [*map(str, range(len(row)))]
+    return row == [*map(str, range(len(row)))]
 
 
 def _is_count(rows: list[list[str]], line: int) -> bool:
@@ -112,35 +141,32 @@ def parse_table(lines: list[str]) -> Table:
     numbered = [(k, _split(line, separator)) for k, line in enumerate(bare, 1)]
     numbered = [(k, row) for k, row in numbered if any(row) and not row[0].startswith("```")]
 
-    kinds_in_rows = [[*map(kind_of, row)] for _, row in _some(numbered[len(numbered) // 2 :])]
-    width = _commonest([len(row) for row in kinds_in_rows if set(row) & set(_TIMES)], 0)
-    typical = [row for row in kinds_in_rows if len(row) == width]
-    kinds = [
-        _commonest([kind for kind in column if kind != "missing"], "number")
-        for column in zip(*typical)
-    ]
-    first = next((k for k, (_, row) in enumerate(numbered) if _is_data(row, kinds)), None)
-    if first is None:
-        raise InputError("it has no lines of numbers, each with a time and a value")
+    kinds = _kinds([row for _, row in numbered])
+    width = len(kinds)
+    first = _first_row([row for _, row in numbered], kinds)
+    while _is_footer(numbered[-1][1], kinds):
+        numbered.pop()
     first += _is_count([row for _, row in numbered[first:]], numbered[first][0])
 
     body = numbered[first:]
+    # A row may leave out columns at the end that hold nothing.
+    needed = max(k + 1 for _, row in _some(body) for k, cell in enumerate(row[:width]) if cell)
     for line, row in body:
-        if len(row) < width - _trailing_blanks(typical) or any(row[width:]):
+        if len(row) < needed or any(row[width:]):
             raise InputError(
                 f"line {line} has {len(row)} cells, but the other lines have {width}: "
                 f"{lines[line - 1].strip()[:60]!r}"
             )
         row += [""] * (width - len(row))
+    kinds = [kind.replace("missing", "number") for kind in kinds]
     columns = [Column(k, kind, [row[k] for _, row in body]) for k, kind in enumerate(kinds)]
     _add_headings(columns, lines[: body[0][0] - 1], separator)
     return Table(_with_dates_joined(columns), [line for line, _ in body], separator)
 
 
-def _trailing_blanks(typical: list[list[str]]) -> int:
-    """How many columns at the end hold nothing, so that a row may leave them out."""
-    is_blank = [set(column) == {"missing"} for column in zip(*typical)]
-    return is_blank[::-1].index(False)
+def _is_footer(row: list[str], kinds: list[str]) -> bool:
+    """Whether it starts with words, such as "Total", where other rows have a time."""
+    return kinds[0] in _TIMES and kind_of(row[0]) == "text" and not re.search(r"\d", row[0])
 
 
 def _add_headings(columns: list[Column], above: list[str], separator: str) -> None:
@@ -155,7 +181,9 @@ def _add_headings(columns: list[Column], above: list[str], separator: str) -> No
             continue
         if len(row) == len(filled) - 1 > 1:  # R gives its row numbers no heading
             row = ["", *row]
-        if len(row) < len(filled):
+        has_numbers = set(map(kind_of, row)) & set(_TIMES)
+        is_setting = has_numbers and len(row) == 2 and columns[0].headings  # such as "Rate, 50"
+        if len(row) < len(filled) or is_setting:
             break
         for column, cell in zip(columns, row):
             column.headings.append(cell)

@@ -16,7 +16,7 @@ from . import _cells
 from ._table import Column, Table, parse_table
 
 _TIME_NAME = re.compile(
-    r"(?i)(t|.*time.*|zeit|temps|tiempo|tempo|tijd|tid|sec(ond)?s?|minutes?|hours?|days?)"
+    r"(t|(?i:.*time.*|zeit|temps|tiempo|tempo|tijd|tid|sec(ond)?s?|minutes?|hours?|days?))"
     r"([ _/(\[].*)?"
 )
 _INDEX_NAME = re.compile(r"(?i)|#|[in]|n[or]\.?|id|idx|index|row|sample|scan|record|step|unnamed.*")
@@ -74,13 +74,13 @@ def _name(column: Column) -> str:
 
 def _counts_rows(column: Column) -> bool:
     cells = column.cells
-    return cells[0] in ("0", "1") and cells == [str(int(cells[0]) + k) for k in range(len(cells))]
+    return cells[0].isdecimal() and cells == [str(int(cells[0]) + k) for k in range(len(cells))]
 
 
 def _is_index(column: Column) -> bool:
-    """Whether it counts the rows, and has no name or that of a count."""
-    is_named_so = bool(column.headings) and all(map(_INDEX_NAME.fullmatch, column.headings))
-    return is_named_so and all(cell.isdecimal() for cell in column.cells)
+    """Whether it holds whole numbers, under a blank in the header or the name of a count."""
+    names = [heading for heading in column.headings if heading] or column.headings
+    return any(map(_INDEX_NAME.fullmatch, names)) and all(map(str.isdecimal, column.cells))
 
 
 def _axis(column: Column) -> str:
@@ -95,11 +95,12 @@ def _factor(option: str, given: Any, column: Column, unit: str, units: dict[str,
     """That which the user has `given`, who must if the file has one of these `units`."""
     if given is not None:
         return _checks.number(option, given)
-    for text in (unit, *column.headings):
+    # A single letter is a unit only in brackets, unless it is that of the time.
+    bare = r"[a-z/\d]{2,}" if option == "scale" else "[a-z]+"
+    for text in (f"({unit})", *column.headings):
         text = text.lower().replace("^", "").replace("\u03bc", "u")
-        # A single letter is a unit only in brackets, unless it is that of the time.
-        pattern = r"[(\[] *(\S+?) *[)\]]|(?:^|[ _])([a-z/\d]{%d,})$" % (1 + (option == "scale"))
-        for word in filter(units.get, map("".join, re.findall(pattern, text))):
+        found = re.findall(rf"[(\[] *(\S+?) *[)\]]|(?:^|[ _])({bare})$", text)
+        for word in filter(units.get, map("".join, found)):
             raise InputError(
                 f"{_name(column)} is in {word}, and numbers are never converted unasked. Give "
                 f"{option}={units[word]:.6g} for SI, or {option}=1 to take them as they are"
@@ -134,13 +135,17 @@ class _Reader:
     def time_column(self) -> Column:
         readable = [c for c in self._columns if c.kind != "text" and not _is_index(c)]
         named = [c for c in readable if any(map(_TIME_NAME.fullmatch, c.headings))]
-        named.sort(key=lambda column: "T" in column.headings)  # which may be a temperature
         stamped = [column for column in readable if column.kind != "number"]
-        if stamped or (named and (named[0] is readable[0] or self._is_monotone(named[0]))):
-            if not stamped and "T" in named[0].headings and self._is_monotone(readable[0]):
-                return readable[0]
+        # A name is not enough: a travel time, for one, is a measured value.
+        named = [c for c in named if c is readable[0] or self._is_monotone(c)]
+        if stamped or named:
             return (stamped or named)[0]
-        first, *others = readable or self._columns
+        if len(readable) < 2 and (index := next(filter(_is_index, self._columns), None)):
+            raise InputError(
+                f"{_name(index)} seems to be an index that only counts the rows, and no other "
+                f"column has times. If these are the times, give time={index.number}"
+            )
+        first, *others = readable
         if len(others) > 1 and _counts_rows(first) and self._is_monotone(others[0]):
             raise InputError(
                 f"{_name(first)} may be the time, or an index that only counts the rows. Say which "
@@ -155,7 +160,14 @@ class _Reader:
         if clock.number:  # what counts the rows before the times is an index, whatever its name
             found = [c for c in found if c.number or not _counts_rows(c)]
         axes = [_axis(column) for column in found]
-        return sorted(found, key=_axis) if all(axes) and len(set(axes)) == len(axes) else found
+        if all(axes) and len(set(axes)) == len(axes):
+            return sorted(found, key=_axis)
+        if len(found) > 1 and found[0].number < clock.number:
+            raise InputError(
+                f"its times do not come first, so the order of {' and '.join(map(_name, found))} "
+                "may not be that of the components. Name the columns that are meant"
+            )
+        return found
 
     def _is_monotone(self, column: Column) -> bool:
         if column.kind != "number":
@@ -181,7 +193,11 @@ class _Reader:
                 factor = 1.0 if scale is None else _checks.number("time_scale", scale)
             else:
                 times, unit = self._numbers(column)
-                factor = _factor("time_scale", scale, column, unit, _TIME_UNITS)
+                # A spreadsheet that has lost a date's format shows it as a number of days.
+                is_serial = any(heading.lower() in ("date", "datum") for heading in column.headings)
+                factor = _factor(
+                    "time_scale", scale, column, "days" if is_serial else unit, _TIME_UNITS
+                )
             if np.isnan(times).any():
                 raise _cells.CellError(int(np.isnan(times).argmax()), "the time is missing")
             steps = np.diff(times)

@@ -1,6 +1,7 @@
 """A mesh of the same shape, with each element halved along each of its axes."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def subdivided(geometry: Geometry) -> Geometry:
     line = geometry.nodes.reference.nodes
     halves = basis.interpolation_matrix(line, np.concatenate([line - 1, line + 1]) / 2)
     coords = geometry.topology.everywhere(geometry.coords().swapaxes(0, 1)).swapaxes(0, 1)
-    fine = basis.tensor_apply(halves, coords, dim)
+    fine: Any = basis.tensor_apply(halves, coords, dim)
     parts = slice(0, line.size), slice(line.size, None)
     children = [fine[(..., *child)] for child in itertools.product(parts, repeat=dim)]
     whole = np.stack(children, axis=2).reshape(dim, -1, *coords.shape[2:])

@@ -1,9 +1,10 @@
 """A gauge's record: its even samples, its waves' period, its trend and its noise."""
 
 import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._types import Array
 from ..errors import InputError
@@ -37,7 +38,7 @@ def evenly_sampled(times: ArrayLike, values: ArrayLike, fewest: int) -> tuple[Ar
     return even, filled.reshape(even.size, *values.shape[1:])
 
 
-def highest_frequency(amplitudes: Array) -> int:
+def highest_frequency(amplitudes: NDArray[Any]) -> int:
     """The number of the last of a record's Fourier modes that holds waves, and not only noise."""
     from scipy.ndimage import convolve1d
 

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _checks
 from .._types import Array, FilePath
 from ..errors import InputError
-from ..record import OutsideRecordError
+from ..record import not_covered
 from ..record.reading import read_samples
 from ._gauge import evenly_sampled, highest_frequency, wave_period
 from ._linear import MOST_COMPONENTS, Linear
@@ -67,7 +67,7 @@ class Recorded(Linear):
         first = values[: max(int(_CALM_PERIODS * in_period), int(_CALM_FRACTION * times.size), 3)]
         is_calm = first.std() < _CALM * np.ptp(values)
         if zero is None:
-            zero = np.median(first) if is_calm else values.mean()
+            zero = float(np.median(first) if is_calm else values.mean())
         values = values - _checks.number("zero", zero)
         self._starts_still = is_calm and abs(values[: first.size].mean()) < 2 * _CALM * np.ptp(
             values
@@ -121,10 +121,7 @@ class Recorded(Linear):
     def _covered(self, time: float) -> float:
         start, end = self._span
         if not start - end <= time - start <= (1 + _ROUNDING) * (end - start):
-            raise OutsideRecordError(
-                f"the recorded wave covers t = {start:g} to {end:g}, and not t = {time:.6g}. "
-                "Shift its times to start at 0, as `start` does for a file, and end the run with it"
-            )
+            raise not_covered("the recorded wave", start, end, time)
         return time
 
     def elevation_at(self, time: float, x: Array) -> Array:

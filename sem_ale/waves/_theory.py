@@ -49,7 +49,7 @@ def breaking_height(length: float, depth: float) -> float:
 def highest_of_period(period: float, depth: float, gravity: float) -> float:
     """The greatest height of a steady wave of this period: 0.0268 g T^2 in deep water."""
     length = 2 * np.pi / wavenumber(period, depth, gravity)
-    lengthening = np.interp(length / depth, *zip(*_LENGTHENING.items()))
+    lengthening = np.interp(length / depth, [*_LENGTHENING], [*_LENGTHENING.values()])
     return breaking_height(length * lengthening, depth)
 
 

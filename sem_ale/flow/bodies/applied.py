@@ -181,12 +181,11 @@ class AppliedForces:
         def exact(velocity: Array) -> Array:
             return self.at(time, self._moving(velocity)) / unit
 
-        dampers = self.resisting(dampers)
         return LinearModel(
             velocity,
             wrench / unit,
             springs / unit,
-            dampers / unit,
+            self.resisting(dampers) / unit,
             exact if self.vary else None,
             self._reach,
         )

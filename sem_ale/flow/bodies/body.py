@@ -3,7 +3,8 @@
     d(M U)/dt = fluid + weight + head + tension - K q - C U + the user's force
 
 U is its velocity and q its offset. "Fluid" is the load of the solved pressure and of viscosity.
-`coupling` adds that, and the user's force. Vectors here hold all freedoms, and wrenches are about the centre.
+`coupling` adds that, and the user's force. Vectors here hold all freedoms, and
+wrenches are about the centre.
 """
 
 from collections.abc import Mapping, Sequence
@@ -30,7 +31,7 @@ from .state import BodyState, mass_matrix, state_of
 
 
 class Balance(NamedTuple):
-    """Without the fluid and the user's force, matrix @ U = wrench. `stiffness` resists an offset."""
+    """But for the fluid and the user's force, matrix @ U = wrench. `stiffness` resists offsets."""
 
     matrix: Array
     wrench: Array

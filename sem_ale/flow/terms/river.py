@@ -50,7 +50,7 @@ class RiverZone(Zone):
     ) -> None:
         super().__init__(given, start, surface, gravity)
         self.key = f"{ZONE_STREAM}:{number}"
-        self._values = np.zeros(2 + len(self._modes(start.points)))
+        self._values: Array = np.zeros(2 + len(self._modes(start.points)))
         self.unknowns = {self.key: Unknown(Numbers(self._values.size), 1)}
         self._floods = self._timed_inflows(start, rules, conditions)
         self.timed |= bool(self._floods)

@@ -108,7 +108,7 @@ def _block(variable: Any, dim: int) -> tuple[Cells, int]:
 
 
 def _names(variables: Mapping[str, Any], kind: str, members: str) -> Iterator[tuple[int, str]]:
-    """The number and name of each block or set that is not empty. One with no name goes by its ID."""
+    """The number and name of each block or set with members. One with no name goes by its ID."""
     ids = variables[f"{kind}_prop1"][:] if f"{kind}_prop1" in variables else []
     for index, identity in enumerate(ids):
         name = b""

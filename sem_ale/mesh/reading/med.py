@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._text import text_of
+from ..._types import Ints
 from ...errors import MeshError
 from .cells import CellFile, Cells
 from .orders import VTK_NODES, cells_of
@@ -55,7 +56,9 @@ def read_med(path: Path) -> CellFile:
         for number, labels in _groups(families.get("NOEUD", {})).items():
             for label in labels:
                 point_groups[label] += np.flatnonzero(of_points == number).tolist()
-    named = {label: np.array(members, np.int64) for label, members in point_groups.items()}
+    named: dict[str, Ints] = {
+        label: np.array(members, np.int64) for label, members in point_groups.items()
+    }
     return CellFile(points, cells, point_groups=named)
 
 

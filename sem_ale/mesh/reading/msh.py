@@ -120,18 +120,14 @@ class _Reader:
 
     def warn_of_empty_groups(self, cells: list[Cells]) -> None:
         filled = {name for part in cells if len(part.nodes) for name in part.groups}
-        if cells and (
-            empty := [n for (dim, _), n in self.names.items() if dim and n not in filled]
-        ):
+        empty = [name for (dim, _), name in self.names.items() if dim and name not in filled]
+        if cells and empty:
             advice = (
-                ""
-                if filled
-                else (
-                    " In format version 2, Mesh.SaveAll or -save_all empties all groups: leave it out, "
-                    "or save the mesh as version 4.1."
-                )
+                " In format version 2, Mesh.SaveAll or -save_all empties all groups: leave it "
+                "out, or save the mesh as version 4.1."
             )
-            warn(f"The file names {', '.join(map(repr, empty))}, but puts no cell there.{advice}")
+            listed = ", ".join(map(repr, empty))
+            warn(f"The file names {listed}, but puts no cell there.{advice * (not filled)}")
 
     def nodes_22(self) -> tuple[Ints, Array]:
         if "ParametricNodes" in self.sections:

@@ -4,6 +4,7 @@ import base64
 import lzma
 import re
 import zlib
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -34,7 +35,7 @@ class _Document:
             self._appended = data[found.end() :].rpartition(b"</AppendedData>")[0]
             data = data[: found.end(1)] + b"</AppendedData></VTKFile>"
         self.root = ElementTree.fromstring(data)
-        self._order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
+        self._order: Any = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         self._count = self._type(self.root.get("header_type", "UInt32"))
         self._compressor = self.root.get("compressor")
         if self._compressor and self._compressor not in _DECOMPRESSORS:
@@ -72,8 +73,7 @@ class _Document:
         starts = np.cumsum([(3 + first) * width, *sizes])
         unpack = _DECOMPRESSORS[self._compressor]
         return b"".join(
-            unpack().decompress(data[start:stop], max(most, 1))
-            for start, stop in zip(starts, starts[1:])
+            unpack().decompress(data[start:stop], max(most, 1)) for start, stop in pairwise(starts)
         )
 
 
@@ -102,9 +102,9 @@ def _piece(document: _Document, piece: Any, first_point: int) -> tuple[Array, li
     cells = []
     for number, size in np.unique([types, sizes], axis=1).T.tolist():
         rows = np.flatnonzero((types == number) & (sizes == size))
-        if degrees is not None and number in LAGRANGE:
-            if np.ptp(degrees.reshape(-1, 3)[rows, : LAGRANGE[number]]):
-                raise MeshError("its Lagrange cells differ in order along their axes")
+        has_degrees = degrees is not None and number in LAGRANGE
+        if has_degrees and np.ptp(degrees.reshape(-1, 3)[rows, : LAGRANGE[number]]):
+            raise MeshError("its Lagrange cells differ in order along their axes")
         own = nodes[ends[rows, None] - size + np.arange(size)] + first_point
         cells.append(vtk_cells(number, own, document.is_vtk9))
         cells += [] if tags is None else tagged(cells[-1], tags[rows])
