@@ -224,6 +224,17 @@ def adaptive(_):
     show("adaptive over the best fixed step", chosen / fixed, "times", 1)
 
 
+def records(_):
+    def making(count):
+        times = 0.02 * np.arange(count)
+        stroke = np.round(0.02 * np.sin(3 * times), 4)
+        return min(seconds(lambda: sa.Record(times, stroke).smoothed()) for _ in range(3))
+
+    short, long = making(10**5), making(10**6)
+    show("a smoothed record of a million samples", long, "s")
+    show("  over one of a tenth as many", long / short, "times", 15)
+
+
 def large(_):
     result = in_new_process("slosh3d", 4, elements=18, dt=0.001)
     show(f"step on {result['nodes']:,} nodes in 3D", result["step"], "s")
@@ -255,6 +266,7 @@ SECTIONS = [
     size,
     thin,
     adaptive,
+    records,
     large,
     ranks,
     kernels,

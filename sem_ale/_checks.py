@@ -6,7 +6,7 @@ import difflib
 import inspect
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -161,14 +161,16 @@ def _require_plain(name: str, value: Any, depth: int = 0) -> None:
             f"{name} has units, which would be lost. Convert it to the units of the rest of your "
             "case, and give the plain numbers"
         )
-    elif getattr(value, "_mask", None) is not None and np.ma.is_masked(value):
+    elif isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise InputError(f"{name} has masked values. Leave them out, or fill them in")
 
 
 def own_copy(value: Any) -> Any:
     """One that shares no array, list or dict with the user's. Functions stay the same objects."""
-    if isinstance(value, Mapping):
-        return {key: own_copy(item) for key, item in value.items()}
+    if isinstance(value, dict):
+        result = copy.copy(value)
+        result.update({key: own_copy(item) for key, item in value.items()})
+        return result
     if type(value) in (list, tuple):
         return type(value)(map(own_copy, value))
     return copy.deepcopy(value) if hasattr(type(value), "__array__") else value

@@ -14,6 +14,10 @@ _CENTRAL = (3 / 4, -3 / 20, 1 / 60)  # the central one, for offsets 1 to 3
 # Of the step. Whatever the step resolves is then differentiated to rounding.
 _SPACING = 1 / 16
 _FIRST_SPACING = 1 / 128
+# A jump keeps most of a change in one half of an interval, however often that is halved.
+_MOSTLY = 0.75
+_HALVINGS = 30
+_LEAST_JUMP = 1e-3  # of the value
 
 
 def time_derivative(fn: Callable[[float], Array], time: float, step: float) -> Array:
@@ -25,6 +29,21 @@ def time_derivative(fn: Callable[[float], Array], time: float, step: float) -> A
     now = fn(time)
     changes = [c * (fn(max(time + k * h, 0.0)) - now) for k, c in enumerate(_WEIGHTS, 1)]
     return np.sum(changes, axis=0) / h
+
+
+def jump_before(fn: Callable[[float], Array], time: float, step: float) -> float | None:
+    """The time at which it jumps in the step up to `time`, if it does. No derivative shows that."""
+    times = [max(time - step, 0.0), time]
+    values = [fn(end) for end in times]
+    least = _LEAST_JUMP * max(abs(value).max() for value in values)
+    for _ in range(_HALVINGS):
+        middle = fn(sum(times) / 2)
+        changes = [abs(middle - value).max() for value in values]
+        if max(changes) <= max(_MOSTLY * sum(changes), least):
+            return None
+        calm = int(np.argmin(changes))
+        times[calm], values[calm] = sum(times) / 2, middle
+    return times[1]
 
 
 def central_derivative(fn: Callable[[float], Array], time: float, step: float) -> Array:

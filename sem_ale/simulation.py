@@ -261,22 +261,24 @@ class Simulation(HoldsFunctions):
         comm = self.flow.state.geometry.comm
         savers = self._callbacks.savers
         with deferred_signals(STOPS if savers else ()) as stops, self._running() as interrupted:
-            # All ranks must save the same step. With nothing to save, they need not agree.
-            while not (done() or interrupted or (savers and comm.any(stops))):
+            while not (done() or comm.any(stops or interrupted)):
                 step()
             for saver in savers:
                 saver(self)
             self._callbacks.finish(self.flow)
-        if savers and (number := int(comm.max(max(stops, default=0)))):
+            number = int(comm.max(max(stops + interrupted, default=0)))
+        if number:
             raise stop_for(number)
 
     @contextmanager
     def _running(self) -> Iterator[list[int]]:
         comm = self.flow.state.geometry.comm
         rescue = partial(self._callbacks.rescue, self) if self._callbacks.outputs else None
-        with self._alone() as interrupted, comm.failing_together(rescue):
-            self._callbacks.start(self)
-            yield interrupted
+        with self._alone() as interrupted:
+            self._callbacks.follow(self.flow)  # a writer of another flow must rescue nothing
+            with comm.failing_together(rescue):
+                self._callbacks.start(self)
+                yield interrupted
 
     def _leg(self, until: float = math.inf) -> Leg:
         return Leg(self.steps, self._last_step, until, self._callbacks.next_times)

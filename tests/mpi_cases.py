@@ -3,6 +3,7 @@
 import json
 import multiprocessing
 import pickle
+import signal
 import subprocess
 import sys
 import time
@@ -320,6 +321,58 @@ def saving():
     sim.add(lambda sim: 1 / (sim.steps != 3 or str(sa.parallel.rank()) not in sys.argv[3]))
     sim.add(sa.Checkpoints(Path(sys.argv[1], "state.h5")))
     sim.run(1)
+
+
+def writing():
+    """Every writer. With a signal's name, the last rank alone gets that in the third step."""
+    folder = Path(sys.argv[1])
+    sim = sa.Simulation(moored(3), 0.02)
+    writers = [
+        sa.Gauges([0.4], folder / "gauges.csv"),
+        sa.Probes([(0.4, -0.2)], folder / "probes.csv"),
+        sa.Diagnostics(folder / "totals.csv", ["box"]),
+        sa.BodyMotion(folder / "motion.csv"),
+        sa.Series({"energy": lambda flow: flow.kinetic_energy}, folder / "series.csv"),
+        sa.Particles(5, folder / "particles.pvd"),
+        sa.VTKWriter(folder / "flow.pvd"),
+        average := sa.Average(lambda flow: flow.velocity[0]),
+        sa.Snapshots(),
+    ]
+    for writer in writers:
+        sim.add(writer)
+    sim.add(sa.Checkpoints(folder / "state.h5"), sa.WallTime(600))
+    if (folder / "state.h5").exists():
+        sim.restore(folder / "state.h5")
+    first = sim.steps
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    gets_it = sys.argv[3:] and sa.parallel.rank() == sa.parallel.ranks() - 1
+    sim.add(
+        lambda sim: gets_it and sim.steps == 3 and signal.raise_signal(getattr(signal, sys.argv[3]))
+    )
+    sim.run(0.1)
+    print(json.dumps([first, average.duration, sim.flow.mesh.integrate(average.mean)]))
+
+
+def rivers():
+    """A layered river through a zone, restored onto a finer mesh after a remesh of its own."""
+
+    def simulation(elements):
+        mesh = sa.Mesh.box([(0, 4), (-1, 0)], elements, 4)
+        ends = {"top": sa.FreeSurface(), "left": sa.Inflow(sa.Record([0, 9], [0.05, 0.5]))}
+        sides = everywhere(mesh, sa.Slip(), right=sa.Outflow(), **ends)
+        heat = {"T": sa.Scalar(1e-3, lambda x, y: 20 + 9 * y, expansion=0.01)}
+        flow = sa.Flow(mesh, 1e-3, sides, (0, -1), scalars=heat, terms=[sa.WaveZone(2, 4)])
+        return sa.Simulation(flow, tolerance=1e-12)
+
+    old, new = simulation((3, 1)), simulation((4, 2))
+    old.run(3)
+    old.remesh(workloads.lifted(simulation((5, 1)).flow.mesh, old.flow.elevation))
+    old.run(5)
+    old.save(Path(sys.argv[1], "river.h5"))
+    new.restore(Path(sys.argv[1], "river.h5"))
+    new.run(5.2)
+    flow = new.flow
+    print(json.dumps([flow.mesh.n_elements, flow.elevation(3), flow.flux_through("right")]))
 
 
 def refined():

@@ -336,12 +336,12 @@ def test_a_new_topology_keeps_the_small_elements_round_a_body():
     assert flow.mesh.boundary_nodes("box").size >= mesh.boundary_nodes("box").size
 
 
-def test_a_restart_reports_a_changed_mooring(tmp_path):
+def test_a_restart_refuses_a_changed_mooring(tmp_path):
     first, second = (
         sa.Simulation(in_vessel(sa.RigidBody(1, "x", (0, 0), stiffness=k), order=3)) for k in (1, 2)
     )
     first.save(tmp_path / "state.h5")
-    with pytest.warns(sa.SemAleWarning, match="stiffness on 'hole' 1; now it is 2"):
+    with pytest.raises(sa.FileError, match="stiffness on 'hole' 1; now it is 2"):
         second.restore(tmp_path / "state.h5")
 
 

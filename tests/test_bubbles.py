@@ -164,8 +164,7 @@ def test_a_great_pressure_outside_changes_nothing_else(tmp_path):
 
     # A checkpoint's pressure stays what it was, whatever datum it was stored above.
     sa.Simulation(plain).save(tmp_path / "state.h5")
-    with pytest.warns(sa.SemAleWarning, match="pressure"):
-        sa.Simulation(pressed).restore(tmp_path / "state.h5")
+    sa.Simulation(pressed).restore(tmp_path / "state.h5", allow_changes=True)
     assert abs(pressed.pressure - plain.pressure).max() < 1e-7
 
 

@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 import subprocess
@@ -6,6 +7,7 @@ import time
 
 import h5py
 import numpy as np
+import old_river
 import pytest
 import workloads
 from support import DATA, everywhere, mutations
@@ -93,6 +95,7 @@ CASES = {
     "implicit": lambda: sa.Simulation(paint()),
     "implicit and fixed": lambda: sa.Simulation(workloads.steep(tension=0.5)[0], 0.02),
     "creeping drop": lambda: sa.Simulation(creeping_drop()),
+    "river": lambda: old_river.river()[0],
     "fixed mesh": lambda: sa.Simulation(cavity(), "adaptive"),
 }
 
@@ -163,7 +166,7 @@ def test_format_version_1_opens_whole(tmp_path):
     sim.restore(DATA / "checkpoint_v1.h5")
     sim.save(tmp_path / "new.h5")
     with h5py.File(DATA / "checkpoint_v1.h5") as old, h5py.File(tmp_path / "new.h5") as new:
-        assert (old.attrs["format_version"], new.attrs["format_version"]) == (1, 2)
+        assert (old.attrs["format_version"], new.attrs["format_version"]) == (1, 3)
         assert np.array_equal(old["mesh/tuned"], new["mesh/preconditioned"])
         assert np.array_equal(old["outputs/0/rows"], new["outputs/0/rows"])
         assert len(old["levels"]) == 12
@@ -192,14 +195,37 @@ def test_a_checkpoint_goes_on_under_another_mesh_motion(tmp_path, motion, versio
     )
 
 
-def test_format_version_2_still_opens():
+@pytest.mark.parametrize("version", [2, 3])
+def test_later_format_versions_still_open(version):
     old, fresh = CASES["heated"](), CASES["heated"]()
-    old.restore(DATA / "checkpoint_v2.h5")
+    old.restore(DATA / f"checkpoint_v{version}.h5")
     assert (old.steps, old.flow.time) == (14, 0.28)
     for sim in (old, fresh):
         sim.run(0.5)
     assert np.allclose(old.flow.velocity, fresh.flow.velocity, 0, 1e-7)
     assert np.allclose(old.flow.scalars["T"], fresh.flow.scalars["T"], 0, 1e-7)
+
+
+def test_format_version_2_opens_with_its_record_its_zone_and_its_writers():
+    dye = sa.Average("dye")
+    sim, heat, speed, particles = old_river.river([dye])
+    with pytest.warns(sa.SemAleWarning, match="discharge"):  # which was fitted, and not met
+        sim.restore(DATA / "checkpoint_v2_river.h5")
+    assert (dye.duration, heat.duration, speed.duration) == (0, 0.06, 0.06)
+    assert np.allclose(heat.mean, 300) and speed.mean.mean() == pytest.approx(0.012868288027)
+    assert np.allclose(particles.positions, [[0.99976802, -0.19926011]], 0, 1e-8)
+    sim.run(0.1)
+    assert np.allclose(dye.mean, 1) and len(particles.time) == 6
+
+
+def test_the_header_is_strict_json_and_keeps_infinities(tmp_path):
+    sim, again = take(CASES["fixed"](), 2), CASES["fixed"]()
+    sim.save(tmp_path / "state.h5")
+    with h5py.File(tmp_path / "state.h5") as file:
+        text = file["header"][()].tobytes()
+    json.loads(text, parse_constant=pytest.fail)
+    again.restore(tmp_path / "state.h5")
+    assert b'{"float": "inf"}' in text and again.flow.state.control == sim.flow.state.control
 
 
 def test_a_checkpoint_with_other_scalars():
@@ -209,9 +235,8 @@ def test_a_checkpoint_with_other_scalars():
 
     with pytest.raises(sa.FileError, match=r"another case, with the scalars \['T', 'dye'\]"):
         restore(T=sa.Scalar(0.01))
-    with pytest.warns(sa.SemAleWarning) as told:
+    with pytest.raises(sa.FileError, match="diffusivity"):
         restore(T=sa.Scalar(0.5, expansion=0.1), dye=sa.Scalar(0))
-    assert "diffusivity" in str(told[0].message)
 
 
 @pytest.mark.parametrize("added_first", [True, False])
@@ -262,7 +287,7 @@ def test_wrong_files_are_refused_by_name(tmp_path):
         h5py.File(tmp_path / "newer.h5", "r+") as newer,
         h5py.File(tmp_path / "foreign.h5", "w") as foreign,
     ):
-        newer.attrs["format_version"], foreign["x"] = 3, [1, 2]
+        newer.attrs["format_version"], foreign["x"] = 4, [1, 2]
     CASES["fixed mesh"]().save(tmp_path / "other.h5")
     CASES["round"]().save(tmp_path / "solid.h5")
     reasons = {
@@ -279,7 +304,7 @@ def test_wrong_files_are_refused_by_name(tmp_path):
     assert_identical(sim, take(CASES["fixed"](), 1))
 
 
-@pytest.mark.parametrize(("version", "case"), [(1, "periodic"), (2, "heated")])
+@pytest.mark.parametrize(("version", "case"), [(1, "periodic"), (2, "heated"), (3, "heated")])
 @pytest.mark.thorough
 def test_corrupt_checkpoints_are_refused_or_harmless(tmp_path, rng, version, case):
     expected, sim = CASES[case](), CASES[case]()

@@ -125,10 +125,9 @@ def test_mistakes_in_scalars_and_terms_get_their_place(tmp_path, capsys, old, ne
     assert message in capsys.readouterr().err
 
 
-def test_a_code_page_is_fine_only_in_comments(tmp_path, capsys):
-    assert run(tmp_path, CASE.encode("cp1252")) == 1
-    assert "line 29: this is not UTF-8" in capsys.readouterr().err
-    assert run(tmp_path, CASE.replace('"côté"', "wall").encode("cp1252")) == 0
+def test_a_windows_code_page(tmp_path):
+    assert run(tmp_path, CASE.encode("cp1252")) == 0
+    assert (tmp_path / "out" / "gauges.csv").read_text("utf-8").startswith("time,côté")
 
 
 def test_results_are_kept_unless_asked(tmp_path, capsys):

@@ -425,3 +425,17 @@ def test_regions_survive_what_is_done_to_a_mesh():
 def test_refusals(words, make):
     with pytest.raises(sa.InputError, match=words):
         make()
+
+
+def test_a_wall_between_two_regions_holds_the_fluid_unless_it_came_with_all_the_names():
+    mesh = sa.Mesh.box([(0, 2), (-1, 0)], (2, 2), 4)
+    mesh = mesh.with_regions({"a": lambda x, y: x < 1, "b": lambda x, y: x > 1})
+    sides = dict.fromkeys(mesh.boundary_names, sa.Slip()) | {"top": sa.FreeSurface()}
+    with pytest.raises(sa.InputError, match=r"'a\|b'.*fromkeys"):
+        sa.Flow(mesh, 0.01, sides, (0.3, -9.81))
+    with pytest.warns(sa.SemAleWarning, match="thin wall"):
+        sa.Flow(mesh, 0.01, sides | {"a|b": sa.Slip()}, (0.3, -9.81))
+    flow = sa.Flow(mesh, 0.01, sides | {"a|b": sa.Slip(1.0)}, (0.3, -9.81))
+    sa.Simulation(flow).run(0.3)
+    assert flow.elevation(0.1) == pytest.approx(flow.elevation(1.1), 0.01)
+    assert flow.integrate(1, "a") == pytest.approx(1, 1e-12) and flow.elevation(0.1) < -0.01

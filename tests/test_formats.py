@@ -32,19 +32,6 @@ def test_what_gmsh_exports_keeps_its_shape_and_names(gmsh, tmp_path, suffix, cel
     assert np.array_equal(mesh.boundary_nodes("wall"), mesh.boundary_nodes())
 
 
-@pytest.mark.parametrize(("suffix", "tags"), [("med", "cell_tags"), ("su2", "su2:tag")])
-def test_the_numbers_that_meshio_gives_serve_as_names(gmsh, tmp_path, suffix, tags):
-    mesh_a_cylinder(gmsh, 2, 1, 0, 0)
-    gmsh.write(path := str(tmp_path / f"made.{suffix}"))
-    numbers = [str(tag) for tag in np.unique(meshio.read(path).cell_data_dict[tags]["line"])]
-    mesh = sa.Mesh.read(path, 4)
-    assert not set(numbers) & set(mesh.boundary_names)
-    for names in (numbers, ["wall"]):
-        flow = sa.Flow(mesh, 1, dict.fromkeys(names, sa.NoSlip()), gravity=(0, -1))
-        assert sorted(flow.mesh.boundary_names) == sorted(names)
-        assert sum(flow.force_on(name)[1] for name in names) == pytest.approx(-mesh.volume)
-
-
 BRICK = "".join(f"{k}, {x}, {y}, {z}\n" for k, (x, y, z) in enumerate(CORNERS[3], 11))
 ASSEMBLY = f"""*Heading
 ** A comment

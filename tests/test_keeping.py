@@ -273,3 +273,35 @@ def test_gmsh_shares_nothing_with_the_user_or_another_thread(gmsh):
     gmsh.option.setNumber("Mesh.MeshSizeFactor", 0.2)
     made = ThreadPoolExecutor(2).map(sa.GmshMesher(), [mesh] * 2)
     assert [new.n_elements for new in made] == [16, 16]
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_frame_that_the_writer_never_wrote_is_kept(overwrite):
+    written("out", 0.04)
+    Path("out/f_20250314.vtu").write_text("dated")
+    Path("out/f_00002.vtu").write_text("in the way")
+    with pytest.warns(sa.SemAleWarning, match="f_00002.kept.vtu"):
+        written("out", 0.08, "out/state.h5", overwrite=overwrite)
+    written("out", 0.04, overwrite=True)
+    kept = {name: data for name, data in contents("out").items() if len(data) < 20}
+    assert kept == {"f_20250314.vtu": b"dated", "f_00002.kept.vtu": b"in the way"}
+    assert len(contents("out")) == 7
+
+
+def test_the_checkpoint_is_saved_although_another_file_cannot_be_finished(monkeypatch):
+    monkeypatch.setattr("sem_ale.io._growing.GrowingFile.finish", lambda *_: 1 / 0)
+    sim = small()
+    sim.add(sa.Gauges([0.1], "g.csv"))
+    sim.add(sa.Checkpoints("state.h5"))
+    with pytest.raises(ZeroDivisionError):
+        sim.run(0.06)
+    sim.restore("state.h5")
+    assert sim.steps == 3
+
+
+def test_a_film_makes_its_folder():
+    sim = small()
+    snapshots = sim.add(sa.Snapshots())
+    sim.step()
+    sa.plot.animation(snapshots, path="films/tank.gif")
+    assert Path("films/tank.gif").read_bytes().startswith(b"GIF")

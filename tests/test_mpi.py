@@ -12,6 +12,8 @@ import pytest
 from support import ROOT, probe_vtk
 from test_cli import CASE
 
+import sem_ale as sa
+
 MPIEXEC = shutil.which(
     "mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 )
@@ -160,3 +162,28 @@ def test_a_failed_callback_leaves_a_checkpoint(tmp_path, failing):
 
 def test_ranks_agree_on_baffles_and_facets():
     assert result_of(3, ".", "walls") == pytest.approx(result_of(1, ".", "walls"), abs=1e-9)
+
+
+@pytest.mark.parametrize("stop", [None, "SIGTERM", "SIGINT"])
+def test_every_writer_ends_well_on_two_ranks_and_goes_on(tmp_path, tmp_path_factory, stop):
+    done = script(2, tmp_path, "writing", *[stop] * bool(stop))
+    assert done.returncode == {None: 0, "SIGTERM": 143, "SIGINT": 1}[stop], done.stderr
+    assert "Error" not in done.stderr
+    whole = tmp_path_factory.getbasetemp() / "serial"
+    expected, found = result_of(1, whole, "writing"), result_of(2, tmp_path, "writing")
+    assert found == pytest.approx([3 if stop else 5, *expected[1:]], 1e-4)
+    for name in ("gauges", "probes", "totals", "motion", "series"):
+        tables = [
+            np.loadtxt(f / f"{name}.csv", delimiter=",", skiprows=1) for f in (whole, tmp_path)
+        ]
+        assert np.allclose(*tables, 1e-4, 1e-6), name
+    for name in ("particles", "flow"):
+        assert (tmp_path / f"{name}.pvd").read_text().count("<DataSet") == 6
+    meshes = [sa.Mesh.read(f, 3) for f in (whole / "flow_00005.vtu", tmp_path / "flow_00005.pvtu")]
+    assert meshes[0].n_nodes == meshes[1].n_nodes
+    assert meshes[0].volume == pytest.approx(meshes[1].volume)
+
+
+def test_ranks_agree_on_a_river_that_is_restored_onto_a_finer_mesh(tmp_path):
+    serial, parallel = (result_of(ranks, tmp_path, "rivers") for ranks in (1, 3))
+    assert parallel == pytest.approx(serial, 1e-6) and serial[0] == 20

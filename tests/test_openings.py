@@ -169,3 +169,42 @@ def test_a_wave_inlet_leaves_the_surface_smooth():
     gauges = sim.add(sa.Gauges([0, 0.04]))
     sim.run(5)
     assert gauges.values.max() > 0.008 and abs(np.diff(gauges.values)).max() < 2.5e-3
+
+
+PROFILES = {
+    "warm": (lambda *at: 20 + 0 * at[-1], 1e-10),
+    "even layers": (lambda *at: 293 + 10 * at[-1], 1e-10),
+    "thermocline": (lambda *at: 10 + 5 * np.tanh(4 * at[-1] + 2), 2e-6),
+}
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+@pytest.mark.parametrize("kind", ["surface", "lid", "3D", "two fluids"])
+def test_warm_or_layered_water_stays_at_rest_beside_an_outflow(profile, kind):
+    initial, bound = PROFILES[profile]
+    dim = 3 if kind == "3D" else 2
+    mesh = sa.Mesh.box([(0, 2)] * (dim - 1) + [(-1, 0)], (1,) * (dim - 1) + (4,), 7)
+    sides = tank(mesh, right=sa.Outflow(), **{"top": sa.Slip()} if kind == "lid" else {})
+    density = 1000
+    if kind == "two fluids":
+        mesh = mesh.with_regions({"oil": lambda x, y: y > -0.25, "water": lambda x, y: y < 0})
+        sides["oil|water"], density = sa.Interface(), {"oil": 800, "water": 1000}
+    heat = {"T": sa.Scalar(0, initial, expansion=2e-4)}
+    flow = sa.Flow(mesh, WATER, sides, (0, 0, -G)[-dim:], density, scalars=heat)
+    sa.Simulation(flow, 0.05).run(0.2)
+    assert abs(flow.velocity).max() < bound
+
+
+def test_an_opening_to_colder_water_exchanges_the_two():
+    """The first pressure is then a potential that is known on the opening."""
+    mesh = sa.Mesh.box([(0, 3), (-1, 0)], (3, 2), 10)
+    sides = tank(mesh, top=sa.Slip(), right=sa.Outflow(outside={"T": 5}))
+    flow = sa.Flow(mesh, 0, sides, (0, -G), scalars={"T": sa.Scalar(0, 15, expansion=0.01)})
+    sa.Simulation(flow, 0.001).run(0.004)
+    odd = np.arange(1, 20, 2) * pi
+    expected = 0.1 * G * 0.004 * (4 / odd * np.exp(-odd / 2) * cos(odd / 4)).sum()
+    assert flow.probe([(2.5, -0.25), (2.5, -0.75)])[0][0] == pytest.approx(
+        [expected, -expected], 0.01
+    )
+    with pytest.raises(sa.InputError, match="'salt'"):
+        sa.Flow(mesh, 0, tank(mesh, right=sa.Outflow(outside={"salt": 5})), (0, -G))

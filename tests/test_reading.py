@@ -118,9 +118,10 @@ def test_untidy_files(tmp_path, data):
     assert np.allclose(mesh.to_nodes(mesh.coords[1])[mesh.boundary_nodes("free surface")], 1)
 
 
-def test_names_in_a_windows_code_page(tmp_path):
-    with pytest.warns(sa.SemAleWarning, match="Windows-1252"):
-        assert "paroi côté" in read(tmp_path, OLD.encode("cp1252")).boundary_names
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("name", ["paroi côté", "°C", "€"])
+def test_names_with_accents(tmp_path, encoding, name):
+    assert name in read(tmp_path, OLD.replace("paroi côté", name).encode(encoding)).boundary_names
 
 
 def test_an_edge_in_two_groups_takes_one_condition(tmp_path):

@@ -262,3 +262,19 @@ def test_a_squeezed_element_is_relieved_though_another_stays_worse():
     assert _is_worthwhile(tank(1, 0.7), tank(0.45, 0.7), design)
     assert not _is_worthwhile(tank(1, 0.7), tank(0.9, 0.7), design)
     assert not _is_worthwhile(tank(1, 0.8), tank(0.45, 0.7), design)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-11])
+@pytest.mark.thorough
+def test_remeshes_that_move_nothing_amplify_no_drift_off_the_walls(noise):
+    def shape(x, y):
+        return x + noise * np.sin(40 * y), y + (1 + y) * 0.06 * np.cos(np.pi * x)
+
+    mesh = sa.Mesh.from_breaks([np.linspace(0, 1, 5), [-1, -0.4, -0.12, 0]], 8).mapped(shape)
+    plain, remeshed = (sa.Simulation(workloads.tank(mesh), 0.01) for _ in range(2))
+    for time in range(1, 11):
+        for sim in (plain, remeshed):
+            sim.run(time)
+        remeshed.remesh()
+    assert abs(remeshed.flow.mesh.coords[0] - mesh.coords[0]).max() < 1e-9
+    assert remeshed.flow.elevation(0) == pytest.approx(plain.flow.elevation(0), abs=1e-7)

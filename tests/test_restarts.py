@@ -1,5 +1,7 @@
 """A restart notices what has changed: the mesh, the physics and the outputs."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 import workloads
@@ -99,10 +101,141 @@ def physics(**changes):
     ],
     ids=range(10),
 )
-def test_changed_physics_is_reported(saved, change, message):
-    with pytest.warns(sa.SemAleWarning, match=message):
-        physics(**change).restore(saved(take(physics(), 2)))
+def test_changed_physics_is_refused_unless_it_is_allowed(saved, change, message):
+    sim, path = physics(**change), saved(take(physics(), 2))
+    with pytest.raises(sa.FileError, match=f"{message}.*allow_changes"):
+        sim.restore(path)
+    assert sim.flow.time == 0
+    sim.restore(path, allow_changes=True)
+    assert take(sim, 1).steps == 3
     physics(**change).restore(saved(take(physics(**change), 2)))
+
+
+@dataclass
+class Reeds(sa.Term):
+    drag: float
+
+    def damping(self, at):
+        return self.drag * np.linalg.norm(at.velocity, axis=0)
+
+
+@dataclass
+class Rough(sa.Condition):
+    holds = "normal"
+    drag: float
+
+    def friction(self, at):
+        return self.drag
+
+
+def layers(level=-0.5, heated=-0.5, pull=1.0, drag=1.0, rough=1.0, outside=0, flipped=False):
+    mesh = sa.Mesh.box([(0, 1), (-1, 0)], (1, 4), 3)
+    names = ["water", "oil"][:: -1 if flipped else 1]
+    mesh = mesh.with_regions(dict(zip(names, [lambda x, y: y < level, lambda x, y: y > level])))
+    mesh = mesh.with_names({"heater": lambda x, y: (x < 1e-9) & (y < heated)}, rename=True)
+    sides = everywhere(mesh, sa.Slip(), top=sa.Outflow(outside={"T": outside}), bottom=Rough(rough))
+    sides["oil|water"] = sa.Interface()
+    sides["right"] = sa.RigidBody(5, ["x"], (1, 0), force=lambda t, b: (-pull * b.velocity[0], 0))
+    scalars = {"T": sa.Scalar(1e-2, 0, {"heater": 1}, expansion=0.01)}
+    densities = {"water": 1, "oil": 0.8}
+    flow = sa.Flow(mesh, 0.01, sides, (0, -1), densities, scalars=scalars, terms=[Reeds(drag)])
+    return sa.Simulation(flow, 0.002)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"level": -0.25}, "region 'oil'"),
+        ({"flipped": True}, "region 'oil'"),
+        ({"heated": -0.75}, "'heater' now belongs to 'left'"),
+        ({"pull": 2}, "force on 'right'"),
+        ({"drag": 2}, "damping of term 1"),
+        ({"rough": 2}, "friction on 'bottom'"),
+        ({"outside": 2}, "'T' in the outside on 'top'"),
+    ],
+    ids=range(7),
+)
+def test_changed_regions_faces_forces_and_terms_are_refused(saved, change, message):
+    path = saved(take(layers(), 1))
+    with pytest.raises(sa.FileError, match=message):
+        layers(**change).restore(path)
+    layers().restore(path)
+
+
+def test_faces_that_are_allowed_to_change_do(saved):
+    sim = layers(heated=-0.75)
+    sim.restore(saved(take(layers(), 1)), allow_changes=True)
+    assert take(sim, 1).flow.area_of("heater") == pytest.approx(0.25)
+
+
+def test_a_force_that_reads_the_flow_or_is_random_has_not_changed(saved, rng):
+    def stirred(kind):
+        flows = []
+
+        def force(t, x, y):
+            return (rng.random() if kind else flows[0].elevation(0) if flows else 0), 0
+
+        sim = tank(force=force)
+        flows.append(sim.flow)
+        return sim
+
+    for kind in range(2):
+        stirred(kind).restore(saved(take(stirred(kind), 3)))
+
+
+def test_the_command_line_asks_before_it_changes_the_physics(tmp_path, capsys):
+    assert resumed(tmp_path, "viscosity = ", "density = 2\nviscosity = ") == 1
+    assert "--allow-changes" in capsys.readouterr().err
+    text = (tmp_path / "case.toml").read_text("utf-8")
+    assert run(tmp_path, text, "--resume", "--allow-changes") == 0
+
+
+@pytest.mark.parametrize(("dim", "periodic"), [(2, ()), (2, [0]), (3, [1])])
+def test_a_finer_mesh_after_a_remesh_of_the_users_own(saved, dim, periodic):
+    def deep(elements, order):
+        return sa.Mesh.box([(0, 2)] * (dim - 1) + [(-1, 0)], elements, order, periodic)
+
+    def simulation(elements, order):
+        mesh = workloads.lifted(deep(elements, order), lambda x, *_: 0.1 * np.cos(np.pi * x))
+        return sa.Simulation(workloads.tank(mesh, viscosity=0.05), 0.05)
+
+    old, new = take(simulation(2, 6), 12), simulation(3, 4)
+    counts = (3, 1, 1) if dim == 3 else (4, 2)
+    old.remesh(workloads.lifted(deep(counts, 7), old.flow.elevation))
+    new.restore(saved(take(old, 10)))
+    assert new.flow.mesh.order == 4 and new.flow.mesh.n_elements >= 3**dim
+    assert new.flow.volume == pytest.approx(old.flow.volume, 1e-12)
+    place = (0.3,) * (dim - 1)
+    heights = [take(sim, 2).flow.elevation(*place) for sim in (old, new)]
+    assert heights[0] == pytest.approx(heights[1], abs=3e-4)
+
+
+@pytest.mark.filterwarnings("ignore::sem_ale.ResolutionWarning")
+@pytest.mark.thorough
+def test_a_finer_mesh_after_an_automatic_new_topology(saved):
+    def bubble(order=4, size=0.35, radius=0.15):
+        walls = {"walls": [(-0.4, 0), (-0.4, -1.5), (0.4, -1.5), (0.4, 0), (-0.4, 0)]}
+        skin = {
+            "skin": lambda s: (
+                radius * np.sin(2 * np.pi * s),
+                radius * np.cos(2 * np.pi * s) - 1.15,
+            )
+        }
+        regions = {"gas": (0, -1.15), "oil": (0, -0.2)}
+        mesh = sa.Mesh.from_outline(walls, size, order, interfaces=skin, regions=regions)
+        sides = {"walls": sa.NoSlip(), "skin": sa.Interface(60)}
+        flow = sa.Flow(mesh, 1e-2, sides, (0, -9.81), {"gas": 100, "oil": 1000})
+        return sa.Simulation(flow, sa.Adaptive(accuracy=5e-3))
+
+    old = bubble()
+    old.run(0.6)
+    path = saved(old)
+    for new in (bubble(order=5), bubble(size=0.1)):
+        new.restore(path)
+        assert new.flow.mesh.n_nodes > 1.2 * old.flow.mesh.n_nodes
+        assert take(new, 1).flow.kinetic_energy == pytest.approx(old.flow.kinetic_energy, 0.02)
+    with pytest.raises(sa.FileError, match="region 'gas'"):
+        bubble(radius=0.2).restore(path)
 
 
 def resumed(folder, old, new):
@@ -125,11 +258,11 @@ def test_an_output_may_be_added(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "status", "message"),
     [
-        ("= 0 }", "= 0.9 }", 0, "'côté' from (0) to (0.9)"),
+        ("= 0 }", "= 0.9 }", 1, "holds 'côté', which is no longer recorded in the same place"),
         ('"côté"', "other", 1, "holds 'côté', which is no longer recorded"),
     ],
 )
-def test_a_moved_or_dropped_gauge_is_reported(tmp_path, capsys, old, new, status, message):
+def test_a_moved_or_dropped_gauge_is_refused(tmp_path, capsys, old, new, status, message):
     assert resumed(tmp_path, old, new) == status and message in capsys.readouterr().err
     assert (tmp_path / "out" / "gauges.csv").read_text("utf-8").startswith("time,côté")
 

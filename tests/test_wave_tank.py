@@ -167,6 +167,114 @@ def test_refusals(make, message):
         make()
 
 
-def test_a_wave_for_another_depth_is_warned_of():
-    with pytest.warns(sa.SemAleWarning, match="depth of 2"):
+def test_a_wave_for_another_depth_is_refused_unless_both_are_deep_or_the_bed_has_it():
+    with pytest.raises(sa.InputError, match="depth of 2"):
         tank(flume(0, 1), [sa.WaveZone(1, 0, waves.Regular(0.1, 2, 2))])
+    tank(flume(0, 1), [sa.WaveZone(1, 0, waves.Regular(0.01, 0.8, 20))])
+    sloping = sa.Mesh.flume([(0, -1.5), (L, -0.5)], L / 2, 4)
+    tank(sloping, [sa.WaveZone(L, 0, WAVE)])
+
+
+@pytest.mark.parametrize("use", ["inlet", "start", "zone", "function"])
+@pytest.mark.parametrize("level", [1, -7.5])
+def test_a_wave_works_wherever_the_still_level_lies(use, level):
+    def surface(level):
+        mesh = sa.Mesh.box([(0, L), (level - 1, level)], (2, 1), 5)
+        if use == "inlet":
+            flow = tank(mesh, sides={"left": sa.Velocity(WAVE.ramped(0.3).velocity)})
+        elif use == "function":
+            placed = WAVE.at_level(level).ramped(0.3)
+            flow = tank(mesh, sides={"left": sa.Velocity(lambda *at: placed.velocity(*at))})
+        else:
+            zones = [sa.WaveZone(L / 4, 0, WAVE)] * (use == "zone")
+            flow = tank(mesh.mapped(WAVE.first_shape), zones, velocity=WAVE.first_velocity)
+        sa.Simulation(flow, 0.04).run(0.4)
+        return flow.elevation(np.linspace(0, L, 7)) - level
+
+    expected = surface(0)
+    assert abs(surface(level) - expected).max() < 1e-4 * np.ptp(expected)
+
+
+@pytest.mark.parametrize("level", [1, -7.5])
+def test_a_wave_in_a_function_says_when_it_misses_the_water(level):
+    mesh = sa.Mesh.box([(0, L), (level - 1, level)], (2, 1), 4)
+    with pytest.raises(sa.InputError, match="at_level"):
+        tank(mesh, sides={"left": sa.Velocity(lambda *at: WAVE.velocity(*at))})
+
+
+@pytest.mark.parametrize("kind", ["zone", "piston"])
+@pytest.mark.thorough
+def test_a_recorded_solitary_wave_comes_out_in_a_tank(kind):
+    exact = waves.Solitary(0.03, 1, crest=-35)
+    times = np.arange(0, 30, 0.05)
+    wave = waves.Recorded(times, 0.4 + exact.elevation(times, 0), 1)
+    mesh = sa.Mesh.flume([(-8 * (kind == "zone"), -1), (48, -1)], 8, 6)
+    if kind == "zone":
+        flow = tank(mesh, [sa.WaveZone(0, -8, wave)])
+    else:
+        flow = tank(mesh, sides={"left": sa.MovingWall(wave.piston(), slip=True)})
+    sa.Simulation(flow, QUICK).run(15)
+    x = np.linspace(1, 40, 40)
+    assert abs(flow.elevation(x) - exact.elevation(15, x)).max() < 0.05 * exact.height
+
+
+def river(zones, discharge=0.15, length=10, elements=4, order=5, **options):
+    mesh = sa.Mesh.box([(0, length), (-0.5, 0)], (elements, 1), order)
+    sides = {"left": sa.Inflow(discharge), "right": sa.Outflow(options.pop("pressure", None))}
+    return tank(mesh, zones, sides, **options)
+
+
+@pytest.mark.parametrize("zone", [sa.WaveZone(6, 10), sa.WaveZone(4, 0)])
+def test_a_zone_leaves_a_uniform_river_alone(zone):
+    flow = river([zone], velocity=(0.3, 0))
+    sim = sa.Simulation(flow, 0.05)
+    sim.run(0.5)
+    sim.remesh()
+    sim.run(1)
+    assert abs(flow.velocity[0] - 0.3).max() < 2e-5 and abs(flow.power_of(zone)) < 1e-5
+
+
+@pytest.mark.parametrize("shape", ["periodic", "across", "round"])
+def test_a_zone_leaves_other_steady_currents_alone(shape):
+    if shape == "periodic":
+        mesh = sa.Mesh.box([(0, 10), (-0.5, 0)], (3, 1), 4, periodic=[0])
+        flow = tank(mesh, [sa.WaveZone(4, 9)], velocity=(0.3, 0))
+    elif shape == "across":
+        mesh = sa.Mesh.box([(0, 4), (0, 3), (-0.5, 0)], (1, 2, 1), 4)
+        ends = {"left": sa.Inflow(0.45), "right": sa.Outflow()}
+        flow = tank(mesh, [sa.WaveZone(1, 3, along="y")], ends, velocity=(0.3, 0, 0))
+    else:
+        mesh = sa.Mesh.box([(4, 10), (-0.5, 0)], (3, 1), 6)
+        ends = {"left": sa.Inflow(np.pi * 0.04), "right": sa.Outflow()}
+        spreading = {"velocity": lambda r, z: (0.04 / r, 0), "axisymmetric": True}
+        flow = tank(mesh, [sa.WaveZone(6, 10)], ends, **spreading)
+    before = flow.velocity
+    sa.Simulation(flow, 0.05).run(0.5)
+    assert abs(flow.velocity - before).max() < 2e-3 * abs(before).max()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"pressure": 0.3}, {"discharge": lambda t: 0.15 * np.tanh(t / 5) ** 2}],
+    ids=range(2),
+)
+@pytest.mark.thorough
+def test_a_zone_keeps_the_discharge_of_a_river_that_finds_its_own_level(options):
+    flow = river([sa.WaveZone(6, 10)], order=4, **options)
+    sa.Simulation(flow, QUICK).run(100)
+    assert flow.flux_through("right") == pytest.approx(0.15, 0.005)
+    assert flow.elevation(8) == pytest.approx(options.get("pressure", 0) / 9.81, abs=5e-4)
+
+
+@pytest.mark.thorough
+def test_a_wave_rides_on_a_river_and_is_absorbed():
+    wave = waves.Regular(0.02, 1.5, 0.5)
+    length = wave.length
+    zones = [sa.WaveZone(1.5 * length, 0, wave), sa.WaveZone(3 * length, 5 * length)]
+    flow = river(zones, 0.1, 5 * length, 10, 6, velocity=(0.2, 0))
+    sim = sa.Simulation(flow, QUICK)
+    sim.run(14)
+    gauges = sim.add(sa.Gauges(np.linspace(1.8, 2.7, 10) * length))
+    sim.run(17)
+    found = waves.harmonics(gauges.time, gauges.values, length / (wave.speed + 0.2))
+    assert np.allclose(abs(found[1]), wave.height / 2, 0.03) and abs(found[0]).max() < 2e-4

@@ -1,6 +1,7 @@
 """`sem_ale.waves` by itself: its waves against other solutions, its analysis on known records."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -148,3 +149,96 @@ TIMES = np.linspace(0, 10, 200)
 def test_refusals(make, message):
     with pytest.raises(sa.InputError, match=message):
         make()
+
+
+def sea(t, period, height):
+    f = np.linspace(0.85, 1.15, 25) / period
+    waves = np.cos(2 * np.pi * np.outer(t, f) + np.arange(25) ** 2).sum(axis=1)
+    return height / 4 * waves / waves.std()
+
+
+GAUGES = {  # the elevation, the depth, and whether the water is still at first
+    "drift": (lambda t: sea(t, 1.3, 0.04) + 0.06 * t / 200, 0.8, False),
+    "tide": (lambda t: 0.02 * np.cos(4 * t) + 0.2 * np.sin(t / 30), 1, False),
+    "two peaks": (lambda t: sea(t, 16, 0.6) + sea(t, 3.3, 0.5), 20, False),
+    "solitary": (lambda t: 0.05 / np.cosh(1.3 * (t - 20)) ** 2, 0.5, True),
+    "N-wave": (lambda t: 0.03 * np.tanh(t / 2 - 7) / np.cosh(t / 2 - 7) ** 2, 0.4, True),
+    "bore": (lambda t: 0.02 * (1 + np.tanh(t - 40)), 1, True),
+    "laboratory": (lambda t: 0.03 * np.sin(5 * t) * np.clip(t / 5 - 3, 0, 1), 0.5, True),
+}
+
+
+@pytest.mark.parametrize("name", GAUGES)
+@pytest.mark.parametrize("noise", [0, 1e-4])
+def test_a_recorded_wave_gives_its_record_back(name, noise, rng):
+    shape, depth, is_still = GAUGES[name]
+    times = np.arange(0, 200, 0.05)
+    true = shape(times)
+    measured = 0.7 + true + noise * rng.standard_normal(times.size)
+    measured[1000:1002] = np.nan
+    wave = waves.Recorded(times, measured, depth, at=3)
+    errors = wave.elevation(times[::9], 3) - (true - (0 if is_still else true.mean()))[::9]
+    assert abs(errors).max() < 0.02 * np.ptp(true) and errors.std() < 0.02 * true.std()
+    assert (wave.ramped() is wave) == is_still and wave.piston()(0, 0, 0) == (0, 0)
+    assert vars(wave)["_components"].omegas.max() < 30  # and not the noise, up to 63
+
+
+def test_a_recorded_tide_keeps_the_zero_that_is_given_and_flows_as_a_long_wave():
+    times = np.arange(0, 200, 0.1)
+    wave = waves.Recorded(times, 0.52 + 0.01 * np.sin(times / 20), 1, zero=0.5)
+    height = 0.02 + 0.01 * np.sin(100 / 20)
+    assert wave.elevation(100, 0) == pytest.approx(height, 1e-3)
+    assert wave.velocity(100, 0, -0.5)[0] == pytest.approx(height * np.sqrt(9.81), 1e-3)
+
+
+@pytest.mark.parametrize("trend", [lambda t: 0.06 * t / 300, lambda t: 0.3 * np.sin(t / 40)])
+def test_a_spectrum_is_that_of_the_sea_whatever_it_rides_on(trend):
+    times = np.arange(0, 300, 0.05)
+    clean, found = (waves.spectrum(times, sea(times, 1.4, 0.04) + k * trend(times)) for k in (0, 1))
+    assert found.significant_height == pytest.approx(0.04, 0.01)
+    assert found.peak_period == clean.peak_period == pytest.approx(1.4, 0.15)
+
+
+@pytest.mark.parametrize("duration", [80, 81.3, 17])
+def test_reflection_finds_a_regular_waves_amplitudes_with_no_period(duration):
+    times, x = np.arange(0, duration, 0.05), np.array([0, 0.5, 1.2])
+    along, turning = waves.wavenumber(2, 1) * x, np.pi * times[:, None]
+    values = 0.05 * np.cos(along - turning) + 0.015 * np.cos(along + turning) + 1e-4 * turning
+    found = waves.reflection(times, values, x, 1)
+    at = abs(found.frequencies - 0.5).argmin()
+    assert np.allclose([found.incident[at], found.reflected[at]], [0.05, 0.015], 0.005)
+    assert np.linalg.norm(found.incident) == pytest.approx(0.05, 0.005)
+
+
+def test_harmonics_leave_out_what_is_missing():
+    values = np.ma.masked_equal(
+        np.where(abs(TIMES - 5) < 0.2, -999, 0.02 * np.sin(2 * TIMES)), -999
+    )
+    assert waves.harmonics(TIMES, values, np.pi)[1] == pytest.approx(0.02j)
+
+
+def quoted_limit(make):
+    with pytest.raises(sa.InputError, match="break") as refusal:
+        make()
+    return float(re.search(r"limit is about ([\d.]+\d)", str(refusal.value))[1])
+
+
+def test_the_quoted_limit_is_that_of_the_period():
+    for height in (0.3, 0.7):
+        limit = quoted_limit(lambda height=height: waves.Regular(height, 1, 1))
+        assert limit == pytest.approx(0.0268 * 9.81, 0.005)  # Stokes's highest wave
+
+
+@pytest.mark.parametrize("period", [1.5, 2.5, 5])
+@pytest.mark.thorough
+def test_a_wave_just_below_the_quoted_limit_is_nearly_the_highest_of_its_length(period):
+    wave = waves.Regular(0.93 * quoted_limit(lambda: waves.Regular(1, period, 1)), period, 1)
+    assert wave.height / waves.breaking_height(wave.length, 1) == pytest.approx(0.935, abs=0.01)
+
+
+@pytest.mark.parametrize(("period", "depth", "expected"), [(6, 100, 6**2 * 1.56 / 15), (8, 1, 0.5)])
+def test_the_limit_of_a_sea_is_that_which_is_observed(period, depth, expected):
+    """A steepness of 1 / 15 in deep water, and half the depth in shallow water."""
+    limit = quoted_limit(lambda: waves.Irregular(50, period, depth))
+    assert limit == pytest.approx(expected, 0.1)
+    waves.Irregular(0.99 * limit, period, depth)

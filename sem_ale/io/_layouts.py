@@ -64,6 +64,8 @@ class _Version2(Layout):
     def __init__(self, h5: Any) -> None:
         super().__init__(h5)
         self.header["physics"]["is_partial"] = True
+        if "began_on" in self.header:
+            self.header["began_on"] = self.header["began_on"]["nodes"]
 
     def levels(self, name: str, shape: tuple[int, ...]) -> list[Any]:
         if name.startswith(ZONE_STREAM):  # a zone then drew the flow to still water

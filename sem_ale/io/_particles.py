@@ -148,7 +148,6 @@ class Particles(FrameOutput):
         return super().is_author_of(stored) and bool(self.path or is_alike)
 
     def on_save(self, flow: Flow, checkpoint: Path) -> dict[str, Array]:
-        self.follow(flow)
         return super().on_save(flow, checkpoint) | {
             "given": np.array(self._given, float, ndmin=1),
             "positions": self.positions,

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._types import Array, FilePath
-from .._warnings import warn
 from ..errors import InputError
 from ..flow import Bubble, Flow, Scalar
 from ..flow.state import SWIRL
@@ -46,32 +45,28 @@ class _AtPoints(Series):
     def on_save(self, flow: Flow, checkpoint: Path) -> dict[str, Array]:
         return super().on_save(flow, checkpoint) | {"points": self._point_of_each()}
 
-    def _moves(self, stored: Stored) -> list[str]:
+    def _moved(self, stored: Stored) -> list[str]:
+        """The quantities that were recorded somewhere else."""
         before = dict(zip(self._names_in(stored.label), stored.arrays.get("points", ())))
         return [
-            f"{name!r} from {_checks.place(before[name])} to {_checks.place(point)}"
+            name
             for name, point in zip(self.names, self._point_of_each())
             if name in before and not np.allclose(before[name], point, _SAME_POINT, 0)
         ]
 
     def is_author_of(self, stored: Stored) -> bool:
         """:meta private:"""
-        return super().is_author_of(stored) and not self._moves(stored)
+        return super().is_author_of(stored) and not self._moved(stored)
 
     def is_successor_to(self, stored: Stored) -> bool:
         """With no file to know it by, one that is elsewhere is another.
 
         :meta private:
         """
-        return super().is_successor_to(stored) and bool(self.path or not self._moves(stored))
+        return super().is_successor_to(stored) and bool(self.path or not self._moved(stored))
 
-    def on_restore(self, flow: Flow, stored: Stored) -> None:
-        if moves := self._moves(stored):
-            warn(
-                f"{type(self).__name__} have moved since the checkpoint: {'; '.join(moves)}. The "
-                f"records up to t = {flow.time:.6g} are from the old places."
-            )
-        super().on_restore(flow, stored)
+    def _kept_names(self, stored: Stored) -> list[str]:
+        return [name for name in super()._kept_names(stored) if name not in self._moved(stored)]
 
 
 class Gauges(_AtPoints):

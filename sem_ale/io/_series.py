@@ -169,11 +169,18 @@ class Series(FileOutput):
         arrays = {"rows": np.array(self._rows), "sizes": np.array(self._sizes, float)}
         return super().on_save(flow, checkpoint) | arrays
 
+    def _kept_names(self, stored: Stored) -> list[str]:
+        """The stored quantities that it still records."""
+        return [name for name in self._names_in(stored.label) if name in self.names]
+
     def on_restore(self, flow: Flow, stored: Stored) -> None:
         rows = stored.arrays["rows"]
         self._sizes = stored.arrays["sizes"].astype(int).tolist()
-        if len(rows) and (names := self._names_in(stored.label)) != self.names:
-            rows = self._rearranged(flow, rows, _columns(names, self._sizes))
+        names = self._names_in(stored.label)
+        kept = self._kept_names(stored)
+        if len(rows) and not tuple(kept) == names == self.names:
+            columns = _columns(names, self._sizes)
+            rows = self._rearranged(flow, rows, {name: columns[name] for name in kept})
         self._rows = list(rows)
         super().on_restore(flow, stored)
 
@@ -192,8 +199,10 @@ class Series(FileOutput):
         rows = stored.arrays["rows"].tolist()
         if not rows:
             return ""
-        if dropped := [name for name in names if name not in self.names]:
-            return f"it holds {dropped[0]!r}, which is no longer recorded"
+        kept = self._kept_names(stored)
+        if dropped := [name for name in names if name not in kept]:
+            where = " in the same place" * (dropped[0] in self.names)
+            return f"it holds {dropped[0]!r}, which is no longer recorded{where}"
         written = _header(names, stored.arrays["sizes"].astype(int).tolist()) + _csv(rows)
         # It may have gained its new columns already, in a run that saved no later checkpoint.
         for expected in (written, _header(self.names, self._sizes) + self._text(0)):

@@ -89,10 +89,12 @@ class Callbacks:
         """For each schedule, the first time past `after` on which a step should land."""
         return [task.schedule.next_time(after) for task in self._tasks]
 
+    def follow(self, flow: Flow) -> None:
+        for output in self.outputs:
+            output.follow(flow)
+
     def start(self, run: Run) -> None:
         """No file is touched unless all may be."""
-        for output in self.outputs:
-            output.follow(run.flow)
         if not self._are_open:
             for writer in self._writers:
                 writer.require_room(run.flow)
@@ -112,8 +114,7 @@ class Callbacks:
 
     def call_due(self, run: Run) -> None:
         """Those after one that fails stay due, and so does a writer whose file failed."""
-        for output in self.outputs:
-            output.follow(run.flow)
+        self.follow(run.flow)
         for task in self._tasks:
             if not task.is_due:
                 continue
@@ -154,6 +155,7 @@ class Callbacks:
 
     def stored(self, flow: Flow, checkpoint: Path) -> dict[str, Any]:
         """By label and number. What was restored for a writer that is not added yet stays in it."""
+        self.follow(flow)
         pasts = [(out.checkpoint_label(), out.on_save(flow, checkpoint)) for out in self.outputs]
         pasts += [(stored.label, stored.arrays) for stored in self._unclaimed]
         return {f"{label} {number}": arrays for number, (label, arrays) in enumerate(pasts)}

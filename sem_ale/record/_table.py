@@ -98,8 +98,8 @@ def _first_row(rows: list[list[str]], kinds: list[str]) -> int:
         if has_time(row) or not has_values(row) or is_header(row):
             return has_time(row) and len(row) > 1
         is_name = found(row, time) == "text" and not re.search(r"(?i)\d|^-?inf", row[time])
-        are_names = _is_numbering(row[1:]) or any(row[k][-1:].isalpha() for k in values)
-        return not (is_name or are_names)
+        is_of_pandas = not row[0] and _is_numbering(row[1:])
+        return not (is_name or is_of_pandas or any(row[k][-1:].isalpha() for k in values))
 
     for first, (row, following) in enumerate(zip(rows, [*rows[1:], []]) if values else ()):
         if has_time(row) and has_values(row) and not is_header(following):

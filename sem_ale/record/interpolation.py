@@ -22,7 +22,11 @@ def shape_preserving(times: Array, values: Array) -> Any:
     accurate = CubicSpline(times, values)(times, 1)
     with np.errstate(over="ignore"):  # PCHIP divides by slopes, which a pulse's tail makes tiny
         safe = PchipInterpolator(times, values)(times, 1)
-    is_harmless = _stays_monotone(times, values, accurate) | _rounds_crest(times, values, accurate)
+    steps = _either_side(np.diff(values))
+    rises = accurate * _either_side(np.diff(times))  # what the slope would give over each interval
+    is_monotone = (rises * steps > 0) & (abs(rises) <= _MONOTONE * abs(steps))
+    rounds_crest = _on_smooth_crest(times, values) & (abs(rises) <= _room(values, steps))
+    is_harmless = (is_monotone | rounds_crest).all(axis=0)
     return CubicHermiteSpline(times, values, np.where(is_harmless, accurate, safe))
 
 
@@ -32,20 +36,23 @@ def _either_side(of_intervals: Array) -> Array:
     return np.array([padded[:-1], padded[1:]])
 
 
-def _stays_monotone(times: Array, values: Array, slopes: Array) -> Mask:
-    means = _either_side(np.diff(values) / np.diff(times))
-    return np.all((slopes * means > 0) & (abs(slopes) <= _MONOTONE * abs(means)), axis=0)
+def _on_smooth_crest(times: Array, values: Array) -> Mask:
+    """The samples beside a crest or a trough whose top may lie between two of them.
 
-
-def _rounds_crest(times: Array, values: Array, slopes: Array) -> Mask:
-    """Where the samples show a smooth crest or trough, whose top may lie between two of them.
-
-    Three samples in a row must curve the same way. The curve may then pass them by up to a quarter
-    of the step to the next sample, but not so far as to change the sign of a record that has one.
+    The samples must turn there, and three in a row must curve the same way.
     """
-    curving = np.pad(np.sign(np.diff(np.diff(values) / np.diff(times))), 2, "constant")
-    is_smooth = abs(curving[:-2] + curving[1:-1] + curving[2:]) == 3
-    room = abs(_either_side(np.diff(values))).max(axis=0)
-    if values.min() >= 0 or values.max() <= 0:
-        room = np.minimum(room, _MONOTONE * abs(values))
-    return is_smooth & (abs(slopes) * _either_side(np.diff(times)).max(axis=0) <= room)
+    windows = np.lib.stride_tricks.sliding_window_view
+    slopes = np.diff(values) / np.diff(times)
+    near = windows(np.pad(slopes, 2, "edge"), 4)
+    curving = windows(np.pad(np.sign(np.diff(slopes)), 2), 3)
+    return (near.min(axis=1) < 0) & (near.max(axis=1) > 0) & (abs(curving.sum(axis=1)) == 3)
+
+
+def _room(values: Array, steps: Array) -> Array:
+    """The most that a slope may give on each side of a crest: the step on the other side.
+
+    The curve then passes the samples by at most a quarter of that. A record of one sign keeps it.
+    """
+    room = abs(steps[::-1])
+    has_one_sign = values.min() >= 0 or values.max() <= 0
+    return np.minimum(room, _MONOTONE * abs(values)) if has_one_sign else room

@@ -1,6 +1,7 @@
 """When to remesh, and with what."""
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
@@ -32,6 +33,8 @@ _OUTGROWN = 3
 _HOPELESS = 0.003  # of the first mesh's quality
 _WORTHWHILE = 1.1  # a new mesh must be this much better: each remesh costs a little accuracy
 _RELIEF = 1.5  # or, with its worst element much the same, this much better in some other
+_MOST_TRIES = 4  # for a topology that has `_ENOUGH` of the elements that are wanted
+_ENOUGH = 0.9
 
 
 @dataclass(frozen=True)
@@ -136,8 +139,14 @@ class Remesher:
         users = physics.first_mesh
         size = users.element_size() if state.control.element_size else 0.0
 
-        def renew() -> Geometry:
-            return self._new_topology(state, size).at_order(users.nodes.order)
+        def renew(count: float) -> Geometry:
+            tried = size
+            for _ in range(_MOST_TRIES):
+                made = self._new_topology(state, tried)
+                if (fraction := len(made.topology.cells) / count) > _ENOUGH:
+                    break
+                tried *= math.sqrt(fraction)
+            return made
 
         if (found := refitted(state, origin, physics, renew if size else None)) is None:
             return state

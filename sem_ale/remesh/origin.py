@@ -12,7 +12,7 @@ from ..space.geometry import Geometry
 from ..space.reference import corner_points, reference
 from ..space.search import PatchIndex
 
-Fingerprint: TypeAlias = dict[str, list[float]]
+Fingerprint: TypeAlias = list[float]
 
 _WAVES = np.array([[7.1, 3.3, 5.9], [-2.9, 11.3, 4.7], [23.3, -17.9, 13.1]])  # of no pattern
 _SAME_MARK = 1e-12
@@ -20,25 +20,23 @@ _SAME_SHAPE = 0.01  # of a face's size: two meshes of one curved boundary differ
 
 
 def fingerprint(geometry: Geometry) -> Fingerprint:
-    """A few numbers that tell one mesh from another, whatever the order of its elements."""
+    """A few numbers that tell one mesh from another, however its elements are numbered.
+
+    The first two are its order, and its number of elements.
+    """
     coords = geometry.coords()
     vertices = coords.reshape(*coords.shape[:2], -1)[
         ..., corner_points(geometry.dim, geometry.nodes.order + 1)
     ]
     size = np.ptp(geometry.comm.concatenate(vertices, 1).reshape(geometry.dim, -1), axis=1).max()
     count = len(geometry.topology.cells)
-
-    def marks(points: Array) -> list[float]:
-        phases = _WAVES[:, : geometry.dim] @ points.reshape(geometry.dim, -1) / size
-        sums = geometry.comm.sum(np.sin(phases + 1).sum(axis=1))
-        return [count, float(np.log(size)), *(sums / count / points[0, 0].size).tolist()]
-
-    return {"vertices": marks(vertices), "nodes": [geometry.nodes.order, *marks(coords)]}
+    phases = _WAVES[:, : geometry.dim] @ coords.reshape(geometry.dim, -1) / size
+    means = geometry.comm.sum(np.sin(phases + 1).sum(axis=1)) / count / coords[0, 0].size
+    return [geometry.nodes.order, count, float(np.log(size)), *means.tolist()]
 
 
-def match(first: Fingerprint, second: Fingerprint, part: str = "nodes") -> bool:
-    """Whether two meshes have the same "nodes", or the same "vertices"."""
-    return np.allclose(first[part], second[part], 0, _SAME_MARK)
+def match(first: Fingerprint, second: Fingerprint) -> bool:
+    return np.allclose(first, second, 0, _SAME_MARK)
 
 
 def _lie_on(points: Array, patches: Array, *, extend: bool = False) -> Mask:

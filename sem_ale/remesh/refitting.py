@@ -21,11 +21,11 @@ from .origin import Origin, Outline, fingerprint, match
 
 
 def refitted(
-    state: State, origin: Origin, physics: Physics, renew: Callable[[], Geometry] | None
+    state: State, origin: Origin, physics: Physics, renew: Callable[[float], Geometry] | None
 ) -> tuple[Geometry, Geometry] | None:
     """A mesh like the user's in the shape of the `state`, and its design; None to stay as it is.
 
-    `renew` makes a new topology with the user's size and order, if the run had made one itself.
+    `renew` makes a new topology of about so many elements, if the run had made one itself.
     """
     present = state.geometry.plane
     mesh = physics.first_mesh.plane
@@ -54,10 +54,14 @@ def refitted(
         moving = [name for name, shape in physics.shapes.items() if shape.displacement]
         apart = [name for name in apart if name not in (*surfaces, *moving)]
     if not (apart or is_renamed):  # the run has had a new topology since it began
-        if renew is not None and not match(marks, origin.fingerprint, "vertices"):
-            return (renewed := renew()), renewed
-        return _refined_like(mesh, present), _refined_like(mesh, design)
-    is_as_fine = marks["nodes"][:2] == origin.fingerprint["nodes"][:2]  # in order and elements
+        # Its own mesh changes as the user's has.
+        ratio = len(mesh.topology.cells) / origin.fingerprint[1]
+        count = max(ratio * len(present.topology.cells), (ratio > 1) * len(mesh.topology.cells))
+        if renew is not None and ratio != 1:
+            renewed = renew(count).at_order(mesh.nodes.order)
+            return renewed, renewed
+        return _refined(present, count, mesh.nodes.order), _refined(design, count, mesh.nodes.order)
+    is_as_fine = marks[:2] == origin.fingerprint[:2]  # in order and elements
     if set(apart) <= set(surfaces) and is_as_fine and not is_renamed:
         warn("The checkpoint's run began with another shape of surface. It goes on as it was.")
         return None
@@ -72,11 +76,11 @@ def _size(geometry: Geometry) -> str:
     return f"{len(geometry.topology.cells):,} elements of order {geometry.nodes.order}"
 
 
-def _refined_like(mesh: Geometry, own: Geometry) -> Geometry:
-    """The run's `own` mesh, with the order of the user's, and at least as many elements."""
-    while len(own.topology.cells) < len(mesh.topology.cells):
-        own = subdivided(own)
-    return own.at_order(mesh.nodes.order)
+def _refined(geometry: Geometry, count: float, order: int) -> Geometry:
+    """With at least so many elements."""
+    while len(geometry.topology.cells) < count:
+        geometry = subdivided(geometry)
+    return geometry.at_order(order)
 
 
 def _following(

@@ -18,8 +18,8 @@ _ABOVE_NOISE = 5  # times its median density
 # What may be left out at high frequencies: this fraction of the variance, and what has less than
 # this fraction of the greatest density of the surface's vertical velocity.
 _NEGLIGIBLE_VARIANCE = 1e-4
-_NEGLIGIBLE_DENSITY = 1e-2
-_MARGIN = 1.25  # of the highest frequency that counts
+_NEGLIGIBLE_DENSITY = 1e-3
+_MARGIN = 1.5  # of the highest frequency that counts
 _TREND_PERIODS = 10  # in each piece of the trend, which then takes next to nothing of the waves
 
 
@@ -44,7 +44,8 @@ def highest_frequency(amplitudes: NDArray[Any]) -> int:
 
     density = convolve1d(abs(amplitudes) ** 2, np.ones(min(_SMOOTHING, amplitudes.size // 8 + 1)))
     signal = density * (density > _ABOVE_NOISE * np.median(density[density.size // 2 :]))
-    of_velocity = signal * np.arange(signal.size) ** 2
+    # With under four samples in a period, a small peak is hum, which the sampling has folded.
+    of_velocity = signal * (np.arange(signal.size) < signal.size / 2) * np.arange(signal.size) ** 2
     counts = np.cumsum(signal[::-1])[::-1] > _NEGLIGIBLE_VARIANCE * signal.sum()
     counts |= of_velocity > _NEGLIGIBLE_DENSITY * of_velocity.max()
     last = np.flatnonzero(counts)[-1] if counts.any() else signal.size

@@ -18,10 +18,10 @@ from ._wave import smooth_rise
 _FEWEST_SAMPLES = 16
 _ROUNDING = 1e-9
 # A record starts in calm water if its standard deviation is below this fraction of its range, for
-# a fifth of a period and for a fiftieth of its length. A lull in a sea is not that long.
-_CALM = 0.005
+# a fifth of a period, or the nearer of two fractions of its length. No lull in a sea is that calm.
+_CALM = 0.012
 _CALM_PERIODS = 0.2
-_CALM_FRACTION = 0.02
+_CALM_FRACTIONS = np.array([0.02, 0.1])
 _LONGEST_RAMP = 0.1  # of the record
 _ALMOST_STEADY = 1e-6  # of the lowest frequency: the mean level is carried as a wave this slow
 
@@ -64,14 +64,12 @@ class Recorded(Linear):
         self._span = times[0], times[-1]
         self.period = wave_period(times, values)
         in_period = round(self.period / (times[1] - times[0]))
-        first = values[: max(int(_CALM_PERIODS * in_period), int(_CALM_FRACTION * times.size), 3)]
+        first = values[: 3 + int(np.clip(_CALM_PERIODS * in_period, *_CALM_FRACTIONS * times.size))]
         is_calm = first.std() < _CALM * np.ptp(values)
         if zero is None:
             zero = float(np.median(first) if is_calm else values.mean())
         values = values - _checks.number("zero", zero)
-        self._starts_still = is_calm and abs(values[: first.size].mean()) < 2 * _CALM * np.ptp(
-            values
-        )
+        self._starts_still = is_calm and abs(values[: first.size].mean()) < _CALM * np.ptp(values)
         self._require_possible(values, in_period)
 
         looped = _looped(values, min(in_period, values.size // 4))

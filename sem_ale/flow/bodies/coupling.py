@@ -184,7 +184,8 @@ class Coupling:
             velocity = solved
             system.solution += change @ responses
             # The first solve's target is too small if it is the bodies that drive the fluid.
-            target = max(report.target, system.tolerance.relative * abs(velocity) @ sizes)
+            speeds = np.maximum(abs(velocity), abs(linear))  # one that sticks has none of its own
+            target = max(report.target, system.tolerance.relative * speeds @ sizes)
             if not abs(change) @ residuals > target:
                 break
             again = replace(system, force=load(velocity), tolerance=Tolerance(0, enough=target))

@@ -24,7 +24,7 @@ from .hydrostatics import ConservativeTerm
 # 0.053 at mid-depth.
 _CREEP = 0.1
 _PROFILE_POINTS = 33  # along each axis of an opening's face
-_SAME_HEIGHT = 1e-6  # of the opening's size
+_SAME_HEIGHT = 1e-9  # of the opening's size
 
 
 def _thickness(geometry: Geometry) -> float:
@@ -100,7 +100,11 @@ class OutsideBuoyancy:
         pairs = np.array([np.tensordot(self._up, patches, 1), values.reshape(patches.shape[1:])])
         heights, samples = basis.tensor_apply(finer, pairs, dim - 1).reshape(2, -1)
         size = np.ptp(patches.reshape(dim, -1), axis=1).max()
-        layers = np.unique(np.rint(heights / (_SAME_HEIGHT * size)), return_inverse=True)[1]
+        order = np.argsort(heights)
+        layers = np.empty(heights.size, int)
+        layers[order] = np.cumsum(
+            np.diff(heights[order], prepend=heights.min()) > _SAME_HEIGHT * size
+        )
         heights, samples = (
             np.bincount(layers, v) / np.bincount(layers) for v in (heights, samples)
         )

@@ -15,7 +15,7 @@ import numpy as np
 from ... import _checks
 from ..._types import Array, Function
 from ...motion.rules import MeshRule
-from ...space.faces import Faces
+from ...space.faces import Faces, faces_of
 from ...space.geometry import Geometry
 from ...space.periodic import periods
 from ...space.unknowns import Numbers, Unknown
@@ -52,7 +52,13 @@ class RiverZone(Zone):
         self.key = f"{ZONE_STREAM}:{number}"
         self._values: Array = np.zeros(2 + len(self._modes(start.points)))
         self.unknowns = {self.key: Unknown(Numbers(self._values.size), 1)}
-        self._floods = self._timed_inflows(start, rules, conditions)
+        self._inlets = self._feeding_inlets(start, rules)
+        # A discharge that is known at each time needs no following.
+        self._floods: list[tuple[float, Function]] = [
+            (sign, discharge)
+            for name, sign in self._inlets.items()
+            if callable(discharge := getattr(conditions[name], "discharge", None))
+        ]
         self.timed |= bool(self._floods)
         self._per_discharge = self._unit_discharge(start)
 
@@ -79,10 +85,8 @@ class RiverZone(Zone):
         speeds = np.linalg.norm(self._modes(start.points)[0], axis=0)
         return float(mean_rate * length / start.integral(self._rates(start.points) * speeds))
 
-    def _timed_inflows(
-        self, start: Geometry, rules: list[MeshRule], conditions: Mapping[str, Any]
-    ) -> list[tuple[float, Function]]:
-        """The sign and the discharge of each that must pass the zone. Those need no following."""
+    def _feeding_inlets(self, start: Geometry, rules: list[MeshRule]) -> dict[str, float]:
+        """Those whose discharge must pass the zone to reach an outlet, with the sign of its way."""
 
         def side(rule: MeshRule) -> float:
             points = Faces(start.nodes, rule.faces).patches(start).reshape(start.dim, -1)
@@ -90,12 +94,8 @@ class RiverZone(Zone):
 
         outlets = {side(rule) for rule in rules if rule.kind == "open" and not rule.is_inlet}
         forwards = math.copysign(1, self.given.end - self.given.start)
-        return [
-            (-side(rule) * forwards, discharge)
-            for rule in rules
-            if callable(discharge := getattr(conditions[rule.name], "discharge", None))
-            and outlets == {-side(rule)}
-        ]
+        inlets = (rule for rule in rules if rule.is_inlet and outlets == {-side(rule)})
+        return {rule.name: -side(rule) * forwards for rule in inlets}
 
     def place(self, level: Mapping[str, Array]) -> None:
         self._values = level.get(self.key, self._values)
@@ -127,7 +127,13 @@ class RiverZone(Zone):
         return np.linalg.solve(gram, geometry.comm.sum(np.einsum("aip,ip->a", weighted, excess)))
 
     def first(self, geometry: Geometry, velocity: Array) -> dict[str, Array]:
+        """Its unknown at the start. What enters is bound to pass, even if it has yet to arrive."""
         sizes = self._excess_current(0.0, geometry, velocity)
+        if self._inlets:
+            sizes[0] = -self._per_discharge * sum(
+                sign * faces_of(geometry.nodes, name).flux(geometry, velocity).sum()
+                for name, sign in self._inlets.items()
+            )
         along_x = np.tensordot(sizes, self._modes(np.zeros((geometry.dim, 1))), 1)[0, 0]
         return {self.key: np.array([0.0, along_x, *sizes])}
 

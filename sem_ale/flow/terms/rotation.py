@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ... import _checks
-from ..._derivative import central_derivative
+from ..._derivative import central_derivative, jump_before
 from ..._types import Array
 from ...errors import InputError
 from ..instant import Instant
@@ -54,6 +54,14 @@ class Rotation(ConservativeTerm):
             return self._constant
         return self._cross_matrix("rotation(t)", _checks.call("rotation", self._given, time))
 
+    def _spin_rate(self, now: Instant) -> Array:
+        if (time := jump_before(self._spin, now.time, now.step)) is not None:
+            raise InputError(
+                f"rotation(t) jumps at t = {round(time, 9):.6g}, where the Euler force would be "
+                "infinite. Let it change over a short time"
+            )
+        return central_derivative(self._spin, now.time, now.step)
+
     def head(self, time: float, coords: Array) -> Array:
         spin = self._spin(time)
         mean = np.trace(spin @ self._moments @ spin.T)
@@ -66,9 +74,7 @@ class Rotation(ConservativeTerm):
     def add_load(self, now: Instant, load: Array) -> None:
         force = _applied(-2 * self._spin(now.time), now.velocity)
         if self._constant is None:
-            force -= _applied(
-                central_derivative(self._spin, now.time, now.step), now.geometry.points
-            )
+            force -= _applied(self._spin_rate(now), now.geometry.points)
         add_acceleration(now, force, load)
 
     def add_body_force(self, now: Instant, load: Array) -> None:
@@ -103,7 +109,7 @@ class AxialRotation(Rotation):
     def add_swirl_load(self, now: Instant, load: Array) -> None:
         force = 2 * self._spin(now.time) @ now.velocity
         if self._constant is None:
-            force += central_derivative(self._spin, now.time, now.step) @ now.geometry.points
+            force += self._spin_rate(now) @ now.geometry.points
         load -= now.mass * force[0]
 
 

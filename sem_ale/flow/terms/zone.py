@@ -17,10 +17,9 @@ import numpy as np
 
 from ... import _checks
 from ..._types import Array
-from ..._warnings import warn
 from ...errors import InputError
 from ...solvers.helmholtz import Coefficients
-from ...space.faces import Faces
+from ...space.faces import Faces, faces_of, unit
 from ...space.geometry import Geometry
 from ...waves import Wave, wavenumber
 from ...waves.level import still_level
@@ -31,7 +30,8 @@ from .base import DiscreteTerm, power_with_drag
 # long wave then loses a factor of e^6 on its way to the far end. A faster growth itself reflects.
 _STRENGTH = 24
 _MOST_IN_A_STEP = 0.2  # of the surface's offset; AB3 is stable up to 0.54
-_SAME = 0.02  # of the gravity or of the depth
+_SAME = 0.02  # of the gravity or of the wavelength
+_FLOOR = -0.5  # the upward part of a face's normal, below which it is part of the bed
 _TILT = 1e-6
 _ROUNDING = 1e-3  # of the zone's length, by which a curved wall may fall short of its end
 
@@ -111,25 +111,33 @@ class Zone(DiscreteTerm):
         self._crossing_time = length / speed
         self._wave = given.wave
         if given.wave is not None:
-            self._require_suited(given.wave, -gravity[-1], depth)
+            depths = self._level - self._highest_bed(start), depth
+            self._require_suited(given.wave, -gravity[-1], depths)
             wanted = given.wave.elevation_at(0.0, points[0, within])
             if abs(heights - self._level).max() < abs(heights - self._level - wanted).max():
                 self._wave = given.wave.ramped()
 
-    def _require_suited(self, wave: Wave, gravity: float, depth: float) -> None:
+    def _require_suited(self, wave: Wave, gravity: float, depths: tuple[float, float]) -> None:
         if abs(wave.gravity / gravity - 1) > _SAME:
             raise InputError(
                 f"the wave of {self._label} is for a gravity of {wave.gravity:g}, but the flow has "
                 f"{gravity:g}. Give the wave gravity={gravity:g}"
             )
-        # A wave does not feel a bed that is more than half its length down.
-        period = getattr(wave, "period", None)
-        k = wavenumber(period, wave.depth, gravity) if period else 0.0
-        if abs(wave.depth / depth - 1) > _SAME and k * min(wave.depth, depth) < math.pi:
-            warn(
-                f"The wave of {self._label} is for a depth of {wave.depth:g}, but the water there "
-                f"is {depth:g} deep, so it will not come out as given. Give it depth={depth:g}."
+        depth = float(np.clip(wave.depth, *depths))
+        ratio = depth / wave.depth
+        if period := getattr(wave, "period", None):  # in deep water, the depth does not matter
+            ratio = wavenumber(period, wave.depth, gravity) / wavenumber(period, depth, gravity)
+        if abs(ratio - 1) > _SAME:
+            raise InputError(
+                f"the wave of {self._label} is for a depth of {wave.depth:g}, but the water there "
+                f"is {depth:g} deep. Give the wave depth={depth:g}"
             )
+
+    def _highest_bed(self, start: Geometry) -> float:
+        outer = faces_of(start.nodes, None)
+        coords = outer.coords(start)
+        is_bed = (unit(outer.normals(start))[-1] < _FLOOR) & (self._way_in(coords) >= 0)
+        return float(start.comm.max(coords[-1][is_bed].max(initial=-math.inf)))
 
     def _way_in(self, points: Array) -> Array:
         given = self.given
