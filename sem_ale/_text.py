@@ -8,7 +8,7 @@ _ENCODINGS = ["utf-8", "cp1252", "latin-1"]  # tried in turn, unless there is a 
 def text_of(data: bytes) -> str:
     from bs4.dammit import UnicodeDammit
 
-    return UnicodeDammit(data, user_encodings=_ENCODINGS).unicode_markup or ""
+    return str(UnicodeDammit(data, user_encodings=_ENCODINGS).unicode_markup) if data else ""
 
 
 def lines_of(data: bytes) -> list[str]:

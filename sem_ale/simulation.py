@@ -121,28 +121,22 @@ class Simulation(HoldsFunctions):
         self._lock = threading.RLock()
 
     @contextmanager
-    def _alone(self) -> Iterator[list[int]]:
-        """Hold the work space against other threads and Ctrl-C. Yields the signals that wait.
-
-        Two threads in one work space would crash. A callback is in the run's own thread.
-        """
-        with deferred_signals(interrupts()) as received:
-            if not self._lock.acquire(blocking=False):
-                raise SemAleError(
-                    "This simulation is running in another thread. Read its flow from here if you "
-                    "like, but step, remesh or restore it from a callback, or once it has stopped."
-                )
-            try:
-                yield received
-            except BaseException as error:
-                if not isinstance(error, StepError):
-                    # It may have left a solver half built. The state is all that a new one needs.
-                    vars(self).pop("_marcher", None)
-                raise
-            finally:
-                self._lock.release()
-        if received:
-            raise KeyboardInterrupt
+    def _alone(self) -> Iterator[None]:
+        """Two threads in one work space would crash. A callback is in the run's own thread."""
+        if not self._lock.acquire(blocking=False):
+            raise SemAleError(
+                "This simulation is running in another thread. Read its flow from here if you "
+                "like, but step, remesh or restore it from a callback, or once it has stopped."
+            )
+        try:
+            yield
+        except BaseException as error:
+            if not isinstance(error, StepError):
+                # It may have left a solver half built. The state is all that a new one needs.
+                vars(self).pop("_marcher", None)
+            raise
+        finally:
+            self._lock.release()
 
     @property
     def dt(self) -> float:
@@ -224,8 +218,9 @@ class Simulation(HoldsFunctions):
     def run(self, until: float, *, progress: bool | None = None) -> None:
         """Step until the time `until`, and land on it. It may be called again to go on.
 
-        With `progress` None, progress shows only on runs that take a while. If `Checkpoints` were
-        added, one is written at the end, also after an error, Ctrl-C or SIGTERM.
+        With `progress` None, progress shows only on runs that take a while. Ctrl-C ends it after
+        the present step. If `Checkpoints` were added, one is written at the end, also after an
+        error, Ctrl-C or SIGTERM.
         """
         until = _checks.number("until", until)
         slack = max(1e-7 * min(self._last_step or 0, abs(until)), 1e-13 * abs(until))
@@ -260,25 +255,24 @@ class Simulation(HoldsFunctions):
     def _repeat(self, step: Callable[[], None], done: Callable[[], bool]) -> None:
         comm = self.flow.state.geometry.comm
         savers = self._callbacks.savers
-        with deferred_signals(STOPS if savers else ()) as stops, self._running() as interrupted:
-            while not (done() or comm.any(stops or interrupted)):
+        with deferred_signals(STOPS if savers else interrupts()) as received, self._running():
+            while not (done() or comm.any(received)):
                 step()
             for saver in savers:
                 saver(self)
             self._callbacks.finish(self.flow)
-            number = int(comm.max(max(stops + interrupted, default=0)))
-        if number:
+        if number := int(comm.max(max(received, default=0))):
             raise stop_for(number)
 
     @contextmanager
-    def _running(self) -> Iterator[list[int]]:
+    def _running(self) -> Iterator[None]:
         comm = self.flow.state.geometry.comm
         rescue = partial(self._callbacks.rescue, self) if self._callbacks.outputs else None
-        with self._alone() as interrupted:
+        with self._alone():
             self._callbacks.follow(self.flow)  # a writer of another flow must rescue nothing
             with comm.failing_together(rescue):
                 self._callbacks.start(self)
-                yield interrupted
+                yield
 
     def _leg(self, until: float = math.inf) -> Leg:
         return Leg(self.steps, self._last_step, until, self._callbacks.next_times)

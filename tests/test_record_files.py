@@ -21,6 +21,7 @@ SPACED = rows("{t} {x}")
 FORMS = {
     "names": "t,x\n" + CLEAN,
     "units": "Time (s),Stroke [m]\ns,m\n" + CLEAN,
+    "some units": "t,x\n,-\n" + CLEAN,
     "units in cells": rows("{t} s,{x} m"),
     "title": "Run 12 of 3 March 2024\n\nrate 50 Hz\nTime (s) Stroke (m)\n" + SPACED,
     "settings": "Device,7\nRate,50\nDate,2024-01-03\n\ntime,x\n" + CLEAN,

@@ -5,6 +5,7 @@ import re
 _VALUE = r"[=\[,]\s*"
 _HINTS = [  # for what is outside quotes and comments
     (r"[\u2018\u2019\u201c\u201d]", 'Write straight quotes, as in "Slip".'),
+    (r"\u00a0", "Replace the no-break space by a plain one."),
     (r"\u2212", "Write a hyphen for a minus."),
     (r"=\s*[-+]?\d+,\d|\d,0\d", "Write decimals with a point, as in 0.001."),
     (_VALUE + r"[-+]?\.\d", "A number needs a digit before its point, as in 0.001."),

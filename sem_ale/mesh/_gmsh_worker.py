@@ -69,6 +69,8 @@ if __name__ == "__main__":
         answer = task(**json.load(sys.stdin))
     except (ImportError, OSError) as error:
         answer = {"missing": str(error)}
+    except UnicodeDecodeError as error:  # its message quotes one byte of a letter
+        answer = {"error": error.object.decode(errors="replace")}
     except Exception as error:  # Gmsh raises nothing more specific
         answer = {"error": str(error)}
     Path(sys.argv[2]).write_text(json.dumps(answer))

@@ -95,7 +95,7 @@ def _first_row(rows: list[list[str]], kinds: list[str]) -> int:
 
     def is_spoilt(row: list[str]) -> bool:
         """Whether it is one of the table with a wrong cell, and not a header of numbers."""
-        if has_time(row) or not has_values(row) or is_header(row):
+        if has_time(row) or not has_values(row) or not re.search(r"\d", "".join(row)):
             return has_time(row) and len(row) > 1
         is_name = found(row, time) == "text" and not re.search(r"(?i)\d|^-?inf", row[time])
         is_of_pandas = not row[0] and _is_numbering(row[1:])
