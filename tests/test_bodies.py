@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
-from support import everywhere
+from support import DATA, everywhere
 
 import sem_ale as sa
 
@@ -341,8 +341,10 @@ def test_a_restart_refuses_a_changed_mooring(tmp_path):
         sa.Simulation(in_vessel(sa.RigidBody(1, "x", (0, 0), stiffness=k), order=3)) for k in (1, 2)
     )
     first.save(tmp_path / "state.h5")
-    with pytest.raises(sa.FileError, match="stiffness on 'hole' 1; now it is 2"):
-        second.restore(tmp_path / "state.h5")
+    for path in (tmp_path / "state.h5", DATA / "checkpoint_v2_spring.h5"):
+        first.restore(path)
+        with pytest.raises(sa.FileError, match="had the stiffness on 'hole' 1; now it is 2"):
+            second.restore(path)
 
 
 def body(*arguments, **options):

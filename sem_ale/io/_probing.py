@@ -89,7 +89,7 @@ class Prober:
     def _of_arguments(self, where: str, owner: Any, places: Any) -> _Values:
         for field in dataclasses.fields(owner) if dataclasses.is_dataclass(owner) else ():
             value = getattr(owner, field.name)
-            label = f"the {field.name.replace('fn', 'velocity')} {where}"
+            label = f"the {'velocity' if field.name == 'fn' else field.name} {where}"
             if not field.compare:
                 continue
             if field.metadata.get("plain"):
