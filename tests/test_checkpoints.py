@@ -13,6 +13,7 @@ import workloads
 from support import DATA, everywhere, mutations
 
 import sem_ale as sa
+from sem_ale.flow.terms.rotation import Rotation
 
 
 def stored_case():
@@ -196,7 +197,9 @@ def test_a_checkpoint_goes_on_under_another_mesh_motion(tmp_path, motion, versio
 
 
 @pytest.mark.parametrize("version", [2, 3])
-def test_later_format_versions_still_open(version):
+def test_later_format_versions_still_open(version, monkeypatch):
+    # The stored runs had no centrifugal buoyancy, so the run that repeats them must have none.
+    monkeypatch.setattr(Rotation, "is_periodic_along", lambda *_: False)
     old, fresh = CASES["heated"](), CASES["heated"]()
     old.restore(DATA / f"checkpoint_v{version}.h5")
     assert (old.steps, old.flow.time) == (14, 0.28)

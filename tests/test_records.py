@@ -53,6 +53,14 @@ def test_a_record_drives_a_paddle_as_its_function_does(kind, rng):
     assert sampled.steps < 2 * exact.steps
 
 
+def test_a_record_in_a_users_own_displacement_is_smoothed_too():
+    times = np.linspace(0, 3, 301)
+    record = sa.Record(times, stroke(times).round(4))
+    direct, wrapped = paddled(record), paddled(lambda t, x, y: (record(t), 0))
+    assert np.array_equal(direct.flow.velocity, wrapped.flow.velocity)
+    assert at(record, times) == pytest.approx(stroke(times).round(4), abs=1e-15)
+
+
 def at(record, times):
     return np.array([record(t) for t in times])
 

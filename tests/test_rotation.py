@@ -11,7 +11,7 @@ import sem_ale as sa
 @pytest.mark.parametrize("expansion", [0, 2e-4])
 def test_a_spinning_bucket_stays_at_rest_in_its_own_frame(figure, expansion):
     def paraboloid(x, y):
-        return 10**2 / (2 * 9.81 * (1 - 300 * expansion)) * (x * x + y * y - 0.005)
+        return 10**2 / (2 * 9.81) * (x * x + y * y - 0.005)
 
     mesh = sa.Mesh.read(workloads.MESHES / "cylinder_tank.msh", 4)
     mesh = mesh.mapped(
@@ -139,3 +139,20 @@ def test_a_periodic_pipe_may_spin_up_about_its_axis():
     flow = sa.Flow(PIPE, 0.1, everywhere(PIPE, sa.Slip()), rotation=lambda t: (t, 0, 0))
     sa.Simulation(flow, 0.01).run(0.01)
     assert flow.mesh.integrate(flow.vorticity)[0] == pytest.approx(-0.02, 0.2)
+
+
+@pytest.mark.parametrize("side", [sa.Slip(), sa.Outflow()], ids=repr)
+@pytest.mark.parametrize("gravity", [None, (0, -1)])
+def test_layers_that_follow_gravity_and_the_centrifugal_force_stay_at_rest(side, gravity):
+    def height(r, z):
+        return z * bool(gravity) - 0.8**2 * r * r / 2
+
+    mesh = sa.Mesh.box([(1, 2), (0, 1)], 2, 7)
+    heat = {"T": sa.Scalar(0, lambda r, z: 20 + height(r, z), expansion=0.01)}
+    sides = everywhere(mesh, sa.Slip(), top=side)
+    flow = sa.Flow(mesh, 1e-3, sides, gravity, scalars=heat, rotation=0.8, axisymmetric=True)
+    sa.Simulation(flow, 0.1).run(1)
+    assert abs(flow.velocity).max() < 1e-7
+    # The pressure is the integral of the density along the head.
+    heights = height(*mesh.gauss_coords)
+    assert np.ptp(flow.pressure + 0.8 * heights - 0.01 * heights**2 / 2) < 1e-6

@@ -95,6 +95,14 @@ def test_a_baffle_too_narrow_to_cut_draws_a_warning(case):
         assert "baffle" not in baffled(*case).boundary_names
 
 
+def test_a_wall_with_a_part_too_narrow_to_cut_is_refused():
+    points = np.indices((3, 4)).reshape(2, -1).T.astype(float)
+    cells = np.add.outer([0, 1, 2, 4, 5, 6], [0, 4, 5, 1])
+    walls = Cells(Kind("line", 1), np.array([[0, 4], [5, 6]]), ("walls",))
+    with pytest.raises(sa.MeshError, match="a part of 'walls' lies inside the fluid"):
+        convert(CellFile(points, [walls, Cells(Kind("quadrilateral", 1), cells)]), 4)
+
+
 @pytest.mark.filterwarnings("default::sem_ale.SemAleWarning")
 @pytest.mark.parametrize("height", [1, 0.7])
 def test_blocks_that_touch_draw_a_warning(tmp_path, capsys, height):

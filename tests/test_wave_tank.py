@@ -267,6 +267,15 @@ def test_a_zone_keeps_the_discharge_of_a_river_that_finds_its_own_level(options)
 
 
 @pytest.mark.thorough
+def test_a_zone_keeps_the_discharge_of_an_inlet_that_gives_only_a_velocity():
+    mesh = sa.Mesh.box([(0, 10), (-0.5, 0)], (4, 1), 4)
+    inlet = sa.Velocity(lambda t, x, y: (0.3 * np.tanh(t / 5) ** 2, 0))
+    flow = tank(mesh, [sa.WaveZone(6, 10)], {"left": inlet, "right": sa.Outflow()})
+    sa.Simulation(flow, QUICK).run(250)
+    assert flow.flux_through("right") == pytest.approx(0.15, 0.01)
+
+
+@pytest.mark.thorough
 def test_a_wave_rides_on_a_river_and_is_absorbed():
     wave = waves.Regular(0.02, 1.5, 0.5)
     length = wave.length

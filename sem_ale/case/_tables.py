@@ -22,7 +22,6 @@ else:
     import tomli as tomllib
 
 READING_OPTIONS = ("time", "start", "time_scale", "scale", "missing", "decimal")
-_DIFFERENTIATED = ("displacement", "rotation")
 
 
 class CaseError(InputError):
@@ -149,7 +148,7 @@ class Table:
 
         def part_of(given: Any) -> Any:
             if takes_records and isinstance(given, dict):
-                return self.table(key, given).record(is_differentiated=key in _DIFFERENTIATED)
+                return self.table(key, given).record()
             text = given if isinstance(given, str) else repr(_checks.number(key, given))
             return Formula(text, variables, self.constants)
 
@@ -169,15 +168,13 @@ class Table:
         value = self.values[key]
         return isinstance(value, dict) and "record" in map(str.lower, value)
 
-    def record(self, *, is_differentiated: bool) -> Record:
+    def record(self) -> Record:
         self.allow(["record", "columns", "noise", *READING_OPTIONS], ["record"])
         options = self.reading_options() | {"columns": self.values.get("columns")}
         with self.at("record"):
             record = Record.read(self.file("record"), **options)
         with self.at():
-            if "noise" in self.values:
-                return record.smoothed(self.numbers("noise"))
-            return record.smoothed() if is_differentiated else record
+            return record.smoothed(self.numbers("noise")) if "noise" in self.values else record
 
     def reading_options(self) -> dict[str, Any]:
         """Those that are given, of how to read a record's file."""

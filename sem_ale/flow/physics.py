@@ -17,7 +17,6 @@ from ..errors import InputError
 from ..motion.choice import checked_choice
 from ..motion.rules import MeshRule
 from ..motion.survey import wall_shapes
-from ..record import Record
 from ..space.faces import Faces, faces_of, union
 from ..space.geometry import Geometry
 from ..space.lines import ContactLine
@@ -90,8 +89,6 @@ class Physics(HoldsFunctions):
         self.mark = uuid.uuid4().hex
         self.dim = mesh.dim
         gravity, force, rotation = map(_checks.own_copy, (gravity, force, rotation))
-        if isinstance(rotation, Record):  # whose derivative is the Euler force
-            rotation = rotation.smoothed()
         self.given = {"gravity": gravity, "rotation": rotation, "force": force}
         self.given["terms"] = _checks.sequence("terms", terms)
         self.fluids = Fluids(viscosity, density, list(mesh.topology.regions))
@@ -228,7 +225,7 @@ class Physics(HoldsFunctions):
         return [
             OutsideBuoyancy(
                 scalar.expansion,
-                self.gravity,
+                self._buoyant_forces,
                 faces.patches(start),
                 _on_faces(
                     faces, start, name, replace(scalar, initial=given.get(name, scalar.initial))
@@ -252,15 +249,19 @@ class Physics(HoldsFunctions):
         datum = points.mean(axis=1) if points.size else np.zeros(self.dim)
         self.gravity = weight = Gravity(gravity, lattice, datum, bool(self.axis_radius))
         everywhere: list[ConservativeTerm] = [weight]
+        self._buoyant_forces: list[ConservativeTerm] = [weight]
         if rotation is not None:
             kind = AxialRotation if self.axis_radius else Rotation
-            everywhere.append(kind(rotation, lattice, points))
+            everywhere.append(turning := kind(rotation, lattice, points))
+            if turning.is_periodic_along(lattice):
+                self._buoyant_forces.append(turning)
         within = []
         for name, scalar in self.scalars.items():
-            if scalar.expansion and gravity is None:
+            if scalar.expansion and gravity is None and len(self._buoyant_forces) == 1:
                 warn(f"The expansion of {name!r} gives no buoyancy, as the flow has no gravity.")
             elif scalar.expansion:
-                within.append(Buoyancy(name, scalar.expansion, self.first_means[name], weight))
+                mean = self.first_means[name]
+                within.append(Buoyancy(name, scalar.expansion, mean, self._buoyant_forces))
         outside = [c.ambient_pressure() for name, c in opened.items() if name not in self.sides]
         constants = [float(pressure) for pressure in outside if not callable(pressure)]
         return Hydrostatics(everywhere, within, min(constants, key=abs, default=0.0))

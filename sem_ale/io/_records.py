@@ -66,7 +66,8 @@ class _AtPoints(Series):
         return super().is_successor_to(stored) and bool(self.path or not self._moved(stored))
 
     def _kept_names(self, stored: Stored) -> list[str]:
-        return [name for name in super()._kept_names(stored) if name not in self._moved(stored)]
+        moved = self._moved(stored)
+        return [name for name in super()._kept_names(stored) if name not in moved]
 
 
 class Gauges(_AtPoints):

@@ -18,7 +18,7 @@ from ..errors import FileError, InputError, SemAleError
 from ..flow.physics import Physics
 from ..flow.problem import Problem
 from ..flow.state import POSITIONS, Control, History, Resolution, State
-from ..remesh.origin import Origin, Outline, fingerprint
+from ..remesh.origin import Origin, Outline, first_marks
 from ..space.geometry import Geometry
 from ..space.nodes import Nodes, check_size
 from ..space.topology import Topology
@@ -55,7 +55,7 @@ def save(
     nodes = state.geometry.nodes
     topology = nodes.topology
     history = state.history
-    first = Outline.of(physics.first_mesh)
+    began_on, first = first_marks(physics.first_mesh)
     header = {
         "time": state.time,
         "order": nodes.order,
@@ -63,7 +63,7 @@ def save(
         "region_names": list(topology.regions),
         "pressure_datum": physics.hydrostatics.datum,
         "physics": summary(physics, state.geometry, state.time),
-        "began_on": fingerprint(physics.first_mesh),
+        "began_on": began_on,
         "first_mesh": {
             "boundary_names": list(first.boundaries),
             "volume": first.volume,

@@ -10,6 +10,7 @@ from .._core import kernels
 from .._derivative import time_derivative
 from .._types import Array, Function, Ints
 from ..errors import StepError
+from ..record import smoothing_records
 from ..space.faces import unit
 from ..space.reference import reference
 from ..space.search import Hints, PatchIndex
@@ -75,7 +76,8 @@ class WallShape:
 
     def _displaced(self, time: float, labels: Array) -> Array:
         name = f"the displacement of {self.name!r}"
-        return _checks.vector_field(name, self.displacement, labels, time)
+        with smoothing_records():  # the wall's velocity and acceleration are its derivatives
+            return _checks.vector_field(name, self.displacement, labels, time)
 
     def labels(self, time: float, points: Array) -> Array:
         """Invert `position` by Newton's method."""

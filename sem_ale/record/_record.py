@@ -4,6 +4,7 @@ import copy
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ _ANCHORS = np.linspace(0, 1, 4)  # of a step, over which the scheme takes forcin
 _NOTICEABLE = 0.01  # of a record's range
 
 _noted: ContextVar["list[Record] | None"] = ContextVar("records", default=None)
+_smoothing = ContextVar("smoothing", default=False)
 
 
 class OutsideRecordError(InputError):
@@ -114,14 +116,16 @@ class Record:
     def smoothed(self, noise: float | None = None) -> "Record":
         """The record without its rounding, or without noise of this standard deviation.
 
-        Differentiating magnifies both. A `MovingWall` and a `rotation` therefore smooth a record
-        that they are given, but only by its rounding: no sample moves by more than its last digit.
+        Differentiating magnifies both. A `MovingWall` and a `rotation` therefore smooth any record
+        that they call, but only by its rounding: no sample moves by more than its last digit.
         """
-        if noise is None and self._is_smoothed:
-            return self
-        if noise is not None:
-            _checks.non_negative("noise", noise)
-        return copy.copy(self)._smooth(noise)  # noqa: SLF001
+        if noise is None:
+            return self if self._is_smoothed else self._without_rounding
+        return copy.copy(self)._smooth(_checks.non_negative("noise", noise))  # noqa: SLF001
+
+    @cached_property
+    def _without_rounding(self) -> "Record":
+        return copy.copy(self)._smooth(None)  # noqa: SLF001
 
     def _smooth(self, noise: float | None) -> "Record":
         self._is_smoothed = True
@@ -155,6 +159,8 @@ class Record:
 
     def __call__(self, time: float, *others: Any) -> Any:
         """The value at a time: a number, or a tuple of them."""
+        if _smoothing.get() and not self._is_smoothed:
+            return self._without_rounding(time)
         time = _checks.number("the time", time)
         slack = _ROUNDING * (self._end - self._start)
         if not self._start - slack <= time <= self._end + slack:
@@ -177,3 +183,13 @@ def noting_records() -> Iterator[list[Record]]:
         yield noted
     finally:
         _noted.reset(token)
+
+
+@contextmanager
+def smoothing_records() -> Iterator[None]:
+    """Within it, each record is without its rounding, also in a user's own function."""
+    token = _smoothing.set(True)
+    try:
+        yield
+    finally:
+        _smoothing.reset(token)

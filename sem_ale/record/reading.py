@@ -84,7 +84,7 @@ def _is_index(column: Column) -> bool:
 
 
 def _axis(column: Column) -> str:
-    """The letter or the number by which its name ends, apart from any unit."""
+    """The letter x, y or z in which its name ends, apart from any unit."""
     for heading in column.headings:
         if found := re.fullmatch(r"(?i)(?:.*[ _.]|[a-z]?)([xyz])\W*(?:[(\[].*)?", heading):
             return found[1].lower()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from typing import TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -125,6 +126,16 @@ def _centres(patches: Array) -> Array:
     return flat[..., face.weights.argmax()]
 
 
+_FIRST_MARKS: WeakKeyDictionary[Geometry, tuple[Fingerprint, Outline]] = WeakKeyDictionary()
+
+
+def first_marks(mesh: Geometry) -> tuple[Fingerprint, Outline]:
+    """Those of a flow's first mesh. Every checkpoint stores them, so they are found only once."""
+    if mesh not in _FIRST_MARKS:
+        _FIRST_MARKS[mesh] = fingerprint(mesh), Outline.of(mesh)
+    return _FIRST_MARKS[mesh]
+
+
 @dataclass
 class Origin:
     """The first mesh of a stored run. An early format may lack either part."""
@@ -144,7 +155,7 @@ class Origin:
         """Sentences on where this first mesh puts other conditions, or other fluids."""
         if self.outline is None:
             return []
-        ours = Outline.of(mesh)
+        ours = first_marks(mesh)[1]
         changes = [
             f"A part of the boundary {old!r} now belongs to {new!r}."
             for old, new in self.outline.renamed_in(ours, surfaces)

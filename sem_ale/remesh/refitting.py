@@ -17,7 +17,7 @@ from ..space.search import PatchIndex
 from ._builtin import harmonic
 from ._subdivision import subdivided
 from ._transfer import Sampler
-from .origin import Origin, Outline, fingerprint, match
+from .origin import Origin, Outline, fingerprint, first_marks, match
 
 
 def refitted(
@@ -31,10 +31,8 @@ def refitted(
     mesh = physics.first_mesh.plane
     surfaces = list(physics.tensions)
     design = present.moved(state.design)
-    marks = fingerprint(mesh)
-    outline = Outline.of(mesh)
-    first = origin.outline
-    is_renamed = first is not None and bool(first.renamed_in(outline, surfaces))
+    marks, outline = first_marks(physics.first_mesh)
+    is_renamed = bool(origin.outline and origin.outline.renamed_in(outline, surfaces))
     known = [origin.fingerprint, fingerprint(design), fingerprint(present)]
     if not is_renamed and any(other and match(marks, other) for other in known):
         return None
@@ -44,23 +42,12 @@ def refitted(
             "remeshed, and its format does not say which mesh it began on."
         )
         return None
-    if not (apart := outline.apart_from(Outline.of(design), surfaces)):
-        return _following(mesh, design, present, surfaces), mesh
-    if not outline.apart_from(Outline.of(present), surfaces):
-        return _following(mesh, present, present, surfaces), mesh
-    if first is not None:
-        apart = outline.apart_from(first, surfaces)
-    else:  # only the walls at rest are still where they began
-        moving = [name for name, shape in physics.shapes.items() if shape.displacement]
-        apart = [name for name in apart if name not in (*surfaces, *moving)]
+    for shape in (design, present):  # either may be what the user has meshed
+        if not outline.apart_from(Outline.of(shape), surfaces):
+            return _following(mesh, shape, present, surfaces), mesh
+    apart = _apart_at_start(outline, origin, design, physics)
     if not (apart or is_renamed):  # the run has had a new topology since it began
-        # Its own mesh changes as the user's has.
-        ratio = len(mesh.topology.cells) / origin.fingerprint[1]
-        count = max(ratio * len(present.topology.cells), (ratio > 1) * len(mesh.topology.cells))
-        if renew is not None and ratio != 1:
-            renewed = renew(count).at_order(mesh.nodes.order)
-            return renewed, renewed
-        return _refined(present, count, mesh.nodes.order), _refined(design, count, mesh.nodes.order)
+        return _as_much_finer(present, design, mesh, origin.fingerprint[1], renew)
     is_as_fine = marks[:2] == origin.fingerprint[:2]  # in order and elements
     if set(apart) <= set(surfaces) and is_as_fine and not is_renamed:
         warn("The checkpoint's run began with another shape of surface. It goes on as it was.")
@@ -70,6 +57,36 @@ def refitted(
         f"{', '.join(map(repr, apart)) or 'the ends of its boundaries'}. Restore it with the mesh "
         "that it began on. After that, sim.remesh takes any mesh of the fluid's present shape"
     )
+
+
+def _apart_at_start(
+    outline: Outline, origin: Origin, design: Geometry, physics: Physics
+) -> list[str]:
+    """The boundaries in which the user's `outline` differs from that on which the run began."""
+    surfaces = list(physics.tensions)
+    if origin.outline is not None:
+        return outline.apart_from(origin.outline, surfaces)
+    # With no record of that, only the walls at rest are known to be where they began.
+    moving = [name for name, shape in physics.shapes.items() if shape.displacement]
+    apart = outline.apart_from(Outline.of(design), surfaces)
+    return [name for name in apart if name not in (*surfaces, *moving)]
+
+
+def _as_much_finer(
+    present: Geometry,
+    design: Geometry,
+    mesh: Geometry,
+    first_count: float,
+    renew: Callable[[float], Geometry] | None,
+) -> tuple[Geometry, Geometry]:
+    """The run's own mesh, refined as the user's `mesh` has been from `first_count` elements."""
+    order = mesh.nodes.order
+    ratio = len(mesh.topology.cells) / first_count
+    count = max(ratio * len(present.topology.cells), (ratio > 1) * len(mesh.topology.cells))
+    if renew is not None and ratio != 1:
+        renewed = renew(count).at_order(order)
+        return renewed, renewed
+    return _refined(present, count, order), _refined(design, count, order)
 
 
 def _size(geometry: Geometry) -> str:

@@ -114,7 +114,8 @@ def reflection(
     Without, all are, but for those that the gauges' spacing cannot tell apart.
     """
     x = _checks.array("positions", positions)
-    if x.ndim != 1 or x.size < 2 or checked_samples(times, values, 2)[1].shape[1:] != x.shape:
+    times, values = checked_samples(times, values, 2)
+    if x.ndim != 1 or x.size < 2 or values.shape[1:] != x.shape:
         raise InputError("give two or more positions, and a column of values for each")
     if period is None:
         frequencies, amplitudes = _amplitudes(*evenly_sampled(times, values, _FEWEST_SAMPLES))

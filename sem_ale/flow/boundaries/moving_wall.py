@@ -67,7 +67,8 @@ class MovingWall(TravellingWall):
         if isinstance(given, tuple | list) and len(given) == 2 and hasattr(given[0], "__len__"):
             given = Record(*given)
         if isinstance(given, Record):
-            object.__setattr__(self, "displacement", smooth_stroke(given))
+            _warn_if_noisy(given)
+            object.__setattr__(self, "displacement", given)
         _checks.function("displacement", self.displacement)
         super().__post_init__()
 
@@ -78,16 +79,14 @@ class MovingWall(TravellingWall):
         return replace(super().mesh_rule(name, faces), displacement=displacement)
 
 
-def smooth_stroke(record: Record) -> Record:
+def _warn_if_noisy(record: Record) -> None:
     """The wall's acceleration sets the pressure, and is the record's second derivative."""
-    stroke = record.smoothed()
-    if noise := stroke.jitter():
+    if noise := record.smoothed().jitter():
         warn(
             f"The wall's {record!r} has noise of about {noise:.2g}, which makes up most of its "
             "acceleration. The pressure will be as noisy, and the steps short. If the wall did not "
             f"move so, give record.smoothed({noise:.2g}), or noise = {noise:.2g} in a case file."
         )
-    return stroke
 
 
 @dataclass(frozen=True)

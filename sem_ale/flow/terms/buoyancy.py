@@ -1,12 +1,13 @@
 """The buoyancy of a scalar, in Boussinesq's approximation.
 
-    -expansion T g
+    -expansion T (g - omega x (omega x x))
 
 The pressure absorbs that of the scalar's first mean. A temperature in kelvins then stirs still
 water no more than one that is measured from its mean.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,8 +18,7 @@ from ...space.geometry import Geometry
 from ..instant import Instant
 from .base import StepLimit, limit_of_rate
 from .force import add_acceleration
-from .gravity import Gravity
-from .hydrostatics import ConservativeTerm
+from .hydrostatics import ConservativeTerm, Hydrostatics
 
 # The greatest rate of an interface between slip walls, over (its weight x their distance / nu), is
 # 0.053 at mid-depth.
@@ -35,30 +35,38 @@ def _thickness(geometry: Geometry) -> float:
 
 
 class Buoyancy(ConservativeTerm):
-    def __init__(self, name: str, expansion: float, mean: float, gravity: Gravity) -> None:
+    """`forces` are those that act in proportion to the density."""
+
+    def __init__(
+        self, name: str, expansion: float, mean: float, forces: Sequence[ConservativeTerm]
+    ) -> None:
         self._name = name
         self._expansion = expansion
         self._mean = mean
-        self._gravity = gravity
-        self.timed = gravity.timed
+        self._forces = Hydrostatics(forces)
+        self.timed = any(force.timed for force in forces)
 
     def head(self, time: float, coords: Array) -> Array:
-        return -self._expansion * self._mean * self._gravity.head(time, coords)
+        return -self._expansion * self._mean * self._forces.head(time, coords)
 
     def acceleration(self, time: float, coords: Array) -> Array:
-        return -self._expansion * self._mean * self._gravity.acceleration(time, coords)
+        return self._mean * self._per_unit(time, coords)
+
+    def _per_unit(self, time: float, coords: Array) -> Array:
+        """The buoyancy of a unit of the scalar."""
+        return -self._expansion * self._forces.acceleration(time, coords)
 
     def add_load(self, now: Instant, load: Array) -> None:
-        gravity = self._gravity.vector(now.time)
-        force = np.outer(-self._expansion * gravity, now.scalars[self._name] - self._mean)
-        driving = gravity - self._gravity.absorbed(now.time)
-        if driving.any():
-            force -= self._expansion * self._mean * driving[:, None]
+        excess = now.scalars[self._name] - self._mean
+        force = self._per_unit(now.time, now.geometry.points) * excess
+        for term in self._forces.everywhere:
+            if (driving := term.driving(now.time)) is not None:
+                force -= self._expansion * self._mean * driving[:, None]
         add_acceleration(now, force, load)
 
     def add_body_force(self, now: Instant, load: Array) -> None:
-        weight = -self._expansion * self._gravity.vector(now.time)
-        add_acceleration(now, np.outer(weight, now.scalars[self._name]), load)
+        force = self._per_unit(now.time, now.geometry.points) * now.scalars[self._name]
+        add_acceleration(now, force, load)
 
     def step_limit(self, now: Instant, order: int) -> StepLimit:
         """From the buoyancy frequency, were the steepest gradient along gravity; or from the rate
@@ -67,7 +75,7 @@ class Buoyancy(ConservativeTerm):
         geometry = now.geometry
         comm = geometry.comm
         values = now.scalars[self._name]
-        weight = float(np.linalg.norm(self._expansion * self._gravity.vector(now.time)))
+        weight = comm.max(np.linalg.norm(self._per_unit(now.time, geometry.points), axis=0).max())
         gradient = geometry.gradient(geometry.nodes.spread(values))
         rate = math.sqrt(weight * math.sqrt(comm.max((gradient**2).sum(axis=0).max())))
         if now.viscosity:
@@ -76,50 +84,64 @@ class Buoyancy(ConservativeTerm):
         return limit_of_rate(rate, order, f"the buoyancy of {self._name!r}")
 
     def potential_energy(self, now: Instant) -> float:
-        head = self._gravity.absorbed(now.time) @ now.geometry.points
+        points = now.geometry.points
+        origin = np.zeros((len(points), 1))
+        head = self._forces.head(now.time, points) - self._forces.head(now.time, origin)
         return self._expansion * now.integral(now.scalars[self._name] * head)
 
 
 class OutsideBuoyancy:
-    """The head of a scalar in the still fluid outside an opening, where it depends only on height.
+    """The head of a scalar in the still fluid outside an opening, where it depends only on depth.
 
+    Depth is the first head of the `forces`, so in a turning frame its levels are curved.
     `patches` are the opening's faces, and `values` (faces, points) the scalar on them. Above and
     below the opening, the scalar stays as it is at its ends.
     """
 
-    def __init__(self, expansion: float, gravity: Gravity, patches: Array, values: Array) -> None:
+    def __init__(
+        self, expansion: float, forces: Sequence[ConservativeTerm], patches: Array, values: Array
+    ) -> None:
         from scipy.interpolate import PchipInterpolator
 
         self._expansion = expansion
-        self._gravity = gravity
+        self._forces = Hydrostatics(forces)
         dim = len(patches)
-        down = gravity.absorbed(0.0)
-        self._up = -down / np.linalg.norm(down) if down.any() else np.eye(dim)[-1]
+        self._points = patches.reshape(dim, -1)
+        self._starts_weightless = not self._forces.acceleration(0.0, self._points).any()
         nodes = basis.gauss_lobatto(patches.shape[-1])[0]
         finer = basis.interpolation_matrix(nodes, np.linspace(-1, 1, _PROFILE_POINTS))
-        pairs = np.array([np.tensordot(self._up, patches, 1), values.reshape(patches.shape[1:])])
-        heights, samples = basis.tensor_apply(finer, pairs, dim - 1).reshape(2, -1)
-        size = np.ptp(patches.reshape(dim, -1), axis=1).max()
-        order = np.argsort(heights)
-        layers = np.empty(heights.size, int)
+        columns = np.array([*patches, values.reshape(patches.shape[1:])])
+        *points, samples = basis.tensor_apply(finer, columns, dim - 1).reshape(dim + 1, -1)
+        depths = self._depths(np.array(points))
+        size = np.ptp(self._points, axis=1).max()
+        steepness = abs(self._forces.acceleration(0.0, self._points)).max() or 1.0
+        order = np.argsort(depths)
+        layers = np.empty(depths.size, int)
         layers[order] = np.cumsum(
-            np.diff(heights[order], prepend=heights.min()) > _SAME_HEIGHT * size
+            np.diff(depths[order], prepend=depths.min()) > _SAME_HEIGHT * size * steepness
         )
-        heights, samples = (
-            np.bincount(layers, v) / np.bincount(layers) for v in (heights, samples)
-        )
+        depths, samples = (np.bincount(layers, v) / np.bincount(layers) for v in (depths, samples))
         self._mean = samples.mean()
-        self._ends = heights[[0, -1]]
+        self._ends = depths[[0, -1]]
         self._at_ends = samples[[0, -1]] - self._mean
         self._integral = None
-        if heights.size > 1:
-            self._integral = PchipInterpolator(heights, samples - self._mean).antiderivative()
+        if depths.size > 1:
+            self._integral = PchipInterpolator(depths, samples - self._mean).antiderivative()
+
+    def _depths(self, coords: Array) -> Array:
+        return -coords[-1] if self._starts_weightless else self._forces.head(0.0, coords)
+
+    def _weight(self, time: float) -> float:
+        """The head in a unit of depth, which is 1 while the forces stay as they began."""
+        depths = self._depths(self._points)
+        depths = depths - depths.mean()
+        return float(depths @ self._forces.head(time, self._points) / (depths @ depths))
 
     def __call__(self, time: float, coords: Array) -> Array:
-        head = self._mean * self._gravity.head(time, coords)
+        head = self._mean * self._forces.head(time, coords)
         if self._integral is not None:
-            heights = np.tensordot(self._up, coords, 1)
-            within = heights.clip(*self._ends)
-            beyond = (heights - within) * np.where(heights < within, *self._at_ends)
-            head += self._gravity.absorbed(time) @ self._up * (self._integral(within) + beyond)
+            depths = self._depths(coords)
+            within = depths.clip(*self._ends)
+            beyond = (depths - within) * np.where(depths < within, *self._at_ends)
+            head += self._weight(time) * (self._integral(within) + beyond)
         return -self._expansion * head

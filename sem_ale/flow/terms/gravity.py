@@ -30,7 +30,7 @@ class Gravity(ConservativeTerm):
         if not callable(self._given):
             self._given = self._checked("gravity", self._given).copy()
         self._along_periods = np.linalg.pinv(periods) @ periods if periods.size else None
-        if not self.timed and self._driving(0.0) is None:  # then no step need ask again
+        if not self.timed and self.driving(0.0) is None:  # then no step need ask again
             self._along_periods = None
 
     def _checked(self, name: str, value: Any) -> Array:
@@ -54,7 +54,7 @@ class Gravity(ConservativeTerm):
     def acceleration(self, time: float, coords: Array) -> Array:
         return self.vector(time).reshape(-1, *(1,) * (coords.ndim - 1))
 
-    def _driving(self, time: float) -> Array | None:
+    def driving(self, time: float) -> Array | None:
         if self._along_periods is None:
             return None
         gravity = self.vector(time)
@@ -62,7 +62,7 @@ class Gravity(ConservativeTerm):
         return driving if abs(driving).max() > _ROUNDING * abs(gravity).max() else None
 
     def add_load(self, now: Instant, load: Array) -> None:
-        if (driving := self._driving(now.time)) is not None:
+        if (driving := self.driving(now.time)) is not None:
             load += driving[:, None] * now.mass
 
     def add_body_force(self, now: Instant, load: Array) -> None:

@@ -28,6 +28,10 @@ class ConservativeTerm(DiscreteTerm, ABC):
     def acceleration(self, time: float, coords: Array) -> Array:
         """The force on fluid at rest, in a shape that broadcasts to that of `coords`."""
 
+    def driving(self, time: float) -> Array | None:
+        """Any uniform part of that force which the head leaves out, as it does along a period."""
+        return None
+
 
 @dataclass(frozen=True)
 class Hydrostatics:

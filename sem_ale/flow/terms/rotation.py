@@ -13,6 +13,7 @@ from ... import _checks
 from ..._derivative import central_derivative, jump_before
 from ..._types import Array
 from ...errors import InputError
+from ...record import smoothing_records
 from ..instant import Instant
 from .base import StepLimit, limit_of_rate, unless_overdamped
 from .force import add_acceleration
@@ -44,15 +45,20 @@ class Rotation(ConservativeTerm):
             matrix = _checks.number(f"{name} in 2D", omega) * np.array([[0.0, -1], [1, 0]])
         else:
             matrix = np.cross(np.eye(3), _checks.vector(name, omega, 3))
-        for period in self._periods:
-            if abs(matrix @ period).max() > _PARALLEL * abs(matrix).max() * abs(period).max():
-                raise _not_periodic()
+        if not _are_along_axis(self._periods, matrix):
+            raise _not_periodic()
         return matrix
+
+    def is_periodic_along(self, periods: Array) -> bool:
+        """Whether the centrifugal force is the same at both ends of these periods."""
+        return self._constant is None or _are_along_axis(periods, self._constant)
 
     def _spin(self, time: float) -> Array:
         if self._constant is not None:
             return self._constant
-        return self._cross_matrix("rotation(t)", _checks.call("rotation", self._given, time))
+        with smoothing_records():  # the Euler force has its derivative
+            omega = _checks.call("rotation", self._given, time)
+        return self._cross_matrix("rotation(t)", omega)
 
     def _spin_rate(self, now: Instant) -> Array:
         if (time := jump_before(self._spin, now.time, now.step)) is not None:
@@ -111,6 +117,13 @@ class AxialRotation(Rotation):
         if self._constant is None:
             force += self._spin_rate(now) @ now.geometry.points
         load -= now.mass * force[0]
+
+
+def _are_along_axis(periods: Array, spin: Array) -> bool:
+    return all(
+        abs(spin @ period).max() <= _PARALLEL * abs(spin).max() * abs(period).max()
+        for period in periods
+    )
 
 
 def _applied(matrix: Array, vectors: Array) -> Array:

@@ -202,11 +202,15 @@ def _with_baffles(topology: Topology, named: dict[str, Ints]) -> tuple[Topology,
     while inner := {name: faces for name, faces in inner.items() if faces.size}:
         cells, origins = cut_along(topology, np.concatenate(list(inner.values())))
         if narrow := [name for name in inner if not can_cut(topology, inner[name], origins)]:
-            warn(
-                f"The part of {narrow[0]!r} that is inside the fluid is left out: a baffle needs "
-                "two or more elements between its free edges."
-            )
-            del inner[narrow[0]]
+            name = narrow[0]
+            cause = "a baffle needs two or more elements between its free edges"
+            if inner[name].size < named[name].size:  # its condition would hold only on the rest
+                raise MeshError(
+                    f"a part of {name!r} lies inside the fluid, but {cause}. Refine the mesh "
+                    "there, or take that part out of the group"
+                )
+            warn(f"{name!r} lies inside the fluid and is left out: {cause}.")
+            del inner[name]
             continue
         cut = unjoined(cells)
         if cut.n_bodies > topology.n_bodies:
