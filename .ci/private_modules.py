@@ -1,6 +1,6 @@
 """An import-linter contract: a name with a leading underscore serves only the package it is in.
 
-So `sem_ale._checks` serves all of `sem_ale`, and `sem_ale.mesh._boxes` only `sem_ale.mesh`.
+So `sem_ale._support` serves all of `sem_ale`, and `sem_ale.mesh._boxes` only `sem_ale.mesh`.
 """
 
 from grimp import ImportGraph

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
-from . import _checks
 from ._core import kernels
 from ._core.quadrature import fill_rule
-from ._types import Array
+from ._support import checks
+from ._support.types import Array
 from .errors import InputError
 
 __all__ = [
@@ -37,7 +37,7 @@ def gauss_lobatto(n: int) -> tuple[Array, Array]:
     >>> nodes.tolist(), (3 * weights).tolist()
     ([-1.0, 0.0, 1.0], [1.0, 4.0, 1.0])
     """
-    nodes, weights = _rule(_checks.integer("the number of points", n, 2, _MAX_POINTS), True).copy()
+    nodes, weights = _rule(checks.integer("the number of points", n, 2, _MAX_POINTS), True).copy()
     return nodes, weights
 
 
@@ -48,7 +48,7 @@ def gauss_legendre(n: int) -> tuple[Array, Array]:
     >>> round(float(weights @ nodes**2), 12)
     0.666666666667
     """
-    nodes, weights = _rule(_checks.integer("the number of points", n, 1, _MAX_POINTS), False).copy()
+    nodes, weights = _rule(checks.integer("the number of points", n, 1, _MAX_POINTS), False).copy()
     return nodes, weights
 
 
@@ -60,7 +60,7 @@ def _rule(n: int, lobatto: bool) -> Array:
 
 
 def _barycentric(nodes: ArrayLike) -> tuple[Array, Array]:
-    z = _checks.array("nodes", nodes)
+    z = checks.array("nodes", nodes)
     if z.ndim != 1 or not z.size or len(set(z.tolist())) < z.size:
         raise InputError("nodes must be a list of distinct numbers")
     gaps = (z[:, None] - z) * (4 / (np.ptp(z) or 1))  # scaled so that the products stay near 1
@@ -75,7 +75,7 @@ def interpolation_matrix(nodes: ArrayLike, points: ArrayLike) -> Array:
     [[0.25, 0.75]]
     """
     z, weights = _barycentric(nodes)
-    gaps = _checks.array("points", points).reshape(-1, 1) - z
+    gaps = checks.array("points", points).reshape(-1, 1) - z
     hits = abs(gaps) < 1e-200
     terms = np.where(hits.any(axis=1, keepdims=True), hits, weights / np.where(hits, 1, gaps))
     return terms / terms.sum(axis=1, keepdims=True)
@@ -107,7 +107,7 @@ def modal_matrix(nodes: ArrayLike) -> Array:
 def low_pass_matrix(nodes: ArrayLike, modes: int = 1) -> Array:
     """A filter that removes the top Legendre mode, and ramps quadratically over `modes`."""
     to_modes = modal_matrix(nodes)
-    modes = _checks.integer("modes", modes, 1, len(to_modes))
+    modes = checks.integer("modes", modes, 1, len(to_modes))
     kept = np.ones(len(to_modes))
     kept[-modes:] -= (np.arange(1, modes + 1) / modes) ** 2
     return np.linalg.solve(to_modes, kept[:, None] * to_modes)
@@ -115,7 +115,7 @@ def low_pass_matrix(nodes: ArrayLike, modes: int = 1) -> Array:
 
 def tensor_weights(weights: ArrayLike, dim: int) -> Array:
     """The weights of the tensor-product rule in `dim` dimensions."""
-    line = _checks.array("weights", weights)
+    line = checks.array("weights", weights)
     result = np.ones(())
     for _ in range(dim):
         result = result[..., None] * line

@@ -12,8 +12,9 @@ from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
 
-from . import __version__, _checks, parallel
-from ._paths import as_path
+from . import __version__, parallel
+from ._support import checks
+from ._support.paths import as_path
 from .case.building import load
 from .errors import FileError, SemAleError
 from .io.files import write_atomically
@@ -56,14 +57,14 @@ def _run(options: argparse.Namespace) -> None:
 def _describe(mesh: Mesh) -> None:
     comm = mesh.geometry.nodes.comm
     flat = mesh.coords.reshape(mesh.dim, -1)
-    low = _checks.place(comm.min(flat.min(axis=1)))
-    high = _checks.place(comm.max(flat.max(axis=1)))
+    low = checks.place(comm.min(flat.min(axis=1)))
+    high = checks.place(comm.max(flat.max(axis=1)))
     worst = [
         f"{k.replace('_', ' ')} {comm.min(v.min()):.3g}" for k, v in vars(mesh.quality).items()
     ]
     print(f"{mesh!r}\n  extent: {low} to {high}\n  volume: {mesh.volume:.12g}")
     print(f"  worst quality (1 is best): {', '.join(worst)}")
-    print(f"  bodies of fluid: {mesh.geometry.topology.n_bodies}")
+    print(f"  bodies of fluid: {mesh.geometry.topology.n_pools}")
     print(*(f"  {remark}\n" for remark in remarks(mesh)), sep="", end="")
 
 
@@ -93,7 +94,7 @@ def _check(options: argparse.Namespace) -> None:
 
 
 def _example(options: argparse.Namespace) -> None:
-    name = _checks.word("the example", options.name, _example_names())
+    name = checks.word("the example", options.name, _example_names())
     target = options.folder.expanduser() / f"{name}.toml"
     if os.path.lexists(target):
         raise FileError(f"{target} already exists. Move it away, or give another folder.")

@@ -8,8 +8,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._types import Array
+from ._support import checks
+from ._support.types import Array
 
 __all__ = [
     "ethier_steinman",
@@ -31,11 +31,11 @@ def wave_frequency(
     k: float, depth: float, gravity: float = 1.0, tension: float = 0.0, density: float = 1.0
 ) -> float:
     """A small inviscid wave's angular frequency, sqrt((g k + tension k^3 / density) tanh(k h))."""
-    k = _checks.positive("k", k)
-    depth = _checks.positive("depth", depth)
-    capillary = _checks.non_negative("tension", tension) / _checks.positive("density", density)
+    k = checks.positive("k", k)
+    depth = checks.positive("depth", depth)
+    capillary = checks.non_negative("tension", tension) / checks.positive("density", density)
     return math.sqrt(
-        (_checks.non_negative("gravity", gravity) + capillary * k**2) * k * math.tanh(k * depth)
+        (checks.non_negative("gravity", gravity) + capillary * k**2) * k * math.tanh(k * depth)
     )
 
 
@@ -57,9 +57,9 @@ def standing_wave(
     >>> round(float(standing_wave(10, np.pi, 1, 1e-3)), 9)
     0.317084001
     """
-    times = _checks.array("t", t)
+    times = checks.array("t", t)
     w = wave_frequency(k, depth, gravity, tension, density)
-    if not _checks.non_negative("viscosity", viscosity):
+    if not checks.non_negative("viscosity", viscosity):
         return np.cos(w * times)
 
     def delta(s: ArrayLike, nu: float = viscosity) -> Array:
@@ -104,7 +104,7 @@ def shaken_tank(
     The horizontal part of gravity is acceleration * sin(frequency t). Each mode decays at the rate
     2 nu k^2, which holds for slip walls and small viscosity.
     """
-    times = _checks.array("t", t)[..., None]
+    times = checks.array("t", t)[..., None]
     k = np.arange(1, 400, 2) * np.pi / length
     squares = gravity * k * np.tanh(k * depth)
     damping = 2 * viscosity * k * k + 1e-9 * frequency
@@ -122,7 +122,7 @@ def shaken_tank(
 
 def piston_wave_height(stroke: float, k: float, depth: float) -> float:
     """The height, crest to trough, of the waves that a piston makes with this full stroke."""
-    kh = _checks.positive("k", k) * _checks.positive("depth", depth)
+    kh = checks.positive("k", k) * checks.positive("depth", depth)
     return stroke * 2 * math.tanh(kh) / (1 + 4 * kh * math.exp(-2 * kh) / -math.expm1(-4 * kh))
 
 
@@ -134,11 +134,11 @@ def solitary_wave(
     The bed is at y = -depth. The shape and speed are Grimshaw's, to third order in height / depth.
     The velocity carries exactly the flux that they need, with a parabolic profile.
     """
-    e = _checks.positive("height", height) / _checks.positive("depth", depth)
+    e = checks.positive("height", height) / checks.positive("depth", depth)
     width = math.sqrt(0.75 * e) * (1 - 5 * e / 8 + 71 * e * e / 128) / depth
     speed = math.sqrt(gravity * depth * (1 + e - e * e / 20 - 3 * e**3 / 70))
-    x = _checks.array("x", x)
-    z = _checks.array("y", y) + depth
+    x = checks.array("x", x)
+    z = checks.array("y", y) + depth
     h = 1e-2 * depth
 
     def elevation(at: Array) -> Array:
@@ -161,7 +161,7 @@ def solitary_wave(
 
 def solitary_run_up(height: float, depth: float = 1.0) -> float:
     """How high a solitary wave climbs a vertical wall, by Su and Mirie's third-order theory."""
-    e = _checks.positive("height", height) / _checks.positive("depth", depth)
+    e = checks.positive("height", height) / checks.positive("depth", depth)
     return depth * (2 * e + e * e / 2 + 0.75 * e**3)
 
 
@@ -169,10 +169,10 @@ def rayleigh_frequency(
     mode: int, radius: float, tension: float, density: float = 1.0, dim: int = 2
 ) -> float:
     """The angular frequency of a small oscillation of an inviscid drop: a disc or a ball."""
-    n = _checks.integer("mode", mode, 2)
-    dim = _checks.integer("dim", dim, 2, 3)
-    stiffness = _checks.positive("tension", tension) / _checks.positive("radius", radius) ** 3
-    return math.sqrt(n * (n - 1) * (n + dim - 1) * stiffness / _checks.positive("density", density))
+    n = checks.integer("mode", mode, 2)
+    dim = checks.integer("dim", dim, 2, 3)
+    stiffness = checks.positive("tension", tension) / checks.positive("radius", radius) ** 3
+    return math.sqrt(n * (n - 1) * (n + dim - 1) * stiffness / checks.positive("density", density))
 
 
 def meniscus(r: ArrayLike, radius: float, angle: float, dim: int = 2) -> Array:
@@ -180,41 +180,41 @@ def meniscus(r: ArrayLike, radius: float, angle: float, dim: int = 2) -> Array:
 
     It is a circular arc between plates at +-radius in 2D, and a spherical cap in a tube in 3D.
     """
-    curvature = math.cos(_checks.number("angle", angle)) / _checks.positive("radius", radius)
+    curvature = math.cos(checks.number("angle", angle)) / checks.positive("radius", radius)
 
     def rise(at: Array) -> Array:
         return curvature * at**2 / (1 + np.sqrt(1 - (curvature * at) ** 2))
 
     nodes, weights = np.polynomial.legendre.leggauss(100)
     at = (nodes + 1) * radius / 2
-    return rise(_checks.array("r", r)) - np.average(rise(at), weights=weights * at ** (dim - 2))
+    return rise(checks.array("r", r)) - np.average(rise(at), weights=weights * at ** (dim - 2))
 
 
 def nusselt_film(
     y: ArrayLike, depth: float, acceleration: float, viscosity: float, slip_length: float = 0.0
 ) -> Array:
     """The speed at a height y above the wall in a film driven by `acceleration` along it."""
-    y = _checks.array("y", y)
+    y = checks.array("y", y)
     return (
         acceleration
-        / _checks.positive("viscosity", viscosity)
+        / checks.positive("viscosity", viscosity)
         * (depth * (y + slip_length) - y * y / 2)
     )
 
 
 def kovasznay(x: ArrayLike, y: ArrayLike, viscosity: float) -> tuple[Array, Array]:
     """The velocity of Kovasznay's steady flow behind a grid of unit spacing."""
-    half = 0.5 / _checks.positive("viscosity", viscosity)
+    half = 0.5 / checks.positive("viscosity", viscosity)
     rate = half - math.hypot(half, 2 * math.pi)
-    wake = np.exp(rate * _checks.array("x", x))
-    phase = 2 * np.pi * _checks.array("y", y)
+    wake = np.exp(rate * checks.array("x", x))
+    phase = 2 * np.pi * checks.array("y", y)
     return 1 - wake * np.cos(phase), rate / (2 * np.pi) * wake * np.sin(phase)
 
 
 def taylor_green(t: float, x: ArrayLike, y: ArrayLike, viscosity: float) -> tuple[Array, Array]:
     """The velocity of the decaying 2D vortex array, which slips along the sides of [0, pi]^2."""
-    x = _checks.array("x", x)
-    y = _checks.array("y", y)
+    x = checks.array("x", x)
+    y = checks.array("y", y)
     decay = math.exp(-2 * viscosity * t)
     return decay * np.sin(x) * np.cos(y), -decay * np.cos(x) * np.sin(y)
 
@@ -229,7 +229,7 @@ def ethier_steinman(
     d: float = math.pi / 2,
 ) -> tuple[Array, ...]:
     """The velocity of Ethier and Steinman's decaying 3D flow, in which no term vanishes."""
-    p = [_checks.array("a position", c) for c in (x, y, z)]
+    p = [checks.array("a position", c) for c in (x, y, z)]
     size = -a * math.exp(-viscosity * d * d * t)
     turns = [(p[i], p[i - 2], p[i - 1]) for i in range(3)]
     return tuple(

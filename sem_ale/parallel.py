@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks, _limits
 from ._core import kernels, single
-from ._departures import watch_departures
-from ._types import Array, Function, Ints
+from ._support import checks, limits
+from ._support.departures import watch_departures
+from ._support.types import Array, Function, Ints
 from .errors import SemAleError
 
 __all__ = ["get_threads", "rank", "ranks", "set_threads"]
@@ -335,7 +335,7 @@ def get_threads() -> int:
 def set_threads(count: int) -> None:
     """Set the most threads for meshes made from now on. Small meshes use fewer."""
     global _threads
-    count = _checks.integer("the number of threads", count, 1, 256)
+    count = checks.integer("the number of threads", count, 1, 256)
     _threads = count if kernels.has_openmp else 1
     kernels.limit_threads(_threads)
     single.limit_threads(_threads)
@@ -345,7 +345,7 @@ def _default_threads() -> int:
     wanted = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if wanted.isdecimal() and int(wanted) > 0:
         return min(int(wanted), 256)
-    return 1 if _launched_by_mpi() else min(_limits.usable_cores(), _MOST_BY_DEFAULT)
+    return 1 if _launched_by_mpi() else min(limits.usable_cores(), _MOST_BY_DEFAULT)
 
 
 def _after_fork() -> None:

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks, basis
-from ._paths import as_path
-from ._types import Array, FilePath
+from . import basis
+from ._support import checks
+from ._support.paths import as_path
+from ._support.types import Array, FilePath
 from .drawing import painting
 from .drawing.painting import plain
 from .drawing.sections import section
@@ -33,7 +34,7 @@ _SQUASH = 0.35  # a surface alone is drawn this share of its width high, so that
 
 
 def _mesh_of(source: Flow | Mesh) -> Mesh:
-    return source.mesh if isinstance(source, Flow) else _checks.instance("the source", source, Mesh)
+    return source.mesh if isinstance(source, Flow) else checks.instance("the source", source, Mesh)
 
 
 def _axes(ax: Any, dim: int) -> Any:
@@ -48,7 +49,7 @@ def _axes(ax: Any, dim: int) -> Any:
 
 def _points(grid: Mesh, mirror: bool) -> Array:
     points = sheets(grid.geometry.nodes, grid.coords)
-    if not _checks.flag("mirror", mirror):
+    if not checks.flag("mirror", mirror):
         return points
     if grid.dim != 2:
         raise InputError("only a 2D picture can be mirrored")
@@ -95,8 +96,8 @@ def mesh(
 def _scalar(source: Flow | Mesh, values: Any) -> Array:
     grid = _mesh_of(source)
     if isinstance(values, str) or callable(values):
-        values = field_of(_checks.instance("the source of a named field", source, Flow), values)
-    values = grid.lobatto_field(_checks.array("the field", values))
+        values = field_of(checks.instance("the source of a named field", source, Flow), values)
+    values = grid.lobatto_field(checks.array("the field", values))
     return (
         np.linalg.norm(values.reshape(-1, *values.shape[-grid.dim - 1 :]), axis=0)
         if values.ndim > grid.dim + 1
@@ -152,7 +153,7 @@ def cut(
         raise InputError("a cut needs a 3D mesh, and one of x, y and z, as in y=0.5")
     ((name, level),) = given.items()
     axis = "xyz".index(name)
-    found = section(grid.geometry, _scalar(source, values), axis, _checks.number(name, level))
+    found = section(grid.geometry, _scalar(source, values), axis, checks.number(name, level))
     if not found.size:
         raise InputError(f"the plane {name} = {level:g} misses the mesh")
     points = found[:3]
@@ -178,7 +179,7 @@ def surface(
     flow: Flow, ax: Any = None, *, colorbar: bool = True, mirror: bool = False, **style: Any
 ) -> Any:
     """All surfaces: a line in 2D, and in 3D a sheet that is lit and coloured by its height."""
-    found = _checks.instance("flow", flow, Flow).reading.surface
+    found = checks.instance("flow", flow, Flow).reading.surface
     if found is None:
         raise InputError("this flow has no FreeSurface or Interface to draw")
     grid = flow.mesh
@@ -193,7 +194,7 @@ def surface(
     else:
         fine = basis.interpolation_matrix(found.faces.reference.nodes, np.linspace(-1, 1, 30))
         lines = found.faces.patches(grid.geometry) @ fine.T
-        if _checks.flag("mirror", mirror):
+        if checks.flag("mirror", mirror):
             lines = np.concatenate([lines, lines * np.reshape([-1, 1], (2, 1, 1))], axis=1)
         ax.plot(
             *np.pad(lines, [(0, 0), (0, 0), (0, 1)], constant_values=np.nan).reshape(2, -1), **style
@@ -207,7 +208,7 @@ def gauges(
     series: Series, ax: Any = None, *, names: Sequence[str] | None = None, **style: Any
 ) -> Any:
     """The histories in `Gauges`, or in any other `Series`."""
-    _checks.instance("series", series, Series)
+    checks.instance("series", series, Series)
     ax = _axes(ax, 2)
     lines = []
     for name in series.names if names is None else [names] if isinstance(names, str) else names:
@@ -246,7 +247,7 @@ def animation(
 
     if not isinstance(frames, Sequence) or not frames:
         raise InputError("there are no frames: add Snapshots() to the simulation before it runs")
-    grids = [_checks.instance("each frame", flow, Flow).mesh for flow in frames]
+    grids = [checks.instance("each frame", flow, Flow).mesh for flow in frames]
     pictures = [_picture(flow, values, mirror) for flow in frames]
     style = {
         "vmin": min(v.min() for _, v in pictures),
@@ -256,7 +257,7 @@ def animation(
     ax = _axes(ax, grids[0].dim)
     rims = np.hstack([points[..., [0, -1]].reshape(len(points), -1) for points, _ in pictures])
     painting.frame(ax, rims, names=_names(frames[0]))
-    with_edges = _checks.flag("edges", edges)
+    with_edges = checks.flag("edges", edges)
     drawn: list[Any] = []
 
     def draw(number: int) -> list[Any]:
@@ -272,7 +273,7 @@ def animation(
     first = draw(0)[0]
     if colorbar:
         painting.add_colorbar(ax, first, _label(values), rims)
-    film = FuncAnimation(ax.figure, draw, len(frames), interval=1000 / _checks.positive("fps", fps))
+    film = FuncAnimation(ax.figure, draw, len(frames), interval=1000 / checks.positive("fps", fps))
     if path is not None:
         grids[0].geometry.nodes.comm.on_first(lambda: _save(film, path))
     return film

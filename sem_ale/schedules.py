@@ -5,7 +5,7 @@ import math
 import time
 from dataclasses import dataclass, field
 
-from . import _checks
+from ._support import checks
 
 __all__ = ["Interval", "Schedule", "Steps", "WallTime"]
 
@@ -38,7 +38,7 @@ class Steps(Schedule):
     count: int
 
     def __post_init__(self) -> None:
-        _checks.integer("the number of steps", self.count, 1)
+        checks.integer("the number of steps", self.count, 1)
 
     def is_due(self, steps: int, before: float, now: float) -> bool:
         return steps % self.count == 0
@@ -55,7 +55,7 @@ class Interval(Schedule):
     time: float
 
     def __post_init__(self) -> None:
-        _checks.positive("the interval", self.time)
+        checks.positive("the interval", self.time)
 
     def _passed(self, time: float) -> int:
         return math.floor(time / self.time + _SLACK)
@@ -75,7 +75,7 @@ class WallTime(Schedule):
     _last: float = field(default_factory=time.monotonic, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        _checks.positive("seconds", self.seconds)
+        checks.positive("seconds", self.seconds)
 
     def is_due(self, steps: int, before: float, now: float) -> bool:
         if time.monotonic() - self._last < self.seconds:

@@ -8,33 +8,35 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from . import _checks
-from ._paths import resolved
-from ._pickling import HoldsFunctions
-from ._progress import Progress
-from ._signals import STOPS, deferred_signals, interrupts, stop_for
-from ._types import FilePath
+from ._support import checks
+from ._support.paths import resolved
+from ._support.pickling import HoldsFunctions
+from ._support.progress import Progress
+from ._support.signals import STOPS, deferred_signals, interrupts, stop_for
+from ._support.types import FilePath
+from .control.adaptive import AdaptiveSteps
+from .control.controller import OFTEN, Controller, Policy, Request
+from .control.fixed import FixedSteps
+from .control.settling import Settling
+from .control.stability import fresh_limits
+from .control.step_size import Adaptive, method_for
 from .errors import FileError, InputError, SemAleError, StepError
 from .flow import Flow
-from .flow.state import State
+from .integrate.scheme import Scheme
+from .integrate.settings import Settings, Statistics
+from .integrate.timings import Timings
 from .io import checkpoint
 from .io.callbacks import Callbacks
-from .io.summary import changes_since
-from .marching import resolution
-from .marching.adaptive import AdaptiveSteps
-from .marching.fixed import FixedSteps
-from .marching.marcher import Leg, Marcher, Stepper
-from .marching.settling import Settling
 from .mesh import Mesh
+from .monitors import pins, resolution
+from .monitors.diagnosis import UNEXPLAINED, explained
+from .physics.equations import Equations
+from .physics.summary import changes_since
 from .remesh.control import Event, Remesh, Remesher
 from .schedules import Schedule
-from .stepping.scheme import Scheme
-from .stepping.settings import Settings, Statistics
-from .stepping.stability import fresh_limits, stable_step
-from .stepping.step_size import Adaptive, method_for
-from .stepping.timings import Timings
+from .system.state import State
 
 __all__ = ["Adaptive", "Simulation"]
 
@@ -74,28 +76,20 @@ class Simulation(HoldsFunctions):
         tolerance: float | None = None,
         surface: str = "auto",
     ) -> None:
-        self.flow: Flow = _checks.instance("flow", flow, Flow)
+        self.flow: Flow = checks.instance("flow", flow, Flow)
         self.steps = 0
         self.remesh_count = 0
         self._last_step: float | None = None
         self.dt = dt
         self._settings = Settings.checked(time_order, pressure, tolerance, surface)
         physics = self.flow.physics
-        coupled = {
-            "a RigidBody": physics.bodies,
-            "a Gas": physics.bubbles,
-            "a viscosity that depends on the shear rate": physics.fluids.follows_shear,
-        }
-        for name, is_there in coupled.items():
-            if is_there and not self._settings.coupled:
-                raise InputError(f"{name} needs pressure='coupled'")
         if not (physics.tensions or physics.bodies):
             self._settings = replace(self._settings, surface="explicit")
         if callable(remesh) and not isinstance(remesh, type):
             remesh = Remesh(make=remesh)
-        self._policy = None if remesh is None else _checks.instance("remesh", remesh, Remesh)
-        if self._policy is not None:
-            self._policy.require_usable(self.flow.mesh)
+        self._remeshing = None if remesh is None else checks.instance("remesh", remesh, Remesh)
+        if self._remeshing is not None:
+            self._remeshing.require_usable(self.flow.mesh)
         self._run = uuid.uuid4().hex  # tells its checkpoints from those of any other
         self._statistics = Statistics()
         self._callbacks = Callbacks()
@@ -103,17 +97,18 @@ class Simulation(HoldsFunctions):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in _FIXED:
-            raise _checks.unchangeable(self, name, "Make a new one for the same flow.")
+            raise checks.unchangeable(self, name, "Make a new one for the same flow.")
         super().__setattr__(name, value)
 
     @cached_property
-    def _marcher(self) -> Marcher:
-        scheme = Scheme(self.flow.physics, self._settings, self._statistics)
-        return Marcher(scheme, Remesher(self._policy, scheme))
+    def _controller(self) -> Controller:
+        physics = self.flow.physics
+        scheme = Scheme(physics, partial(Equations, physics), self._settings, self._statistics)
+        return Controller(scheme, Remesher(self._remeshing, scheme))
 
     def _kept(self) -> dict[str, Any]:
         """A copy makes its own work space."""
-        own = ("_marcher", "_lock")
+        own = ("_controller", "_lock")
         return {name: value for name, value in super()._kept().items() if name not in own}
 
     def __setstate__(self, state: Any) -> None:
@@ -133,7 +128,7 @@ class Simulation(HoldsFunctions):
         except BaseException as error:
             if not isinstance(error, StepError):
                 # It may have left a solver half built. The state is all that a new one needs.
-                vars(self).pop("_marcher", None)
+                vars(self).pop("_controller", None)
             raise
         finally:
             self._lock.release()
@@ -144,27 +139,28 @@ class Simulation(HoldsFunctions):
         if isinstance(self._stepper, FixedSteps):
             return self._stepper.size
         reading = self.flow.reading
-        with reading.reader.problem(reading.state) as problem:
+        with reading.reader.equations(reading.state) as equations:
             return float(
-                self._stepper.proposed(problem, self._settings, reading.state, self._leg())
+                self._stepper.next_size(equations, self._settings, reading.state, self._request())
             )
 
     @dt.setter
     def dt(self, value: float | Adaptive | str | None) -> None:
-        if value is None or (isinstance(value, str) and _checks.word("dt", value, ["adaptive"])):
+        if value is None or (isinstance(value, str) and checks.word("dt", value, ["adaptive"])):
             value = Adaptive()
         self._stepper: FixedSteps | AdaptiveSteps = (
             AdaptiveSteps(value)
             if isinstance(value, Adaptive)
-            else FixedSteps(_checks.positive("dt", value))
+            else FixedSteps(checks.positive("dt", value))
         )
 
     @property
     def stable_dt(self) -> float:
         """The longest step that is surely stable with an explicit surface; infinite if any is."""
         reading = self.flow.reading
-        with reading.reader.problem(reading.state) as problem:
-            return float(stable_step(problem, reading.state, self._settings.order).stable)
+        with reading.reader.equations(reading.state) as equations:
+            limits = fresh_limits(equations, reading.state, self._settings.order)
+        return float(limits.under("explicit").stable)
 
     def is_step_too_long(self) -> bool:
         """Whether a fixed step is unstable however the surface may move.
@@ -174,8 +170,8 @@ class Simulation(HoldsFunctions):
         if not isinstance(self._stepper, FixedSteps):
             return False
         reading = self.flow.reading
-        with reading.reader.problem(reading.state) as problem:
-            limits = fresh_limits(problem, reading.state, self._settings.order)
+        with reading.reader.equations(reading.state) as equations:
+            limits = fresh_limits(equations, reading.state, self._settings.order)
         size = self._stepper.size
         return size > limits.under(method_for(size, self._settings, reading.state, limits)).stable
 
@@ -186,7 +182,7 @@ class Simulation(HoldsFunctions):
 
     @property
     def rejected_steps(self) -> int:
-        """How many adaptive steps were too inaccurate, and were taken again."""
+        """How many steps were judged too long, and were taken again."""
         return self._statistics.rejected
 
     @property
@@ -213,7 +209,7 @@ class Simulation(HoldsFunctions):
     def step(self) -> None:
         """Take one step. If it fails, the flow stays as it was."""
         with self._running():
-            self._step(math.inf)
+            self._step(self._stepper, math.inf)
 
     def run(self, until: float, *, progress: bool | None = None) -> None:
         """Step until the time `until`, and land on it. It may be called again to go on.
@@ -222,7 +218,7 @@ class Simulation(HoldsFunctions):
         the present step. If `Checkpoints` were added, one is written at the end, also after an
         error, Ctrl-C or SIGTERM.
         """
-        until = _checks.number("until", until)
+        until = checks.number("until", until)
         slack = max(1e-7 * min(self._last_step or 0, abs(until)), 1e-13 * abs(until))
         if until < self.flow.time - slack:
             raise InputError(
@@ -231,12 +227,11 @@ class Simulation(HoldsFunctions):
         is_first = self.flow.state.geometry.comm.rank == 0
         bar = Progress(self.flow.time, until, progress if is_first else False)
 
-        def step() -> None:
-            self._step(until)
-            bar.show(self.flow.time)
-
         try:
-            self._repeat(step, lambda: self.flow.time >= until - slack)
+            with self._interruptible() as is_interrupted:
+                while not (self.flow.time >= until - slack or is_interrupted()):
+                    self._step(self._stepper, until)
+                    bar.show(self.flow.time)
         finally:
             bar.close()
 
@@ -247,17 +242,22 @@ class Simulation(HoldsFunctions):
         velocity, displacement of the surface, or scalar. The steps are long and damped, whatever
         `dt` is: the time moves on, but the states on the way are not those of the real flow.
         """
-        settling = Settling(_checks.tolerance(tolerance), self.flow.state)
+        tolerance = checks.tolerance(tolerance)
         if not self._settings.coupled:
             raise InputError("settle needs pressure='coupled'")
-        self._repeat(lambda: self._step(math.inf, settling), lambda: settling.done)
+        with self._interruptible() as is_interrupted:
+            state = self.flow.state
+            settling = Settling(tolerance, self._controller.work(state), state)
+            while not (settling.done or is_interrupted()):
+                self._step(settling, math.inf)
 
-    def _repeat(self, step: Callable[[], None], done: Callable[[], bool]) -> None:
+    @contextmanager
+    def _interruptible(self) -> Iterator[Callable[[], bool]]:
+        """A run, which saves at its end. Yields what says whether a signal has asked for that."""
         comm = self.flow.state.geometry.comm
         savers = self._callbacks.savers
         with deferred_signals(STOPS if savers else interrupts()) as received, self._running():
-            while not (done() or comm.any(received)):
-                step()
+            yield partial(comm.any, received)
             for saver in savers:
                 saver(self)
             self._callbacks.finish(self.flow)
@@ -274,27 +274,41 @@ class Simulation(HoldsFunctions):
                 self._callbacks.start(self)
                 yield
 
-    def _leg(self, until: float = math.inf) -> Leg:
-        return Leg(self.steps, self._last_step, until, self._callbacks.next_times)
+    def _request(self, until: float = math.inf) -> Request:
+        return Request(self.steps, self._last_step, until, self._callbacks.next_times)
 
-    def _step(self, until: float, stepper: Stepper | None = None) -> None:
+    def _equations(self, state: State) -> Equations:
+        return cast(Equations, self._controller.scheme.system(state))
+
+    def _step(self, policy: Policy, until: float) -> None:
         self._callbacks.call_due(self)
         timings = self.timings
         timings.start()
         before = self.flow.state
-        leg = self._leg(until)
-        state, full_size = (stepper or self._stepper).step(self._marcher, before, leg)
-        if (self.steps + 1) % resolution.CHECK_EVERY == 0:
-            state = resolution.checked(self._marcher.problem(state), state)
+        request = self._request(until)
+        try:
+            state, full_size = self._controller.step(policy, before, request)
+        except UNEXPLAINED as error:
+            raise self._explained(error, policy, before) from None
+        is_settling = isinstance(policy, Settling)
+        has_settled = isinstance(policy, Settling) and policy.done
+        if (self.steps + 1) % OFTEN == 0:
+            state = pins.watched(self._equations(state), state)
+        if has_settled or (self.steps + 1) % resolution.CHECK_EVERY == 0:
+            state = resolution.checked(self._equations(state), state, final=has_settled)
         timings.lap("step control")
-        self._commit(state, leg.events)
+        self._commit(state, request.events)
         self.steps += 1
-        self._last_step = full_size
-        if isinstance(stepper, Settling):
-            for output in self._callbacks.outputs:
-                output.skip_to(self.flow)
+        self._last_step = None if is_settling else full_size
+        for output in self._callbacks.outputs if is_settling else ():
+            output.skip_to(self.flow)
         self._callbacks.after_step(self, self.steps, before.time, state.time)
         timings.lap("callbacks")
+
+    def _explained(self, error: StepError, policy: Policy, state: State) -> StepError:
+        work = self._controller.work(state)
+        blame = policy.blame(work, state) if isinstance(policy, FixedSteps) else None
+        return explained(error, self._equations(state), state, blame, self._remeshing is not None)
 
     def _commit(self, state: State, events: list[Event]) -> None:
         self.flow.state = state
@@ -317,7 +331,7 @@ class Simulation(HoldsFunctions):
         with self._alone():
             self.timings.start()
             state = self.flow.state
-            after = self._marcher.remesher.remeshed(state, self.dt, mesh)
+            after = self._controller.remesher.remeshed(state, self.dt, mesh)
             self._commit(after, [Event("asked for", state, after)])
             self.timings.lap("remeshing")
 
@@ -341,13 +355,13 @@ class Simulation(HoldsFunctions):
         unless you `allow_changes`.
         """
         file = resolved(path)
-        _checks.flag("allow_changes", allow_changes)
+        checks.flag("allow_changes", allow_changes)
         with self._alone():
             with checkpoint.restoring(file):
                 saved = checkpoint.load(file, self.flow.physics)
                 self._accept(self._changes_since(saved), allow_changes)
                 counters = saved.counters
-                state = self._marcher.remesher.on_users_mesh(
+                state = self._controller.remesher.on_users_mesh(
                     saved.state, saved.origin, counters["last_step"]
                 )
             is_own_run = counters.get("run") == self._run

@@ -13,7 +13,7 @@ M = sa.Mesh
 def areas(mesh):
     geometry = mesh.geometry
     geometry.require_valid()
-    assert not geometry.topology.unnamed.size and geometry.topology.n_bodies == 1
+    assert not geometry.topology.unnamed.size and geometry.topology.n_pools == 1
     return {n: faces_of(geometry.nodes, n).areas(geometry).sum() for n in mesh.boundary_names}
 
 

@@ -13,7 +13,7 @@ import workloads
 from support import DATA, everywhere, mutations
 
 import sem_ale as sa
-from sem_ale.flow.terms.rotation import Rotation
+from sem_ale.physics.terms.rotation import Rotation
 
 
 def stored_case():

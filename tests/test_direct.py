@@ -6,7 +6,7 @@ from support import bent, everywhere, scrambled_box
 
 import sem_ale as sa
 from sem_ale._core import kernels
-from sem_ale.flow.problem import Problem
+from sem_ale.physics.equations import Equations
 from sem_ale.solvers.direct import DirectSolve, dissection_of
 from sem_ale.solvers.helmholtz import Coefficients
 from sem_ale.solvers.schwarz import Schwarz
@@ -87,7 +87,7 @@ def test_a_new_factorisation_gains_three_digits_in_a_pass(length, elements, iner
     mesh = sa.Mesh.box([(0, length), (0, 1)], elements, 8)
     flow = sa.Flow(mesh, 1, everywhere(mesh, sa.NoSlip(), right=sa.Outflow()))
     geometry = flow.state.geometry
-    problem = Problem(flow.physics, geometry)
+    problem = Equations(flow.physics, geometry)
     given = geometry, problem.constraints.at(geometry), Coefficients(1.0, inertia)
     solver = problem.stokes_solver(Schwarz(geometry), geometry)
     force = geometry.metric.mass * np.sin(geometry.points[::-1] + 1)
@@ -105,7 +105,7 @@ def test_the_direct_solve_needs_few_passes_on_any_shape(dim, aspect, top, rng):
     mesh = mesh.mapped(lambda x, *rest: (aspect * x, *rest))
     flow = sa.Flow(mesh, 1, everywhere(mesh, sa.Slip(), top=top, bottom=sa.NoSlip()))
     geometry = flow.state.geometry
-    problem = Problem(flow.physics, geometry)
+    problem = Equations(flow.physics, geometry)
     constraints = problem.constraints.at(geometry)
     coefficients = Coefficients(1.0, 0.1)
     if problem.motion.surface is not None:

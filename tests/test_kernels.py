@@ -95,25 +95,27 @@ def test_the_operators_about_an_axis(pair, rng):
     u, carrier = rng.normal(size=(2, 2, mesh.n_nodes))
     p = rng.normal(size=(mesh.n_elements, (mesh.order - 1) ** 2))
     radii = mesh.to_nodes(mesh.coords[0])
-    girth = 2 * np.pi * radii
-    assert_close(metric.mass, girth * twin.mass())
+    circumference = 2 * np.pi * radii
+    assert_close(metric.mass, circumference * twin.mass())
     found = kernels.Helmholtz(metric, kernels.stiffness_factors(metric))(u[0].copy())
-    assert_close(found, twin.weak(girth[twin.index] * twin.gradient(u[0])))
+    assert_close(found, twin.weak(circumference[twin.index] * twin.gradient(u[0])))
 
     gradient = twin.gradient(u)
-    momentum = 0.3 * twin.weak(girth[twin.index] * (gradient + gradient.swapaxes(0, 1)))
-    momentum[0] += 0.3 * 2 * girth * twin.mass() * u[0] / radii**2
-    momentum -= girth * twin.pressure_force(p)
+    momentum = 0.3 * twin.weak(circumference[twin.index] * (gradient + gradient.swapaxes(0, 1)))
+    momentum[0] += 0.3 * 2 * circumference * twin.mass() * u[0] / radii**2
+    momentum -= circumference * twin.pressure_force(p)
     stress = kernels.Stress(metric, fixing(nodes, np.zeros(0, int), 2), 0.3, None)
     both = np.append(u, nodes.blocks.pack(p))
     result = stress.with_pressure(both, np.empty_like(both))
     assert_close(result[: u.size], momentum)
-    assert_close(nodes.blocks.unpack(result[u.size :], p.shape[1]), twin.divergence(girth * u))
+    assert_close(
+        nodes.blocks.unpack(result[u.size :], p.shape[1]), twin.divergence(circumference * u)
+    )
 
     force = np.zeros_like(u)
     density = nodes.blocks.pack(np.full(mesh.n_elements, 3.0))
     convection_kernel(nodes, 2, 0, 0)(metric, u, carrier, force, density=density)
-    assert_close(-force, 3 * girth * twin.convection(u, carrier))
+    assert_close(-force, 3 * circumference * twin.convection(u, carrier))
 
 
 def test_a_diffusivity_that_varies(pair, rng):

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import sem_ale as sa
-from sem_ale import _limits
+from sem_ale._support import limits
 
 VERSION_2 = {
     "proc/self/cgroup": "0::/job/step/task",
@@ -30,9 +30,9 @@ def test_nested_control_groups(tmp_path, monkeypatch, files):
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    monkeypatch.setattr(_limits, "_ROOT", tmp_path)
+    monkeypatch.setattr(limits, "_ROOT", tmp_path)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
-    assert _limits.usable_cores() == 3
+    assert limits.usable_cores() == 3
     with pytest.raises(sa.InputError, match=r"may use 0\.1 GiB"):
         sa.Mesh.box([(0, 1)] * 3, 6, 7)
 

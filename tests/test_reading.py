@@ -160,7 +160,7 @@ def test_missing_and_huge_files(tmp_path, monkeypatch):
     for path in (tmp_path / "none.msh", tmp_path, tmp_path / "none.vtk"):
         with pytest.raises(sa.MeshError, match="cannot be read"):
             sa.Mesh.read(path, 3)
-    monkeypatch.setattr("sem_ale._limits.MAX_MESH_BYTES", 100)
+    monkeypatch.setattr("sem_ale._support.limits.MAX_MESH_BYTES", 100)
     with pytest.raises(sa.MeshError, match="limit"):
         read(tmp_path, OLD)
 

@@ -22,7 +22,7 @@ def test_normals_at_the_nodes(geometry, rng):
     expected = faces.assemble(faces.normals(geometry) * field)
     assert_close(faces.node_normals(geometry, field), expected)
     flux = (faces.node_normals(geometry) * faces.pick(geometry.points)).sum()
-    assert flux == pytest.approx(geometry.dim * geometry.body_volumes().sum(), 1e-13)
+    assert flux == pytest.approx(geometry.dim * geometry.pool_volumes().sum(), 1e-13)
 
 
 def test_the_stretch_of_faces(geometry):
@@ -139,7 +139,7 @@ def test_cones_add_up_to_the_volume(geometry, rng):
     far = 1e6
     rough = geometry.moved(far + geometry.points + 1e-3 * rng.normal(size=geometry.points.shape))
     cones = faces.cones(rough.points, far + rng.normal(size=geometry.dim))
-    assert cones.sum() == pytest.approx(rough.body_volumes().sum(), 1e-13)
+    assert cones.sum() == pytest.approx(rough.pool_volumes().sum(), 1e-13)
 
 
 def test_a_constant_pressure_pushes_only_on_the_boundary_of_a_rough_mesh(geometry, rng):

@@ -1,7 +1,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .._types import Array, Ints
+from .._support.types import Array, Ints
 
 lanes: int
 dtype: Any

@@ -1,3 +1,3 @@
-from .._types import Array
+from .._support.types import Array
 
 def fill_rule(nodes: Array, weights: Array, lobatto: bool) -> None: ...

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _limits
+from .._support import checks, limits
 from ..errors import InputError
 
 _ONE = "sin cos tan sinh cosh tanh exp log log10 sqrt abs sign floor ceil"
@@ -58,8 +58,8 @@ class Formula:
     """A function of `variables`, in their order."""
 
     def __init__(self, text: str, variables: Sequence[str], constants: Mapping[str, float]) -> None:
-        if len(text) > _limits.MAX_FORMULA_LENGTH:
-            raise InputError(f"a formula may have at most {_limits.MAX_FORMULA_LENGTH} characters")
+        if len(text) > limits.MAX_FORMULA_LENGTH:
+            raise InputError(f"a formula may have at most {limits.MAX_FORMULA_LENGTH} characters")
         self.text = text
         self.variables = tuple(map(as_parsed, variables))
         self._constants = {"pi": np.pi, "e": np.e} | {as_parsed(k): v for k, v in constants.items()}
@@ -73,12 +73,12 @@ class Formula:
         while pending:
             operation, operands = self._translate(pending.pop())
             self._program.append((operation, len(operands)))
-            if len(self._program) > _limits.MAX_FORMULA_LENGTH:  # chains repeat their middles
+            if len(self._program) > limits.MAX_FORMULA_LENGTH:  # chains repeat their middles
                 raise self._refusal("nests too many comparisons")
             pending += reversed(operands)
 
     def _refusal(self, reason: str) -> InputError:
-        return InputError(f"the formula {_checks.brief(self.text)} {reason}")
+        return InputError(f"the formula {checks.brief(self.text)} {reason}")
 
     def _translate(self, node: ast.AST) -> tuple[Any, list[Any]]:
         match node:
@@ -92,7 +92,7 @@ class Formula:
                 return np.pi, []
             case ast.Name(name):
                 known = [*self.variables, *self._constants]
-                hint = _checks.suggest(name, known)
+                hint = checks.suggest(name, known)
                 raise self._refusal(
                     f"uses {name!r}, but only {', '.join(known)} are known here.{hint}"
                 )
@@ -110,9 +110,9 @@ class Formula:
             case ast.BoolOp(op, [first, *rest]):
                 return _OPERATORS[type(op)], [first, ast.BoolOp(op, rest) if rest[1:] else rest[0]]
             case ast.Call(ast.Name(name), arguments, []):
-                name = _checks.in_usual_case(name, FUNCTIONS)
+                name = checks.in_usual_case(name, FUNCTIONS)
                 if name not in FUNCTIONS:
-                    hint = _checks.suggest(name, FUNCTIONS)
+                    hint = checks.suggest(name, FUNCTIONS)
                     raise self._refusal(f"calls the unknown function {name!r}.{hint}")
                 if len(arguments) != FUNCTIONS[name][1]:
                     raise self._refusal(f"must give {name} {FUNCTIONS[name][1]} arguments")

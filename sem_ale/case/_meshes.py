@@ -3,7 +3,7 @@
 from functools import reduce
 from typing import Any
 
-from .. import _checks
+from .._support import checks
 from ..errors import InputError
 from ..mesh import Mesh
 from ._objects import mesh_file
@@ -21,8 +21,8 @@ _SOURCES = [{"file"}, {"bounds", "elements"}, {"breaks"}, *({name} for name in _
 
 
 def _names(value: Any) -> list[str]:
-    names = [value] if isinstance(value, str) else _checks.sequence("this", value)
-    return [_checks.instance("a boundary name", name, str) for name in names]
+    names = [value] if isinstance(value, str) else checks.sequence("this", value)
+    return [checks.instance("a boundary name", name, str) for name in names]
 
 
 def mesh_of(table: Table) -> Mesh:
@@ -37,7 +37,7 @@ def mesh_of(table: Table) -> Mesh:
                 f"or one of {', '.join(_BUILDERS)}"
             )
         builder = next((name for name in _BUILDERS if name in given), None)
-        periodic = _checks.instance("periodic", given.get("periodic", []), list)
+        periodic = checks.instance("periodic", given.get("periodic", []), list)
         pairs = [item for item in periodic if isinstance(item, list) or "file" in given or builder]
         axes = [item for item in periodic if item not in pairs]
         if "file" in given:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._types import Function
+from .._support import checks
+from .._support.types import Function
 from ..errors import InputError
 from ..flow import Bingham, BodyState, Carreau, FunctionOf, Gas, PowerLaw
 from ..mesh import Mesh
@@ -72,7 +72,7 @@ def property_of(parent: Table, key: str, space: str) -> Any:
         return typed(parent, key, _LAWS, space)
     table.allow(["of", "value"], ["of", "value"])
     with table.at("of"):
-        name = _checks.instance("the quantity", table.values["of"], str)
+        name = checks.instance("the quantity", table.values["of"], str)
     table.require_unambiguous([name], "the constant")
     return FunctionOf(name, table.function("value", [name], vector=False))
 
@@ -128,7 +128,7 @@ def switched(table: Table, key: str, kind: Any) -> Any:
     value = table.values[key]
     if isinstance(value, str):
         with table.at(key):
-            value = _checks.word(key, value, ["true", "false"]) == "true"
+            value = checks.word(key, value, ["true", "false"]) == "true"
     return None if value is False else built(table.table(key, {} if value is True else value), kind)
 
 
@@ -138,6 +138,6 @@ def typed(parent: Table, key: str, kinds: Mapping[str, Any], space: str) -> Any:
     table = parent.table(key, {"type": value} if isinstance(value, str) else value)
     table.spell(["type"])
     with table.at("type" if "type" in table.values else None):
-        kind = kinds[_checks.word("the type", table.values.get("type"), kinds)]
+        kind = kinds[checks.word("the type", table.values.get("type"), kinds)]
     rest = {name: item for name, item in table.values.items() if name != "type"}
     return built(parent.table(key, rest), kind, space)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .. import flow as physics
-from .._types import Function
+from .._support.types import Function
 from ..errors import InputError
 from ..flow import (
     Condition,

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .. import _checks, _limits
-from .._paths import as_path, note_input
-from .._text import lines_of
+from .._support import checks, limits
+from .._support.paths import as_path, note_input
+from .._support.text import lines_of
 from ..errors import InputError, SemAleError
 from ..record import Record
 from ..waves import Wave
@@ -31,12 +31,12 @@ class CaseError(InputError):
 def read_tables(path: Path) -> "Table":
     try:
         with path.open("rb") as stream:
-            data = stream.read(_limits.MAX_CASE_BYTES + 1)
+            data = stream.read(limits.MAX_CASE_BYTES + 1)
     except OSError as error:
         raise CaseError(f"Cannot read {str(path)!r}: {error.strerror}.") from None
-    if len(data) > _limits.MAX_CASE_BYTES:
+    if len(data) > limits.MAX_CASE_BYTES:
         raise CaseError(
-            f"{path} is larger than a case file may be, {_limits.MAX_CASE_BYTES:,} bytes."
+            f"{path} is larger than a case file may be, {limits.MAX_CASE_BYTES:,} bytes."
         )
     note_input(path)
     text = "\n".join(lines_of(data))
@@ -94,7 +94,7 @@ class Table:
     def spell(self, keys: Iterable[str]) -> None:
         """Take these keys in any letter case."""
         keys = list(keys)
-        spelt = {_checks.in_usual_case(key, keys): value for key, value in self.values.items()}
+        spelt = {checks.in_usual_case(key, keys): value for key, value in self.values.items()}
         if len(spelt) < len(self.values):
             raise CaseError(f"{self.place()}: a key is given twice, in different letter case.")
         self.values.clear()
@@ -113,15 +113,13 @@ class Table:
         """The user's own names, as they are."""
         for key in self.values:
             if key not in known:
-                hint = _checks.suggest(key, known) or f" The keys here are: {', '.join(known)}."
+                hint = checks.suggest(key, known) or f" The keys here are: {', '.join(known)}."
                 raise CaseError(f"{self.place(key)}: unknown key.{hint}")
 
     def table(self, key: str, values: Any = None) -> "Table":
         values = self.values.get(key, {}) if values is None else values
         if not isinstance(values, dict):
-            raise CaseError(
-                f"{self.place(key)}: this must be a table, not {_checks.brief(values)}."
-            )
+            raise CaseError(f"{self.place(key)}: this must be a table, not {checks.brief(values)}.")
         return Table(values, (*self.keys, key), self.path, self.lines, self.constants, self.waves)
 
     def numbers(self, key: str) -> Any:
@@ -149,7 +147,7 @@ class Table:
         def part_of(given: Any) -> Any:
             if takes_records and isinstance(given, dict):
                 return self.table(key, given).record()
-            text = given if isinstance(given, str) else repr(_checks.number(key, given))
+            text = given if isinstance(given, str) else repr(checks.number(key, given))
             return Formula(text, variables, self.constants)
 
         with self.at(key):
@@ -159,7 +157,7 @@ class Table:
                 wanted = (
                     "a list with a number or formula for each axis" if vector else "one formula"
                 )
-                raise InputError(f"this must be {wanted}, not {_checks.brief(value)}")
+                raise InputError(f"this must be {wanted}, not {checks.brief(value)}")
             parts = [part_of(given) for given in (value if vector else [value])]
         return (lambda *given: [part(*given) for part in parts]) if vector else parts[0]
 
@@ -204,14 +202,14 @@ class Table:
     def wave(self, key: str) -> Wave:
         """One of the table `waves`, by its name."""
         with self.at(key):
-            return self.waves[_checks.choice("the wave", self.values[key], self.waves)]
+            return self.waves[checks.choice("the wave", self.values[key], self.waves)]
 
     def file(self, key: str) -> Path:
         """A path, relative to the case file or to ~."""
         name = self.values[key]
         if not isinstance(name, str) or not name.strip() or re.search(r"[\x00-\x1f]", name):
             raise CaseError(
-                f"{self.place(key)}: {_checks.brief(name)} is not a file name; use / for \\."
+                f"{self.place(key)}: {checks.brief(name)} is not a file name; use / for \\."
             )
         with self.at(key):
             return self.path.parent / as_path(name.replace("\\", "/"))

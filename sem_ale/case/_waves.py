@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .. import _checks
-from .._types import Function
+from .._support import checks
+from .._support.types import Function
 from ..waves import Irregular, Recorded, Regular, Solitary
 from ._objects import typed
 from ._tables import READING_OPTIONS, Table
@@ -16,7 +16,7 @@ def define_waves(table: Table) -> None:
         if isinstance(value, dict):
             table.table(name).spell(["type"])
         kind = value.get("type") if isinstance(value, dict) else value
-        if _checks.in_usual_case(kind, _KINDS) == "Recorded":
+        if checks.in_usual_case(kind, _KINDS) == "Recorded":
             table.waves[name] = _recorded(table.table(name))
         else:
             table.waves[name] = typed(table, name, _KINDS, "")

@@ -5,8 +5,8 @@ import keyword
 from pathlib import Path
 from typing import Any
 
-from .. import _checks
-from .._paths import is_input
+from .._support import checks
+from .._support.paths import is_input
 from ..errors import InputError
 from ..flow import Flow
 from ..io import BodyMotion, Checkpoints, Diagnostics, Gauges, Particles, Probes, VTKWriter
@@ -52,7 +52,7 @@ def load(path: Path, *, overwrite: bool = False) -> Case:
     run = top.table("run")
     run.allow(["until"], ["until"])
     with run.at("until"):
-        until = _checks.positive("until", run.numbers("until"))
+        until = checks.positive("until", run.numbers("until"))
     sim = _simulation(
         top.table("simulation"), flow_of(top.table("flow"), mesh_of(top.table("mesh")))
     )
@@ -66,7 +66,7 @@ def _define_constants(table: Table) -> None:
             taken = as_parsed(name) in (*"txyz", "pi", *FUNCTIONS) or keyword.iskeyword(name)
             if taken or not name.isidentifier():
                 raise InputError("a constant needs a plain name that no variable or function has")
-            table.constants[name] = _checks.number(name, table.numbers(name))
+            table.constants[name] = checks.number(name, table.numbers(name))
 
 
 def _simulation(table: Table, flow: Flow) -> Simulation:
@@ -76,9 +76,9 @@ def _simulation(table: Table, flow: Flow) -> Simulation:
         if key == "remesh" or isinstance(value, dict):
             arguments[key] = switched(table, key, Remesh if key == "remesh" else Adaptive)
         else:
-            value = _checks.in_usual_case(value, ["adaptive"])
+            value = checks.in_usual_case(value, ["adaptive"])
             is_word = key in ("pressure", "surface") or value == "adaptive"
-            if key == "dt" and not is_word and _checks.suggest(value, ["adaptive"]):
+            if key == "dt" and not is_word and checks.suggest(value, ["adaptive"]):
                 is_word = value not in table.constants
             arguments[key] = value if is_word else table.numbers(key)
     with table.at():

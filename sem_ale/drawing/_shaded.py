@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from .._types import Array
+from .._support.types import Array
 
 
 class Shaded(Poly3DCollection):

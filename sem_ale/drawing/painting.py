@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 from .sheets import quads
 
 _LIGHT = np.array([-0.5, -0.5, 0.7])  # from the upper left of Matplotlib's first view

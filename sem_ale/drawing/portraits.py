@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import basis
-from .._types import Array
+from .._support.types import Array
 from ..space.faces import faces_of
 from ..space.geometry import Geometry
 from . import painting

@@ -5,7 +5,7 @@ from itertools import permutations
 import numpy as np
 
 from .. import basis
-from .._types import Array
+from .._support.types import Array
 from ..space.geometry import Geometry
 
 _MOST_CELLS = 40_000  # in the plane

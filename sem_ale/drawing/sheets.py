@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import basis
-from .._types import Array
+from .._support.types import Array
 from ..space.faces import Faces, faces_of
 from ..space.nodes import Nodes
 

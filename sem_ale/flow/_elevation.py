@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .. import _checks
 from .._core import kernels
-from .._types import Array, Ints
+from .._support import checks
+from .._support.types import Array, Ints
 from ..errors import InputError
 from ..space.faces import Faces
 from ..space.geometry import Geometry
@@ -34,9 +34,9 @@ class Elevation:
         if strict and np.isnan(heights).any():
             spans = patches[:-1].reshape(geometry.dim - 1, -1)
             raise InputError(
-                f"there is no free surface above {_checks.place(positions[np.isnan(heights)][0])}: "
-                f"it lies between {_checks.place(spans.min(axis=1))} and "
-                f"{_checks.place(spans.max(axis=1))}"
+                f"there is no free surface above {checks.place(positions[np.isnan(heights)][0])}: "
+                f"it lies between {checks.place(spans.min(axis=1))} and "
+                f"{checks.place(spans.max(axis=1))}"
             )
         return heights
 

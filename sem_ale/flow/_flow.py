@@ -7,35 +7,36 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._pickling import Shared
-from .._types import Array
+from .._support import checks
+from .._support.pickling import Shared
+from .._support.types import Array
 from ..drawing import portraits
 from ..errors import InputError
+from ..integrate.starting import first_state
 from ..mesh import Mesh
 from ..mesh.checks import checked_geometry
+from ..monitors.spatial_error import SpatialError, spatial_error
 from ..motion.choice import require_as_chosen
+from ..physics.bodies.applied import states_on_trial
+from ..physics.bodies.state import BodyState
+from ..physics.boundaries.condition import Condition
+from ..physics.equations import Equations
+from ..physics.model import Physics
+from ..physics.named_faces import warn_if_faceted, without_idle_baffles
+from ..physics.properties import varies
+from ..physics.scalars.scalar import Scalar
+from ..physics.scalars.transported import Transported
+from ..physics.terms.convection import Relaxation
+from ..physics.terms.gas import Bubble
+from ..physics.terms.pointwise import Pointwise
+from ..physics.terms.viscosity import Vreman
+from ..physics.terms.zone import WaveZone
+from ..physics.views import SWIRL, swirl_of, with_swirl
+from ..physics.wave_levels import on_still_water
 from ..space.geometry import Geometry
 from ..space.location import as_points
-from ._named_faces import warn_if_faceted, without_idle_baffles
-from ._wave_levels import on_still_water
-from .bodies.applied import states_on_trial
-from .bodies.state import BodyState
-from .boundaries.condition import Condition
-from .instant import with_swirl
-from .physics import Physics
-from .problem import Problem
-from .properties import varies
+from ..system.state import State
 from .reading import Reader, Reading
-from .resolution import SpatialError, spatial_error
-from .scalars.scalar import Scalar
-from .starting import first_state
-from .state import SWIRL, State
-from .terms.convection import Relaxation
-from .terms.gas import Bubble
-from .terms.pointwise import Pointwise
-from .terms.viscosity import Vreman
-from .terms.zone import WaveZone
 
 _STABILISATION = Relaxation()
 _HOW_TO_CHANGE = (
@@ -65,7 +66,8 @@ class Flow(Shared):
             the one of the three that suits the mesh.
         rotation: The angular velocity of a frame that turns about the origin: a number in 2D
             (anticlockwise), a vector in 3D, or a function of time. All else is given in that frame.
-        scalars: A `Scalar` for each name: heat, salt or dye that the flow carries.
+        scalars: A `Scalar` for each name: heat, salt or dye that the flow carries. Or a field
+            of your own, which extends `Transported`.
         terms: Further terms of the momentum equation: each a `WaveZone`, a `Term`, or a function
             from the `Fields` to a force per unit mass.
         relaxation: The damping of unresolved scales; None turns it off.
@@ -87,13 +89,13 @@ class Flow(Shared):
         mesh_motion: Any = "auto",
         *,
         rotation: Any = None,
-        scalars: Mapping[str, Scalar] | None = None,
+        scalars: Mapping[str, Scalar | Transported] | None = None,
         terms: Sequence[Any] = (),
         relaxation: Relaxation | None = _STABILISATION,
         eddy_viscosity: Vreman | None = None,
         axisymmetric: bool = False,
     ) -> None:
-        mesh = _checks.instance("mesh", mesh, Mesh)
+        mesh = checks.instance("mesh", mesh, Mesh)
         given = without_idle_baffles(mesh, boundaries).geometry
         # A copy, so that the user's mesh does not keep our metric terms alive.
         physics = Physics(
@@ -112,21 +114,25 @@ class Flow(Shared):
             axisymmetric=axisymmetric,
         )
         geometry = physics.first_mesh.moved(physics.first_mesh.points)
-        problem = Problem(physics, geometry.moved(geometry.points))
-        require_as_chosen(problem.motion, physics.mesh_motion)
+        equations = Equations(physics, geometry.moved(geometry.points))
+        require_as_chosen(equations.motion, physics.mesh_motion)
         for name, condition in physics.conditions.items():
-            condition.warn_if_unresolved(problem.boundaries[name], geometry)
-        for rule in problem.rules:
+            condition.warn_if_unresolved(equations.boundaries[name], geometry)
+        for rule in equations.rules:
             if rule.kind == "sliding" and not rule.is_axis:
                 warn_if_faceted(geometry.plane, rule.name)
         velocity = on_still_water(velocity, physics.conditions, geometry)
-        state = first_state(problem, geometry, _first_velocity(geometry, velocity))
+        first = _first_velocity(geometry, velocity)
+        values = {"velocity": first[: geometry.dim]}
+        if geometry.axis_radius:
+            values[SWIRL] = swirl_of(first)
+        state = first_state(equations, geometry, values)
         # Each diagnostic takes this once, so that it sees one state while another thread steps.
-        self.reading: Reading = Reading(Reader(physics, problem), state)
+        self.reading: Reading = Reading(Reader(physics, equations), state)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in _ARGUMENTS:
-            raise _checks.unchangeable(self, name, _HOW_TO_CHANGE)
+            raise checks.unchangeable(self, name, _HOW_TO_CHANGE)
         super().__setattr__(name, value)
 
     @property
@@ -171,7 +177,7 @@ class Flow(Shared):
     @property
     def volume(self) -> float:
         """That of all the fluid: the whole solid's, if it is axisymmetric."""
-        return float(self.reading.state.geometry.body_volumes().sum())
+        return float(self.reading.state.geometry.pool_volumes().sum())
 
     @property
     def boundaries(self) -> dict[str, Condition]:
@@ -280,7 +286,7 @@ class Flow(Shared):
 
     def area_of(self, name: str) -> float:
         """That of a boundary or an interface; in a plane flow, its length."""
-        return self.reading.area_of(_checks.instance("name", name, str))
+        return self.reading.area_of(checks.instance("name", name, str))
 
     def power_of(self, term: Any) -> float:
         """The rate at which one of your `terms` does work on the fluid."""
@@ -293,7 +299,7 @@ class Flow(Shared):
 
     def force_on(self, name: str) -> Array:
         """The force of the fluid on a boundary, from its pressure and its viscous stress."""
-        return self.reading.force_on(_checks.instance("name", name, str))
+        return self.reading.force_on(checks.instance("name", name, str))
 
     def moment_on(self, name: str, about: ArrayLike | None = None) -> Any:
         """The moment of that force: in 2D a number, anticlockwise, and in 3D a vector.
@@ -303,19 +309,19 @@ class Flow(Shared):
         """
         reading = self.reading
         if about is None:
-            body = reading.bodies().get(_checks.instance("name", name, str))
+            body = reading.bodies().get(checks.instance("name", name, str))
             about = np.zeros(self.physics.dim) if body is None else body.centre
-        point = _checks.vector("about", about, self.physics.dim)
-        return reading.moment_on(_checks.instance("name", name, str), point)
+        point = checks.vector("about", about, self.physics.dim)
+        return reading.moment_on(checks.instance("name", name, str), point)
 
     def flux_through(self, name: str) -> float:
         """The volume of fluid that leaves through a boundary in unit time."""
-        return self.reading.flux_through(_checks.instance("name", name, str))
+        return self.reading.flux_through(checks.instance("name", name, str))
 
     def scalar_flux(self, name: str, boundary: str) -> float:
         """What diffuses out through a boundary: the integral of ``-diffusivity * dT/dn``."""
-        _checks.choice("the scalar", name, self.physics.scalars)
-        return self.reading.scalar_flux(name, _checks.instance("boundary", boundary, str))
+        checks.choice("the scalar", name, self.physics.scalars)
+        return self.reading.scalar_flux(name, checks.instance("boundary", boundary, str))
 
     def elevation(self, x: ArrayLike, y: ArrayLike | None = None, *, of: str | None = None) -> Any:
         """The height of the highest free surface at x in 2D, or (x, y) in 3D. Arrays work too.
@@ -324,7 +330,7 @@ class Flow(Shared):
         """
         if (y is None) != (self.physics.dim == 2):
             raise InputError("elevation takes x in 2D, and x and y in 3D")
-        given = [_checks.array("a position", c) for c in (x, y) if c is not None]
+        given = [checks.array("a position", c) for c in (x, y) if c is not None]
         try:
             grid = np.stack(np.broadcast_arrays(*given), axis=-1)
         except ValueError:
@@ -344,7 +350,7 @@ class Flow(Shared):
     def probe_scalar(self, name: str, points: ArrayLike) -> Array:
         """A scalar (n,) at points (n, dim); NaN outside the fluid."""
         reading = self.reading
-        field = reading.scalars()[_checks.choice("the scalar", name, self.physics.scalars)]
+        field = reading.scalars()[checks.choice("the scalar", name, self.physics.scalars)]
         return reading.at_points(as_points(points, self.physics.dim), field)[0]
 
     def _repr_png_(self) -> bytes | None:
@@ -362,7 +368,8 @@ class Flow(Shared):
         lines.append("  " + repr(self.mesh).splitlines()[0])
         lines += [f"  {name}: {condition!r}" for name, condition in self.boundaries.items()]
         lines += [
-            f"  scalar {name}: diffusivity {scalar.diffusivity:g}, expansion {scalar.expansion:g}"
+            f"  scalar {name}: diffusivity {float(scalar.diffusivity):g}, "
+            f"expansion {float(scalar.expansion):g}"
             for name, scalar in self.physics.scalars.items()
         ]
         return "\n".join(lines)
@@ -402,7 +409,7 @@ def _first_velocity(geometry: Geometry, given: Any) -> Array:
     coords = geometry.coords()
     if isinstance(given, np.ndarray) and given.ndim > 1:
         shapes = [coords.shape, (geometry.solid_dim, *coords.shape[1:])]
-        if _checks.array("velocity", given).shape not in shapes:
+        if checks.array("velocity", given).shape not in shapes:
             raise InputError(
                 f"velocity must be shaped like mesh.coords, {coords.shape}, not {given.shape}"
             )

@@ -7,33 +7,37 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, basis
-from .._types import Array
+from .. import basis
+from .._support import checks
+from .._support.types import Array
 from ..errors import InputError
+from ..integrate.scheme import with_mesh_velocity
+from ..integrate.starting import first_pressures
 from ..mesh import Mesh
+from ..motion.bubbles import VOLUMES
 from ..motion.poses import wrench
 from ..motion.rules import faces_under
 from ..motion.surface import Surface
+from ..physics.bodies.state import BodyState
+from ..physics.equations import Equations
+from ..physics.model import Physics
+from ..physics.terms.gas import PRESSURES, Bubble
+from ..physics.terms.pointwise import Pointwise
+from ..physics.views import scalar_key, strain
 from ..space.faces import Faces, faces_of
 from ..space.location import wrapped
+from ..system.instant import Instant
+from ..system.residual import residual
+from ..system.state import State
 from ._elevation import Elevation
-from .bodies.state import BodyState
-from .instant import Instant
-from .physics import Physics
-from .problem import Problem
-from .scalars.transport import scalar_key
-from .starting import first_pressures, with_mesh_velocity
-from .state import State
-from .terms.gas import PRESSURES, Bubble
-from .terms.pointwise import Pointwise
 
 
 class Reader:
     """Lends the equations of a state's mesh to one thread at a time."""
 
-    def __init__(self, physics: Physics, problem: Problem | None = None) -> None:
+    def __init__(self, physics: Physics, equations: Equations | None = None) -> None:
         self.physics = physics
-        self._problem = problem
+        self._system = equations
         self._elevations: tuple[Surface | None, dict[str | None, Elevation]] = None, {}
         self._lock = threading.RLock()  # a user's function may itself read the flow
 
@@ -41,15 +45,15 @@ class Reader:
         return Reader, (self.physics,)
 
     @contextmanager
-    def problem(self, state: State) -> Iterator[Problem]:
+    def equations(self, state: State) -> Iterator[Equations]:
         with self._lock:
-            if self._problem is None or self._problem.start is not state.start:
-                self._problem = Problem(self.physics, state.start)
-            yield self._problem
+            if self._system is None or self._system.start is not state.start:
+                self._system = Equations(self.physics, state.start)
+            yield self._system
 
     def elevation(self, state: State, positions: Array, strict: bool, name: str | None) -> Array:
-        with self.problem(state) as problem:
-            if (surface := problem.motion.surface) is None:
+        with self.equations(state) as equations:
+            if (surface := equations.motion.surface) is None:
                 raise InputError(
                     "this flow has no FreeSurface or Interface, so it has no elevation"
                 )
@@ -57,16 +61,16 @@ class Reader:
                 self._elevations = surface, {}
             known = self._elevations[1]
             if name not in known:
-                known[name] = Elevation(self._surfaces(problem, name), state.start)
+                known[name] = Elevation(self._surfaces(equations, name), state.start)
             return known[name](state.geometry, positions, strict=strict)
 
-    def _surfaces(self, problem: Problem, name: str | None) -> Faces:
+    def _surfaces(self, equations: Equations, name: str | None) -> Faces:
         """That of this name; or the free surfaces, and if there are none the interfaces."""
         if name is not None:
-            return problem.faces[_checks.choice("the surface", name, self.physics.tensions)]
-        rules = [rule for rule in problem.rules if rule.kind == "surface"]
+            return equations.faces[checks.choice("the surface", name, self.physics.tensions)]
+        rules = [rule for rule in equations.rules if rule.kind == "surface"]
         free = [rule for rule in rules if not rule.is_interface]
-        return faces_under(problem.start.nodes, free or rules)
+        return faces_under(equations.start.nodes, free or rules)
 
 
 class Reading:
@@ -84,9 +88,9 @@ class Reading:
         return Reading, (self.reader, self.state)
 
     @contextmanager
-    def _equations(self) -> Iterator[tuple[Problem, Instant]]:
-        with self.reader.problem(self.state) as problem:
-            yield problem, problem.present(self.state, self.physics.time_scale)
+    def _instant(self) -> Iterator[tuple[Equations, Instant]]:
+        with self.reader.equations(self.state) as equations:
+            yield equations, equations.present(self.state)
 
     @property
     def mesh(self) -> Mesh:
@@ -96,32 +100,38 @@ class Reading:
 
     @property
     def surface(self) -> Surface | None:
-        with self._equations() as (problem, _):
-            return problem.motion.surface
+        with self._instant() as (equations, _):
+            return equations.motion.surface
 
     @property
     def mesh_moves(self) -> bool:
-        with self._equations() as (problem, _):
-            return problem.motion.moves
+        with self._instant() as (equations, _):
+            return equations.motion.moves
 
     def field(self, name: str) -> Array:
         """The present level of an unknown."""
         history = self.state.history
         return history.unknowns[name].space.field(history[name][0])
 
+    def residual(self) -> dict[str, Array]:
+        """That of the steady equations."""
+        state = self.state
+        with self.reader.equations(state) as equations:
+            return residual(equations, state.history.present, state.time, geometry=state.geometry)
+
     def scalars(self) -> dict[str, Array]:
         return {name: self.field(scalar_key(name)) for name in self.physics.scalars}
 
     def scalar_flux(self, name: str, boundary: str) -> float:
         faces = faces_of(self.state.geometry.nodes, boundary).faces
-        with self._equations() as (problem, now):
-            return problem.transports[name].flux(now, self.state.history, faces)
+        with self._instant() as (equations, now):
+            return equations.transports[name].flux(now, faces)
 
     def mesh_velocity(self) -> Array:
         if not self.mesh_moves:
             return np.zeros(self.mesh.coords.shape)
-        with self._equations() as (problem, now):
-            state = with_mesh_velocity(problem, self.state, now.step)
+        with self._instant() as (equations, now):
+            state = with_mesh_velocity(equations, self.state, now.interval)
         return Reading(self.reader, state).field("mesh_velocity")
 
     def vorticity(self) -> Array:
@@ -144,8 +154,8 @@ class Reading:
         if self.state.has_past:
             return self.state.history.present
         if self._first_pressures is None:
-            with self._equations() as (problem, _):
-                self._first_pressures = first_pressures(problem, self.state)
+            with self._instant() as (equations, _):
+                self._first_pressures = first_pressures(equations, self.state)
         return self._first_pressures
 
     def _solved(self) -> Array:
@@ -153,12 +163,12 @@ class Reading:
         if self._solved_pressure is None:
             space = self.state.history.unknowns["pressure"].space
             solved = space.field(self._pressures()["pressure"]).copy()
-            with self._equations() as (problem, _):
-                closed_bodies = problem.constraints.closed_bodies
+            with self._instant() as (equations, _):
+                closed_pools = equations.constraints.closed_pools
             topology = self.state.geometry.topology
-            for body in closed_bodies:
+            for body in closed_pools:
                 inside = np.zeros(solved.shape, bool)
-                inside[topology.bodies[topology.elements] == body] = True
+                inside[topology.pools[topology.elements] == body] = True
                 full = self._with_head(solved, self.mesh.gauss_coords) / self.physics.density
                 solved[inside] -= self.integral(full * inside) / self.integral(inside)
             self._solved_pressure = solved
@@ -176,21 +186,21 @@ class Reading:
     def bubbles(self) -> dict[str, Bubble]:
         if not self.physics.bubbles:
             return {}
-        with self._equations() as (problem, now):
-            assert problem.gas is not None and now.gas_volumes is not None
-            by_law = problem.gas.pressures(now)
-            is_elastic = problem.gas.stiffnesses(now) > 0
+        with self._instant() as (equations, now):
+            assert equations.gas is not None
+            by_law = equations.gas.explicit(now)
+            is_elastic = equations.gas.stiffnesses(now) > 0
         pressures = by_law if is_elastic.all() else self._pressures()[PRESSURES]
-        states = zip(now.gas_volumes.tolist(), np.where(is_elastic, by_law, pressures).tolist())
+        states = zip(now.values[VOLUMES].tolist(), np.where(is_elastic, by_law, pressures).tolist())
         return {name: Bubble(*state) for name, state in zip(self.physics.bubbles, states)}
 
     def viscosity(self) -> Array:
-        with self._equations() as (problem, now):
-            return problem.viscous.kinematic(now).copy()
+        with self._instant() as (equations, now):
+            return equations.viscous.kinematic(now).copy()
 
     def shear_rate(self) -> Array:
-        with self._equations() as (_, now):
-            return np.sqrt((now.strain**2).sum(axis=(0, 1)) / 2)
+        with self._instant() as (_, now):
+            return np.sqrt((strain(now) ** 2).sum(axis=(0, 1)) / 2)
 
     def integral(self, field: Any, region: str | None = None) -> Any:
         """Over the whole solid."""
@@ -198,7 +208,7 @@ class Reading:
         topology = geometry.topology
         weights = geometry.weights()
         if region is not None:
-            elements = topology.regions[_checks.choice("the region", region, topology.regions)]
+            elements = topology.regions[checks.choice("the region", region, topology.regions)]
             weights = weights * geometry.nodes.in_elements(np.isin(topology.elements, elements))
         return self.mesh.weighted_sum(field, weights)
 
@@ -207,32 +217,32 @@ class Reading:
         return float(geometry.comm.sum(faces_of(geometry.nodes, name).areas(geometry).sum()))
 
     def kinetic_energy(self) -> float:
-        with self._equations() as (_, now):
+        with self._instant() as (_, now):
             return now.density * now.integral((self.state.whole_velocity**2).sum(axis=0)) / 2
 
     def potential_energy(self) -> float:
-        with self._equations() as (problem, now):
-            return now.density * sum(term.potential_energy(now) for term in problem.terms)
+        with self._instant() as (equations, now):
+            return now.density * sum(term.potential_energy(now) for term in equations.terms)
 
     def surface_energy(self) -> float:
-        with self._equations() as (problem, now):
-            return now.density * sum(term.surface_energy(now) for term in problem.terms)
+        with self._instant() as (equations, now):
+            return now.density * sum(term.surface_energy(now) for term in equations.terms)
 
     def dissipation(self) -> float:
-        with self._equations() as (problem, now):
-            return now.density * sum(term.dissipation(now) for term in problem.terms)
+        with self._instant() as (equations, now):
+            return now.density * sum(term.dissipation(now) for term in equations.terms)
 
     def power_of(self, term: Pointwise) -> float:
-        with self._equations() as (_, now):
+        with self._instant() as (_, now):
             return now.density * term.power(now)
 
     def power_of_zone(self, number: int) -> float:
-        with self._equations() as (problem, now):
-            return now.density * problem.zones[number].power(now)
+        with self._instant() as (equations, now):
+            return now.density * equations.zones[number].power(now)
 
     def bodies(self) -> dict[str, BodyState]:
-        with self._equations() as (problem, now):
-            states = {b: b.state(now.time, b.track.latest) for b in problem.bodies}
+        with self._instant() as (equations, now):
+            states = {b: b.state(now.time, b.track.latest) for b in equations.bodies}
         return {name: state for body, state in states.items() for name in body.names}
 
     def force_on(self, name: str) -> Array:
@@ -253,8 +263,9 @@ class Reading:
         geometry = self.state.geometry
         faces = faces_of(geometry.nodes, name)
         normals = faces.normals(geometry)
-        with self._equations() as (problem, now):
-            stress = now.density * problem.viscous.stress(now)[:, : geometry.dim]
+        with self._instant() as (equations, now):
+            whole = np.asarray(sum(term.stress(now) for term in equations.terms))
+        stress = now.density * whole[:, : geometry.dim]
         tractions = -np.einsum("ijfp,jfp->ifp", faces.of_field(stress), normals)
         tractions[: geometry.dim] += faces.of_field(self.lobatto_pressure()) * normals
         return tractions

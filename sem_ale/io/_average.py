@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import _checks
-from .._types import Array
-from .._warnings import warn
+from .._support import checks
+from .._support.types import Array
+from .._support.warnings import warn
 from ..errors import InputError
 from ..flow import Flow
 from ..mesh import Mesh
@@ -29,7 +29,7 @@ class Average(Output):
 
     def __init__(self, field: Field = "velocity", start: float = 0.0) -> None:
         self._field = field
-        self._start = _checks.number("start", start)
+        self._start = checks.number("start", start)
         # Where the integral begins, and the time of the last sample, which may be earlier.
         self._times: Array | None = None
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from .._paths import as_path
-from .._types import FilePath
-from .._warnings import warn
+from .._support.paths import as_path
+from .._support.types import FilePath
+from .._support.warnings import warn
 from ..flow import Flow
 from .checkpoint import run_of
 from .files import HeldError, unused_beside

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._types import Array, FilePath
-from .._warnings import warn
+from .._support.types import Array, FilePath
+from .._support.warnings import warn
 from ..flow import Flow
 from ._growing import GrowingFile
 from ._vtk import attribute, document

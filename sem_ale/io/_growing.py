@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from .._warnings import warn
+from .._support.warnings import warn
 from .files import HeldError, editing, unused_beside, write_atomically
 
 

@@ -7,8 +7,8 @@ from urllib.parse import quote
 
 import numpy as np
 
-from .._types import Array
-from ..flow.terms.river import ZONE_STREAM
+from .._support.types import Array
+from ..physics.terms.river import ZONE_STREAM
 
 
 def header_bytes(header: dict[str, Any]) -> bytes:
@@ -78,7 +78,6 @@ class _Version1(_Version2):
 
     def __init__(self, h5: Any) -> None:
         super().__init__(h5)
-        self.header["unstable_steps"] = self.header["doubtful_steps"]
         self.header["physics"]["scalars"] = {}
 
     def dataset(self, path: str) -> Any:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._types import Array, FilePath
-from .._warnings import warn
+from .._support import checks
+from .._support.types import Array, FilePath
+from .._support.warnings import warn
 from ..errors import InputError
 from ..flow import Flow
 from ..mesh import Mesh
@@ -42,9 +42,9 @@ class Particles(FrameOutput):
         super().__init__(path, overwrite)
         self._given: int | Array
         if np.isscalar(points):
-            self._given = _checks.integer("the number of particles", points, 1, _MOST)
+            self._given = checks.integer("the number of particles", points, 1, _MOST)
         else:
-            self._given = np.atleast_2d(_checks.array("points", points)).copy()
+            self._given = np.atleast_2d(checks.array("points", points)).copy()
             if not self._given.size:
                 raise InputError("give one or more points, or a number of particles")
         self._positions: Array | None = None
@@ -85,7 +85,7 @@ class Particles(FrameOutput):
             outside = self._given[np.isnan(points[:, 0])]
             self._misplaced = ""
             if outside.size:
-                self._misplaced = f"the particle at {_checks.place(outside[0])} is not in the fluid"
+                self._misplaced = f"the particle at {checks.place(outside[0])} is not in the fluid"
             if outside.size and restored_from is None:  # or the checkpoint may yet replace them
                 raise InputError(self._misplaced)
         self._positions = points

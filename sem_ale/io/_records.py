@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._types import Array, FilePath
+from .._support import checks
+from .._support.types import Array, FilePath
 from ..errors import InputError
 from ..flow import Bubble, Flow, Scalar
-from ..flow.state import SWIRL
+from ..physics.views import SWIRL
 from ._series import Series
 from .output import Stored
 
@@ -22,9 +22,9 @@ _SAME_POINT = 1e-12
 
 def _named_points(points: Mapping[str, ArrayLike] | ArrayLike, prefix: str) -> dict[str, Array]:
     if not isinstance(points, Mapping):
-        rows = np.atleast_1d(_checks.array("the positions", points))
+        rows = np.atleast_1d(checks.array("the positions", points))
         points = {f"{prefix}_{number}": row for number, row in enumerate(rows)}
-    named = {str(k): np.ravel(_checks.array(f"the position {k!r}", v)) for k, v in points.items()}
+    named = {str(k): np.ravel(checks.array(f"the position {k!r}", v)) for k, v in points.items()}
     if len({point.size for point in named.values()}) != 1:
         raise InputError("give one or more positions, each with the same number of coordinates")
     return named
@@ -127,7 +127,7 @@ class Probes(_AtPoints):
         found = flow.mesh.locate(self._points).found
         if not (flow.reading.mesh_moves or found.all()):
             raise InputError(
-                f"the probe at {_checks.place(self._points[found.argmin()])} is outside the mesh"
+                f"the probe at {checks.place(self._points[found.argmin()])} is outside the mesh"
             )
         super().on_attach(flow, restored_from)
 
@@ -172,7 +172,7 @@ class Diagnostics(Series):
 
     def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
         for name in self._forces:
-            _checks.choice("the boundary", name, flow.mesh.boundary_names)
+            checks.choice("the boundary", name, flow.mesh.boundary_names)
         self._regions = flow.mesh.region_names if flow.physics.sides else ()
         last = [f"volume_{region}" for region in self._regions]
         last += [f"gas_{part}_{name}" for name in flow.physics.bubbles for part in Bubble._fields]
@@ -208,16 +208,14 @@ class BodyMotion(Series):
         super().__init__({}, path, overwrite=overwrite)
         self._asked = None
         if bodies is not None:
-            self._asked = (
-                [bodies] if isinstance(bodies, str) else _checks.sequence("bodies", bodies)
-            )
+            self._asked = [bodies] if isinstance(bodies, str) else checks.sequence("bodies", bodies)
         self._bodies: list[str] = []
 
     def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
         if not flow.physics.bodies:
             raise InputError("this flow has no RigidBody whose motion could be recorded")
         asked = self._asked or [names[0] for _, names in flow.physics.bodies]
-        self._bodies = [_checks.choice("the body", name, flow.bodies) for name in asked]
+        self._bodies = [checks.choice("the body", name, flow.bodies) for name in asked]
         self._name_quantities([f"{name}_{part}" for name in self._bodies for part in _MOTION])
         super().on_attach(flow, restored_from)
 

@@ -1,4 +1,4 @@
-from .._types import Array
+from .._support.types import Array
 from ..capi import Elements
 
 def sample(

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._types import Array, FilePath
+from .._support import checks
+from .._support.types import Array, FilePath
 from ..errors import InputError
 from ..flow import Flow
 from ._growing import GrowingFile
@@ -57,8 +57,8 @@ class Series(FileOutput):
         overwrite: bool = False,
     ) -> None:
         self._quantities = {
-            str(name): _checks.function_of(f"the quantity {name!r}", fn, "the flow")
-            for name, fn in _checks.instance("quantities", quantities, Mapping).items()
+            str(name): checks.function_of(f"the quantity {name!r}", fn, "the flow")
+            for name, fn in checks.instance("quantities", quantities, Mapping).items()
         }
         super().__init__(path, overwrite)
         self._rows: list[Array] = []
@@ -87,7 +87,7 @@ class Series(FileOutput):
         return np.array(self._rows)[:, 1:] if self._rows else np.zeros((0, len(self.names)))
 
     def __getitem__(self, name: str) -> Array:
-        number = self.names.index(_checks.choice("the quantity", name, self.names))
+        number = self.names.index(checks.choice("the quantity", name, self.names))
         if not self._rows:
             return np.zeros(0)
         columns = np.array(self._rows)[:, _columns(self.names, self._sizes)[name]]
@@ -105,7 +105,7 @@ class Series(FileOutput):
     def _values(self, flow: Flow) -> tuple[Array, list[int]]:
         """The present row, and the size of each quantity."""
         values = [
-            _checks.array(f"the quantity {name!r}", value, finite=False)
+            checks.array(f"the quantity {name!r}", value, finite=False)
             for name, value in zip(self.names, self._measure(flow))
         ]
         sizes = [value.size if value.ndim else 0 for value in values]

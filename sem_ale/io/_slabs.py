@@ -9,8 +9,8 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from .._signals import STOPS, deferred_signals
-from .._types import Array
+from .._support.signals import STOPS, deferred_signals
+from .._support.types import Array
 from ..parallel import Communicator
 from ..space.nodes import Nodes
 from .files import replacing

@@ -11,8 +11,7 @@ import numpy as np
 
 from .. import basis
 from .._core import kernels
-from .._types import Array, Mask
-from .._weights import SCHEME_DEPTH
+from .._support.types import Array, Mask
 from ..capi import Elements
 from ..flow import Flow
 from ..mesh import Mesh
@@ -20,6 +19,7 @@ from ..motion.rules import faces_under
 from ..parallel import get_threads
 from ..space.faces import unit
 from ..space.location import wrapped
+from ..time_schemes.weights import SCHEME_DEPTH
 from ._sampling import sample
 
 _COURANT = 1.0  # gaps between nodes that a particle may cross in one substep

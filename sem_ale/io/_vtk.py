@@ -10,9 +10,10 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, basis
-from .._paths import as_path, resolved
-from .._types import Array, FilePath
+from .. import basis
+from .._support import checks
+from .._support.paths import as_path, resolved
+from .._support.types import Array, FilePath
 from ..errors import InputError
 from ..mesh import Mesh
 from ..mesh.reading.vtk import lagrange_order
@@ -59,7 +60,7 @@ def checked_turn(revolve: Any) -> float:
     """The angle through which to revolve."""
     if isinstance(revolve, bool):
         return 2 * math.pi * revolve
-    if not 0 < _checks.number("revolve", revolve) <= 2 * math.pi:
+    if not 0 < checks.number("revolve", revolve) <= 2 * math.pi:
         raise InputError(f"revolve must be True, or an angle up to 2 pi, not {revolve}")
     return float(revolve)
 
@@ -108,7 +109,7 @@ def _appended(arrays: list[tuple[str, Any]]) -> tuple[list[str], list[Any]]:
 def _stamp(time: float) -> str:
     return (
         '<FieldData><DataArray type="Float64" Name="TimeValue" NumberOfTuples="1" format="ascii">'
-        f"{_checks.number('time', time)!r}</DataArray></FieldData>\n"
+        f"{checks.number('time', time)!r}</DataArray></FieldData>\n"
     )
 
 
@@ -157,12 +158,12 @@ def write_vtk(
     `revolve` turns a mesh of (r, z) about its axis: all the way, or through an angle in radians.
     Returns the file to open.
     """
-    comm = _checks.instance("mesh", mesh, Mesh).geometry.nodes.comm
+    comm = checks.instance("mesh", mesh, Mesh).geometry.nodes.comm
     stem = as_path(path)
     stem = stem.with_suffix("") if stem.suffix in (".vtu", ".pvtu") else stem
     given = {} if fields is None else fields
     if not isinstance(given, Mapping):
-        raise InputError(f"fields must be a dict, as {{'name': field}}, not {_checks.brief(given)}")
+        raise InputError(f"fields must be a dict, as {{'name': field}}, not {checks.brief(given)}")
     angles = _sectors(mesh, turn) if (turn := checked_turn(revolve)) else None
     data = {str(name): _point_values(mesh, field, angles) for name, field in given.items()}
     points = _point_values(mesh, mesh.coords, angles)

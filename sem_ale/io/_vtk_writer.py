@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._paths import as_path
-from .._types import FilePath
+from .._support.paths import as_path
+from .._support.types import FilePath
 from ..errors import InputError
 from ..flow import Flow
 from ._frames import FrameOutput

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .. import _checks
+from .._support import checks
 from ..errors import FileError, InputError, SemAleError, StepError
 from ..flow import Flow
 from ..schedules import Schedule, Steps, WallTime
@@ -44,7 +44,7 @@ class Callbacks:
         return vars(self) | {"_are_open": False}
 
     def add(self, callback: Any, schedule: Schedule | None, flow: Flow, at_start: bool) -> None:
-        _checks.function_of("a callback", callback, "the simulation")
+        checks.function_of("a callback", callback, "the simulation")
         if schedule is None:
             schedule = (
                 WallTime(_CHECKPOINT_SECONDS) if isinstance(callback, Checkpoints) else Steps(1)

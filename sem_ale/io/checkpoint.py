@@ -12,22 +12,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Array
-from .._weights import SCHEME_DEPTH
+from .._support.types import Array
 from ..errors import FileError, InputError, SemAleError
-from ..flow.physics import Physics
-from ..flow.problem import Problem
-from ..flow.state import POSITIONS, Control, History, Resolution, State
+from ..physics.equations import Equations
+from ..physics.model import Physics
+from ..physics.summary import require_same_case, summary
 from ..remesh.origin import Origin, Outline, first_marks
 from ..space.geometry import Geometry
 from ..space.nodes import Nodes, check_size
 from ..space.topology import Topology
 from ..space.unknowns import FieldSpace, Space, Unknown, vectors
+from ..system.state import POSITIONS, Control, History, Resolution, State
+from ..time_schemes.weights import SCHEME_DEPTH
 from . import _slabs
 from ._layouts import LAYOUTS, Layout, header_bytes
 from ._slabs import Piece, slabs_of
 from .files import contents
-from .summary import require_same_case, summary
 
 FORMAT = b"sem_ale checkpoint"
 VERSION = max(LAYOUTS)
@@ -71,7 +71,6 @@ def save(
         },
         "courant_rate": state.courant_rate,
         "roughness": state.roughness,
-        "unstable_steps": state.unstable_steps,
         "control": asdict(state.control),
         "resolution": asdict(state.resolution),
         "volume_correction": state.volume_correction,
@@ -196,20 +195,20 @@ def _state(layout: Layout, physics: Physics) -> State:
     start = _start(layout, physics.dim).revolved(physics.axis_radius)
     require_same_case(header["physics"], physics)
     start.moved(start.points).require_valid()
-    problem = Problem(physics, start)
+    equations = Equations(physics, start)
     steps = tuple(map(float, header["step_sizes"]))
     levels = {
         name: _levels(layout, name, unknown, len(steps))
-        for name, unknown in problem.unknowns.items()
+        for name, unknown in equations.unknowns.items()
     }
     if (
-        problem.motion.moves
+        equations.motion.moves
         and len(steps) > 1
         and len(levels["mesh_velocity"]) < len(steps[:SCHEME_DEPTH])
     ):
         raise InputError("it belongs to another case, whose mesh did not move")
     if shift := (float(header.get("pressure_datum", 0)) - physics.hydrostatics.datum):
-        ones = problem.unknowns["pressure"].space.values(np.ones(start.nodes.gauss_shape))
+        ones = equations.unknowns["pressure"].space.values(np.ones(start.nodes.gauss_shape))
         levels["pressure"] = tuple(p + shift / physics.density * ones for p in levels["pressure"])
     space = vectors(start.nodes)
     design, baseline, preconditioned = (
@@ -217,14 +216,13 @@ def _state(layout: Layout, physics: Physics) -> State:
     )
     return State(
         float(header["time"]),
-        History(problem.unknowns, steps, levels),
+        History(equations.unknowns, steps, levels),
         start.moved(levels["points"][0]),
         start,
         design,
         baseline,
         preconditioned,
         courant_rate=float(header["courant_rate"]),
-        unstable_steps=int(header["unstable_steps"]),
         roughness=float(header["roughness"]),
         control=Control(**header.get("control", {})),
         resolution=Resolution(**header.get("resolution", {"time": header["time"]})),

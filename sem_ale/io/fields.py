@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .. import _checks
-from .._types import Array
+from .._support import checks
+from .._support.types import Array
 from ..flow import Flow
 
 Field: TypeAlias = str | Callable[[Flow], Any]
@@ -44,12 +44,12 @@ def known(flow: Flow, field: Field) -> Field:
     if callable(field) or (isinstance(field, str) and field in flow.physics.scalars):
         return field
     names = [name for name in _NAMED if name != "swirl" or flow.axisymmetric]
-    return _checks.word("the field", field, [*names, *flow.physics.scalars])
+    return checks.word("the field", field, [*names, *flow.physics.scalars])
 
 
 def field_of(flow: Flow, field: Field) -> Array:
     """From the name of a field, or a function of the flow."""
     field = known(flow, field)
     if callable(field):
-        return _checks.call("the field", field, flow)
+        return checks.call("the field", field, flow)
     return flow.scalars[field] if field in flow.physics.scalars else _NAMED[field](flow)

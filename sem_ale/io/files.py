@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from .. import _checks
-from .._paths import is_input
+from .._support import checks
+from .._support.paths import is_input
 from ..errors import FileError
 
 # What opening or replacing a file gives while another program holds it, as Excel does on Windows.
@@ -123,7 +123,7 @@ class Claim:
     """
 
     def __init__(self, overwrite: bool, copied: bool = False) -> None:
-        self.overwrite = _checks.flag("overwrite", overwrite)
+        self.overwrite = checks.flag("overwrite", overwrite)
         self._copied = copied
         self.taken = False
         self.objection = ""

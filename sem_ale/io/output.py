@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._paths import as_path, resolved
-from .._pickling import HoldsFunctions
-from .._types import Array, FilePath
+from .._support.paths import as_path, resolved
+from .._support.pickling import HoldsFunctions
+from .._support.types import Array, FilePath
 from ..errors import InputError
 from ..flow import Flow
 from ..space.geometry import Geometry

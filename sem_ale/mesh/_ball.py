@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._types import Array
+from .._support import checks
+from .._support.types import Array
 from ..errors import InputError
 from ..space.geometry import Geometry
 from ..space.nodes import check_size
@@ -21,8 +21,8 @@ _ROUNDING = 1e-9
 def ball(
     dim: Any, radius: Any, elements: Any, order: Any, part: Any = (), angle: Any = None
 ) -> Geometry:
-    dim = _checks.integer("dim", dim, 2, 3)
-    m = _checks.integer("elements", elements, 1)
+    dim = checks.integer("dim", dim, 2, 3)
+    m = checks.integer("elements", elements, 1)
     radii = _radii(radius)
     hollow = radii.size > 1
     halves = _halves(part, dim, m)
@@ -57,7 +57,7 @@ def cylinder(radius: Any, depth: Any, elements: Any, order: Any, part: Any) -> G
     disc = ball(2, radius, elements, order, part)
     breaks = depth
     if not np.iterable(depth):
-        depth = _checks.positive("depth", depth)
+        depth = checks.positive("depth", depth)
         breaks = -depth * layer_shares(depth, disc.element_size())
     solid = extruded(disc, increasing("depth", breaks), "z", False)
     topology = solid.topology
@@ -67,14 +67,14 @@ def cylinder(radius: Any, depth: Any, elements: Any, order: Any, part: Any) -> G
 
 def _radii(radius: Any) -> Array:
     radii = increasing("radius", radius) if np.iterable(radius) else [radius]
-    return np.array([_checks.positive("radius", each) for each in radii])
+    return np.array([checks.positive("radius", each) for each in radii])
 
 
 def _halves(part: Any, dim: int, elements: int) -> dict[int, int]:
     """For each axis along which it is cut, the sign of the side that is kept."""
     options = [sign + axis for axis in "xyz"[:dim] for sign in "+-"]
-    given = [part] if isinstance(part, str) else _checks.sequence("part", part)
-    words = [_checks.word("the part", word, options) for word in given]
+    given = [part] if isinstance(part, str) else checks.sequence("part", part)
+    words = [checks.word("the part", word, options) for word in given]
     halves = {"xyz".index(word[1]): 1 if word[0] == "+" else -1 for word in words}
     if len(halves) < len(words):
         raise InputError("part may name each axis only once")
@@ -95,7 +95,7 @@ def _blocks(dim: int, elements: int, layers: int) -> list[Array]:
 
 def _as_cap(half: Array, angle: Any) -> Array:
     """Half a unit ball, scaled along each ray to the cap that meets its base at this angle."""
-    if not 0 < _checks.number("angle", angle) < math.pi:
+    if not 0 < checks.number("angle", angle) < math.pi:
         raise InputError(f"angle is in radians, between 0 and pi, not {angle:g}")
     sunk = math.cos(angle) * abs(half[-1])
     return half * (np.hypot(sunk, math.sin(angle)) - sunk)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array, Ints, Mask
+from .._support.types import Array, Ints, Mask
 from ..space.geometry import Geometry
 from ..space.nodes import Nodes
 from ..space.periodic import vertex_positions

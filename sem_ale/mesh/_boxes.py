@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, basis
-from .._types import Array
+from .. import basis
+from .._support import checks
+from .._support.types import Array
 from ..errors import InputError
 from ..space.geometry import Geometry
 from ..space.nodes import Nodes, check_size
@@ -20,21 +21,21 @@ SIDE_NAMES = {
 
 
 def even_breaks(bounds: Any, elements: Any, order: Any) -> list[Array]:
-    limits = _checks.array("bounds", bounds)
+    limits = checks.array("bounds", bounds)
     if limits.shape not in ((2, 2), (3, 2)) or (limits[:, 0] >= limits[:, 1]).any():
         raise InputError(
-            f"bounds must be a (low, high) pair for 2 or 3 axes, not {_checks.brief(bounds)}"
+            f"bounds must be a (low, high) pair for 2 or 3 axes, not {checks.brief(bounds)}"
         )
     counts = list(elements) if np.iterable(elements) else [elements] * len(limits)
     if len(counts) != len(limits):
         raise InputError(f"elements must give a count for each of the {len(limits)} axes")
-    counts = [_checks.integer("each count in elements", count, 1) for count in counts]
+    counts = [checks.integer("each count in elements", count, 1) for count in counts]
     check_size(math.prod(counts), order, len(limits))
     return [np.linspace(low, high, count + 1) for (low, high), count in zip(limits, counts)]
 
 
 def box(breaks: Any, order: Any, periodic: Any) -> Geometry:
-    lines = [_checks.array("breaks", line) for line in breaks] if np.iterable(breaks) else []
+    lines = [checks.array("breaks", line) for line in breaks] if np.iterable(breaks) else []
     dim = len(lines)
     if dim not in (2, 3) or any(
         x.ndim != 1 or x.size < 2 or (np.diff(x) <= 0).any() for x in lines
@@ -43,7 +44,7 @@ def box(breaks: Any, order: Any, periodic: Any) -> Geometry:
     counts = [line.size - 1 for line in lines]
     order = check_size(math.prod(counts), order, dim)
     axes = periodic if np.iterable(periodic) else [periodic]
-    axes = sorted({_checks.integer("a periodic axis", axis, 0, dim - 1) for axis in axes})
+    axes = sorted({checks.integer("a periodic axis", axis, 0, dim - 1) for axis in axes})
 
     vertices = np.arange(math.prod(x.size for x in lines)).reshape([x.size for x in lines])
     cells = np.lib.stride_tricks.sliding_window_view(vertices, (2,) * dim).reshape(-1, 2**dim)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._types import Array, Ints
+from .._support import checks
+from .._support.types import Array, Ints
 from ..errors import InputError, MeshError
 from ..space.geometry import Geometry
 from ..space.nodes import Nodes, check_size
@@ -22,15 +22,15 @@ def layer_shares(depth: float, size: float, layers: Any = None, fewest: int = 1)
     """From 1 at the bed to 0: the edges of layers, of which the top one is at most `size` thick."""
     if layers is None:
         layers = max(math.ceil(math.log(1 + (_GROWTH - 1) * depth / size, _GROWTH) - 1e-9), fewest)
-    edges = float(_GROWTH) ** np.arange(_checks.integer("layers", layers, fewest, 30) + 1) - 1
+    edges = float(_GROWTH) ** np.arange(checks.integer("layers", layers, fewest, 30) + 1) - 1
     return edges[::-1] / edges[-1]
 
 
 def increasing(name: str, values: Any) -> Array:
-    edges = _checks.array(name, values)
+    edges = checks.array(name, values)
     if edges.ndim != 1 or edges.size < 2 or (np.diff(edges) <= 0).any():
         raise InputError(
-            f"{name} must be two or more increasing numbers, not {_checks.brief(values)}"
+            f"{name} must be two or more increasing numbers, not {checks.brief(values)}"
         )
     return edges
 
@@ -39,7 +39,7 @@ def extruded(flat: Geometry, breaks: Any, along: Any, periodic: Any) -> Geometry
     if flat.dim != 2:
         raise InputError("only a 2D mesh can be extruded")
     edges = increasing("breaks", breaks)
-    axis = "xyz".index(_checks.word("along", along, ("y", "z")))
+    axis = "xyz".index(checks.word("along", along, ("y", "z")))
     layers = edges.size - 1
     old = flat.topology
     order = check_size(len(old.cells) * layers, flat.nodes.order, 3)
@@ -59,7 +59,7 @@ def extruded(flat: Geometry, breaks: Any, along: Any, periodic: Any) -> Geometry
         taken = _PLAN_NAMES.get(name, name) if axis == 2 else name
         names[taken] = (6 * elements[element] + side[:, None]).ravel()
     new: dict[str, Ints] = {}
-    if _checks.flag("periodic", periodic):
+    if checks.flag("periodic", periodic):
         ends = old.cells[:, None] * edges.size + np.array([[0], [layers]])
         pairs = np.concatenate([pairs, ends])
     else:

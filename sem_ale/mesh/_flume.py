@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._types import Array
+from .._support import checks
+from .._support.types import Array
 from ..errors import InputError
 from ..space.geometry import Geometry
 from ..space.nodes import check_size
@@ -25,7 +25,7 @@ _MARGIN = 1e-3  # of the narrowest column: no other face has its centre so near 
 
 
 def flume(bed: Any, size: Any, order: Any, span: Any, layers: Any) -> Geometry:
-    size = _checks.positive("size", size)
+    size = checks.positive("size", size)
     height, samples = _profile(bed, span)
     deepest = -float(height(samples).min())
     corners = _wet_part(height, samples, deepest)
@@ -59,13 +59,13 @@ def _profile(bed: Any, span: Any) -> tuple[Callable[[Array], Array], Array]:
     if callable(bed) != (span is not None):
         raise InputError("give the bed as points (x, z), or as a function of x with its span")
     if callable(bed):
-        start, end = increasing("span", _checks.vector("span", span, 2))
-        return lambda x: _checks.evaluated("the bed", bed, x[None]), np.linspace(
+        start, end = increasing("span", checks.vector("span", span, 2))
+        return lambda x: checks.evaluated("the bed", bed, x[None]), np.linspace(
             start, end, _SAMPLES
         )
-    points = _checks.array("the bed", bed)
+    points = checks.array("the bed", bed)
     if points.ndim != 2 or points.shape[1] != 2 or len(points) < 2:
-        raise InputError(f"the bed must be two or more points (x, z), not {_checks.brief(bed)}")
+        raise InputError(f"the bed must be two or more points (x, z), not {checks.brief(bed)}")
     if (np.diff(points[:, 0]) <= 0).any():
         raise InputError("along the bed, x must increase. For a step, use Mesh.from_outline")
     return lambda x: np.interp(x, *points.T), points[:, 0]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import basis
-from .._types import Array
+from .._support.types import Array
 from ..space.reference import reference
 
 

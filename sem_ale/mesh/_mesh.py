@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, basis
-from .._types import Array, FilePath, Function, Ints
+from .. import basis
+from .._support import checks
+from .._support.types import Array, FilePath, Function, Ints
 from ..drawing import portraits
 from ..errors import InputError, MeshError
 from ..space import baffles, facets
@@ -173,8 +174,8 @@ class Mesh:
         A row goes round a quadrilateral, or round a hexahedron's base and then its top. Name the
         boundaries afterwards with `with_names`.
         """
-        points = _checks.array("vertices", vertices)
-        rows = _checks.array("cells", cells)
+        points = checks.array("vertices", vertices)
+        rows = checks.array("cells", cells)
         if points.ndim != 2 or points.shape[1] not in (2, 3):
             raise InputError(f"vertices must have shape (n, 2) or (n, 3), not {points.shape}")
         kind = Kind("quadrilateral" if points.shape[1] == 2 else "hexahedron", 1)
@@ -230,7 +231,7 @@ class Mesh:
     @cached_property
     def volume(self) -> float:
         """The volume; in 2D, the area."""
-        return float(self.geometry.body_volumes().sum())
+        return float(self.geometry.pool_volumes().sum())
 
     @cached_property
     def coords(self) -> Array:
@@ -259,8 +260,8 @@ class Mesh:
 
     def mapped(self, fn: Function) -> "Mesh":
         """A new mesh with its nodes at ``fn(x, y[, z])``."""
-        fn = at_own_level(_checks.function("fn", fn), partial(level_of_top, self.geometry))
-        moved = _checks.vector_field("the mapping", fn, self.geometry.coords())
+        fn = at_own_level(checks.function("fn", fn), partial(level_of_top, self.geometry))
+        moved = checks.vector_field("the mapping", fn, self.geometry.coords())
         geometry = Geometry.of_field(self._nodes, moved)
         periodic_faces.require_translation(geometry)
         if geometry.comm.any(not geometry.summary[VOLUME].min() > 0):
@@ -275,7 +276,7 @@ class Mesh:
         faces = faces_of(self._nodes, name)
         geometry = self.geometry
         coords = faces.coords(geometry)
-        change = _checks.vector_field("the mapping", _checks.function("fn", fn), coords) - coords
+        change = checks.vector_field("the mapping", checks.function("fn", fn), coords) - coords
         moves = np.zeros_like(geometry.points)
         known = np.zeros(self._nodes.count, bool)
         moves[:, faces.nodes] = faces.assemble(change) / faces.assemble(np.ones(faces.index.shape))
@@ -395,7 +396,7 @@ class Mesh:
 
     def to_field(self, vector: ArrayLike) -> Array:
         """A vector on the unique nodes as a field: the gather."""
-        values = _checks.array("the vector", vector, finite=False)
+        values = checks.array("the vector", vector, finite=False)
         if values.shape[-1:] != (self._nodes.count,):
             raise InputError(
                 f"the vector must end in {self._nodes.count} nodes, not {values.shape}"
@@ -427,10 +428,10 @@ class Mesh:
 
         They start at its centre. `locate` does the same in compiled code, with safeguards.
         """
-        element = _checks.integer("element", element, 0, self.coords.shape[1] - 1)
-        target = _checks.vector("point", point, self.dim)
+        element = checks.integer("element", element, 0, self.coords.shape[1] - 1)
+        target = checks.vector("point", point, self.dim)
         return newton_iterates(
-            self.coords[:, element], target, _checks.integer("steps", steps, 0, 1000)
+            self.coords[:, element], target, checks.integer("steps", steps, 0, 1000)
         )
 
     def __reduce__(self) -> tuple[Any, ...]:

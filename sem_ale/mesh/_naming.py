@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, basis
-from .._types import Array, Ints, Mask
+from .. import basis
+from .._support import checks
+from .._support.types import Array, Ints, Mask
 from ..errors import MeshError
 from ..space.faces import faces_of
 from ..space.geometry import Geometry
@@ -25,10 +26,10 @@ def _claims(
     where: Any, centres: Array, free: Mask, kind: str, candidate: str
 ) -> Iterator[tuple[str, Mask]]:
     """Each name, with the `free` centres at which its predicate holds. They cease to be free."""
-    for name, fn in _checks.instance("where", where, Mapping).items():
-        label = f"the predicate for {_checks.instance(f'a {kind} name', name, str)!r}"
-        holds = _checks.call(label, _checks.function(label, fn), *centres)
-        chosen = free & (_checks.scalar_field(label, holds, free.shape) != 0)
+    for name, fn in checks.instance("where", where, Mapping).items():
+        label = f"the predicate for {checks.instance(f'a {kind} name', name, str)!r}"
+        holds = checks.call(label, checks.function(label, fn), *centres)
+        chosen = free & (checks.scalar_field(label, holds, free.shape) != 0)
         if not chosen.any():
             raise MeshError(f"{label} is true at the centre of no {candidate}")
         free &= ~chosen
@@ -58,7 +59,7 @@ def with_regions(geometry: Geometry, where: Any) -> Topology:
     if free.any():
         raise MeshError(
             f"{free.sum()} elements are in no region, one at "
-            f"{_checks.place(centres[:, free.argmax()])}. End with a predicate that is always true"
+            f"{checks.place(centres[:, free.argmax()])}. End with a predicate that is always true"
         )
     kept = {n: f for n, f in topology.boundaries.items() if not topology.is_made_up(n)}
     return topology.with_faces(kept, regions=regions)
@@ -70,14 +71,14 @@ def with_seeded_regions(geometry: Geometry, seeds: Any) -> Geometry:
     index = PatchIndex(geometry.coords())
     regions = {}
     claims = np.zeros(topology.n_compartments, int)
-    for name, given in _checks.instance("regions", seeds, Mapping).items():
+    for name, given in checks.instance("regions", seeds, Mapping).items():
         points = as_points(given, geometry.dim)
         elements = Location(geometry.nodes, index, points).element
         if not elements.size or elements.min() < 0:
             raise MeshError(f"the points of the region {name!r} must lie inside the outline")
         own = np.unique(topology.compartments[elements])
         claims[own] += 1
-        regions[_checks.instance("a region name", name, str)] = np.flatnonzero(
+        regions[checks.instance("a region name", name, str)] = np.flatnonzero(
             np.isin(topology.compartments, own)
         )
     if (claims != 1).any():

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._types import Array, Function
+from .._support import checks
+from .._support.types import Array, Function
 from ..errors import InputError, MeshError, RemeshError
 from ..space.faces import unit
 from ..space.geometry import Geometry
@@ -34,7 +34,7 @@ _FINEST = 1e-3  # of a curve's length: a sharper bend is a corner, to be given a
 def within_outline(
     curves: Any, size: Any, order: Any, sizes: Any, interfaces: Any, regions: Any
 ) -> Geometry:
-    size = _checks.positive("size", size)
+    size = checks.positive("size", size)
     if (interfaces is None) != (regions is None):
         raise InputError("interfaces and regions go together: give both")
     inner = _named_pieces("interfaces", interfaces or {})
@@ -47,9 +47,9 @@ def within_outline(
     outer = [(name, part) for name, edges in outer for part in _split(edges, tips)]
     named = outer + inner
     wanted = dict.fromkeys([*curves, *(interfaces or {})], size)
-    for name, own in _checks.instance("sizes", sizes or {}, Mapping).items():
-        name = _checks.choice("in sizes, the curve", name, wanted)
-        wanted[name] = min(_checks.positive(f"the size on {name!r}", own), size)
+    for name, own in checks.instance("sizes", sizes or {}, Mapping).items():
+        name = checks.choice("in sizes, the curve", name, wanted)
+        wanted[name] = min(checks.positive(f"the size on {name!r}", own), size)
     ends = _joined(named, len(outer))
     lines = [Curve(edges) for _, edges in named]
     on_curves = [min(wanted[name], _largest_size(c)) for (name, _), c in zip(named, lines)]
@@ -67,8 +67,8 @@ def within_outline(
 
 def _named_pieces(label: str, curves: Any) -> list[tuple[str, Array]]:
     return [
-        (_checks.instance("a boundary name", name, str), edges)
-        for name, given in _checks.instance(label, curves, Mapping).items()
+        (checks.instance("a boundary name", name, str), edges)
+        for name, given in checks.instance(label, curves, Mapping).items()
         for edges in _pieces(f"the curve {name!r}", given)
     ]
 
@@ -94,11 +94,11 @@ def _pieces(label: str, given: Any) -> Iterator[Array]:
         for part in given:
             yield from _pieces(label, part)
     else:
-        points = _checks.array(label, given)
+        points = checks.array(label, given)
         if points.ndim != 2 or points.shape[1] != 2 or len(points) < 2:
             raise InputError(
                 f"{label} must be two or more points (x, y), a function of s from 0 to 1, or a "
-                f"list of either, not {_checks.brief(given)}"
+                f"list of either, not {checks.brief(given)}"
             )
         shares = (reference(1, _ORDER).nodes + 1) / 2
         for start, end in pairwise(points):
@@ -113,8 +113,8 @@ def _is_curve(item: Any) -> bool:
 
 def _sampled(label: str, fn: Function) -> Array:
     s = (np.arange(_PIECES)[:, None] + (reference(1, _ORDER).nodes + 1) / 2) / _PIECES
-    values = _checks.call(label, fn, s.ravel())
-    return _checks.vector_field(label, values, np.empty((2, s.size))).reshape(2, *s.shape)
+    values = checks.call(label, fn, s.ravel())
+    return checks.vector_field(label, values, np.empty((2, s.size))).reshape(2, *s.shape)
 
 
 def _joined(named: list[tuple[str, Array]], outer: int) -> list[tuple[int, int]]:
@@ -134,7 +134,7 @@ def _joined(named: list[tuple[str, Array]], outer: int) -> list[tuple[int, int]]
     for k in np.flatnonzero(counts != 2):
         trouble = "meets no other" if counts[k] == 1 else f"meets {counts[k] - 1} others"
         raise MeshError(
-            f"the end of the curve {named[k // 2][0]!r} at {_checks.place(tips[k])} {trouble}. "
+            f"the end of the curve {named[k // 2][0]!r} at {checks.place(tips[k])} {trouble}. "
             "The curves must make closed loops, with each end on exactly one other end"
         )
     firsts = np.unique(numbers, return_index=True)[1]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array, Ints
+from .._support.types import Array, Ints
 from ..parallel import Communicator
 from ..space.faces import unit
 from ..space.geometry import Geometry

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 from ..space.faces import Faces, unit
 from ..space.geometry import Geometry
 from .surface import Surface
@@ -44,7 +44,7 @@ def smoothing(surface: Surface, geometry: Geometry, rates: Array) -> Array:
     rough = (top * faces.plane_normals(geometry)).sum(axis=0) * rates[:, None]
     normals = surface.normals(geometry)
     if geometry.axis_radius:  # the areas near the axis are too small to bear their share
-        normals = normals / geometry.girth[faces.nodes]
+        normals = normals / geometry.circumference[faces.nodes]
     force = faces.assemble(faces.top_modes(rough, transposed=True))
     return normals * (force / -(normals * normals).sum(axis=0))
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 from ..solvers.guesses import GUESS_DEPTH
 from ..solvers.helmholtz import Coefficients, HelmholtzSolver
 from ..solvers.schwarz import Schwarz

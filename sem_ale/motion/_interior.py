@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._core import kernels
-from .._types import Array
+from .._support.types import Array
 from ..space.blending import blender
 from ..space.geometry import Geometry
 from ..space.unknowns import Unknown

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._types import Array, Ints, Mask
+from .._support.types import Array, Ints, Mask
 from ..space.constraints import KINK, SlipDirections
 from ..space.faces import Faces, unit
 from ..space.geometry import Geometry

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .._core import kernels
-from .._types import Array
+from .._support.types import Array
 from ..errors import ConvergenceError
 from ..solvers.stopping import Report
 from ..space.constraints import WallConstraints

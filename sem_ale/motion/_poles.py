@@ -6,7 +6,7 @@ But a smooth surface is level there. So the node takes the height that makes it 
 
 import numpy as np
 
-from .._types import Array, Ints
+from .._support.types import Array, Ints
 from ..space.faces import Faces
 
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
-from .. import _checks
-from .._types import Array, Function
+from .._support import checks
+from .._support.types import Array, Function
 from ..mesh import Mesh
 from ..mesh.checks import node_vectors
 from ..space.geometry import Geometry
@@ -33,10 +33,10 @@ class PrescribedMotion:
     fn: Function
 
     def __post_init__(self) -> None:
-        _checks.function("fn", self.fn)
+        checks.function("fn", self.fn)
 
     def velocity(self, time: float, mesh: Mesh, boundary: Array) -> Array:
-        return _checks.vector_field("the mesh velocity", self.fn, mesh.coords, time)
+        return checks.vector_field("the mesh velocity", self.fn, mesh.coords, time)
 
 
 class PrescribedInterior(Interior):
@@ -56,7 +56,7 @@ class PrescribedInterior(Interior):
     ) -> MeshSolution:
         name = "the result of mesh_motion.velocity"
         mesh = Mesh(geometry)
-        field = _checks.call(
+        field = checks.call(
             name, self._motion.velocity, time, mesh, geometry.nodes.spread(boundary)
         )
         return MeshSolution(self._conform(geometry, node_vectors(name, mesh, field), boundary), {})

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array, Mask
+from .._support.types import Array, Mask
 from ..space.faces import unit
 from ..space.geometry import Geometry
 from ..space.lines import ContactLine

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from .. import basis
-from .._types import Array, Ints, Mask
+from .._support.types import Array, Ints, Mask
 from ..space.blending import blender
 from ..space.constraints import KINK
 from ..space.faces import unit

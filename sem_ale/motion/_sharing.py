@@ -6,7 +6,7 @@ neighbour. So the departure is extended harmonically: in 2D, in proportion to th
 
 import numpy as np
 
-from .._types import Array, Mask
+from .._support.types import Array, Mask
 from ..space.blending import blending_matrices
 from ..space.faces import Faces
 from ..space.geometry import Geometry

@@ -6,14 +6,14 @@ from operator import mul
 import numpy as np
 
 from .._core import kernels
-from .._types import Array, Ints, Mask
+from .._support.types import Array, Ints, Mask
 from ..space.faces import Faces
 
 
 class Sheets:
     """A sheet is all of the `yielding` faces between two compartments, or between one and no fluid.
 
-    Only the `governed` compartments get what they ask for. In a body with no free surface one must
+    Only the `governed` compartments get what they ask for. In a pool with no free surface one must
     take what is left: one that has some of the `open_faces`, or else the largest.
     """
 
@@ -28,12 +28,12 @@ class Sheets:
         gains = gains[:-1]
 
         self.governed: Mask = np.asarray(gains.any(axis=1))
-        bodies = np.empty(volumes.size, int)
-        bodies[topology.compartments] = topology.bodies
+        pools = np.empty(volumes.size, int)
+        pools[topology.compartments] = topology.pools
         is_open = np.isin(range(volumes.size), topology.compartments_beside(open_faces)[0])
-        for body in np.setdiff1d(bodies[self.governed], bodies[pairs[0, pairs[1] < 0]]):
+        for pool in np.setdiff1d(pools[self.governed], pools[pairs[0, pairs[1] < 0]]):
             self.governed[
-                np.lexsort([(volumes / volumes.sum()).round(6), is_open, bodies == body])[-1]
+                np.lexsort([(volumes / volumes.sum()).round(6), is_open, pools == pool])[-1]
             ] = False
         self._shares = np.linalg.pinv(gains * self.governed[:, None]) if count else gains.T
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .. import _checks
+from .._support import checks
 from ..mesh import Mesh
 from ..solvers import StokesSolution, solve_stokes
 
@@ -17,8 +17,8 @@ def stokes_mesh_velocity(
     (dim, nodes) on its `Mesh.boundary_nodes`. Nodes slide along those in `sliding`, and all others
     are at rest. The result's `velocity` is w.
     """
-    _checks.instance("moving", moving, Mapping)
+    checks.instance("moving", moving, Mapping)
     called = [*moving, *([sliding] if isinstance(sliding, str) else sliding)]
-    called += _checks.instance("mesh", mesh, Mesh).geometry.topology.interface_names
+    called += checks.instance("mesh", mesh, Mesh).geometry.topology.interface_names
     at_rest = {name: (0,) * mesh.dim for name in mesh.boundary_names if name not in called}
     return solve_stokes(mesh, {**at_rest, **moving}, sliding=sliding, tolerance=tolerance)

@@ -6,9 +6,10 @@ from typing import cast
 
 import numpy as np
 
-from .. import _checks, _limits, basis
+from .. import basis
 from .._core import kernels
-from .._types import Array
+from .._support import checks, limits
+from .._support.types import Array
 from ..solvers.guesses import GUESS_DEPTH
 from ..solvers.helmholtz import Coefficients
 from ..solvers.schwarz import Schwarz
@@ -41,7 +42,7 @@ class StokesMotion:
     order: int = DEFAULT_ORDER
 
     def __post_init__(self) -> None:
-        _checks.integer("the order of the mesh motion", self.order, 2, _limits.MAX_ORDER)
+        checks.integer("the order of the mesh motion", self.order, 2, limits.MAX_ORDER)
 
 
 class StokesInterior(Interior):
@@ -98,7 +99,9 @@ class StokesInterior(Interior):
         wanted = Tolerance(tolerance, least_gain=_LEAST_GAIN)
         iterations = 0
         for _ in range(_FIRST_SOLVES if guess is None else 1):
-            system = StokesSystem(low, Coefficients(1.0), force, solution, wanted, source)
+            system = StokesSystem(
+                low, mesh.constraints.at(low), Coefficients(1.0), force, solution, wanted, source
+            )
             report, recalled = self._switching.solve(solver, system, recalled)
             require_converged(report, time, geometry)
             iterations += report.iterations["velocity"]

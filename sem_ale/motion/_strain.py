@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from .._types import Array, Mask
+from .._support.types import Array, Mask
 from ..space.faces import Faces
 from ..space.geometry import Geometry
 
@@ -16,7 +16,7 @@ class UniformStrain:
     """For each piece of the `surface` that has no `bound` node, between walls at rest.
 
     Nodes that only followed their normals would be swept to the back of a moving drop, and be left
-    behind by a spreading one. The only surface of a body goes by all of its walls. Any other, such
+    behind by a spreading one. The only surface of a pool goes by all of its walls. Any other, such
     as a bubble, goes by those that it touches. `gas` marks the nodes of bubbles.
     """
 
@@ -31,13 +31,13 @@ class UniformStrain:
         # For each piece: its nodes, and the weight of each face of the boundary.
         self.pieces: list[tuple[Mask, Array]] = []
         labels, count = surface.pieces()
-        bodies = nodes.bodies[boundary.index[:, 0]]
+        pools = nodes.pools[boundary.index[:, 0]]
         for piece in range(count):
             marked = nodes.marked(surface.index[labels == piece])
             if nodes.comm.any(bound[marked[surface.nodes]].any()):
                 continue
             own = marked[boundary.index].all(axis=1) & self._is_surface
-            within = bodies == nodes.comm.max(bodies[own].max(initial=-1))
+            within = pools == nodes.comm.max(pools[own].max(initial=-1))
             weights = within * 1.0
             others = within & self._is_surface & ~own
             if inner.size or nodes.comm.any(others.any() or gas[marked[surface.nodes]].any()):

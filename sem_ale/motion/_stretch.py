@@ -6,7 +6,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from .._core import kernels
-from .._types import Array, Ints
+from .._support.types import Array, Ints
 from ..space.blending import blender
 from ..space.geometry import Geometry
 from ..space.reference import lobatto_interpolation

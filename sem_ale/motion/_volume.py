@@ -1,9 +1,12 @@
-"""The volume correction, which removes what the time scheme gains or loses."""
+"""The volume correction, which removes what the time scheme or a new mesh gains or loses."""
 
-from .._types import Array
+from collections.abc import Callable
+
+import numpy as np
+
+from .._support.types import Array
 from ..space.faces import outline_of
 from ..space.geometry import Geometry
-from .base import Position
 from .bubbles import Bubbles
 from .surface import Surface
 
@@ -11,66 +14,76 @@ _TOLERANCE = 1e-13  # a little above the rounding of a sum over all points
 _SWEEPS = 4  # the correction is Newton's method, and one sweep is nearly always enough
 
 
-def _lack(surface: Surface, volumes: Array, found: Array) -> Array | None:
-    """That of each compartment which a surface governs; None if all have their volumes."""
-    governed = surface.sheets.governed
-    for wanted, own, is_governed in zip(volumes.tolist(), found.tolist(), governed.tolist()):
-        if is_governed and abs(wanted - own) > _TOLERANCE * wanted:
-            return (volumes - found) * governed
-    return None
+class VolumeCorrection:
+    """Nudges the surfaces until each compartment, and any bubble that must, has its volume.
 
-
-def with_volumes(
-    surface: Surface | None, geometry: Geometry, volumes: Array, correction: float = 0.0
-) -> Position:
-    """Nudge the surfaces until each compartment that has one holds its volume.
-
-    `correction` is what has been nudged already.
-    """
-    for _ in range(_SWEEPS):
-        if surface is None or not geometry.is_valid():
-            break
-        if (lack := _lack(surface, volumes, geometry.compartment_volumes())) is None:
-            break
-        points = geometry.points.copy()
-        surface.faces.put(surface.swelling(geometry, lack), points, add=True)
-        geometry = geometry.moved(points)
-        correction += float(abs(lack).sum() / volumes.sum())
-    return Position(geometry, volumes, correction)
-
-
-class EarlyCorrection:
-    """The same nudge, made before the metric terms are found, which saves finding them twice.
-
-    It measures volumes on the outline, so the mesh must be neither periodic nor revolved.
+    Measuring volumes on the outline saves finding the metric terms twice. It `may_use_outline` if
+    the mesh is neither periodic nor revolved.
     """
 
-    def __init__(self, surface: Surface, start: Geometry) -> None:
+    def __init__(
+        self, surface: Surface, bubbles: Bubbles | None, start: Geometry, may_use_outline: bool
+    ) -> None:
         self._surface = surface
-        self._outline = outline_of(start.nodes)
-        self._apex = start.body_centres().mean(axis=1)
+        self._bubbles = bubbles
+        self._outline = outline_of(start.nodes) if may_use_outline else None
+        self._apex = start.pool_centres().mean(axis=1)
+        self._governed = surface.sheets.governed.tolist()
 
-    def volumes(self, points: Array) -> Array:
-        return self._outline.outflows(self._outline.cones(points, self._apex)[:, None])
+    def __call__(
+        self,
+        geometry: Geometry,
+        volumes: Array,
+        gas_defects: Callable[[Geometry], Array] | None = None,
+        nearby: Geometry | None = None,
+    ) -> tuple[Geometry, float]:
+        """The corrected mesh, and the fraction of the volume that was added or taken away.
 
-    def __call__(self, before: Geometry, points: Array, volumes: Array) -> float:
-        """Nudge the points in place, as those of the mesh `before` would be. Returns the share."""
+        `gas_defects` gives what each bubble lacks. With the outline, the directions of the nudge
+        are those of a `nearby` position.
+        """
         surface = self._surface
+        outline = self._outline if nearby is not None else None
         correction = 0.0
         for _ in range(_SWEEPS):
-            if (lack := _lack(surface, volumes, self.volumes(points))) is None:
+            if outline is not None:
+                found = outline.outflows(outline.cones(geometry.points, self._apex)[:, None])
+            elif geometry.is_valid():
+                found = geometry.compartment_volumes()
+                nearby = geometry
+            else:
                 break
-            surface.faces.put(surface.swelling(before, lack), points, add=True)
-            correction += float(abs(lack).sum() / volumes.sum())
-        return correction
+            assert nearby is not None
+            gas = None if gas_defects is None else gas_defects(geometry)
+            if gas is not None and not abs(gas).max() > _TOLERANCE * volumes.min():
+                gas = None
+            if gas is None and self._are_kept(volumes, found):
+                break
+            points = geometry.points.copy()
+            defects = (volumes - found) * surface.sheets.governed
+            correction += float(abs(defects).sum() / volumes.sum())
+            if gas is not None:
+                inflation = self._inflation(nearby, gas)
+                surface.faces.put(inflation, points, add=True)
+                defects -= surface.flux(nearby, inflation)
+            surface.faces.put(surface.swelling(nearby, defects), points, add=True)
+            geometry = geometry.moved(points)
+        return geometry, correction
 
+    def _are_kept(self, volumes: Array, found: Array) -> bool:
+        for wanted, own, is_governed in zip(volumes.tolist(), found.tolist(), self._governed):
+            if is_governed and abs(wanted - own) > _TOLERANCE * wanted:
+                return False
+        return True
 
-def with_gas(surface: Surface, bubbles: Bubbles, geometry: Geometry, lack: Array) -> Geometry:
-    """Nudge each bubble's surface so that it gains this volume."""
-    faces = bubbles.faces
-    direction, gains = surface.outwards(geometry)
-    places = surface.faces.nodes.searchsorted(faces.nodes)
-    whole = geometry.comm.sum(bubbles.of_node @ (gains[places] * faces.owned))
-    points = geometry.points.copy()
-    points[:, faces.nodes] -= direction[:, places] * (lack / whole @ bubbles.of_node)
-    return geometry.moved(points)
+    def _inflation(self, geometry: Geometry, gains: Array) -> Array:
+        """An even motion of each bubble's surface, by which it gains this volume."""
+        assert self._bubbles is not None
+        of_node = self._bubbles.of_node
+        direction, swept = self._surface.outwards(geometry)
+        faces = self._bubbles.faces
+        places = self._surface.faces.nodes.searchsorted(faces.nodes)
+        whole = geometry.comm.sum(of_node @ (swept[places] * faces.owned))
+        motion = np.zeros_like(direction)
+        motion[:, places] = -direction[:, places] * (gains / whole @ of_node)
+        return motion

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import kernels
-from .._types import Array, Ints
+from .._support.types import Array, Ints
 from ..space.constraints import KINK, SlipDirections, WallConstraints
 from ..space.faces import Faces, union, unit
 from ..space.geometry import Geometry

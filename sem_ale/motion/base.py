@@ -4,8 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
-from .._types import Array, Ints
-from .._weights import Weights
+from .._support.types import Array, Ints
 from ..space.constraints import SlipDirections
 from ..space.faces import Faces
 from ..space.geometry import Geometry
@@ -34,34 +33,40 @@ Values = Mapping[str, Array]
 
 
 class Position(NamedTuple):
-    """A mesh, which may be tangled, and the volume of each compartment.
+    """A mesh, which may be tangled, and the unknowns that hold its volumes.
 
-    `correction` is the share of the volume that had to be added or taken away.
+    `correction` is the fraction of the volume that had to be added or taken away.
     """
 
     geometry: Geometry
-    volumes: Array
+    values: dict[str, Array]
     correction: float = 0.0
 
 
-class MeshSolution(NamedTuple):
-    """The mesh velocity, the values of the motion's unknowns, and the iterations that they took.
+class BoundaryVelocity(NamedTuple):
+    """That of the nodes on walls and surfaces, as a node vector.
 
-    `leak` is the share of the volume, in unit time, that had to be taken out of the surface's flux.
+    growth  the volume that each compartment is fed in unit time
+    leak    the fraction of the volume, in unit time, that had to be taken out of the surface's flux
     """
+
+    velocity: Array
+    growth: Array
+    leak: float
+
+
+class MeshSolution(NamedTuple):
+    """The mesh velocity, the values of the motion's unknowns, and the iterations that they took."""
 
     velocity: Array
     values: dict[str, Array]
     iterations: int = 0
-    leak: float = 0.0
 
 
 class Motion(ABC):
     """The motion of one mesh. It holds work space, so it serves one thread at a time.
 
-    `guessed` lists the unknowns of its own solve, a velocity first, for which it takes a guess.
-    `recalled` lists those of which the guess holds the last value. It `bends_walls` if faces that
-    are flat may not stay so.
+    If it `moves`, it is a `MovingMesh`. It `bends_walls` if faces that are flat may not stay so.
     """
 
     moves: bool
@@ -69,52 +74,26 @@ class Motion(ABC):
     surface: Surface | None
     bubbles: Bubbles | None = None
     unknowns: dict[str, Unknown]
-    guessed: list[str]
-    recalled: list[str]
 
     @abstractmethod
-    def advance(
-        self, before: Geometry, then: float, now: float, levels: Levels, weights: Weights
-    ) -> Position:
-        """The mesh one step on; with an implicit surface, its prediction."""
-
-    @abstractmethod
-    def correct(
-        self, predicted: Geometry, now: float, found: Values, levels: Levels, weights: Weights
-    ) -> Position:
-        """The mesh whose backward difference is the velocity that `solve` has `found`."""
-
-    @abstractmethod
-    def relative_velocity(
-        self, velocity: Array, geometry: Geometry, levels: Levels, weights: Weights
-    ) -> Array:
-        """u - w at the end of a step, where w is the velocity that the nodes really had."""
-
-    @abstractmethod
-    def solve(
+    def residual(
         self,
         time: float,
-        step: float,
+        interval: float,
         geometry: Geometry,
-        fluid: Array,
-        guess: Mapping[str, Array] | None = None,
-        tolerance: float = TOLERANCE,
-        settling: bool = False,
-        starts_implicit: bool = False,
-    ) -> MeshSolution:
-        """The mesh velocity that follows from the fluid's. `step` is the size of a full step.
-
-        While `settling`, it allows for what the current carries along the surface in that step.
-        A mesh `starts_implicit` if this is its first velocity, and its first step will be implicit.
-        """
-
-    def stretches(self, levels: Levels) -> bool:
-        """Whether a mesh with this past keeps its nodes in columns."""
-        return False
+        values: Values,
+        mesh_velocity: Array,
+        reference: Values,
+    ) -> dict[str, Array]:
+        """The rows of the positions and the volumes, with displacements from the `reference`."""
 
     @abstractmethod
     def fitted(self, geometry: Geometry, time: float, old: Geometry, volumes: Array) -> Position:
         """A new mesh, put on the walls and given these volumes and the `old` one's bubbles."""
+
+    def stretches(self, levels: Levels) -> bool:
+        """Whether a mesh with this past keeps its nodes in columns."""
+        return False
 
     def slip_directions(self, faces: Faces, geometry: Geometry, angle: float) -> SlipDirections:
         """Those of the fluid on some faces."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 from .poses import Placement
 from .shapes import WallShape
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 from ..space.faces import Faces, faces_of
 from ..space.geometry import Geometry
 from ..space.periodic import periods
@@ -32,7 +32,7 @@ def cone_volume(faces: Faces, geometry: Geometry, apex: Array) -> float:
 class Bubbles:
     """One for each of the `rules` that has gas. Arrays here have one row for each.
 
-    In a body of fluid with no other way out, bubbles must take up any change of its volume: they
+    In a pool with no other way out, bubbles must take up any change of its volume: they
     are `yielding`. The other fixed ones are `held` to their volumes.
     """
 
@@ -55,13 +55,13 @@ class Bubbles:
         ]
         fixed = np.array([rule.gas == "fixed" for rule in own])
         self.yielding = np.zeros(len(own), bool)
-        self.rigid_bodies: list[int] = []  # those whose volumes cannot change at all
-        for body in topology.bodies_without(faces_under(geometry.nodes, ways_out).faces):
-            within = np.array([body not in topology.bodies_without(rule.faces) for rule in own])
+        self.rigid_pools: list[int] = []  # those whose volumes cannot change at all
+        for pool in topology.pools_without(faces_under(geometry.nodes, ways_out).faces):
+            within = np.array([pool not in topology.pools_without(rule.faces) for rule in own])
             self.yielding |= within & ~fixed
             if within.any() and fixed[within].all():
                 self.yielding[within.argmax()] = True
-                self.rigid_bodies.append(body)
+                self.rigid_pools.append(pool)
         self.held = fixed & ~self.yielding
 
     def _normals(self, geometry: Geometry, coords: Array) -> Array:
@@ -70,8 +70,8 @@ class Bubbles:
         weights = self.faces.reference.weights.ravel()
         if geometry.dim == 3:
             return np.cross(tangents[0], tangents[1], axis=0) * weights
-        girth = 2 * np.pi * coords[0] if geometry.axis_radius else 1
-        return np.array([tangents[0, 1], -tangents[0, 0]]) * weights * girth
+        circumference = 2 * np.pi * coords[0] if geometry.axis_radius else 1
+        return np.array([tangents[0, 1], -tangents[0, 0]]) * weights * circumference
 
     def volumes(self, levels: Mapping[str, Sequence[Array]], geometry: Geometry) -> Array:
         """At this position, which follows the newest of the `levels`."""

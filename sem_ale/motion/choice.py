@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .. import _checks
+from .._support import checks
 from ..errors import InputError
 from ..space.faces import faces_of
 from ..space.geometry import Geometry
@@ -11,13 +11,13 @@ from ._current import CurrentDamping
 from ._elastic import ElasticInterior
 from ._fixed import FixedMesh
 from ._interior import Interior
-from ._moving import MovingMesh
 from ._prescribed import PrescribedInterior
 from ._stokes import StokesInterior, StokesMotion
 from ._stretch import StretchInterior
 from ._walls import Walls
 from .base import Feed, Motion
 from .bubbles import Bubbles
+from .moving import MovingMesh
 from .rules import MeshRule, faces_under
 from .shapes import WallShape
 from .surface import Surface
@@ -31,13 +31,13 @@ _LEAST_SHORTCUT_ORDER = 5
 
 def checked_choice(mesh_motion: Any) -> Any:
     if isinstance(mesh_motion, str):
-        name = _checks.word("mesh_motion", mesh_motion, ("auto", "stokes", "elastic", "stretch"))
+        name = checks.word("mesh_motion", mesh_motion, ("auto", "stokes", "elastic", "stretch"))
         return StokesMotion() if name == "stokes" else name
     if isinstance(mesh_motion, StokesMotion) or callable(getattr(mesh_motion, "velocity", None)):
         return mesh_motion
     raise InputError(
         "mesh_motion must be 'auto', 'stokes', 'elastic', 'stretch' or an object with a method "
-        f"velocity(time, mesh, boundary), not {_checks.brief(mesh_motion)}"
+        f"velocity(time, mesh, boundary), not {checks.brief(mesh_motion)}"
     )
 
 
@@ -96,7 +96,7 @@ def _interiors(
 
 def _is_slender(geometry: Geometry) -> bool:
     area = geometry.comm.sum(faces_of(geometry.nodes, None).areas(geometry).sum())
-    return bool(geometry.diameter() * area > _SLENDER * 2 * geometry.body_volumes().sum())
+    return bool(geometry.diameter() * area > _SLENDER * 2 * geometry.pool_volumes().sum())
 
 
 def require_as_chosen(motion: Motion, choice: Any) -> None:

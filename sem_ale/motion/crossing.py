@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 from ..space.geometry import Geometry
 from ..space.lines import ContactLine
 from ._rolling import is_lip

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 
 FREEDOMS = {2: ("x", "y", "rz"), 3: ("x", "y", "z", "rx", "ry", "rz")}
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from .._types import Function, Ints
+from .._support.types import Function, Ints
 from ..space.faces import Faces, union
 from ..space.nodes import Nodes
 

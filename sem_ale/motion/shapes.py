@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks
 from .._core import kernels
-from .._derivative import time_derivative
-from .._types import Array, Function, Ints
+from .._support import checks
+from .._support.types import Array, Function, Ints
 from ..errors import StepError
 from ..record import smoothing_records
+from ..record.derivative import time_derivative
 from ..space.faces import unit
 from ..space.reference import reference
 from ..space.search import Hints, PatchIndex
@@ -77,7 +77,11 @@ class WallShape:
     def _displaced(self, time: float, labels: Array) -> Array:
         name = f"the displacement of {self.name!r}"
         with smoothing_records():  # the wall's velocity and acceleration are its derivatives
-            return _checks.vector_field(name, self.displacement, labels, time)
+            return checks.vector_field(name, self.displacement, labels, time)
+
+    def displacements(self, time: float) -> Array:
+        """Those of all the points by which it is known."""
+        return self.position(time, self._patches) - self._patches
 
     def labels(self, time: float, points: Array) -> Array:
         """Invert `position` by Newton's method."""

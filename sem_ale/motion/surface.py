@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core import kernels
-from .._types import Array, Mask
+from .._support.types import Array, Mask
 from ..errors import InputError
 from ..space.constraints import CREASE, SlipDirections
 from ..space.faces import Faces, unit
@@ -207,6 +207,11 @@ class Surface:
     def along_rule(self, geometry: Geometry, vectors: Array) -> Array:
         """The motion along `direction` that has the normal part of `vectors`."""
         return self._rule(geometry).following(np.ascontiguousarray(vectors))
+
+    def allowed(self, geometry: Geometry, vectors: Array) -> Array:
+        """The same for what the walls leave of `vectors`; at a corner, all of that."""
+        sliding = self._slide(geometry, vectors.copy())
+        return np.where(self.creased & ~self.vertical, sliding, self.along_rule(geometry, sliding))
 
     def velocity(self, geometry: Geometry, fluid: Array, of_walls: Array | None = None) -> Array:
         following = self._rule(geometry).following

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 from ..errors import InputError
 from ..space.faces import faces_of
 from ..space.geometry import Geometry

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array
+from .._support.types import Array
 from ..mesh import Mesh
 from ..mesh.checks import checked_geometry, node_vectors
 from ..space.convection import convection_kernel

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from .._core import kernels
-from .._types import Array
+from .._support.types import Array
 from ..mesh import Mesh
 from ..mesh.checks import checked_geometry
 from ..space.constraints import fixing

@@ -7,7 +7,7 @@ from datetime import datetime
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 from ..errors import InputError
 
 _MISSING = re.compile(r"(?i)|-+|\?|\.|[-+]?nan|n/?a|null|none|missing|nat|#\S+")

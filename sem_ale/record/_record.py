@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, basis
-from .._types import Array, FilePath
+from .. import basis
+from .._support import checks
+from .._support.types import Array, FilePath
 from ..errors import InputError
 from ._smoothing import jitter, smoothed_values
 from .interpolation import shape_preserving
@@ -121,7 +122,7 @@ class Record:
         """
         if noise is None:
             return self if self._is_smoothed else self._without_rounding
-        return copy.copy(self)._smooth(_checks.non_negative("noise", noise))  # noqa: SLF001
+        return copy.copy(self)._smooth(checks.non_negative("noise", noise))  # noqa: SLF001
 
     @cached_property
     def _without_rounding(self) -> "Record":
@@ -161,7 +162,7 @@ class Record:
         """The value at a time: a number, or a tuple of them."""
         if _smoothing.get() and not self._is_smoothed:
             return self._without_rounding(time)
-        time = _checks.number("the time", time)
+        time = checks.number("the time", time)
         slack = _ROUNDING * (self._end - self._start)
         if not self._start - slack <= time <= self._end + slack:
             raise not_covered("the record", self._start, self._end, time, self._ends_are_missing)

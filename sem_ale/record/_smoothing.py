@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 
 _ORDER = 4  # of the differences: a cubic, and so a steady rate of acceleration, is left as it is
 _EXPONENTS = (-3.0, 13.0)  # of the weight: from no effect, to where the solve loses its digits

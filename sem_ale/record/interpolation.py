@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array, Mask
+from .._support.types import Array, Mask
 
 # A cubic is monotone if its slopes at both ends are within this many times its mean slope.
 _MONOTONE = 3

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._paths import as_path, note_input
-from .._text import lines_of
-from .._types import Array, FilePath
+from .._support import checks
+from .._support.paths import as_path, note_input
+from .._support.text import lines_of
+from .._support.types import Array, FilePath
 from ..errors import FileError, InputError
 from . import _cells
 from ._table import Column, Table, parse_table
@@ -94,7 +94,7 @@ def _axis(column: Column) -> str:
 def _factor(option: str, given: Any, column: Column, unit: str, units: dict[str, float]) -> float:
     """That which the user has `given`, who must if the file has one of these `units`."""
     if given is not None:
-        return _checks.number(option, given)
+        return checks.number(option, given)
     # A single letter is a unit only in brackets, unless it is that of the time.
     bare = r"[a-z/\d]{2,}" if option == "scale" else "[a-z]+"
     for text in (f"({unit})", *column.headings):
@@ -112,7 +112,7 @@ class _Reader:
     def __init__(self, table: Table, decimal: Any) -> None:
         self._table = table
         self._columns = table.columns
-        self._decimal = decimal and _checks.choice("decimal", decimal, ".,")
+        self._decimal = decimal and checks.choice("decimal", decimal, ".,")
 
     @contextmanager
     def _naming_the_line(self) -> Iterator[None]:
@@ -130,7 +130,7 @@ class _Reader:
             ):
                 return column
         listed = ", ".join(map(_name, self._columns))
-        raise InputError(f"it has no column {_checks.brief(wanted)}, but only {listed}")
+        raise InputError(f"it has no column {checks.brief(wanted)}, but only {listed}")
 
     def time_column(self) -> Column:
         readable = [c for c in self._columns if c.kind != "text" and not _is_index(c)]
@@ -190,7 +190,7 @@ class _Reader:
                 convert = {"date": _cells.seconds_of_dates, "clock": _cells.seconds_of_clock}
                 times = convert[column.kind](column.cells)
                 times -= times.min()
-                factor = 1.0 if scale is None else _checks.number("time_scale", scale)
+                factor = 1.0 if scale is None else checks.number("time_scale", scale)
             else:
                 times, unit = self._numbers(column)
                 # A spreadsheet that has lost a date's format shows it as a number of days.
@@ -206,13 +206,13 @@ class _Reader:
                 raise _cells.CellError(
                     wrong[0] + 1, f"the times must increase, but {after} follows {before}"
                 )
-        shift = 0.0 if start is None else _checks.number("start", start)
-        return (times - shift) * _checks.positive("time_scale", factor)
+        shift = 0.0 if start is None else checks.number("start", start)
+        return (times - shift) * checks.positive("time_scale", factor)
 
     def values(self, column: Column, scale: Any, missing: Any) -> Array:
         values, unit = self._numbers(column)
         if missing is not None:
-            values[np.isin(values, _checks.array("missing", missing))] = np.nan
+            values[np.isin(values, checks.array("missing", missing))] = np.nan
         present = values[~np.isnan(values)]
         if not present.size:
             raise InputError(f"{_name(column)} has no values")

@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._types import Array
+from .._support import checks
+from .._support.types import Array
 from ..errors import InputError
 
 
 def _with_gaps(name: str, given: Any) -> Array:
     """A masked value becomes NaN."""
     if isinstance(given, np.ma.MaskedArray):
-        data = _checks.array(name, given.data, finite=False)
+        data = checks.array(name, given.data, finite=False)
         return np.where(np.ma.getmaskarray(given), np.nan, data)
-    return _checks.array(name, given, finite=False)
+    return checks.array(name, given, finite=False)
 
 
 def _seconds(times: Any) -> Any:
@@ -29,7 +29,7 @@ def _seconds(times: Any) -> Any:
 
 def checked_samples(times: ArrayLike, values: ArrayLike, fewest: int) -> tuple[Array, Array]:
     """Copies of both. A missing value is NaN, and each column has at least `fewest` others."""
-    times = _checks.array("times", _seconds(times)).copy()
+    times = checks.array("times", _seconds(times)).copy()
     values = _with_gaps("values", values).copy()
     if times.ndim != 1 or values.ndim not in (1, 2) or len(values) != len(times):
         raise InputError(

@@ -4,8 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from .. import _checks, basis
-from .._types import Array, Ints
+from .. import basis
+from .._support import checks
+from .._support.types import Array, Ints
 from ..errors import InputError, RemeshError
 from ..mesh import Mesh
 from ..mesh.filling.untangling import untangled
@@ -43,15 +44,15 @@ def harmonic(design: Geometry, boundary: Array) -> Array:
 
 
 def _strained(design: Geometry, geometry: Geometry) -> Geometry:
-    """The design, with each body strained uniformly to the centre and moments that it now has."""
+    """The design, with each pool strained uniformly to the centre and moments that it now has."""
     roots = []
     arms = []
     for mesh in (design, geometry):
-        arms.append(mesh.points - mesh.body_centres()[:, mesh.nodes.bodies])
-        moments = [[mesh.body_integrals(a * b) for a in arms[-1]] for b in arms[-1]]
-        values, axes = np.linalg.eigh(np.transpose(moments / mesh.body_volumes()))
+        arms.append(mesh.points - mesh.pool_centres()[:, mesh.nodes.pools])
+        moments = [[mesh.pool_integrals(a * b) for a in arms[-1]] for b in arms[-1]]
+        values, axes = np.linalg.eigh(np.transpose(moments / mesh.pool_volumes()))
         roots.append(axes * np.sqrt(values)[:, None] @ axes.swapaxes(1, 2))
-    strains = (roots[1] @ np.linalg.inv(roots[0]))[design.nodes.bodies]
+    strains = (roots[1] @ np.linalg.inv(roots[0]))[design.nodes.pools]
     return design.moved(geometry.points - arms[1] + np.einsum("nij,jn->in", strains, arms[0]))
 
 
@@ -93,8 +94,8 @@ def smoothed(mesh: Mesh, like: Mesh) -> Mesh:
 
     `like` must share the topology: it is usually the mesh that `mesh` was mapped or moved from.
     """
-    geometry = _checks.instance("mesh", mesh, Mesh).geometry
-    design = _checks.instance("like", like, Mesh).geometry
+    geometry = checks.instance("mesh", mesh, Mesh).geometry
+    design = checks.instance("like", like, Mesh).geometry
     if not geometry.is_like(design):
         raise InputError("`like` must be the same mesh in another position, as `mapped` gives")
     design.require_valid()

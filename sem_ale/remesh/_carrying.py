@@ -4,17 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._types import Array, Ints
-from .._weights import SCHEME_DEPTH
+from .._support.types import Array, Ints
 from ..errors import MeshError
-from ..flow.problem import Problem
-from ..flow.starting import projected
-from ..flow.state import History, State
+from ..integrate.scheme import Scheme, with_roughness
 from ..mesh import Mesh
+from ..motion.moving import MovingMesh
 from ..motion.survey import on_flat_walls
 from ..space.geometry import Geometry
-from ..space.unknowns import Discontinuous, FieldSpace, PerBody, PerCompartment
-from ..stepping.scheme import Scheme
+from ..space.unknowns import Discontinuous, FieldSpace, PerCompartment, PerPool
+from ..system.solving import projected
+from ..system.state import History, State
+from ..system.system import System
+from ..time_schemes.weights import SCHEME_DEPTH
 from ._transfer import Sampler, old_compartments, transfer
 
 _VOLUME_MISMATCH = 0.01  # more than two meshes of one shape can differ by
@@ -25,36 +26,33 @@ def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step:
     old = state.geometry
     if target.dim != old.dim:
         raise MeshError(f"the new mesh is {target.dim}D, but the flow is {old.dim}D")
-    physics = scheme.physics
-    target = physics.adopted(target)
-    target = on_flat_walls(target, physics.mesh_rules(target), physics.shapes)
-    work = scheme.workspace(target.moved(target.points))
-    problem = work.problem
+    model = scheme.model
+    target = model.adopted(target)
+    target = on_flat_walls(target, model.mesh_rules(target), model.shapes)
+    plan = scheme.plan(target.moved(target.points))
+    system = plan.system
     compartments = _old_compartments(old, target)
-    problem.place(state.time, state.history.present)
-    fit = problem.motion.fitted(target, state.time, old, old.compartment_volumes()[compartments])
+    system.place(state.time, state.history.present)
+    fit = system.motion.fitted(target, state.time, old, old.compartment_volumes()[compartments])
     geometry = fit.geometry
     geometry.require_valid()
     points = geometry.points
-    work.precondition(points)
+    plan.precondition(points)
 
-    carrier = _Carrier(problem, state, geometry, compartments, step)
+    carrier = _Carrier(system, state, geometry, compartments, step)
     rough = carrier.level(0, old, geometry, carrier.sampler)
-    corrected = {t.key: t.with_recorded_means(geometry, rough) for t in problem.transports.values()}
-    now = problem.instant(state.time, step, geometry, rough | corrected)
-    corrected["velocity"] = projected(problem, now, lambda: work.momentum.stokes.solver)
-    present = rough | corrected | {"points": points, "volumes": fit.volumes}
-    present |= problem.viscous.extremes(problem.instant(state.time, step, geometry, present))
+    corrected = {f.key: f.with_recorded_means(geometry, rough) for f in system.carried_fields}
+    now = system.instant(state.time, step, geometry, rough | corrected)
+    corrected["velocity"] = projected(system, now, lambda: plan.fluid.solver)
+    present = rough | corrected | fit.values | {"points": points}
+    present |= system.derived(system.instant(state.time, step, geometry, present))
     levels = carrier.levels(present, {name: corrected[name] - rough[name] for name in corrected})
     history = History(
-        problem.unknowns,
+        system.unknowns,
         state.history.steps[: len(levels)],
-        {
-            name: tuple(level[name] for level in levels if name in level)
-            for name in problem.unknowns
-        },
+        {name: tuple(level[name] for level in levels if name in level) for name in system.unknowns},
     )
-    fresh = State(state.time, history, geometry, problem.start, design, points, points)
+    fresh = State(state.time, history, geometry, system.start, design, points, points)
     fresh = replace(
         fresh,
         courant_rate=state.courant_rate,
@@ -62,23 +60,23 @@ def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step:
         volume_correction=state.volume_correction + fit.correction,
         resolution=state.resolution,
     )
-    return work.measured(fresh)
+    return with_roughness(fresh)
 
 
 class _Carrier:
     """Takes the time levels of `state` to `geometry`, whose `compartments` had those numbers."""
 
     def __init__(
-        self, problem: Problem, state: State, geometry: Geometry, compartments: Ints, step: float
+        self, system: System, state: State, geometry: Geometry, compartments: Ints, step: float
     ) -> None:
-        self._problem = problem
+        self._system = system
         self._state = state
         self._geometry = geometry
         self._compartments = compartments
         before = state.geometry.topology
-        old_bodies = before.bodies[np.unique(before.compartments, return_index=True)[1]]
-        self._bodies = np.empty(geometry.topology.n_bodies, np.int64)
-        self._bodies[geometry.topology.bodies] = old_bodies[
+        old_pools = before.pools[np.unique(before.compartments, return_index=True)[1]]
+        self._pools = np.empty(geometry.topology.n_pools, np.int64)
+        self._pools[geometry.topology.pools] = old_pools[
             compartments[geometry.topology.compartments]
         ]
         self._step = step
@@ -90,7 +88,7 @@ class _Carrier:
         """One level of each unknown that goes with the fluid, and not with the mesh."""
         history = self._state.history
         level = {}
-        for name, unknown in self._problem.unknowns.items():
+        for name, unknown in self._system.unknowns.items():
             if unknown.derived or name == "points" or number >= unknown.depth:
                 continue
             field = history.unknowns[name].space.field(history[name][number])
@@ -98,8 +96,8 @@ class _Carrier:
                 level[name] = unknown.space.values(transfer(field, Mesh(old), Mesh(new)))
             elif isinstance(unknown.space, FieldSpace):
                 level[name] = unknown.space.interpolated(field, sampler.interpolate)
-            elif isinstance(unknown.space, PerBody):
-                level[name] = field[..., self._bodies]
+            elif isinstance(unknown.space, PerPool):
+                level[name] = field[..., self._pools]
             elif isinstance(unknown.space, PerCompartment):
                 level[name] = field[..., self._compartments]
             else:
@@ -120,9 +118,9 @@ class _Carrier:
         """
         state = self._state
         history = state.history
-        motion = self._problem.motion
+        motion = self._system.motion
         levels = [present]
-        if motion.moves and history["mesh_velocity"]:
+        if isinstance(motion, MovingMesh) and history["mesh_velocity"]:
             implicit = state.control.method != "explicit"
             present |= motion.solve(
                 state.time,
@@ -130,7 +128,7 @@ class _Carrier:
                 self._geometry,
                 present["velocity"],
                 starts_implicit=implicit,
-            ).values
+            )
             turn = present["mesh_velocity"] - self._here(history["mesh_velocity"][0])
         for k in range(1, min(SCHEME_DEPTH, len(history.steps))):
             age = sum(history.steps[:k])
@@ -149,8 +147,9 @@ class _Carrier:
             for name, correction in corrections.items():
                 level[name] += correction
             time = max(state.time - age, 0.0)
-            self._problem.place(time, level)
-            level |= motion.solve(time, self._step, past, level["velocity"], levels[-1]).values
+            if isinstance(motion, MovingMesh):
+                self._system.place(time, present | level)
+                level |= motion.solve(time, self._step, past, level["velocity"], levels[-1])
             levels.append(level)
         return levels
 

@@ -7,8 +7,8 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from .. import _checks, _limits
-from .._types import Array, Ints
+from .._support import checks, limits
+from .._support.types import Array, Ints
 from ..errors import InputError, MeshError, RemeshError
 from ..mesh import Mesh
 from ..mesh.filling.curves import chains
@@ -35,11 +35,11 @@ class GmshMesher:
 
     def __post_init__(self) -> None:
         if self.size is not None:
-            _checks.positive("size", self.size)
+            checks.positive("size", self.size)
 
     def require_usable(self, mesh: Mesh) -> None:
         """:meta private:"""
-        geometry = _checks.instance("mesh", mesh, Mesh).geometry
+        geometry = checks.instance("mesh", mesh, Mesh).geometry
         if not can_renew(geometry) or geometry.topology.n_compartments > 1:
             raise InputError(
                 "GmshMesher needs one connected 2D body that is not periodic and has no thin "
@@ -48,7 +48,7 @@ class GmshMesher:
         if self.size is not None:
             count = min(mesh.volume / self.size / self.size, _COUNTLESS)
             try:
-                _limits.require_room(int(count), mesh.order, 2, geometry.comm.size)
+                limits.require_room(int(count), mesh.order, 2, geometry.comm.size)
             except InputError as error:
                 raise InputError(f"the size {self.size:g} is too small: {error}") from None
         if "gmsh" not in sys.modules and find_spec("gmsh") is None:

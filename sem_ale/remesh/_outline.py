@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from .._types import Array, Ints, Mask
+from .._support.types import Array, Ints, Mask
 from ..mesh.filling.curves import Curve, chains, forwards
 from ..mesh.filling.rim import Rim
 from ..space.constraints import CREASE, KINK

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 from ..mesh.filling.curves import Curve, chains
 from ..mesh.filling.rim import Rim
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from .._core import kernels
-from .._types import Array, Ints
+from .._support.types import Array, Ints
 from ..mesh.filling.curves import Curve, forwards
 from ..space.blending import blender
 from ..space.faces import unit

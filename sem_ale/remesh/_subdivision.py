@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import basis
-from .._types import Ints
+from .._support.types import Ints
 from ..space.geometry import Geometry
 from ..space.nodes import Nodes, check_size
 from ..space.reference import side_points

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._types import Array, Ints
+from .._support import checks
+from .._support.types import Array, Ints
 from ..errors import InputError, MeshError
 from ..mesh import Mesh
 from ..space.baffles import just_inside, touching_faces
@@ -37,7 +37,7 @@ class Sampler:
             outside = nodes.comm.concatenate(wanted[far])
             raise MeshError(
                 f"{len(outside)} points of the target mesh lie far outside the source, one at "
-                f"{_checks.place(outside[0])}. The two meshes must cover the same domain"
+                f"{checks.place(outside[0])}. The two meshes must cover the same domain"
             )
         self.interpolate = location.interpolate
         self.elements = location.element
@@ -81,7 +81,7 @@ def transfer(field: ArrayLike, source: Mesh, target: Mesh) -> Array:
     >>> bool(abs(error).max() < 1e-13)
     True
     """
-    if _checks.instance("source", source, Mesh).dim != _checks.instance("target", target, Mesh).dim:
+    if checks.instance("source", source, Mesh).dim != checks.instance("target", target, Mesh).dim:
         raise InputError(f"the source is {source.dim}D but the target is {target.dim}D")
     values, gauss = as_field(source.geometry.nodes, field)
     if gauss or target.geometry.shift is not None:

@@ -1,15 +1,15 @@
 """A surface that runs into the fluid or through a wall, which need not invert any element."""
 
-from .. import _checks
-from .._types import Array
+from .._support import checks
+from .._support.types import Array
 from ..errors import RemeshError
-from ..flow.problem import Problem
-from ..flow.state import State
 from ..mesh import Mesh
 from ..motion.surface import Surface
 from ..space.baffles import JUST_OUTSIDE
 from ..space.faces import unit
 from ..space.geometry import Geometry
+from ..system.state import State
+from ..system.system import System
 
 
 class ContactError(RemeshError):
@@ -26,17 +26,17 @@ def require_no_contact(surface: Surface | None, state: State) -> None:
     if len(hits := geometry.comm.concatenate(_in_fluid(surface, geometry, sizes))):
         raise ContactError(
             f"At t = {state.time:.6g} the free surface meets the fluid near "
-            f"{_checks.place(hits[0])}, as when a wave breaks. A mesh that follows the surface can "
+            f"{checks.place(hits[0])}, as when a wave breaks. A mesh that follows the surface can "
             "go no further."
         )
 
 
-def require_no_crossing(problem: Problem, before: State, after: State) -> None:
+def require_no_crossing(system: System, before: State, after: State) -> None:
     """For two positions of one mesh."""
-    for barrier in problem.barriers:
-        assert problem.motion.surface is not None
+    for barrier in system.barriers:
+        assert system.motion.surface is not None
         crossings = barrier.crossings(
-            problem.motion.surface,
+            system.motion.surface,
             before.time,
             before.geometry.points,
             after.time,
@@ -45,7 +45,7 @@ def require_no_crossing(problem: Problem, before: State, after: State) -> None:
         if len(hits := after.geometry.comm.concatenate(crossings)):
             raise ContactError(
                 f"At t = {after.time:.6g} the free surface met the wall {barrier.name!r} near "
-                f"{_checks.place(hits[0])}, in a way that the mesh cannot follow. If the wall ends "
+                f"{checks.place(hits[0])}, in a way that the mesh cannot follow. If the wall ends "
                 "before that, give it pinned=True, or its true shape as dry=..."
             )
 

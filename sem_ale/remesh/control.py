@@ -6,17 +6,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
-from .. import _checks
-from .._types import Array
+from .._support import checks
+from .._support.types import Array
 from ..errors import InputError, RemeshError, StepError
-from ..flow.state import State
+from ..integrate.scheme import Scheme
 from ..mesh import Mesh
 from ..mesh.checks import checked_geometry
 from ..motion.surface import Surface
 from ..space.faces import faces_of
 from ..space.geometry import Geometry
 from ..space.quality import measures, share_kept
-from ..stepping.scheme import Scheme
+from ..system.state import State
 from ._builtin import redistributed
 from ._carrying import carried
 from ._gmsh import GmshMesher
@@ -53,10 +53,10 @@ class Remesh:
     make: Callable[[Mesh], Mesh] | None = None
 
     def __post_init__(self) -> None:
-        if not 0 < _checks.number("threshold", self.threshold) < 1:
+        if not 0 < checks.number("threshold", self.threshold) < 1:
             raise InputError(f"threshold must lie between 0 and 1, not {self.threshold}")
         if self.make is not None:
-            _checks.function_of("the remeshing function", self.make, "the present mesh")
+            checks.function_of("the remeshing function", self.make, "the present mesh")
 
     def require_usable(self, mesh: Mesh) -> None:
         """Refuse at set-up what would fail at the first remesh.
@@ -112,7 +112,7 @@ class Remesher:
         self._baseline: Array | None = None
 
     def _surface(self, state: State) -> Surface | None:
-        return self._scheme.workspace(state.start).problem.motion.surface
+        return self._scheme.system(state).motion.surface
 
     def remeshed(self, state: State, step: float, given: object = None) -> State:
         """The state on the mesh that is given, made by a function, or else built in."""
@@ -120,13 +120,11 @@ class Remesher:
         if given is None:
             return self._on_own_mesh(state, step, is_asked=True) or state
         mesh = (
-            _checks.call("the remeshing function", given, state.mesh())
-            if callable(given)
-            else given
+            checks.call("the remeshing function", given, state.mesh()) if callable(given) else given
         )
-        target = checked_geometry(_checks.instance("the new mesh", mesh, Mesh), 2)
+        target = checked_geometry(checks.instance("the new mesh", mesh, Mesh), 2)
         if target.dim == state.geometry.dim:
-            target = self._scheme.physics.adopted(target)
+            target = self._scheme.model.adopted(target)
         if target.is_like(state.geometry):
             return carried(self._scheme, state, target, state.design, step)
         return carried(
@@ -135,8 +133,8 @@ class Remesher:
 
     def on_users_mesh(self, state: State, origin: Origin, step: float | None) -> State:
         """A restored state, carried onto the user's mesh unless that is the one it began on."""
-        physics = self._scheme.physics
-        users = physics.first_mesh
+        model = self._scheme.model
+        users = model.first_mesh
         size = users.element_size() if state.control.element_size else 0.0
 
         def renew(count: float) -> Geometry:
@@ -148,12 +146,12 @@ class Remesher:
                 tried *= math.sqrt(fraction)
             return made
 
-        if (found := refitted(state, origin, physics, renew if size else None)) is None:
+        if (found := refitted(state, origin, model, renew if size else None)) is None:
             return state
         target, design = found
         target.require_valid()
         state = state.controlled(element_size=0.0 if target.nodes is users.nodes else size)
-        return carried(self._scheme, state, target, design.points, step or physics.time_scale)
+        return carried(self._scheme, state, target, design.points, step or model.time_scale)
 
     def _on_own_mesh(self, state: State, step: float, *, is_asked: bool) -> State | None:
         """None if nobody asked, and the same topology is neither spent nor clearly better."""
@@ -190,13 +188,10 @@ class Remesher:
 
     def _new_topology(self, state: State, size: float) -> Geometry:
         design = state.geometry.moved(state.design)
-        physics = self._scheme.physics
-        surfaces = set(physics.tensions)
-        # A body, a drop or a bubble needs the elements that the user put round it.
-        hulls = (name for _, names in physics.bodies for name in names)
-        fine = (*hulls, *physics.sides, *physics.bubbles)
-        sizes = {name: _mean_face(physics.first_mesh, name) for name in fine}
-        passes_kinks = self._scheme.workspace(state.start).problem.motion.bends_walls
+        model = self._scheme.model
+        surfaces = set(model.surfaces)
+        sizes = {name: _mean_face(model.first_mesh, name) for name in model.fine_boundaries}
+        passes_kinks = self._scheme.system(state).motion.bends_walls
         return renewed(
             state.geometry, design, size, surfaces, passes_kinks, sizes, self._smooth(state)
         )
@@ -206,7 +201,7 @@ class Remesher:
 
         Kept as a corner, it would stay in its place until a wall ran into it.
         """
-        return list(self._scheme.physics.tensions) if state.control.element_size else []
+        return list(self._scheme.model.surfaces) if state.control.element_size else []
 
     def _built_in(self, state: State) -> Geometry:
         geometry = state.geometry
@@ -216,7 +211,7 @@ class Remesher:
         design = geometry.moved(state.design)
         if surface is None or not surface.stays_columnar(geometry):
             return redistributed(geometry, design, smooth=self._smooth(state))
-        if self._scheme.workspace(state.start).problem.motion.stretches(state.history.levels):
+        if self._scheme.system(state).motion.stretches(state.history.levels):
             return geometry  # its columns are already as designed
         return redistributed(geometry, design, surface.faces.nodes)
 
@@ -241,7 +236,7 @@ class Remesher:
         """The state, on a new mesh if its own has lost too much quality."""
         if self._policy is None:
             return state
-        if self._scheme.workspace(state.start).problem.motion.holds_back(state.geometry):
+        if self._scheme.system(state).motion.holds_back(state.geometry):
             freed = self._carried_to_own(state, state.geometry, state.design, step)
             events.append(Event("a contact line needs more room to travel", state, freed))
             state = replace(freed, baseline=state.baseline)
@@ -277,8 +272,6 @@ class Remesher:
 
     def rescued(self, state: State, step: float, tangle: StepError, events: list[Event]) -> State:
         """The state on a new mesh, from which a step that tangled can be tried again."""
-        if self._policy is None:
-            raise tangle
         if events and events[-1].after.time == state.time:
             raise RemeshError(f"{tangle} A new mesh did not help.") from None
         try:

@@ -6,12 +6,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._types import Array, Mask
-from ..flow.state import State
+from .._support.types import Array, Mask
 from ..space.faces import faces_of
 from ..space.geometry import Geometry
 from ..space.reference import corner_points, reference
 from ..space.search import PatchIndex
+from ..system.state import State
 
 Fingerprint: TypeAlias = list[float]
 
@@ -77,7 +77,7 @@ class Outline:
             volume = float(geometry.comm.sum(weights.sum()))
             moments = geometry.comm.sum(geometry.coords().reshape(geometry.dim, -1) @ weights)
             regions[name] = [volume, *(moments / volume).tolist()]
-        return cls(boundaries, float(geometry.body_volumes().sum()), regions)
+        return cls(boundaries, float(geometry.pool_volumes().sum()), regions)
 
     def apart_from(self, other: "Outline", surfaces: list[str]) -> list[str]:
         """The boundaries in which they differ. A wall that is wet further up is the same wall."""

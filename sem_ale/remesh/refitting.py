@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._warnings import warn
+from .._support.warnings import warn
 from ..errors import MeshError
-from ..flow.physics import Physics
-from ..flow.state import State
 from ..mesh import Mesh
 from ..space.blending import blender
 from ..space.faces import outline_of, union
 from ..space.geometry import Geometry
 from ..space.quality import measures, share_kept
 from ..space.search import PatchIndex
+from ..system.state import State
+from ..system.system import Model
 from ._builtin import harmonic
 from ._subdivision import subdivided
 from ._transfer import Sampler
@@ -21,17 +21,17 @@ from .origin import Origin, Outline, fingerprint, first_marks, match
 
 
 def refitted(
-    state: State, origin: Origin, physics: Physics, renew: Callable[[float], Geometry] | None
+    state: State, origin: Origin, model: Model, renew: Callable[[float], Geometry] | None
 ) -> tuple[Geometry, Geometry] | None:
     """A mesh like the user's in the shape of the `state`, and its design; None to stay as it is.
 
     `renew` makes a new topology of about so many elements, if the run had made one itself.
     """
     present = state.geometry.plane
-    mesh = physics.first_mesh.plane
-    surfaces = list(physics.tensions)
+    mesh = model.first_mesh.plane
+    surfaces = list(model.surfaces)
     design = present.moved(state.design)
-    marks, outline = first_marks(physics.first_mesh)
+    marks, outline = first_marks(model.first_mesh)
     is_renamed = bool(origin.outline and origin.outline.renamed_in(outline, surfaces))
     known = [origin.fingerprint, fingerprint(design), fingerprint(present)]
     if not is_renamed and any(other and match(marks, other) for other in known):
@@ -45,7 +45,7 @@ def refitted(
     for shape in (design, present):  # either may be what the user has meshed
         if not outline.apart_from(Outline.of(shape), surfaces):
             return _following(mesh, shape, present, surfaces), mesh
-    apart = _apart_at_start(outline, origin, design, physics)
+    apart = _apart_at_start(outline, origin, design, model)
     if not (apart or is_renamed):  # the run has had a new topology since it began
         return _as_much_finer(present, design, mesh, origin.fingerprint[1], renew)
     is_as_fine = marks[:2] == origin.fingerprint[:2]  # in order and elements
@@ -59,15 +59,13 @@ def refitted(
     )
 
 
-def _apart_at_start(
-    outline: Outline, origin: Origin, design: Geometry, physics: Physics
-) -> list[str]:
+def _apart_at_start(outline: Outline, origin: Origin, design: Geometry, model: Model) -> list[str]:
     """The boundaries in which the user's `outline` differs from that on which the run began."""
-    surfaces = list(physics.tensions)
+    surfaces = list(model.surfaces)
     if origin.outline is not None:
         return outline.apart_from(origin.outline, surfaces)
     # With no record of that, only the walls at rest are known to be where they began.
-    moving = [name for name, shape in physics.shapes.items() if shape.displacement]
+    moving = [name for name, shape in model.shapes.items() if shape.displacement]
     apart = outline.apart_from(Outline.of(design), surfaces)
     return [name for name in apart if name not in (*surfaces, *moving)]
 

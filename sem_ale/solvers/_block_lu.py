@@ -7,7 +7,7 @@ import math
 from functools import cached_property
 
 from .._core import kernels
-from .._types import Array
+from .._support.types import Array
 from ..space.precision import Precision, Single
 from ._blocks import StokesBlocks
 from .helmholtz import STIFF, HelmholtzPreconditioner, stress_operator
@@ -33,8 +33,7 @@ class BlockLU:
         """For one solve. A call may make passes until there have been `limit`; with 0, just one."""
         blocks = self._blocks
         self._limit = limit
-        # A cavity's response is found from a load whose size the report does not give.
-        self._in_single = blocks.fits_single and blocks.momentum.given.cavities is None
+        self._in_single = blocks.fits_single
         (self._single if self._in_single else self._double).prepare()
 
     def precondition(self, residual: Array, out: Array, report: Report) -> bool:
@@ -64,7 +63,7 @@ class _Passes:
         self._gauss = precision.gauss_grid()
         self._split = nodes.dim * nodes.count
         self._weights, self._inverse_mass = self._weight_arrays()
-        closed = blocks.closed_bodies_in(precision)
+        closed = blocks.closed_pools_in(precision)
         self.kernel = precision.core.BlockPass(
             precision.grid,
             self._gauss,
@@ -76,7 +75,7 @@ class _Passes:
         )
 
     def _weight_arrays(self) -> tuple[Array, Array]:
-        return self._blocks.weights[: self._blocks.size], self._blocks.inverse_pressure_mass
+        return self._blocks.weights, self._blocks.inverse_pressure_mass
 
     @cached_property
     def _poisson_inverse(self) -> kernels.Operator:

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from .._core import kernels
-from .._types import Array, Ints
+from .._support.types import Array, Ints
 from ..space.geometry import Geometry
 from ..space.precision import Precision
-from ._closed_bodies import ClosedBodies
+from ._closed_pools import ClosedPools
 from ._pressure_schwarz import PressureSchwarz
 from .helmholtz import Coefficients, HelmholtzProblem
 from .schwarz import Schwarz
@@ -22,7 +22,7 @@ _DIAGONAL_RANGE = 1e24
 class StokesBlocks:
     """A vector is flat: the velocity, then the pressure in block layout.
 
-    `weights` put both parts of a residual in units of energy. They have `spare` entries more.
+    `weights` put both parts of a residual in units of energy.
     Nothing flows between compartments that are `sealed`, and such a problem must be steady.
     """
 
@@ -31,7 +31,6 @@ class StokesBlocks:
         schwarz: Schwarz,
         constraints: kernels.Constraints,
         open_faces: Ints,
-        spare: int,
         sealed: bool,
     ) -> None:
         nodes = schwarz.nodes
@@ -41,15 +40,15 @@ class StokesBlocks:
         self._split = nodes.dim * nodes.count
         self.inverse_pressure_mass = nodes.blocks.pack(1 / schwarz.pressure_mass).ravel()
         self.size = self._split + self.inverse_pressure_mass.size
-        self.weights = kernels.aligned(self.size + spare)
+        self.weights = kernels.aligned(self.size)
         self.velocity_weights = self.velocity(self.weights)
         self.pressure_weights = self.pressure(self.weights)
         self.momentum = HelmholtzProblem(schwarz, constraints, self.velocity_weights)
         topology = nodes.topology
-        self._labels = topology.compartments if sealed else topology.bodies
+        self._labels = topology.compartments if sealed else topology.pools
         opened = self._labels[open_faces // (2 * nodes.dim)]
         self._closed = np.setdiff1d(self._labels, opened).tolist()
-        self.closed_bodies = self.closed_bodies_in(self.momentum.double)
+        self.closed_pools = self.closed_pools_in(self.momentum.double)
         self._profile: Array | None = None
         self._weighed_for: tuple[float, float] | None = None
         self.revision = 0  # of the pressure's weights and mass
@@ -64,8 +63,8 @@ class StokesBlocks:
     def pressure(self, vector: Array) -> Array:
         return vector[self._split : self.size]
 
-    def closed_bodies_in(self, precision: Precision) -> ClosedBodies:
-        return ClosedBodies(precision, self._labels, self._closed, self.schwarz.pressure_mass)
+    def closed_pools_in(self, precision: Precision) -> ClosedPools:
+        return ClosedPools(precision, self._labels, self._closed, self.schwarz.pressure_mass)
 
     @cached_property
     def poisson(self) -> PressureSchwarz:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import basis
 from .._core import kernels
-from .._types import Array, Mask
+from .._support.types import Array, Mask
 from ..space.geometry import Geometry
 from ..space.precision import Precision
 from ..space.reference import lobatto_interpolation
@@ -25,7 +25,7 @@ _FLOOR = 1e-12
 class CoarseSpace:
     """The Laplacian and the lumped mass on multilinear functions, in this rank's elements.
 
-    `factors` are the stiffness factors, with any girth. `vertices` are the nodes of order 1.
+    `factors` are the stiffness factors, with any weight 2 pi r. `vertices` are nodes of order 1.
     """
 
     def __init__(self, geometry: Geometry, factors: dict[tuple[int, int], Array]) -> None:

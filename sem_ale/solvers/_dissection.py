@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core import kernels
-from .._types import Array, Ints, Mask
+from .._support.types import Array, Ints, Mask
 
 # Of the diagonal. Added only where rounding has cost a front its definiteness, and then ever more.
 _FIRST_SHIFT = 1e-14

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from .._core import kernels
-from .._types import Array
+from .._support.types import Array
 from ..space.precision import Precision
 from ..space.reference import corner_points, lobatto_interpolation, side_points
-from .schwarz import LEAST_GIRTH, Schwarz
+from .schwarz import LEAST_CIRCUMFERENCE, Schwarz
 
 
 class HelmholtzSchwarz:
@@ -37,17 +37,17 @@ class HelmholtzSchwarz:
 
         halves = schwarz.halves[..., None, None]
         beyond = schwarz.beyond
-        girths = np.maximum(schwarz.girth_lines, LEAST_GIRTH)
-        weights = (girths * reference.line_weights)[..., None, :]
+        circumferences = np.maximum(schwarz.circumference_lines, LEAST_CIRCUMFERENCE)
+        weights = (circumferences * reference.line_weights)[..., None, :]
         stiffness = reference.derivative.T * weights @ reference.derivative / halves
         mass = np.eye(reference.n) * weights * halves
         corner = reference.derivative[:, 0] ** 2 @ reference.line_weights
         share = np.ones(mass.shape[:3])
         ends = [0, -1]
         stiffness[..., ends, ends] += (
-            corner * girths[..., ends] / np.where(beyond > 0, beyond, np.inf)
+            corner * circumferences[..., ends] / np.where(beyond > 0, beyond, np.inf)
         )
-        mass[..., ends, ends] += reference.line_weights[0] * girths[..., ends] * beyond
+        mass[..., ends, ends] += reference.line_weights[0] * circumferences[..., ends] * beyond
         self._diagonals = schwarz.tensor_diagonals(stiffness, mass)
         share[..., ends] = np.where(beyond > 0, 0.5**0.5, 1)
         self.local = schwarz.local_solver(
@@ -96,7 +96,9 @@ class HelmholtzSchwarz:
         """`profile` multiplies the diffusivity at each point, and is in block layout."""
         schwarz = self.schwarz
         self.local.shift = shift
-        varies = not (profile is None and schwarz.girth is None and schwarz.densities is None)
+        varies = not (
+            profile is None and schwarz.circumference is None and schwarz.densities is None
+        )
         if varies and (self._scaled_for[0] != shift or self._scaled_for[1] is not profile):
             self._scaled_for = shift, profile
             self._made = None if self._rescale(shift, profile) else self._made

@@ -4,11 +4,11 @@ import numpy as np
 
 from .. import basis
 from .._core import kernels
-from .._types import Array, Mask
+from .._support.types import Array, Mask
 from ..space.precision import Precision
 from ..space.reference import side_points
 from ._stacks import Stacks, long_axes
-from .schwarz import LEAST_GIRTH, Schwarz
+from .schwarz import LEAST_CIRCUMFERENCE, Schwarz
 
 _LEAST_DIAGONAL = 1e-3  # of the mass over the length squared; an element alone may have none
 
@@ -16,16 +16,18 @@ _LEAST_DIAGONAL = 1e-3  # of the mass over the length squared; an element alone 
 class PressureSchwarz:
     """For E = D M^-1 D^T, of which `diagonal` is an estimate."""
 
-    def __init__(self, schwarz: Schwarz, open_sides: Mask, closed_bodies: list[int]) -> None:
+    def __init__(self, schwarz: Schwarz, open_sides: Mask, closed_pools: list[int]) -> None:
         nodes = schwarz.nodes
         self._schwarz = schwarz
         self._stiffness, self._mass = self._lines(open_sides)
         densities = schwarz.densities
         lightness = 1 / nodes.in_elements(np.ones(1) if densities is None else densities)
         self._factor = lightness
-        if schwarz.girth is not None:
-            girth = basis.tensor_apply(schwarz.reference.to_gauss, schwarz.girth, nodes.dim)
-            self._factor = lightness * abs(girth)
+        if schwarz.circumference is not None:
+            circumference = basis.tensor_apply(
+                schwarz.reference.to_gauss, schwarz.circumference, nodes.dim
+            )
+            self._factor = lightness * abs(circumference)
         inner = self._stiffness[..., 1:-1, 1:-1], self._mass[..., 1:-1, 1:-1]
         floor = schwarz.pressure_mass / nodes.in_elements(schwarz.halves.max(axis=1)) ** 2
         self.diagonal = (
@@ -45,23 +47,23 @@ class PressureSchwarz:
         topology = nodes.topology
         element, side = np.nonzero(open_sides)
         opened = coarse.cells[element[:, None], side_points(nodes.dim, 2)[side]]
-        firsts = [(topology.bodies == body).argmax() for body in closed_bodies]
+        firsts = [(topology.pools == pool).argmax() for pool in closed_pools]
         pinned = coarse.cells[np.isin(topology.elements, firsts), 0]
         self._fixed = coarse.vertices.marked(np.append(opened, pinned))
 
-    def _girths_beyond(self, points: Array) -> Array:
-        """(elements, dim, 2, points): `girth_lines`, continued straight into each neighbour."""
+    def _circumferences_beyond(self, points: Array) -> Array:
+        """(elements, dim, 2, points): `circumference_lines`, continued into each neighbour."""
         schwarz = self._schwarz
-        own = schwarz.girth_lines
+        own = schwarz.circumference_lines
         slopes = (own[..., -1] - own[..., 0]) / (2 * schwarz.halves)
         ways = (slopes[..., None] * schwarz.beyond)[..., None] * np.array([points - 1, points + 1])
         ends = own[..., [0, -1], None]
-        return np.maximum(ends + ways, LEAST_GIRTH * ends)
+        return np.maximum(ends + ways, LEAST_CIRCUMFERENCE * ends)
 
     def _lines(self, open_sides: Mask) -> tuple[Array, Array]:
         """The 1D factors of D M^-1 D^T on an element and the nearest point of each neighbour.
 
-        Each pressure is scaled by the root of the girth over the density there. The factors are
+        Each pressure is scaled by the root of 2 pi r over the density there. The factors are
         then of one size, whatever the corners of their product lie in.
         """
         schwarz = self._schwarz
@@ -97,14 +99,14 @@ class PressureSchwarz:
         inverse = np.divide(1, mass, out=np.zeros_like(mass), where=mass > 0)
         scales = np.ones(shape[:3])
         scales[..., [0, -1]] = densities[..., ::2]
-        if schwarz.girth is not None:
-            beyond = self._girths_beyond(reference.nodes)
-            parts = beyond[..., 0, :-1], schwarz.girth_lines, beyond[..., 1, 1:]
+        if schwarz.circumference is not None:
+            beyond = self._circumferences_beyond(reference.nodes)
+            parts = beyond[..., 0, :-1], schwarz.circumference_lines, beyond[..., 1, 1:]
             inverse *= np.concatenate(parts, axis=-1)
-            beyond = self._girths_beyond(reference.gauss_nodes)
+            beyond = self._circumferences_beyond(reference.gauss_nodes)
             parts = (
                 beyond[..., 0, -1:],
-                schwarz.girth_lines @ reference.to_gauss.T,
+                schwarz.circumference_lines @ reference.to_gauss.T,
                 beyond[..., 1, :1],
             )
             scales /= abs(np.concatenate(parts, axis=-1))

@@ -8,7 +8,7 @@ above it. A solve is one sum up the tree of ranks and back down.
 
 import numpy as np
 
-from .._types import Array, Ints
+from .._support.types import Array, Ints
 from ..space.topology import Topology
 from ._dissection import inverse_root
 

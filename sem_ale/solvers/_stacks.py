@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import basis
 from .._core import kernels
-from .._types import Array, Ints, Mask
+from .._support.types import Array, Ints, Mask
 from ..space.precision import Precision
 from ..space.reference import side_points
 from ._dissection import Dissection

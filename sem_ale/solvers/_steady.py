@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._types import Array
+from .._support import checks
+from .._support.types import Array
 from ..errors import ConvergenceError, InputError
 from ..mesh import Mesh
 from ..mesh.checks import checked_geometry
@@ -52,20 +52,20 @@ def solve_poisson(
     0.25
     """
     geometry = checked_geometry(mesh)
-    shift = _checks.non_negative("shift", shift)
+    shift = checks.non_negative("shift", shift)
     u = np.zeros(geometry.nodes.count)
     held = np.zeros(geometry.nodes.count, bool)
     for name, value in fixed.items() if isinstance(fixed, Mapping) else [(None, fixed)]:
         at = faces_of(geometry.nodes, name).nodes
-        u[at] = _checks.evaluated("the boundary value", value, geometry.points[:, at])
+        u[at] = checks.evaluated("the boundary value", value, geometry.points[:, at])
         held[at] = True
     if not shift and not geometry.comm.any(held.any()):
         raise InputError("u is fixed nowhere, so any constant could be added: fix a boundary")
     load = geometry.nodes.assemble(
-        _checks.evaluated("source", source, mesh.coords) * geometry.weights()
+        checks.evaluated("source", source, mesh.coords) * geometry.weights()
     )
     solver = PoissonSolver(geometry, np.flatnonzero(held), shift)
-    count = solver.solve(load, u, _checks.tolerance(tolerance))
+    count = solver.solve(load, u, checks.tolerance(tolerance))
     return PoissonSolution(geometry.nodes.spread(u), count)
 
 
@@ -92,11 +92,11 @@ def solve_stokes(
     topology = geometry.topology
     given = np.zeros_like(geometry.points)
     held = np.zeros(nodes.count, bool)
-    if not _checks.instance("velocity", velocity, Mapping):
+    if not checks.instance("velocity", velocity, Mapping):
         raise InputError("velocity must be given on at least one boundary")
     for name, value in velocity.items():
         at = faces_of(nodes, name).nodes
-        given[:, at] = _checks.vector_field(
+        given[:, at] = checks.vector_field(
             f"the velocity on {name!r}", value, geometry.points[:, at]
         )
         held[at] = True
@@ -109,10 +109,10 @@ def solve_stokes(
     solution = solver.vector(given)
     load = np.zeros_like(given)
     if force is not None:
-        values = _checks.vector_field("force", force, mesh.coords)
+        values = checks.vector_field("force", force, mesh.coords)
         load = nodes.assemble(values * geometry.weights())
-    coefficients = Coefficients(_checks.positive("viscosity", viscosity))
-    rule = Tolerance(_checks.tolerance(tolerance))
+    coefficients = Coefficients(checks.positive("viscosity", viscosity))
+    rule = Tolerance(checks.tolerance(tolerance))
     report = solver.solve(geometry, constraints, coefficients, load, solution, rule)
     if not report.converged:
         raise ConvergenceError(

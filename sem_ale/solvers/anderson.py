@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 from ..parallel import Communicator
 
 _DEPTH = 12  # iterates that are kept

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import kernels
-from .._types import Array, Ints
+from .._support.types import Array, Ints
 from ..space.geometry import Geometry
 from ..space.nodes import Nodes
 from ..space.numbering import Numbering
@@ -134,14 +134,16 @@ class _ElementMatrices:
             viscosity *= nodes.blocks.unpack(given.profile, points)
         densities = np.ones(count) if given.densities is None else given.densities
         kinematic = viscosity / densities[:, None]
-        self._girth = self._hoop = None
+        self._circumference = self._hoop = None
         if geometry.axis_radius:
-            girth = geometry.girth[nodes.index]
-            hoop = 2 * viscosity * weights * girth * geometry.inverse_radii[nodes.index] ** 2
-            self._girth = everywhere(girth)
+            circumference = geometry.circumference[nodes.index]
+            hoop = (
+                2 * viscosity * weights * circumference * geometry.inverse_radii[nodes.index] ** 2
+            )
+            self._circumference = everywhere(circumference)
             self._hoop = everywhere(hoop)
-            weights = weights * girth
-            viscosity = viscosity * girth
+            weights = weights * circumference
+            viscosity = viscosity * circumference
         self._viscosity = everywhere(viscosity)
 
         diameter = geometry.diameter()
@@ -152,7 +154,7 @@ class _ElementMatrices:
         self._diagonal = everywhere(rate[nodes.index] * weights * densities[:, None])
         fastest = given.inertia + nodes.comm.max(kinematic.max()) / geometry.least_gap() ** 2
         fastest *= nodes.comm.max(densities.max()) / nodes.comm.min(densities.min())
-        slenderness = diameter**dim / geometry.plane.body_volumes().sum()
+        slenderness = diameter**dim / geometry.plane.pool_volumes().sum()
         balanced = _BALANCED_PENALTY * slenderness ** (1 / (dim - 1))
         self._penalty = np.clip(min(balanced, _MOST_CONDITION * slowest / fastest), *_PENALTIES)
         self.penalties = np.empty((len(self._weights), len(self._to_gauss)))
@@ -185,9 +187,9 @@ class _ElementMatrices:
         matrix = blocks.reshape(points * dim, -1)
 
         divergence = self._to_gauss @ gradient
-        if self._girth is not None and self._hoop is not None:
+        if self._circumference is not None and self._hoop is not None:
             blocks[:, 0, :, 0] += np.diag(self._hoop[element])
-            divergence *= self._girth[element].repeat(dim)
+            divergence *= self._circumference[element].repeat(dim)
         self.penalties[element] = self._penalty / (divergence**2 @ (1 / matrix.diagonal()))
         matrix += divergence.T @ (divergence * self.penalties[element][:, None])
         for side, lift, face in self._faces.get(element, []):

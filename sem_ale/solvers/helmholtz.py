@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from .._core import kernels
-from .._types import Array
+from .._support.types import Array
 from ..space.face_matrices import FaceMatrices
 from ..space.geometry import Geometry
 from ..space.precision import Precision
 from ._helmholtz_schwarz import HelmholtzSchwarz
-from .cavities import Cavities
 from .schwarz import Schwarz
 from .stopping import Report, Tolerance
 
@@ -33,7 +32,6 @@ class Coefficients:
     surface    the stiffness of an implicit free surface
     profile    what multiplies the diffusivity at each point, in block layout
     densities  what multiplies the mass of each element
-    cavities   those whose pressures are unknown
     """
 
     diffusivity: float = 0.0
@@ -43,7 +41,6 @@ class Coefficients:
     surface: FaceMatrices | None = None
     profile: Array | None = None
     densities: Array | None = None
-    cavities: Cavities | None = None
 
     def add_drag(self, drag: Array) -> None:
         self.drag = drag if self.drag is None else self.drag + drag
@@ -98,8 +95,10 @@ class HelmholtzProblem:
         schwarz = self.schwarz
         self._stiffness = diagonal
         ratios = self._factor * diagonal / schwarz.mass
-        if schwarz.girth is not None:  # the diagonal is all that a node on the axis needs
-            ratios *= schwarz.nodes.pick(schwarz.girth) > _OFF_AXIS * schwarz.girth.max()
+        if schwarz.circumference is not None:  # the diagonal is all that a node on the axis needs
+            ratios *= (
+                schwarz.nodes.pick(schwarz.circumference) > _OFF_AXIS * schwarz.circumference.max()
+            )
         self._stiffest = schwarz.nodes.comm.max(float(ratios.max()))
         self._weighed_for: tuple[float, float] | None = None
 

@@ -1,6 +1,6 @@
 """The Poisson problem, with or without a shift."""
 
-from .._types import Array, Ints
+from .._support.types import Array, Ints
 from ..errors import ConvergenceError
 from ..space.constraints import fixing
 from ..space.geometry import Geometry

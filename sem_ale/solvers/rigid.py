@@ -9,7 +9,7 @@ import itertools
 import numpy as np
 
 from .._core import kernels
-from .._types import Array
+from .._support.types import Array
 from ..space.geometry import Geometry
 
 # Of a motion's size: what walls take from it only by the error of their shape, as in a round tank.
@@ -28,39 +28,37 @@ def rigid_motions(points: Array) -> Array:
 
 
 class FreeMotions:
-    """The combinations of `rigid_motions` that each of some bodies is free to make.
+    """The combinations of `rigid_motions` that each of some pools is free to make.
 
     They are found once, so that their momenta keep their meaning as the mesh moves.
     """
 
-    def __init__(
-        self, start: Geometry, constraints: kernels.Constraints, bodies: list[int]
-    ) -> None:
-        self._origin = start.body_centres()
+    def __init__(self, start: Geometry, constraints: kernels.Constraints, pools: list[int]) -> None:
+        self._origin = start.pool_centres()
         self._size = start.diameter()
         self.combinations: list[tuple[int, Array]] = []
         self._possible = slice(None if start.shift is None else start.dim)
         if start.axis_radius:
             self._possible = slice(1, 2)
         at = constraints.nodes
-        for body in bodies:
-            arms = (start.points[:, at] - self._origin[:, [body]]) / self._size
+        for pool in pools:
+            arms = (start.points[:, at] - self._origin[:, [pool]]) / self._size
             motions = rigid_motions(arms)[self._possible]
-            motions *= (start.nodes.bodies[at] == body) * start.nodes.owned()[at]
+            motions *= (start.nodes.pools[at] == pool) * start.nodes.owned()[at]
             held = motions - np.einsum("nij,ajn->ain", constraints.projectors, motions)
             whole, leaks = (start.comm.sum(np.einsum("ain,bin->ab", m, m)) for m in (motions, held))
             root = np.linalg.inv(np.linalg.cholesky(whole + np.eye(len(whole))))
             shares, vectors = np.linalg.eigh(root @ leaks @ root.T)
-            self.combinations += [(body, vector @ root) for vector in vectors.T[shares < _LEAK**2]]
+            self.combinations += [(pool, vector @ root) for vector in vectors.T[shares < _LEAK**2]]
 
-    def _motions(self, geometry: Geometry, body: int) -> Array:
-        arms = (geometry.points - self._origin[:, [body]]) / self._size
-        return rigid_motions(arms)[self._possible] * (geometry.nodes.bodies == body)
+    def _motions(self, geometry: Geometry, pool: int) -> Array:
+        arms = (geometry.points - self._origin[:, [pool]]) / self._size
+        return rigid_motions(arms)[self._possible] * (geometry.nodes.pools == pool)
 
     def at(self, geometry: Geometry, constraints: kernels.Constraints, mass: Array) -> "RigidModes":
         modes = [
-            constraints(np.einsum("a,ain->in", weights, self._motions(geometry, body)))
-            for body, weights in self.combinations
+            constraints(np.einsum("a,ain->in", weights, self._motions(geometry, pool)))
+            for pool, weights in self.combinations
         ]
         return RigidModes(geometry, np.array(modes), mass)
 

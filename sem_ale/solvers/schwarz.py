@@ -10,13 +10,13 @@ import numpy as np
 
 from .. import basis
 from .._core import kernels
-from .._types import Array, Mask
+from .._support.types import Array, Mask
 from ..space.geometry import VOLUME, Geometry
 from ..space.precision import Precision
 from ..space.reference import side_points
 from ._coarse import CoarseSpace
 
-LEAST_GIRTH = 0.01  # of its size nearby: that which a local problem takes for the axis
+LEAST_CIRCUMFERENCE = 0.01  # of its size nearby: that which a local problem takes for the axis
 # Over a half length squared. It matters only for an element that is alone and closed, so singular.
 LEAST_EIGENVALUE = 0.01
 
@@ -40,9 +40,9 @@ class Schwarz:
         self.volume_ratios = 2**self.dim * self.halves.prod(axis=1) / volumes
         self._position = geometry.moved(geometry.points)
         axial_factors = [factors[r, r] for r in range(self.dim)]
-        self.girth = nodes.spread(geometry.girth) if geometry.axis_radius else None
-        if self.girth is not None:
-            factors = {pair: factor * self.girth for pair, factor in factors.items()}
+        self.circumference = nodes.spread(geometry.circumference) if geometry.axis_radius else None
+        if self.circumference is not None:
+            factors = {pair: factor * self.circumference for pair, factor in factors.items()}
         self.coarse = CoarseSpace(geometry, factors)
         self.stiffness_diagonal = self._diagonal(axial_factors, 1.0)
         self.pressure_mass = self._pressure_mass(geometry.plane_weights())
@@ -63,8 +63,8 @@ class Schwarz:
         return self._diagonal(self._fields[0], diffusivity)
 
     def _diagonal(self, axial_factors: list[Array], diffusivity: Array | float) -> Array:
-        if self.girth is not None:
-            diffusivity = diffusivity * self.girth
+        if self.circumference is not None:
+            diffusivity = diffusivity * self.circumference
         squares = self.reference.derivative.T**2
         parts = [
             basis.apply_along(squares, factor * diffusivity, r + 1)
@@ -77,7 +77,9 @@ class Schwarz:
         return self._pressure_mass(self.plane_weights / viscosity)
 
     def _pressure_mass(self, plane_weights: Array) -> Array:
-        weights = plane_weights if self.girth is None else plane_weights * self.girth
+        weights = (
+            plane_weights if self.circumference is None else plane_weights * self.circumference
+        )
         return basis.tensor_apply(self.reference.from_gauss.T**2, weights, self.dim)
 
     def across(self, own: Array) -> Array:
@@ -122,11 +124,11 @@ class Schwarz:
         )
 
     @cached_property
-    def girth_lines(self) -> Array:
-        """(elements, dim, n): the girth along each axis of an element, over its mean; or ones."""
-        if self.girth is None:
+    def circumference_lines(self) -> Array:
+        """(elements, dim, n): 2 pi r along each axis of an element, over its mean; or ones."""
+        if self.circumference is None:
             return np.ones((*self.halves.shape, self.reference.n))
-        lines = np.stack([self.girth.mean(axis=2), self.girth.mean(axis=1)], axis=1)
+        lines = np.stack([self.circumference.mean(axis=2), self.circumference.mean(axis=1)], axis=1)
         return lines / lines.mean(axis=2, keepdims=True)
 
     def outer(self, lines: Array, axis: int) -> Array:

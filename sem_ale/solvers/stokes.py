@@ -12,12 +12,11 @@ from collections.abc import Callable
 import numpy as np
 
 from .._core import kernels
-from .._types import Array, Ints
+from .._support.types import Array, Ints
 from ..space.constraints import fixing
 from ..space.geometry import Geometry
 from ._block_lu import BlockLU
 from ._blocks import StokesBlocks
-from .cavities import Bordered
 from .direct import DirectSolve
 from .helmholtz import Coefficients, stress_operator
 from .rigid import RigidModes
@@ -30,9 +29,8 @@ _MAX_PASSES = 300
 class StokesSolver:
     """Work space for one mesh. The normal velocity is free on `open_faces`.
 
-    A solution is one flat vector of `size` values, whose parts are `velocity(vector)`,
-    `pressure(vector)` and, if there are `cavities`, `cavity_pressures(vector)`. The constraints
-    hold all interfaces if it is `sealed`.
+    A solution is one flat vector of `size` values, whose parts are `velocity(vector)` and
+    `pressure(vector)`. The constraints hold all interfaces if it is `sealed`.
     """
 
     def __init__(
@@ -41,21 +39,17 @@ class StokesSolver:
         constraints: kernels.Constraints,
         open_faces: Ints,
         *,
-        cavities: int = 0,
         sealed: bool = False,
     ) -> None:
         self._comm = schwarz.nodes.comm
-        self._blocks = StokesBlocks(schwarz, constraints, open_faces, cavities, sealed)
+        self._blocks = StokesBlocks(schwarz, constraints, open_faces, sealed)
         self._lu = BlockLU(self._blocks)
         self._gcr = kernels.ConjugateResidual(self._blocks.weights, self._comm.add_up)
-        self.size = self._blocks.size + cavities
+        self.size = self._blocks.size
         self.velocity = self._blocks.velocity
         self.pressure = self._blocks.pressure
         self._residual = kernels.aligned(self.size)
         self._residual_parts = self.velocity(self._residual), self.pressure(self._residual)
-
-    def cavity_pressures(self, vector: Array) -> Array:
-        return vector[self._blocks.size :]
 
     def vector(self, velocity: Array | float, pressure: Array | float = 0.0) -> Array:
         """A new solution."""
@@ -91,11 +85,6 @@ class StokesSolver:
         operator: Operator = stress_operator(
             momentum.double, geometry, constraints, coefficients, momentum.diagonal
         ).with_pressure
-        bordered = None
-        if (cavities := coefficients.cavities) is not None:
-            bordered = Bordered(cavities, constraints, self.velocity)
-            operator = bordered.operator(operator)
-            self.cavity_pressures(blocks.weights)[:] = cavities.weights(blocks.velocity_weights)
         operator(solution, self._residual)
         report = self._start(constraints(force), source, solution, rigid, tolerance, coefficients)
         if single_pass and report.may_go_on:
@@ -112,13 +101,11 @@ class StokesSolver:
                 operator,
                 self._lu.precondition if direct is None else self._without_source(direct),
             )
-            if bordered is not None:
-                maps = operator, bordered.preconditioner(maps[1], self.size)
             if rigid is not None:
                 maps = self._without_rigid_part(rigid, *maps)
             self._gcr.solve(*maps, self._residual, solution, report, limit)
-        if blocks.closed_bodies.exist:
-            blocks.closed_bodies.remove_mean(self.pressure(solution))
+        if blocks.closed_pools.exist:
+            blocks.closed_pools.remove_mean(self.pressure(solution))
         return report
 
     def reaction(
@@ -134,14 +121,10 @@ class StokesSolver:
             self._blocks.momentum.double, geometry, nothing, coefficients, diagonal
         )
         owned = geometry.nodes.owned()
-        operator: Operator = stress.with_pressure
-        if (cavities := coefficients.cavities) is not None:
-            operator = Bordered(cavities, nothing, self.velocity).operator(operator)
 
         def of(solution: Array, force: Array | float) -> Array:
             result = kernels.aligned(self.size)
-            operator(solution, result)
-            self.cavity_pressures(result)[:] *= -(self._comm.rank == 0)
+            stress.with_pressure(solution, result)
             self.velocity(result)[:] = (force - self.velocity(result)) * owned
             return result
 
@@ -161,7 +144,7 @@ class StokesSolver:
         momentum, continuity = self._residual_parts
         if source is not None:
             kernels.combine([1, -1], [continuity, source], continuity)
-        blocks.closed_bodies.remove_net_source(continuity)
+        blocks.closed_pools.remove_net_source(continuity)
         squares = kernels.to_residual(
             force, self._residual, solution, blocks.weights, blocks.momentum.energy
         )
@@ -174,11 +157,11 @@ class StokesSolver:
         return tolerance.start(*sizes, steady=not coefficients.inertia)
 
     def _without_source(self, direct: DirectSolve) -> Preconditioner:
-        """The penalty would magnify a closed body's rounded net source into its pressure."""
+        """The penalty would magnify a closed pool's rounded net source into its pressure."""
 
         def precondition(residual: Array, out: Array, report: Report) -> bool:
             direct(residual, out, report)
-            self._blocks.closed_bodies.remove_mean(self.pressure(out))
+            self._blocks.closed_pools.remove_mean(self.pressure(out))
             return False
 
         return precondition

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-from .._types import Array
+from .._support.types import Array
 
 # A solve always gains this much. That outpaces the growth of noise from guess to guess, so a smooth
 # or steady solution ends far more accurate than the tolerance.

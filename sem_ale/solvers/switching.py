@@ -7,12 +7,12 @@ is kept among the unknowns, so a restart repeats the unbroken run.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from .._core import kernels
-from .._types import Array
+from .._support.types import Array
 from ..space.face_matrices import FaceMatrices
 from ..space.geometry import Geometry
 from ..space.unknowns import Continuous, Numbers, Pointwise, Unknown
@@ -40,6 +40,7 @@ class StokesSystem:
     """The arguments of `StokesSolver.solve`. `weight` (2, nodes) made `coefficients.surface`."""
 
     geometry: Geometry
+    constraints: kernels.Constraints
     coefficients: Coefficients
     force: Array
     solution: Array
@@ -47,6 +48,11 @@ class StokesSystem:
     source: Array | None = None
     rigid: RigidModes | None = None
     weight: Array | None = None
+
+    def bound_to(self, solver: StokesSolver) -> Callable[..., Report]:
+        """The solver's `solve`, with these arguments."""
+        given = self.geometry, self.constraints, self.coefficients, self.force, self.solution
+        return partial(solver.solve, *given, self.tolerance, source=self.source, rigid=self.rigid)
 
 
 class Switching:
@@ -105,7 +111,7 @@ class Switching:
         if wasted < self._price:
             frozen = given if profile is given.profile else replace(given, profile=profile)
             direct = self._factorisation(factorised, frozen, inertia, with_surface)
-            first = self._solve(solver, system, direct, _PATIENCE)
+            first = system.bound_to(solver)(direct=direct, most_passes=_PATIENCE)
             wasted = max(wasted + self._waste(first, direct), 0)
         report = first
         if report is None or report.may_go_on:
@@ -115,7 +121,7 @@ class Switching:
             profile = given.profile
             factorised = None if self._dissection is None else self._inputs(system)
             direct = self._factorisation(factorised, given, inertia, with_surface)
-            report = self._solve(solver, system, direct, None)
+            report = system.bound_to(solver)(direct=direct)
             for name, count in first.iterations.items() if first else ():
                 report.iterations[name] += count
         if (revised := [[wasted], [inertia], [with_surface]]) != entries:
@@ -129,27 +135,7 @@ class Switching:
 
     def again(self, solver: StokesSolver, system: StokesSystem) -> Report:
         """Solve another system with the operator of the last `solve`, in the same way."""
-        return self._solve(solver, system, self._direct and self._direct[1], None)
-
-    def _solve(
-        self,
-        solver: StokesSolver,
-        system: StokesSystem,
-        direct: DirectSolve | None,
-        most_passes: int | None,
-    ) -> Report:
-        return solver.solve(
-            system.geometry,
-            self._constraints(system.geometry),
-            system.coefficients,
-            system.force,
-            system.solution,
-            system.tolerance,
-            source=system.source,
-            direct=direct,
-            rigid=system.rigid,
-            most_passes=most_passes,
-        )
+        return system.bound_to(solver)(direct=self._direct and self._direct[1])
 
     def _waste(self, report: Report, direct: DirectSolve | None) -> float:
         counts = report.iterations

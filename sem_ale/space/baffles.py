@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Array, Ints
+from .._support.types import Array, Ints
 from .faces import faces_of, unit
 from .geometry import Geometry
 from .periodic import vertex_positions

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core import kernels
-from .._types import Array, Mask
+from .._support.types import Array, Mask
 from .nodes import Nodes
 from .reference import lobatto_interpolation
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._core import kernels, single
-from .._types import Array, Ints
+from .._support.types import Array, Ints
 from ..parallel import get_threads
 from .topology import Topology
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import kernels
-from .._types import Array, Ints, Mask
+from .._support.types import Array, Ints, Mask
 from .baffles import touching_faces
 from .faces import Faces, unit
 from .geometry import Geometry

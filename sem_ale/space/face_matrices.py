@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._core import kernels
-from .._types import Array
+from .._support.types import Array
 from .faces import Faces
 from .precision import Precision
 

@@ -6,9 +6,9 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from .. import _checks
 from .._core import kernels
-from .._types import Array, Ints, Mask
+from .._support import checks
+from .._support.types import Array, Ints, Mask
 from .blocks import in_lanes
 from .geometry import Geometry
 from .nodes import Nodes
@@ -82,14 +82,16 @@ class Faces:
     def node_normals(self, geometry: Geometry, field: Array | None = None) -> Array:
         """The sum at each of `nodes` of the `normals`, times any scalar face field."""
         if geometry.axis_radius:
-            girth = geometry.girth.take(self.index)
-            field = girth if field is None else girth * field
+            circumference = geometry.circumference.take(self.index)
+            field = circumference if field is None else circumference * field
         return self.halo.sum(self.kernel.node_normals(geometry.metric, field))
 
     def normals(self, geometry: Geometry) -> Array:
         """The outward normal times the quadrature weight, as a face field."""
         normals = self.plane_normals(geometry)
-        return normals * geometry.girth.take(self.index) if geometry.axis_radius else normals
+        return (
+            normals * geometry.circumference.take(self.index) if geometry.axis_radius else normals
+        )
 
     def extents(self, geometry: Geometry) -> Array:
         """The area of each face; in 2D, revolved or not, its length."""
@@ -145,15 +147,15 @@ class Faces:
         return (self.normals(geometry) * vector.take(self.index, axis=1)).sum(axis=0)
 
     def flux(self, geometry: Geometry, vector: Array) -> Array:
-        """The outward flux of a node vector through the faces of each body of fluid."""
-        return self.body_sums(self.fluxes(geometry, vector))
+        """The outward flux of a node vector through the faces of each pool."""
+        return self.pool_sums(self.fluxes(geometry, vector))
 
-    def body_sums(self, field: Array) -> Array:
-        """The sum of a scalar face field over the faces of each body of fluid."""
+    def pool_sums(self, field: Array) -> Array:
+        """The sum of a scalar face field over the faces of each pool."""
         topology = self.space.topology
-        bodies = topology.bodies[topology.elements[self.element]]
+        pools = topology.pools[topology.elements[self.element]]
         return self.space.comm.sum(
-            np.bincount(bodies, field.sum(axis=1), topology.n_bodies).astype(float)
+            np.bincount(pools, field.sum(axis=1), topology.n_pools).astype(float)
         )
 
     @cached_property
@@ -232,7 +234,7 @@ class Faces:
             speed = np.hypot(*tangent)
             if not geometry.axis_radius:
                 return (weights * tangent / speed) @ d
-            pull = (weights * geometry.girth.take(self.index) * tangent / speed) @ d
+            pull = (weights * geometry.circumference.take(self.index) * tangent / speed) @ d
             pull[0] += 2 * np.pi * weights * speed
             return pull
         first = d @ x
@@ -309,7 +311,7 @@ def faces_of(nodes: Nodes, name: str | None) -> Faces:
     """The faces of a named boundary, or with None of all boundaries."""
     topology = nodes.topology
     if name is not None:
-        _checks.choice("the boundary", name, topology.boundaries)
+        checks.choice("the boundary", name, topology.boundaries)
     if name not in nodes.named_faces:
         faces = topology.exterior if name is None else topology.boundaries[name]
         nodes.named_faces[name] = Faces(nodes, faces)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array, Ints, Mask
+from .._support.types import Array, Ints, Mask
 from .blending import blender
 from .faces import faces_of, unit
 from .geometry import Geometry

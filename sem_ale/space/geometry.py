@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, basis
-from .._caching import lazy
+from .. import basis
 from .._core import kernels
-from .._types import Array, Ints
+from .._support import checks
+from .._support.caching import lazy
+from .._support.types import Array, Ints
 from ..errors import MeshError
 from .nodes import Nodes
 from .reference import lobatto_interpolation
@@ -90,14 +91,14 @@ class Geometry:
         return 3 if self.axis_radius else self.dim
 
     @lazy
-    def girth(self) -> Array:
+    def circumference(self) -> Array:
         """If it is revolved: the length of each node's circle."""
         return 2 * np.pi * np.maximum(self.points[0], self.axis_radius)
 
     @lazy
     def inverse_radii(self) -> Array:
         """If it is revolved: 1 / r at each node, and 0 on the axis."""
-        return (self.points[0] > self.axis_radius) * (2 * np.pi / self.girth)
+        return (self.points[0] > self.axis_radius) * (2 * np.pi / self.circumference)
 
     def __reduce__(self) -> tuple[Any, ...]:
         shift = None if self.shift is None else self.shift[0]
@@ -161,7 +162,7 @@ class Geometry:
     def weights(self) -> Array:
         """The quadrature weight of each point, as a field."""
         weights = self.plane_weights()
-        return weights * self.nodes.spread(self.girth) if self.axis_radius else weights
+        return weights * self.nodes.spread(self.circumference) if self.axis_radius else weights
 
     def mass(self, densities: Array | None) -> Array:
         """The diagonal mass matrix, with a density for each element or with none."""
@@ -193,6 +194,14 @@ class Geometry:
         parts = [sum(c[r, i] * slopes[r] for r in range(self.dim)) for i in range(self.dim)]
         return np.stack(parts, axis=-self.dim - 2)
 
+    def transposed_gradient(self, vectors: Array) -> Array:
+        """The integral of a vector field (dim, ...) times the gradient of each basis function."""
+        cofactors = self.cofactors() * (self.weights() / self.plane_weights())
+        fluxes = (cofactors * vectors).sum(axis=1)
+        transposed = self.nodes.reference.derivative.T
+        parts = [basis.apply_along(transposed, f, axis) for axis, f in enumerate(fluxes, -self.dim)]
+        return self.nodes.assemble(np.sum(parts, axis=0))
+
     def lengths(self) -> Array:
         """(dim, elements): the root mean square length of each element along its own axes."""
         return np.sqrt(self.summary[LENGTHS : LENGTHS + self.dim] * (4 / 2**self.dim))
@@ -206,29 +215,34 @@ class Geometry:
         return float(self.comm.min(self.lengths().min()) * (self.nodes.reference.nodes[1] + 1) / 2)
 
     @lazy
-    def _local_bodies(self) -> Ints:
-        return self.topology.bodies[self.topology.elements]
+    def _local_pools(self) -> Ints:
+        return self.topology.pools[self.topology.elements]
 
-    def body_volumes(self) -> Array:
-        count = self.topology.n_bodies
+    def pool_volumes(self) -> Array:
+        count = self.topology.n_pools
         if count == 1:
             return np.array([self.comm.sum(self.metric.volume)])
-        return self.comm.sum(np.bincount(self._local_bodies, self.summary[SOLID], count))
+        return self.comm.sum(np.bincount(self._local_pools, self.summary[SOLID], count))
 
     def compartment_volumes(self) -> Array:
         topology = self.topology
         if not topology.interfaces.size:
-            return self.body_volumes()
+            return self.pool_volumes()
         own = topology.compartments[topology.elements]
         return self.comm.sum(np.bincount(own, self.summary[SOLID], topology.n_compartments))
 
-    def body_integrals(self, vector: Array) -> Array:
-        """Of a scalar node vector, over each body of fluid."""
-        return self.nodes.body_sums(vector * self.metric.mass)
+    def pool_integrals(self, vector: Array) -> Array:
+        """Of a scalar node vector, over each pool."""
+        return self.nodes.pool_sums(vector * self.metric.mass)
 
-    def body_centres(self) -> Array:
-        """(dim, bodies). On a periodic mesh, only the other axes mean anything."""
-        return np.array([self.body_integrals(row) for row in self.points]) / self.body_volumes()
+    def pool_means(self, vector: Array) -> Array:
+        """The mean of a scalar node vector over each pool: exactly its value, if it is uniform."""
+        offset = self.comm.max(vector.max())
+        return offset + self.pool_integrals(vector - offset) / self.pool_volumes()
+
+    def pool_centres(self) -> Array:
+        """(dim, pools). On a periodic mesh, only the other axes mean anything."""
+        return np.array([self.pool_integrals(row) for row in self.points]) / self.pool_volumes()
 
     def element_size(self) -> float:
         """The side of a cube of the mean element's volume."""
@@ -242,7 +256,7 @@ class Geometry:
         return float(np.linalg.norm(spans))
 
     def integral(self, vector: Array) -> float:
-        return float(self.body_integrals(vector).sum())
+        return float(self.pool_integrals(vector).sum())
 
     def is_valid(self) -> bool:
         return not self.comm.any(not self.metric.is_valid)
@@ -252,7 +266,7 @@ class Geometry:
         local = int(np.argmin(np.nan_to_num(score, nan=-np.inf)))
         centre = self.element_centre(local)
         mine = (np.nan_to_num(score[local], nan=-np.inf), int(self.topology.elements[local]))
-        _, element, where = min(self.comm.gather((*mine, _checks.place(centre))))
+        _, element, where = min(self.comm.gather((*mine, checks.place(centre))))
         return f"element {element} near {where}"
 
     def worst_shape(self) -> str:

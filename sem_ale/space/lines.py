@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array, Ints, Mask
+from .._support.types import Array, Ints, Mask
 from .faces import Faces, unit
 from .geometry import Geometry
 from .reference import side_points
@@ -67,7 +67,7 @@ class Edges:
         """The direction that leaves the face at right angles, times the quadrature weight."""
         conormals = self.plane_conormals(geometry)
         if geometry.axis_radius:
-            return conormals * geometry.girth[self.of(self.faces.index)]
+            return conormals * geometry.circumference[self.of(self.faces.index)]
         return conormals
 
     def plane_conormals(self, geometry: Geometry) -> Array:

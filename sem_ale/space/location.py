@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
 from .._core import kernels
-from .._types import Array, Ints, Mask
+from .._support import checks
+from .._support.types import Array, Ints, Mask
 from ..errors import InputError
 from .geometry import Geometry
 from .nodes import Nodes
@@ -15,7 +15,7 @@ from .search import PatchIndex
 
 def as_field(nodes: Nodes, field: ArrayLike, *, finite: bool = False) -> tuple[Array, bool]:
     """A user's field as an array, and whether it is on the Gauss grid."""
-    values = _checks.array("a field", field, finite=finite)
+    values = checks.array("a field", field, finite=finite)
     shape = values.shape[-nodes.dim - 1 :]
     if shape != nodes.field_shape and (shape != nodes.gauss_shape or nodes.order < 2):
         raise InputError(
@@ -26,7 +26,7 @@ def as_field(nodes: Nodes, field: ArrayLike, *, finite: bool = False) -> tuple[A
 
 
 def as_points(points: ArrayLike, dim: int) -> Array:
-    values = _checks.array("points", points, finite=False)
+    values = checks.array("points", points, finite=False)
     if values.shape in ((0,), (dim,)):
         values = values.reshape(-1, dim)
     if values.shape[1:] != (dim,):

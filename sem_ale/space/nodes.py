@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _limits
 from .._core import kernels
-from .._types import Array, Ints, Mask
+from .._support import checks, limits
+from .._support.types import Array, Ints, Mask
 from ..parallel import Halo, world
 from .blocks import Blocks, threads_for
 from .numbering import Numbering
@@ -20,8 +20,8 @@ _GOLDEN = 0.6180339887498949  # its multiples spread evenly, whatever the number
 
 def check_size(elements: int, order: Any, dim: int) -> int:
     """The order, once it is known that a run on such a mesh fits in memory."""
-    order = _checks.integer("order", order, 1, _limits.MAX_ORDER)
-    _limits.require_room(elements, order, dim, world().size)
+    order = checks.integer("order", order, 1, limits.MAX_ORDER)
+    limits.require_room(elements, order, dim, world().size)
     return order
 
 
@@ -80,21 +80,21 @@ class Nodes:
         )
 
     @cached_property
-    def bodies(self) -> Ints:
-        """For each node, the number of its body of fluid."""
-        if self.topology.n_bodies == 1:
+    def pools(self) -> Ints:
+        """For each node, the number of its pool."""
+        if self.topology.n_pools == 1:
             return np.broadcast_to(0, self.count)  # which takes no memory
-        bodies = np.empty(self.count, int)
-        bodies[self.index] = self.topology.bodies[self.topology.elements, None]
-        return bodies
+        pools = np.empty(self.count, int)
+        pools[self.index] = self.topology.pools[self.topology.elements, None]
+        return pools
 
-    def body_sums(self, vector: Array) -> Array:
-        """The sum of a scalar node vector over each body of fluid, on all ranks."""
-        count = self.topology.n_bodies
+    def pool_sums(self, vector: Array) -> Array:
+        """The sum of a scalar node vector over each pool, on all ranks."""
+        count = self.topology.n_pools
         if self.halo.copies.size:
             vector = vector * self.owned()
         return self.comm.sum(
-            vector.sum(keepdims=True) if count == 1 else np.bincount(self.bodies, vector, count)
+            vector.sum(keepdims=True) if count == 1 else np.bincount(self.pools, vector, count)
         )
 
     def sample(self, rows: int) -> Ints:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Ints
+from .._support.types import Ints
 from .topology import Topology, entity_keys, groups
 
 _INNER = None

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from .. import _checks
-from .._types import Array, Ints, Mask
+from .._support import checks
+from .._support.types import Array, Ints, Mask
 from ..errors import MeshError
 from .geometry import Geometry
 from .reference import corner_points
@@ -51,9 +51,9 @@ def pair_faces(topology: Topology, vertices: Array, faces: Ints, images: Ints, s
     nearest, found = _images(topology, vertices, faces, images, step)
     lone = ~found
     if lone.any():
-        where = _checks.place(vertices[corners[lone.argmax()]].mean(axis=0))
+        where = checks.place(vertices[corners[lone.argmax()]].mean(axis=0))
         raise MeshError(
-            f"the periodic face at {where} has no image {_checks.place(step)} away. Both sides "
+            f"the periodic face at {where} has no image {checks.place(step)} away. Both sides "
             "must have the same mesh: in Gmsh, declare them with Periodic Curve or Periodic Surface"
         )
     return np.stack([corners, nearest], axis=1)

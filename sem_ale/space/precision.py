@@ -5,7 +5,7 @@ precision and its corrections in single, which has twice the lanes and half the 
 """
 
 from .._core import kernels
-from .._types import Array
+from .._support.types import Array
 from .geometry import Geometry
 from .nodes import Nodes
 

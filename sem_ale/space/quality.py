@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core import kernels
-from .._types import Array
+from .._support.types import Array
 from .faces import outline_of
 from .geometry import Geometry
 

@@ -11,7 +11,7 @@ from numpy.polynomial import Legendre
 
 from .. import basis
 from .._core import kernels, single
-from .._types import Array, Ints
+from .._support.types import Array, Ints
 
 
 @cache

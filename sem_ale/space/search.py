@@ -7,7 +7,7 @@ from numpy.polynomial import chebyshev
 
 from .. import basis
 from .._core import kernels
-from .._types import Array, Ints
+from .._support.types import Array, Ints
 from .reference import reference
 
 Hints: TypeAlias = tuple[Ints, Array]  # the patches and reference coordinates of points nearby

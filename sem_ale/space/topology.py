@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Ints, Mask
+from .._support.types import Ints, Mask
 from ..errors import MeshError, SemAleError
 from ..parallel import Communicator, world
 from .reference import side_points
@@ -155,15 +155,15 @@ class Topology:
         return inner // (2 * self.dim), self.across[inner] // (2 * self.dim)
 
     @cached_property
-    def bodies(self) -> Ints:
-        """For each element, the number of its connected body of fluid."""
+    def pools(self) -> Ints:
+        """For each element, the number of its pool: a connected part of the fluid."""
         return groups(len(self.cells), *self._neighbour_pairs)
 
     @cached_property
     def compartments(self) -> Ints:
         """For each element, the number of its connected part of a region."""
         if not self.interfaces.size:
-            return self.bodies
+            return self.pools
         first, second = self._neighbour_pairs
         alike = self.region_of[first] == self.region_of[second]
         return groups(len(self.cells), first[alike], second[alike])
@@ -186,15 +186,15 @@ class Topology:
             characteristic = np.unique(self.cells).size - len(self.cells) - outer.size // 2
         else:
             characteristic = (np.unique(self.corners_of(outer)).size - outer.size) // 2
-        return bool(characteristic < self.n_bodies)
+        return bool(characteristic < self.n_pools)
 
     @cached_property
-    def n_bodies(self) -> int:
-        return int(self.bodies.max()) + 1
+    def n_pools(self) -> int:
+        return int(self.pools.max()) + 1
 
-    def bodies_without(self, faces: Ints) -> list[int]:
-        """The bodies of fluid that have none of these faces."""
-        return np.setdiff1d(range(self.n_bodies), self.bodies[faces // (2 * self.dim)]).tolist()
+    def pools_without(self, faces: Ints) -> list[int]:
+        """The pools that have none of these faces."""
+        return np.setdiff1d(range(self.n_pools), self.pools[faces // (2 * self.dim)]).tolist()
 
     @cached_property
     def owner(self) -> Ints:

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .. import basis
-from .._types import Array, Ints
+from .._support.types import Array, Ints
 from .nodes import Nodes
 
 
@@ -131,8 +131,8 @@ class Numbers(Space):
         return field
 
 
-class PerBody(Numbers):
-    """Numbers for each body of fluid."""
+class PerPool(Numbers):
+    """Numbers for each pool."""
 
 
 class PerCompartment(Numbers):
@@ -144,11 +144,13 @@ class Unknown:
     """Something that a step solves for, of which `depth` time levels are kept.
 
     A `derived` one follows from the others, so it may be missing, and a new mesh finds its own.
+    One that `is_velocity` is a further component of the fluid's velocity.
     """
 
     space: Space
     depth: int
     derived: bool = False
+    is_velocity: bool = False
 
 
 def vectors(nodes: Nodes) -> Continuous:

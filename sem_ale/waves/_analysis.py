@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._types import Array
+from .._support import checks
+from .._support.types import Array
 from ..errors import InputError
 from ..record.samples import checked_samples, columns_of
 from ._gauge import evenly_sampled, wave_period, without_trend
@@ -60,9 +60,9 @@ def harmonics(times: ArrayLike, values: ArrayLike, period: float, count: int = 3
     >>> abs(harmonics(t, 1 + 3 * np.sin(2 * np.pi * t), period=2)).round(9).tolist()
     [1.0, 0.0, 3.0, 0.0]
     """
-    count = _checks.integer("count", count, 1, 1000)
+    count = checks.integer("count", count, 1, 1000)
     times, values = checked_samples(times, values, 2 * count + 1)
-    period = _checks.positive("period", period)
+    period = checks.positive("period", period)
     fits = [_fitted(*column, period, count) for column in columns_of(times, values)]
     return np.column_stack(fits).reshape(count + 1, *values.shape[1:])
 
@@ -85,7 +85,7 @@ def spectrum(times: ArrayLike, values: ArrayLike, segments: int = _SEGMENTS) -> 
     """
     from scipy.signal import welch
 
-    segments = _checks.integer("segments", segments, 1)
+    segments = checks.integer("segments", segments, 1)
     times, values = evenly_sampled(times, values, _FEWEST_SAMPLES * segments)
     values = without_trend(times, values, (times[-1] - times[0]) / segments)
     frequencies, density = welch(
@@ -113,7 +113,7 @@ def reflection(
     `values` has a column for each of the `positions`. With a `period`, only that wave is found.
     Without, all are, but for those that the gauges' spacing cannot tell apart.
     """
-    x = _checks.array("positions", positions)
+    x = checks.array("positions", positions)
     times, values = checked_samples(times, values, 2)
     if x.ndim != 1 or x.size < 2 or values.shape[1:] != x.shape:
         raise InputError("give two or more positions, and a column of values for each")

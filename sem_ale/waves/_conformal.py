@@ -17,7 +17,7 @@ import numpy as np
 from numpy.fft import irfft, rfft
 
 from .._core import kernels
-from .._types import Array, Ints
+from .._support.types import Array, Ints
 from ..basis import gauss_lobatto
 
 _FEWEST_POINTS = 128

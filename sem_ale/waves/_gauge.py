@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._types import Array
+from .._support.types import Array
 from ..errors import InputError
 from ..record.interpolation import shape_preserving
 from ..record.samples import checked_samples, columns_of

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
 from .._core import kernels
-from .._types import Array, Ints
+from .._support import checks
+from .._support.types import Array, Ints
 from ..basis import gauss_lobatto
 from ..errors import InputError
 from ._theory import highest_of_period, piston_gain, too_high, wavenumber
@@ -122,16 +122,16 @@ class Irregular(Linear):
     components: int = field(default=300, kw_only=True)
 
     def __post_init__(self) -> None:
-        height = _checks.positive("height", self.height)
-        period = _checks.positive("period", self.period)
-        if _checks.number("gamma", self.gamma) < 1:
+        height = checks.positive("height", self.height)
+        period = checks.positive("period", self.period)
+        if checks.number("gamma", self.gamma) < 1:
             raise InputError(f"gamma must be at least 1, not {self.gamma}")
         limit = _HIGHEST_SEA * highest_of_period(_MEAN_PERIOD * period, self.depth, self.gravity)
         if height >= limit:
             raise too_high(height, limit, "a significant height")
-        count = _checks.integer("components", self.components, 10, MOST_COMPONENTS)
+        count = checks.integer("components", self.components, 10, MOST_COMPONENTS)
         # NumPy keeps a generator's raw bits the same in all versions, but not its distributions.
-        bits = np.random.PCG64(_checks.integer("seed", self.seed, 0)).random_raw((2, count))
+        bits = np.random.PCG64(checks.integer("seed", self.seed, 0)).random_raw((2, count))
         offsets, turns = bits / 2.0**64
         f = np.interp(np.arange(count) + offsets, [0, count], _BAND)
         peak = np.exp(-(((f - 1) / np.where(f < 1, *_WIDTHS)) ** 2) / 2)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._types import Array, FilePath
+from .._support import checks
+from .._support.types import Array, FilePath
 from ..errors import InputError
 from ..record import not_covered
 from ..record.reading import read_samples
@@ -56,8 +56,8 @@ class Recorded(Linear):
         at: float = 0.0,
         zero: float | None = None,
     ) -> None:
-        self.depth = _checks.positive("depth", depth)
-        self.gravity = _checks.positive("gravity", gravity)
+        self.depth = checks.positive("depth", depth)
+        self.gravity = checks.positive("gravity", gravity)
         times, values = evenly_sampled(times, elevations, _FEWEST_SAMPLES)
         if values.ndim != 1 or not np.ptp(values):
             raise InputError("elevations must be one changing number for each time")
@@ -68,7 +68,7 @@ class Recorded(Linear):
         is_calm = first.std() < _CALM * np.ptp(values)
         if zero is None:
             zero = float(np.median(first) if is_calm else values.mean())
-        values = values - _checks.number("zero", zero)
+        values = values - checks.number("zero", zero)
         self._starts_still = is_calm and abs(values[: first.size].mean()) < _CALM * np.ptp(values)
         self._require_possible(values, in_period)
 
@@ -83,7 +83,7 @@ class Recorded(Linear):
         numbers = np.maximum(np.arange(amplitudes.size), _ALMOST_STEADY)
         omegas = 2 * np.pi * numbers / (looped.size * (times[1] - times[0]))
         k = wavenumber(2 * np.pi / omegas, depth, gravity)
-        shifts = np.exp(1j * (omegas * times[0] - k * _checks.number("at", at)))
+        shifts = np.exp(1j * (omegas * times[0] - k * checks.number("at", at)))
         self._compose(omegas, amplitudes * shifts)
 
     def _require_possible(self, values: Array, in_period: int) -> None:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _checks
-from .._types import Array
+from .._support import checks
+from .._support.types import Array
 from ..errors import InputError
 from ._conformal import Solution, Table, solved
 from ._theory import HIGHEST_SOLITARY, highest_of_period, piston_gain, too_high, wavenumber
@@ -84,8 +84,8 @@ class Regular(_Steady, Periodic):
     gravity: float = 9.81
 
     def __post_init__(self) -> None:
-        height = _checks.positive("height", self.height)
-        k = wavenumber(_checks.positive("period", self.period), self.depth, self.gravity)
+        height = checks.positive("height", self.height)
+        k = wavenumber(checks.positive("period", self.period), self.depth, self.gravity)
         if 2 * np.pi / k > _LONGEST * self.depth:
             raise InputError(
                 f"a wave of this period is over {_LONGEST} depths long. Give such a tide as an "
@@ -140,16 +140,16 @@ class Solitary(_Steady):
     crest: float | None = None
 
     def __post_init__(self) -> None:
-        depth = _checks.positive("depth", self.depth)
-        _checks.positive("gravity", self.gravity)
-        share = _checks.positive("height", self.height) / depth
+        depth = checks.positive("depth", self.depth)
+        checks.positive("gravity", self.gravity)
+        share = checks.positive("height", self.height) / depth
         if share >= HIGHEST_SOLITARY:
             raise too_high(self.height, HIGHEST_SOLITARY * depth)
         if share < _LOWEST:
             raise InputError(f"height must be at least {_LOWEST:g} of the depth, not {self.height}")
         if self.crest is None:
             object.__setattr__(self, "crest", -self.length)
-        _checks.number("crest", self.crest)
+        checks.number("crest", self.crest)
         solution = solved(share, np.pi * self._decay() * depth / _TAIL, None)
         _require_found(solution, self.height, HIGHEST_SOLITARY * depth)
         self._tabulate(solution, depth, self.height)

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._types import Array
+from .._support import checks
+from .._support.types import Array
 from ..errors import InputError
 
 # Fenton's fit, in length over depth, to Williams's highest waves: "Nonlinear wave theories",
@@ -28,11 +28,11 @@ def wavenumber(period: ArrayLike, depth: float, gravity: float = 9.81) -> Any:
     >>> print(f"{2 * np.pi / wavenumber(period=10, depth=1000):.1f}")
     156.1
     """
-    periods = _checks.array("period", period)
+    periods = checks.array("period", period)
     if not (periods > 0).all():
         raise InputError(f"period must be positive, not {periods.min():g}")
-    depth = _checks.positive("depth", depth)
-    deep = (2 * np.pi / periods) ** 2 * depth / _checks.positive("gravity", gravity)
+    depth = checks.positive("depth", depth)
+    deep = (2 * np.pi / periods) ** 2 * depth / checks.positive("gravity", gravity)
     kh = deep / np.sqrt(np.tanh(deep))
     for _ in range(_NEWTON_STEPS):
         tanh = np.tanh(kh)
@@ -42,7 +42,7 @@ def wavenumber(period: ArrayLike, depth: float, gravity: float = 9.81) -> Any:
 
 def breaking_height(length: float, depth: float) -> float:
     """The greatest height, from trough to crest, of a steady wave of this length."""
-    ratio = _checks.positive("length", length) / _checks.positive("depth", depth)
+    ratio = checks.positive("length", length) / checks.positive("depth", depth)
     return float(depth * polyval(ratio, _NUMERATOR) / polyval(ratio, _DENOMINATOR))
 
 

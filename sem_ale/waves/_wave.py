@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._types import Array, Function
+from .._support import checks
+from .._support.types import Array, Function
 from ..errors import InputError
 
 _RAMP_PERIODS = 2  # a quicker start sends out a long wave, and a steep one at the front
@@ -59,7 +59,7 @@ class Wave(ABC):
         times, places = _together(t=t, x=x)
         heights: Any
         if np.ndim(t) == 0:
-            heights = self.elevation_at(_checks.number("t", t), places.ravel())
+            heights = self.elevation_at(checks.number("t", t), places.ravel())
         else:
             pairs = zip(times.ravel().tolist(), places.reshape(-1, 1))
             heights = [self.elevation_at(*pair) for pair in pairs]
@@ -71,7 +71,7 @@ class Wave(ABC):
         A zone, a `Velocity`, a first velocity and `Mesh.mapped` find the level by themselves.
         """
         placed = copy.copy(self)
-        vars(placed)["level"] = _checks.number("level", level)
+        vars(placed)["level"] = checks.number("level", level)
         return placed
 
     def _above_level(self, z: Array) -> Array:
@@ -95,7 +95,7 @@ class Wave(ABC):
         x, *_, z = _together(**dict(zip("xyz" if len(position) == 3 else "xz", position)))
         result = np.zeros((len(position), x.size))
         result[[0, -1]] = self.velocity_at(
-            _checks.number("t", t), x.ravel(), self._above_level(z.ravel())
+            checks.number("t", t), x.ravel(), self._above_level(z.ravel())
         )
         return result.reshape(len(position), *x.shape)
 
@@ -116,14 +116,14 @@ class Wave(ABC):
         """The same wave, but growing from still water: by default, over two periods."""
         if duration is None:
             return _Ramped(self, self._ramp_time()) if self._ramp_time() else self
-        return _Ramped(self, _checks.positive("duration", duration))
+        return _Ramped(self, checks.positive("duration", duration))
 
     def piston(self, at: float = 0.0) -> Function:
         """The displacement of a ``MovingWall`` at x = `at` that starts gently and makes the wave.
 
         It is that of linear theory, but for a solitary wave, for which it is Goring's.
         """
-        return _Piston(self.ramped()._stroke(_checks.number("at", at)))  # noqa: SLF001
+        return _Piston(self.ramped()._stroke(checks.number("at", at)))  # noqa: SLF001
 
 
 class Periodic(Wave):
@@ -136,7 +136,7 @@ class Periodic(Wave):
 
 
 def _together(**given: ArrayLike) -> list[Array]:
-    arrays = [_checks.array(name, value) for name, value in given.items()]
+    arrays = [checks.array(name, value) for name, value in given.items()]
     try:
         return list(np.broadcast_arrays(*arrays))
     except ValueError:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
+from .._support.types import Array
 from ._wave import Wave
 
 _ZERO = 1e-3  # of the depth: a level that is nearer to 0 was meant to be there

@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 
 from ... import basis
 from ..._core import kernels
-from ..._types import Array, Ints, Mask
+from ..._support.types import Array, Ints, Mask
 from ...space.reference import reference
 
 

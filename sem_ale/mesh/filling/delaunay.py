@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._types import Array, Ints, Mask
+from ..._support.types import Array, Ints, Mask
 from ...errors import MeshError, RemeshError
 from ...space.geometry import Geometry
 from ...space.topology import groups

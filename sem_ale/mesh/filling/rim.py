@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Array, Ints
+from ..._support.types import Array, Ints
 from ...errors import RemeshError
 from ...space.blending import blender
 from ...space.faces import outline_of, unit

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ... import basis
-from ..._types import Array
+from ..._support.types import Array
 from ...space.faces import outline_of
 from ...space.geometry import Geometry
 from ...space.reference import lobatto_interpolation
@@ -112,7 +112,7 @@ def untangled(geometry: Geometry, design: Geometry) -> Geometry:
     slopes = geometry.nodes.reference.slopes
     mean_gradient = design.gradient(geometry.coords()) * design.weights()
     stretch = comm.sum(mean_gradient.reshape(nodes.dim, nodes.dim, -1).sum(axis=2))
-    volumes = geometry.body_volumes().sum(), design.body_volumes().sum()
+    volumes = geometry.pool_volumes().sum(), design.pool_volumes().sum()
     if np.linalg.det(stretch) <= 0:
         stretch = np.eye(nodes.dim)
     stretch *= abs(volumes[0] / volumes[1] / np.linalg.det(stretch)) ** (1 / nodes.dim)

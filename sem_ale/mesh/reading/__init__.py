@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ... import _checks, _limits
-from ..._paths import as_path, note_input
-from ..._types import FilePath, Ints
-from ..._warnings import warn
+from ..._support import checks, limits
+from ..._support.paths import as_path, note_input
+from ..._support.types import FilePath, Ints
+from ..._support.warnings import warn
 from ...errors import MeshError
 from ...space.baffles import touching_faces
 from ...space.faces import Faces
@@ -50,7 +50,7 @@ _DAMAGE = (
 
 
 def read_geometry(path: FilePath, order: int) -> Geometry:
-    file = _read_cells(as_path(path), _checks.integer("order", order, 1, _limits.MAX_ORDER))
+    file = _read_cells(as_path(path), checks.integer("order", order, 1, limits.MAX_ORDER))
     geometry, baffles = convert_with_baffles(file, order)
     try:
         require_translation(geometry)
@@ -66,7 +66,7 @@ def _warn_if_unfused(geometry: Geometry, baffles: Ints) -> None:
         patch = Faces(geometry.nodes, faces[:1]).patches(geometry)
         warn(
             f"Blocks of the mesh touch without sharing nodes, at {faces.size} faces, one near "
-            f"{_checks.place(patch.reshape(geometry.dim, -1).mean(axis=1))}. No fluid passes "
+            f"{checks.place(patch.reshape(geometry.dim, -1).mean(axis=1))}. No fluid passes "
             "there. If it should, use mesh.fused(), or BooleanFragments in Gmsh."
         )
 
@@ -74,8 +74,8 @@ def _warn_if_unfused(geometry: Geometry, baffles: Ints) -> None:
 def _read_cells(file: Path, order: int) -> CellFile:
     suffix = file.suffix.lower()
     try:
-        if file.stat().st_size > _limits.MAX_MESH_BYTES:
-            raise MeshError(f"it is larger than the limit of {_limits.MAX_MESH_BYTES // 2**30} GiB")
+        if file.stat().st_size > limits.MAX_MESH_BYTES:
+            raise MeshError(f"it is larger than the limit of {limits.MAX_MESH_BYTES // 2**30} GiB")
         with file.open("rb") as stream:
             start = stream.read(4096)
         note_input(file)

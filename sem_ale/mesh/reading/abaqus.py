@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._types import Array, Ints
+from ..._support.types import Array, Ints
 from ...errors import MeshError
 from .cells import CellFile, Cells, require_points_used
 from .keywords import Keyword, keywords

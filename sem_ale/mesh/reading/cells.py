@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..._types import Array, Ints
+from ..._support.types import Array, Ints
 from ...errors import MeshError
 
 _SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ... import basis
-from ..._types import Array, Ints, Mask
-from ..._warnings import warn
+from ..._support.types import Array, Ints, Mask
+from ..._support.warnings import warn
 from ...errors import MeshError
 from ...space.baffles import can_cut, cut_along
 from ...space.geometry import Geometry
@@ -213,9 +213,9 @@ def _with_baffles(topology: Topology, named: dict[str, Ints]) -> tuple[Topology,
             del inner[name]
             continue
         cut = unjoined(cells)
-        if cut.n_bodies > topology.n_bodies:
+        if cut.n_pools > topology.n_pools:
             warn(
-                f"The fluid is cut into {cut.n_bodies} bodies by faces of "
+                f"The fluid is cut into {cut.n_pools} bodies by faces of "
                 f"{', '.join(map(repr, inner))} that lie inside it. If they are no walls, take "
                 "them out of the group, or use mesh.fused(name)."
             )

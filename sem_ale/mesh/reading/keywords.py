@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..._paths import note_input
-from ..._text import lines_of
+from ..._support.paths import note_input
+from ..._support.text import lines_of
 from ...errors import MeshError
 
 _DEEPEST = 10  # includes within includes; more is a loop

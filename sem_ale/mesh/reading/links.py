@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ... import _checks
-from ..._types import Array, Ints
-from ..._warnings import warn
+from ..._support import checks
+from ..._support.types import Array, Ints
+from ..._support.warnings import warn
 from ...errors import MeshError
 from ...space.periodic import have_images, pair_faces
 from ...space.topology import Topology
@@ -62,7 +62,7 @@ def periodic_pairs(
             found = unnamed[have_images(topology, vertices, unnamed, free, step[axes])]
             listed = np.union1d(listed, found)
             if not listed.size:
-                reasons.add(f"no face has an image {_checks.place(step[axes])} away")
+                reasons.add(f"no face has an image {checks.place(step[axes])} away")
         if not listed.size:
             continue
         try:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._text import text_of
-from ..._types import Ints
+from ..._support.text import text_of
+from ..._support.types import Ints
 from ...errors import MeshError
 from .cells import CellFile, Cells
 from .orders import VTK_NODES, cells_of

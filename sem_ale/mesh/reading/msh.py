@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._text import text_of
-from ..._types import Array, Ints
-from ..._warnings import warn
+from ..._support.text import text_of
+from ..._support.types import Array, Ints
+from ..._support.warnings import warn
 from ...errors import MeshError
 from .cells import GMSH_KINDS, CellFile, Cells, Kind, Link
 from .numbers import BinaryNumbers, Numbers, TextNumbers

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Array, Ints
+from ..._support.types import Array, Ints
 from ...errors import MeshError
 
 _SPACE = re.compile(rb"\s")

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..._types import Array, Ints
+from ..._support.types import Array, Ints
 from ...errors import MeshError
 from .cells import CORNERS, Cells, Kind, lattice
 

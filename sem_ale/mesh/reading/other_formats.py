@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._paths import note_input
+from ..._support.paths import note_input
 from ...errors import MeshError
 from .cells import CellFile, Cells, require_points_used
 from .endings import UNCOUNTED, meshio_read, require_whole

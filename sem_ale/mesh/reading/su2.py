@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._text import lines_of
+from ..._support.text import lines_of
 from ...errors import MeshError
 from .cells import CellFile, Cells
 from .orders import cells_of

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Ints
+from ..._support.types import Ints
 from ...errors import MeshError
 from .vtk import BOXES
 

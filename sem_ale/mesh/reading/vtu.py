@@ -11,9 +11,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ... import _limits
-from ..._paths import note_input
-from ..._types import Array
+from ..._support import limits
+from ..._support.paths import note_input
+from ..._support.types import Array
 from ...errors import MeshError
 from .cells import CellFile, Cells
 from .vtk import LAGRANGE, TAGS, merged, tagged, vtk_cells
@@ -68,7 +68,7 @@ class _Document:
         if not self._compressor:
             return np.frombuffer(data, np.uint8, first, width).tobytes()
         _, most, _, *sizes = np.frombuffer(data, self._count, 3 + first).tolist()
-        if first * most > _limits.MAX_MESH_BYTES:
+        if first * most > limits.MAX_MESH_BYTES:
             raise MeshError("it unpacks to more than the limit on a mesh file")
         starts = np.cumsum([(3 + first) * width, *sizes])
         unpack = _DECOMPRESSORS[self._compressor]

@@ -1,0 +1,1 @@
+"""Step control: how long each step is, and whether it is kept."""

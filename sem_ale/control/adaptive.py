@@ -1,0 +1,163 @@
+"""Steps chosen by accuracy and stability."""
+
+import math
+from dataclasses import replace
+from itertools import accumulate
+
+from ..integrate.settings import Settings
+from ..system.state import State
+from ..system.system import System
+from ..time_schemes.weights import SCHEME_DEPTH
+from .controller import (
+    MOST_FAILURES,
+    OFTEN,
+    RETRY,
+    SELDOM,
+    Policy,
+    Request,
+    Span,
+    VanishingStepError,
+    Verdict,
+    Workspace,
+)
+from .error_norm import can_judge
+from .stability import Limits, is_far_from_limits, natural_rate, surveyed
+from .step_size import NOTCH, Adaptive, Choice, accurate_step, best_choice, notched
+
+# A step this many times the accurate one is rejected. One such step does the harm of a tenth of a
+# period of good ones.
+_TOO_LONG = 2.5
+# Of the longest step. No step is short enough for a jump in the forcing, so one this short is taken
+# across it, and the scheme starts afresh on the other side.
+JUMP = 1e-4
+FIRST_FRACTION = 1 / 64  # of the time that a flow has for changing: the most for its first step
+_ROOM = 4  # the step may grow by this much before the surface is surveyed again
+
+
+class AdaptiveSteps(Policy):
+    def __init__(self, rule: Adaptive) -> None:
+        self.rule = rule
+
+    def __str__(self) -> str:
+        return str(self.rule)
+
+    def next_size(
+        self, system: System, settings: Settings, state: State, request: Request
+    ) -> float:
+        """The size that the next step will try first, as far as that is known."""
+        choice = self._unchanged(system, settings, state, request)
+        return self._size(system, state, choice or self._choice(system, settings, state), request)
+
+    def propose(self, work: Workspace, state: State, request: Request) -> tuple[State, float]:
+        system = work.system
+        choice = None if request.events else self._unchanged(system, work.settings, state, request)
+        if choice is None:
+            state = self._surveyed(work, state, request)
+            choice = self._choice(system, work.settings, state)
+            state = state.controlled(method=choice.method)
+        self._require_allowed(state, choice.size, choice.cause)
+        return state, self._size(system, state, choice, request)
+
+    def _choice(self, system: System, settings: Settings, state: State) -> Choice:
+        state = state.controlled(rates=_rates(system, state))
+        return best_choice(self.rule, settings, state, Limits.of(system, state, settings.order))
+
+    def _unchanged(
+        self, system: System, settings: Settings, state: State, request: Request
+    ) -> Choice | None:
+        """The last choice, if accuracy asks for no other and stability is far off."""
+        size = request.last_size
+        control = state.control
+        if size is None or not control.rates or request.number % SELDOM == 0:
+            return None
+        if control.method != "explicit" or settings.surface == "implicit":
+            return None
+        accurate = accurate_step(self.rule, control.rates, "explicit", settings.order)
+        if notched(self.rule, min(accurate, self.rule.largest or math.inf), size) != size:
+            return None
+        if not is_far_from_limits(system, state, settings.order, size / self.rule.safety):
+            return None
+        return Choice(size, "explicit", "largest" if size == self.rule.largest else "accuracy")
+
+    def _size(self, system: System, state: State, choice: Choice, request: Request) -> float:
+        limit = choice.size
+        last = request.last_size
+        left = request.until - state.time
+        if last is None and left < math.inf:
+            limit = min(limit, FIRST_FRACTION * left)
+        elif last is None and (system.stiffness is None or limit == math.inf):
+            limit = min(limit, max(system.model.time_scale, self.rule.smallest or 0))
+        elif last and left == math.inf and not any(state.control.rates):
+            limit = min(limit, last)  # nothing is changing, and there is no end to make for
+        return min([notched(self.rule, limit, last), 2 * left, *request.stops(0.0)])
+
+    def _surveyed(self, work: Workspace, state: State, request: Request) -> State:
+        steps = state.history.steps
+        is_growing = steps[0] > 2 * steps[min(SCHEME_DEPTH, len(steps) - 1)]  # as the flow may be
+        is_known = request.last_size is not None and state.control.rates
+        if is_known and request.number % OFTEN and not is_growing:
+            return state
+        order = work.settings.order
+        wanted = _ROOM * min(
+            accurate_step(self.rule, _rates(work.system, state), "explicit", order),
+            self.rule.largest or math.inf,
+            _ROOM * (request.last_size or math.inf),
+        )
+        return surveyed(work.system, state, order, wanted)
+
+    def span(self, work: Workspace, state: State, size: float, request: Request) -> Span:
+        span = request.span(state, size)
+        smooth = work.lookahead.smooth_step(state, span.size, request.until)
+        return span if smooth == span.size else request.span(state, smooth)
+
+    def shortest(self, work: Workspace, state: State) -> float:
+        least = RETRY**MOST_FAILURES * self._accurate(work, state)
+        return max(min(least, JUMP * state.control.longest), self.rule.smallest or 0)
+
+    def judge(
+        self, work: Workspace, before: State, after: State, span: Span, request: Request
+    ) -> Verdict:
+        if request.number % OFTEN and work.norm.is_as_judged(before, after, NOTCH):
+            return Verdict(after)
+        after = work.norm.judged(before, after)
+        accurate = self._accurate(work, after)
+        longest = max(before.control.longest, span.size)
+        # The error of a short step after long ones is that of equal steps of a size in between.
+        ages = [*accumulate(after.history.steps[:SCHEME_DEPTH])]
+        effective = max(span.size, (math.prod(ages) / math.factorial(len(ages))) ** (1 / len(ages)))
+        expected = self._accurate(work, before)
+        # A sudden change is no wave, whose errors would largely cancel, so it gets no slack.
+        is_sudden = expected > _TOO_LONG * accurate and can_judge(before)
+        if effective <= (1 if is_sudden else _TOO_LONG) * accurate:
+            return Verdict(after.controlled(longest=longest))
+        if span.size < JUMP * min(before.control.longest, expected):
+            after = replace(after, history=after.history.newest(1))
+            return Verdict(after.controlled(rates=before.control.rates))
+        # A solution that starts from nothing is measured against what it is about to become.
+        if not work.norm.reverses(after):
+            before = before.controlled(extents=after.control.extents)
+        least = RETRY if before.has_past else FIRST_FRACTION  # the first step is only a guess
+        size = notched(self.rule, max(accurate / effective, least) * span.size, span.size)
+        before = before.controlled(longest=longest)
+        self._require_allowed(before, size, "accuracy")
+        return Verdict(before, size)
+
+    def _accurate(self, work: Workspace, state: State) -> float:
+        control = state.control
+        if not can_judge(state):
+            return math.inf
+        return accurate_step(self.rule, control.rates, control.method, work.settings.order)
+
+    def _require_allowed(self, state: State, size: float, cause: str) -> None:
+        smallest = self.rule.smallest or JUMP**2 * state.control.longest
+        if size < smallest and cause != "largest":
+            raise VanishingStepError(
+                f"At t = {state.time:.6g} {cause} would need a step of {size:.3g}, below the "
+                f"smallest allowed, {smallest:.3g}; the worst shape is "
+                f"{state.geometry.worst_shape()}."
+            )
+
+
+def _rates(system: System, state: State) -> list[float]:
+    """Those that have been judged; before that, the flow's natural one."""
+    return state.control.rates or [natural_rate(system, state)] * 2

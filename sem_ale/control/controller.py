@@ -1,0 +1,188 @@
+"""The one place where a step is tried, and rejected or kept.
+
+A `Policy` proposes the size of a step and judges the result. The controller keeps the mesh and the
+solvers fit, covers the step with the scheme, and tries again when that fails or is judged too long.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..errors import RemeshError, StepError, TangledMeshError
+from ..integrate.scheme import Scheme, with_roughness
+from ..integrate.settings import Settings
+from ..remesh.contact import require_no_contact, require_no_crossing
+from ..remesh.control import Event, Remesher
+from ..system.state import State
+from ..system.system import System
+from .error_norm import ErrorNorm
+from .forcing import Lookahead
+from .stability import method_of_substep
+from .step_size import landing, substep
+
+# Each check costs up to a step, and what it watches changes over many.
+OFTEN = 8
+SELDOM = 32
+RETRY = 1 / 4  # of a step that failed, and the least fraction of one that was rejected
+MOST_FAILURES = 4
+
+
+class VanishingStepError(StepError):
+    """Its message lacks the cause."""
+
+
+class Span(NamedTuple):
+    """A step of `size` to the time `end`. It may be shorter than `full_size`, to land there."""
+
+    size: float
+    end: float
+    full_size: float
+
+
+@dataclass
+class Request:
+    """What a step must know of its run, and the changes of mesh that it makes.
+
+    `stops(t)` gives the times past t on which the callbacks want a step to land.
+    """
+
+    number: int
+    last_size: float | None
+    until: float
+    stops: Callable[[float], list[float]]
+    events: list[Event] = field(default_factory=list)
+
+    def span(self, state: State, full_size: float) -> Span:
+        # A growing step must still land on the time that the last one was aiming at.
+        least = min(full_size, self.last_size or full_size) / 2
+        stop = self.until
+        for wanted in self.stops(state.time + least):
+            if wanted < min(stop, self.until - least):
+                stop = wanted
+        size, arrives = landing(full_size, state.history.steps[0], stop - state.time)
+        return Span(size, stop if arrives else float(f"{state.time + size:.14g}"), full_size)
+
+
+class Workspace:
+    """What the policies judge with, on one mesh."""
+
+    def __init__(self, system: System, settings: Settings) -> None:
+        self.system = system
+        self.settings = settings
+        self.norm = ErrorNorm(system)
+        self.lookahead = Lookahead(system)
+
+
+class Verdict(NamedTuple):
+    """The state to go on from. If that is the old one, `retry` is the size to try."""
+
+    state: State
+    retry: float | None = None
+
+
+class Policy(ABC):
+    """How the steps of a run are sized. One that `is_fixed` is never shortened."""
+
+    is_fixed = False
+
+    def usual_size(self, request: Request) -> float | None:
+        """That of a full step, as far as it is known before it is proposed."""
+        return request.last_size
+
+    @abstractmethod
+    def propose(self, work: Workspace, state: State, request: Request) -> tuple[State, float]:
+        """The state, with its method and its limits; and the size to try first."""
+
+    def span(self, work: Workspace, state: State, size: float, request: Request) -> Span:
+        return request.span(state, size)
+
+    def shortest(self, work: Workspace, state: State) -> float:
+        """The least size at which a failed step is worth another try."""
+        return 0.0
+
+    @abstractmethod
+    def judge(
+        self, work: Workspace, before: State, after: State, span: Span, request: Request
+    ) -> Verdict: ...
+
+
+class Controller:
+    def __init__(self, scheme: Scheme, remesher: Remesher) -> None:
+        self.scheme = scheme
+        self.remesher = remesher
+        self._statistics = scheme.statistics
+        self._work: Workspace | None = None
+
+    def work(self, state: State) -> Workspace:
+        if self._work is None or self._work.system.start is not state.start:
+            self._work = None  # let it go before the next is built
+            self._work = Workspace(self.scheme.system(state), self.scheme.settings)
+        return self._work
+
+    def step(self, policy: Policy, state: State, request: Request) -> tuple[State, float]:
+        """The state one step on, and the size of a full step.
+
+        A shorter step is a better cure for a tangle than a new mesh, so it is tried first.
+        """
+        if request.number % OFTEN == 0:
+            state = self._maintained(state, policy.usual_size(request), request)
+        state, size = policy.propose(self.work(state), state, request)
+        failures = 0
+        tangle = None
+        while True:
+            span = policy.span(self.work(state), state, size, request)
+            events = request.events.copy()
+            try:
+                after = state
+                if tangle is not None:
+                    after = self.remesher.rescued(state, span.full_size, tangle, events)
+                    self._statistics.timings.lap("remeshing")
+                done = 0.0
+                while done < 1:
+                    before = after
+                    plan = self.scheme.plan(before.start)
+                    fraction = substep(plan.system, before, span.size, span.full_size, done)
+                    done += fraction
+                    part = fraction * span.size
+                    time = span.end if done == 1 else before.time + part
+                    method = method_of_substep(before, part)
+                    after = plan.advance(before, part, time, span.full_size, method)
+                    require_no_crossing(plan.system, before, after)
+            except StepError as error:
+                is_tangle = isinstance(error, TangledMeshError) and self.remesher.is_automatic
+                if is_tangle and tangle is None and (failures or policy.is_fixed):
+                    tangle = error
+                    continue
+                failures += 1
+                size = RETRY * span.size
+                is_last = policy.is_fixed or failures > MOST_FAILURES
+                if is_last or size < policy.shortest(self.work(state), state):
+                    if is_tangle and tangle is not None:
+                        raise RemeshError(f"{error} A new mesh did not help.") from None
+                    raise
+                tangle = None
+                state = self.remesher.checked(state, span.full_size, request.events)
+                continue
+            after, retry = policy.judge(self.work(after), state, after, span, request)
+            if retry is None:
+                request.events[:] = events
+                return after, span.full_size
+            self._statistics.rejected += 1
+            state, size, tangle = after, retry, None
+
+    def _maintained(self, state: State, size: float | None, request: Request) -> State:
+        """The state with a new tolerance, and a new mesh or preconditioners if it needs them."""
+        state = with_roughness(state)
+        motion = self.scheme.system(state).motion
+        if not motion.moves:
+            return state
+        if not request.number:
+            self.remesher.measure_baseline(state)
+            return state
+        if request.number % SELDOM == 0:
+            require_no_contact(motion.surface, state)
+        state = self.remesher.checked(state, size or self.scheme.model.time_scale, request.events)
+        state = self.scheme.plan(state.start).refreshed(state)
+        self._statistics.timings.lap("remeshing")
+        return state

@@ -1,0 +1,139 @@
+"""The stages that set up and solve the Stokes problem of a step."""
+
+import math
+
+from .._core import kernels
+from .._support.types import Array
+from ..solvers.schwarz import Schwarz
+from ..solvers.switching import StokesSystem
+from ..space.geometry import Geometry
+from ..system.system import System
+from ._step import Stages, Step
+from ._tolerances import solve_tolerance
+from .settings import Settings, Statistics
+
+
+class FluidStages(Stages):
+    def __init__(self, system: System, settings: Settings, statistics: Statistics) -> None:
+        super().__init__(system, settings, statistics)
+        self.switching = system.switching()
+
+    def release(self) -> None:
+        """Let the solver's work space go, before the next is built."""
+        vars(self).pop("solver", None)
+
+    def precondition(self, schwarz: Schwarz, geometry: Geometry) -> None:
+        self.solver = self._system.stokes_solver(schwarz, geometry)
+        self._gap = geometry.least_gap()
+
+    def assemble(self, step: Step) -> None:
+        """The earlier levels' part of M du/dt, and every term."""
+        now = step.now
+        load = kernels.combine(step.weights.past, step.levels["velocity"])
+        kernels.multiply(load, now.mass, 1, load)
+        step.load = self._system.add_loads(now, load)
+        step.coefficients = self._system.implicit(now, step.weights.inertia)
+        self._lap("explicit terms")
+
+    def guess(self, step: Step) -> None:
+        """Make the Stokes problem, with the solution from which it starts."""
+        solver = self.solver
+        system = self._system
+        solution = kernels.aligned(solver.size)
+        u = solver.velocity(solution)
+        p = solver.pressure(solution)
+        if step.iterate is None:
+            is_direct = bool(step.levels[self.switching.factorised])
+            step.velocity_fit = step.fit("velocity", is_direct)
+            step.guess("velocity", u, step.velocity_fit)
+            step.guess("pressure", p, step.fit("pressure", is_direct))  # which is noisier
+        else:
+            u[:] = step.iterate["velocity"]
+            p[:] = step.values["pressure"]
+        if self.only_corrects(step):
+            p[:] = step.levels["pressure"][0]
+        viscosity = system.model.viscosity_range(step.levels)[1]
+        tolerance = solve_tolerance(step, self._settings, viscosity)
+        constraints = system.constraints.at(step.mesh)
+        step.stokes = StokesSystem(
+            step.mesh, constraints, step.coefficients, step.load, solution, tolerance
+        )
+        if step.weights.prediction is not None and system.stiffness is not None:
+            self._stiffen(step)
+
+    def only_corrects(self, step: Step) -> bool:
+        """Whether it makes one pressure correction. The first step has no pressure to correct."""
+        return not self._settings.coupled and step.state.has_past
+
+    def _stiffen(self, step: Step) -> None:
+        """Have the surface's load be that of its new position x, not of the predicted one, x*.
+
+        The backward difference of x is w, and let that of x* be w*. The load then changes by
+        -K (x - x*) = -K (w - w*) / b0, where K sees only the normal part of w, which is that of u.
+        """
+        stiffness = self._system.stiffness
+        assert stiffness is not None
+        stokes = step.stokes
+        stokes.weight = stiffness.weight(step.now, self._system.body_force(step.now))
+        surface = stiffness.matrices(step.mesh, stokes.weight).scaled(1 / step.weights.inertia)
+        stokes.coefficients.surface = surface
+        stokes.force = stokes.force + surface(predicted_velocity(step))
+
+    def solve(self, step: Step) -> None:
+        solver = self.solver
+        switching = self.switching
+        stokes = step.stokes
+        self._system.constraints.impose(step.now, solver.velocity(stokes.solution))
+        if self.only_corrects(step):
+            step.report = stokes.bound_to(solver)(single_pass=True)
+            return
+        if self._system.momenta.count:
+            self._hold_momenta(step)
+        if switching.account in step.values:  # this step has solved before
+            names = [name for name in switching.unknowns if name in step.values]
+            before = {name: step.values.pop(name) for name in names}
+        else:
+            before = step.recalled(switching.unknowns)
+        step.report, values = switching.solve(solver, stokes, before)
+        step.values |= values
+
+    def _hold_momenta(self, step: Step) -> None:
+        """Step the free rigid motions apart, if errors of tension or viscosity could drive them."""
+        system = self._system
+        momenta = system.momenta
+        given = step.stokes.coefficients
+        is_viscous = step.full_size * given.diffusivity > self._gap**2
+        has_tension = system.stiffness is not None and system.stiffness.has_tension
+        if given.drag is not None or not (is_viscous or has_tension):
+            return
+        weights = step.weights
+        levels = list(step.levels["momenta"])
+        for k in range(len(levels), len(weights.past)):
+            past = step.mesh.moved(step.levels["points"][k])
+            levels.append(momenta.of(past, step.levels["velocity"][k]))
+        step.stokes.rigid = modes = momenta.modes(step.mesh)
+        total = momenta.net_force(modes, system.outside_force(step.now))
+        total += sum(weight * level for weight, level in zip(weights.past, levels))
+        step.values["momenta"] = total / weights.inertia
+        modes.impose(self.solver.velocity(step.stokes.solution), step.values["momenta"])
+
+    def accept(self, step: Step) -> None:
+        """Take the velocity and the pressure, if the solve has converged."""
+        report = step.report
+        state = step.state
+        slowest = (step.weights.inertia + step.now.viscosity / state.size**2) * state.volume
+        step.noise = min(report.residual, report.target) / math.sqrt(slowest)
+        for name in ("passes", "velocity", "pressure"):
+            self._iterations[name] += report.iterations[name]
+        step.require_solved(report, "Stokes solve")
+        step.values["velocity"] = self.solver.velocity(step.stokes.solution)
+        step.values["pressure"] = self.solver.pressure(step.stokes.solution)
+        self._lap("stokes solve")
+
+
+def predicted_velocity(step: Step) -> Array:
+    """The backward difference of the mesh's predicted position."""
+    past = step.weights.past
+    # Differences first, or the rounding of the positions would be a velocity.
+    moves = [step.mesh.points - points for points in step.levels["points"][: len(past)]]
+    return kernels.combine(past, moves)

@@ -1,0 +1,218 @@
+"""One step of the ALE Navier-Stokes equations, planned once for each mesh as a list of stages.
+
+Adams-Bashforth moves the nodes, and BDF with extrapolated explicit terms moves the fluid. With an
+implicit surface the nodes are predicted, and then moved by the fluid's own BDF.
+
+The numbers are those of the equations in Bouffanais and Deville, J. Sci. Comput. 27 (2006) 137.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from .._core import kernels
+from .._support.caching import changed
+from .._support.types import Array
+from ..motion.base import TOLERANCE
+from ..motion.moving import MovingMesh
+from ..solvers.schwarz import Schwarz
+from ..space.geometry import Geometry
+from ..system.state import State
+from ..system.system import Model, System
+from ..time_schemes.weights import Method
+from ._border import BorderStages
+from ._fields import FieldStage
+from ._fluid import FluidStages
+from ._iterations import ActiveSet, Picard
+from ._mesh import MeshStages
+from ._step import Stage, Step, looped
+from ._tolerances import mesh_tolerance, roughness
+from .settings import Settings, Statistics
+
+# Preconditioners are rebuilt once an element's length has changed by this factor. Before that,
+# they cost fewer extra iterations than a rebuild does.
+_MOST_STRETCH = 1.25
+
+
+class Plan:
+    """The `stages` of a step on one mesh, with their solvers. What a flow lacks has no stage.
+
+    All of it follows from the state, so a restart repeats the unbroken run. The stages of a `trial`
+    stop at the first Stokes solve, and leave the fields out.
+    """
+
+    def __init__(
+        self, system: System, settings: Settings, statistics: Statistics, *, trial: bool = False
+    ) -> None:
+        self.system = system
+        self._settings = settings
+        self._given = given = system, settings, statistics
+        motion = system.motion
+        self._mesh = MeshStages(motion, *given) if isinstance(motion, MovingMesh) else None
+        self.fluid = FluidStages(*given)
+        self._fields = [FieldStage(field, *given) for field in system.fields if not trial]
+        self._extrapolated = ["velocity", *(field.key for field in system.fields)]
+        self._extrapolated += [part.velocity_key for part in system.coordinates]
+        self._mesh_tolerance = mesh_tolerance(settings)
+        self._preconditioned: Array | None = None
+        self.stages = self._trial() if trial else self._whole_step()
+
+    def _whole_step(self) -> list[Stage]:
+        return [
+            # dx/dt = w, by AB3: (12) and (21).
+            *self._move_nodes(),
+            self._extrapolate,
+            # The fields come first, so that the fluid feels their new values.
+            *self._carry_fields(),
+            # M du/dt + C(u, w) u = -K u + D^T p + F, and D u = 0: (10) and (11), with (6) and (7).
+            *self._solve_fluid(),
+            # w . n = u . n on the surface, and a steady Stokes flow inside: (5), and (15) to (19).
+            *self._find_mesh_velocity(),
+        ]
+
+    def _trial(self) -> list[Stage]:
+        return [*self._move_nodes(), self._extrapolate, self.fluid.assemble, *self._stokes([])]
+
+    def _move_nodes(self) -> list[Stage]:
+        if self._mesh is None:
+            return []
+        return (
+            [self._mesh.follow, self._mesh.advance] if self.system.lagging else [self._mesh.advance]
+        )
+
+    def _carry_fields(self) -> list[Stage]:
+        stages: list[Stage] = [part.solve for part in self._fields if not part.field.is_velocity]
+        return [*stages, self._take_new_fields] if stages else []
+
+    def _stokes(self, forces: list[Stage]) -> list[Stage]:
+        fluid = self.fluid
+        solve: list[Stage] = [fluid.solve]
+        if self.system.dynamics or self.system.multipliers:
+            border = BorderStages(fluid, *self._given)
+            solve = [border.guess, fluid.solve, border.solve]
+        return [fluid.guess, *forces, *solve, fluid.accept]
+
+    def _solve_fluid(self) -> list[Stage]:
+        stages = self._stokes([])
+        if self.system.bounded:
+            active = ActiveSet(*self._given)
+            stages = [active.begin, *looped(self._stokes([active.add_forces]), active.again)]
+        components = [part.solve for part in self._fields if part.field.is_velocity]
+        stages = [self.fluid.assemble, *components, *stages]
+        if self.system.is_nonlinear:
+            stages = looped(stages, Picard(*self._given).again)
+        return [*stages, self._record]
+
+    def _find_mesh_velocity(self) -> list[Stage]:
+        return [] if self._mesh is None else [self._mesh.velocity, self._mesh.correct]
+
+    def _extrapolate(self, step: Step) -> None:
+        """The flow at the end of the step, as far as the history foretells it."""
+        system = self.system
+        values = step.state.history.present | step.values if system.blocks else {}
+        for key in self._extrapolated:
+            values[key] = kernels.combine(step.weights.extrapolation, step.levels[key])
+        step.now = now = system.instant(step.time, step.full_size, step.mesh, values)
+        if self._mesh is not None:
+            now.carrier = MovingMesh.relative_velocity(
+                now.velocity, step.mesh, step.levels, step.weights
+            )
+
+    def _take_new_fields(self, step: Step) -> None:
+        now = step.now
+        new = {field.key: step.values[field.key] for field in self.system.carried_fields}
+        step.now = replace(now, values={**now.values, **new})
+
+    def _record(self, step: Step) -> None:
+        if self.system.blocks:
+            step.values |= self.system.derived(step.now)
+        del step.load, step.stokes  # whose memory serves the mesh velocity
+
+    def advance(
+        self, state: State, size: float, time: float, full_size: float, method: Method
+    ) -> State:
+        """The state at `time`, one step of `size` later. A substep is shorter than `full_size`."""
+        self.precondition(state.preconditioned)
+        state = with_mesh_velocity(self.system, state, full_size, self._mesh_tolerance)
+        step = Step(state, size, time, full_size, self._settings.order, method)
+        stages = self.stages
+        place = 0
+        while place < len(stages):
+            back = stages[place](step)
+            place += -back if back else 1
+        return step.result()
+
+    def precondition(self, points: Array) -> None:
+        """Have the preconditioners suit this position."""
+        if self._preconditioned is points:
+            return
+        self._preconditioned = None
+        self.fluid.release()
+        system = self.system
+        geometry = system.start.moved(points)
+        weighted = plain = Schwarz(geometry, system.densities)
+        if system.densities is not None and system.carried_fields:
+            plain = Schwarz(geometry)
+        for part in self._fields:
+            part.precondition(weighted if part.field.is_velocity else plain)
+        self.fluid.precondition(weighted, geometry)
+        system.motion.precondition(geometry)
+        self._lengths = geometry.lengths()
+        self._preconditioned = points
+
+    def refreshed(self, state: State) -> State:
+        """The state, with new preconditioners if its mesh has moved too far from theirs."""
+        self.precondition(state.preconditioned)
+        least, greatest = state.geometry.stretching(self._lengths)
+        if state.geometry.comm.any(max(greatest, 1 / least) > _MOST_STRETCH):
+            return replace(state, preconditioned=state.geometry.points)
+        return state
+
+
+class Scheme:
+    """Keeps the plan of the mesh that is in use. `equations` makes the `model`'s on any mesh."""
+
+    def __init__(
+        self,
+        model: Model,
+        equations: Callable[[Geometry], System],
+        settings: Settings,
+        statistics: Statistics,
+    ) -> None:
+        self.model = model
+        self._equations = equations
+        self.settings = settings
+        self.statistics = statistics
+        self._plan: Plan | None = None
+        self._recycling: kernels.Recycling | None = None
+
+    def plan(self, start: Geometry) -> Plan:
+        """That of the mesh which was made at `start`."""
+        if self._plan is None or self._plan.system.start is not start:
+            self._plan = self._recycling = None  # let them go before the next are built
+            self._plan = Plan(self._equations(start), self.settings, self.statistics)
+            self._recycling = kernels.Recycling()
+        return self._plan
+
+    def system(self, state: State) -> System:
+        return self.plan(state.start).system
+
+
+def with_mesh_velocity(
+    system: System, state: State, step: float, tolerance: float = TOLERANCE
+) -> State:
+    """The state with its mesh velocity, if the mesh moves. `step` is the size of a full step."""
+    motion = system.motion
+    if not motion.moves or state.history["mesh_velocity"]:
+        return state
+    assert isinstance(motion, MovingMesh)
+    system.place(state.time, state.history.present)
+    implicit = state.control.method != "explicit"
+    values = motion.solve(
+        state.time, step, state.geometry, state.velocity, None, tolerance, implicit
+    )
+    return replace(state, history=state.history.completed(values))
+
+
+def with_roughness(state: State) -> State:
+    """The state with its present roughness, which sets the solves' tolerance."""
+    return changed(state, roughness=roughness(state.geometry.nodes, state.velocity))

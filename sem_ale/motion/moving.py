@@ -1,0 +1,329 @@
+"""A mesh that follows its walls and surfaces, and carries their motion into the interior."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._core import kernels
+from .._support.types import Array
+from ..space.constraints import SlipDirections
+from ..space.faces import Faces, union
+from ..space.geometry import Geometry
+from ..space.unknowns import PerCompartment, Unknown, vectors
+from ..time_schemes.weights import SCHEME_DEPTH, Weights
+from ._current import CurrentDamping, carried_ahead, smoothing
+from ._interior import Interior
+from ._stretch import StretchInterior
+from ._volume import VolumeCorrection
+from ._walls import Walls
+from .base import TOLERANCE, BoundaryVelocity, Feed, Levels, MeshSolution, Motion, Position, Values
+from .bubbles import VOLUMES, Bubbles
+from .rules import MeshRule, faces_under
+from .surface import Surface
+
+# Of what the net flux brings in a step. More is the scheme's error: a lid, for one, brings nothing.
+_MOST_GROWTH = 10
+
+
+class MovingMesh(Motion):
+    """Its unknowns are the "mesh_velocity", and the "growth" of each compartment in unit time.
+
+    Given a `shortcut`, it takes that in place of the `interior` for all of the mesh's life, unless
+    the mesh starts with an implicit step or has a past under the `interior`.
+
+    `guessed` lists the unknowns of the interior's solve, a velocity first, for which it takes a
+    guess. `recalled` lists those of which the guess holds the last value.
+    """
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        rules: list[MeshRule],
+        walls: Walls,
+        surface: Surface | None,
+        bubbles: Bubbles | None,
+        interior: Interior,
+        shortcut: StretchInterior | None,
+        damping: CurrentDamping,
+        feed: Feed | None,
+    ) -> None:
+        nodes = geometry.nodes
+        self.moves = True
+        self.bends_walls = walls.rounded
+        self.surface = surface
+        self.bubbles = bubbles
+        self._walls = walls
+        upright = surface is None or surface.columnar
+        self._rolling = [r for r in walls.rolling if r.is_free and (r.sticks or not upright)]
+        self._interior = interior
+        self._shortcut = shortcut
+        opened = [rule.faces for rule in rules if rule.kind == "open"]
+        self._open = union(nodes, opened if feed is None else [*opened, feed.walls])
+        if surface is not None:
+            self._at_openings = np.intersect1d(surface.faces.nodes, self._open.nodes, True, True)[
+                1:
+            ]
+        self._pushing = faces_under(nodes, (rule for rule in rules if rule.displacement))
+        topology = geometry.topology
+        self._no_growth: Array = np.zeros(topology.n_compartments)
+        self._is_open = np.zeros(topology.n_compartments, bool)
+        self._is_open[topology.compartments_beside(self._open.faces)[0]] = True
+        self._feed = feed
+        if feed is not None and surface is not None:
+            self._is_open[topology.compartments_beside(surface.outer.faces)[0]] = True
+            self._is_fed = np.isin(surface.faces.nodes, surface.outer.nodes)
+        self._grows = bool(self._is_open.any())
+        self._volume = float(geometry.pool_volumes().sum())
+        is_plain = geometry.shift is None and not (geometry.axis_radius or bubbles or walls.moving)
+        self._correction = None
+        if surface is not None:  # columns lose no volume, so their metric terms are found once
+            may_use_outline = is_plain and not surface.columnar
+            self._correction = VolumeCorrection(surface, bubbles, geometry, may_use_outline)
+        self._damping = damping
+        if any(rolling.sticks for rolling in self._rolling):  # its ripples outlive viscosity
+            self._damping = replace(damping, onset=0.0)
+        self.guessed = [name for name, kind in interior.unknowns.items() if kind.depth > 1]
+        self.recalled = [name for name in interior.unknowns if name not in self.guessed]
+        self.unknowns = {
+            # One more level than the schemes read, for their error.
+            "mesh_velocity": Unknown(vectors(nodes), SCHEME_DEPTH + 1, derived=True),
+            "growth": Unknown(PerCompartment(topology.n_compartments), SCHEME_DEPTH, derived=True),
+            **interior.unknowns,
+        }
+
+    def advance(
+        self, before: Geometry, then: float, now: float, levels: Levels, weights: Weights
+    ) -> Position:
+        """The mesh one step on; with an implicit surface, its prediction."""
+        volumes = levels["volumes"][0]
+        if weights.prediction is not None:
+            points = kernels.combine(weights.prediction, levels["points"])
+            return self._position(self._put_back(before, then, points, now), levels, volumes)
+        points = kernels.combine([1, *weights.adams], [before.points, *levels["mesh_velocity"]])
+        if self._grows:
+            volumes = volumes + sum(a * rate for a, rate in zip(weights.adams, levels["growth"]))
+        return self._corrected(self._put_back(before, then, points, now), levels, volumes, before)
+
+    def _corrected(
+        self, geometry: Geometry, levels: Levels, volumes: Array, nearby: Geometry | None
+    ) -> Position:
+        if self._correction is None:
+            return self._position(geometry, levels, volumes)
+        gas_defects = None
+        if (bubbles := self.bubbles) is not None and bubbles.held.any():
+
+            def gas_defects(at: Geometry) -> Array:
+                return (levels[VOLUMES][0] - bubbles.volumes(levels, at)) * bubbles.held
+
+        geometry, correction = self._correction(geometry, volumes, gas_defects, nearby)
+        return self._position(geometry, levels, volumes, correction)
+
+    def _position(
+        self, geometry: Geometry, levels: Levels, volumes: Array, correction: float = 0.0
+    ) -> Position:
+        values = {"volumes": volumes}
+        if self.bubbles is not None:
+            values[VOLUMES] = self.bubbles.volumes(levels, geometry)
+        return Position(geometry, values, correction)
+
+    def _put_back(self, before: Geometry, then: float, points: Array, now: float) -> Geometry:
+        """The mesh at these points, once those that have strayed are put back, in place."""
+        self._walls.put_back(before, then, points, now)
+        self._level_poles(points)
+        return before.moved(points)
+
+    def _level_poles(self, vector: Array) -> None:
+        if self.surface is not None and self.surface.poles is not None:
+            self.surface.poles.level(vector)
+
+    def correct(
+        self, predicted: Geometry, now: float, found: Values, levels: Levels, weights: Weights
+    ) -> Position:
+        """The mesh whose backward difference is the mesh velocity that has been `found`."""
+        factors = [factor / weights.inertia for factor in (1, *weights.past)]
+        points = kernels.combine(factors, [found["mesh_velocity"], *levels["points"]])
+        geometry = self._put_back(predicted, now, points, now)
+        volumes = levels["volumes"][0]
+        if not self._grows:
+            return self._corrected(geometry, levels, volumes, predicted)
+        # The mesh says by how much it grows: no other rule is stable at any step.
+        most = _MOST_GROWTH * abs(np.array([found["growth"], *levels["growth"]])).max(axis=0)
+        change = (geometry.compartment_volumes() - volumes) * self._is_open
+        volumes = volumes + change.clip(-most / weights.inertia, most / weights.inertia)
+        return self._corrected(geometry, levels, volumes, None)
+
+    @staticmethod
+    def relative_velocity(
+        velocity: Array, geometry: Geometry, levels: Levels, weights: Weights
+    ) -> Array:
+        """u - w at the end of a step, where w is the velocity that the nodes really had."""
+        if weights.prediction is not None:  # whose own difference is only of first order
+            factors = [1, *(-factor for factor in weights.extrapolation)]
+            return kernels.combine(factors, [velocity, *levels["mesh_velocity"]])
+        factors = [1, -weights.inertia, *weights.past]
+        return kernels.combine(factors, [velocity, geometry.points, *levels["points"]])
+
+    def boundary_velocity(
+        self, time: float, step: float, geometry: Geometry, fluid: Array, settling: bool = False
+    ) -> BoundaryVelocity:
+        """What follows from the fluid's velocity. `step` is the size of a full step.
+
+        While `settling`, it allows for what the current carries along the surface in that step.
+        """
+        velocity = self._walls.velocity(time, step, geometry)
+        if self.surface is None:
+            return BoundaryVelocity(velocity, self._no_growth, 0.0)
+        leak = self._follow_fluid(self.surface, geometry, fluid, velocity, step, settling)
+        growth = self._add_rise(self.surface, geometry, velocity, time, step)
+        self._level_poles(velocity)
+        return BoundaryVelocity(velocity, growth, leak)
+
+    def interior(self, guess: Values | None, starts_implicit: bool = False) -> Interior:
+        """What extends that to all nodes. A mesh `starts_implicit` if its first step will be."""
+        if self._shortcut and not (starts_implicit or (guess and self.guessed[0] in guess)):
+            return self._shortcut
+        return self._interior
+
+    def values_of(
+        self, geometry: Geometry, fluid: Array, boundary: BoundaryVelocity, inside: MeshSolution
+    ) -> dict[str, Array]:
+        """Those of its unknowns."""
+        growth = boundary.growth
+        if self._open.faces.size:
+            fluxes = self._open.fluxes(geometry, inside.velocity - fluid)
+            growth = growth + self._open.outflows(fluxes)
+        return {"mesh_velocity": inside.velocity, "growth": growth, **inside.values}
+
+    def solve(
+        self,
+        time: float,
+        step: float,
+        geometry: Geometry,
+        fluid: Array,
+        guess: Values | None = None,
+        tolerance: float = TOLERANCE,
+        starts_implicit: bool = False,
+    ) -> dict[str, Array]:
+        """The three stages above, for a mesh that is not in a step."""
+        boundary = self.boundary_velocity(time, step, geometry, fluid)
+        interior = self.interior(guess, starts_implicit)
+        inside = interior.extend(time, step, geometry, boundary.velocity, guess, tolerance)
+        return self.values_of(geometry, fluid, boundary, inside)
+
+    def residual(
+        self,
+        time: float,
+        interval: float,
+        geometry: Geometry,
+        values: Values,
+        mesh_velocity: Array,
+        reference: Values,
+    ) -> dict[str, Array]:
+        """The law for positions, whose rows are velocities.
+
+        A node of a surface has one freedom, along its rule's direction, and its row there is the
+        kinematic condition. Any other node stays on its wall, and otherwise rests as a point of an
+        elastic solid does, whose unstressed shape is the reference.
+        """
+        is_own = reference["points"] is geometry.points
+        unstressed = geometry if is_own else geometry.moved(reference["points"])
+        displacement = geometry.points - unstressed.points
+        free = self._walls.constraints.at(geometry)
+        allowed = free(displacement.copy())
+        rows = kernels.Stress(unstressed.plane.metric, free, -1.0)(displacement)
+        rows /= interval * unstressed.element_size() ** (geometry.dim - 2)
+        if (surface := self.surface) is not None:
+            faces = surface.faces
+            faces.put(surface.allowed(geometry, faces.pick(displacement)), allowed)
+            wanted = self.boundary_velocity(time, interval, geometry, values["velocity"]).velocity
+            faces.put(surface.allowed(geometry, faces.pick(wanted - mesh_velocity)), rows)
+        placed = unstressed.points + allowed
+        self._put_back(unstressed, time, placed, time)
+        rows += (placed - geometry.points) / interval
+        result = {"points": rows, "volumes": geometry.compartment_volumes() - values["volumes"]}
+        if self.bubbles is not None:
+            levels = {name: [reference[name]] for name in ("points", VOLUMES)}
+            result[VOLUMES] = self.bubbles.volumes(levels, geometry) - values[VOLUMES]
+        return result
+
+    def stretches(self, levels: Levels) -> bool:
+        if self._shortcut is None:
+            return isinstance(self._interior, StretchInterior)
+        return not levels[self.guessed[0]]
+
+    def _follow_fluid(
+        self,
+        surface: Surface,
+        geometry: Geometry,
+        fluid: Array,
+        boundary: Array,
+        step: float,
+        settling: bool,
+    ) -> float:
+        """Give the surface's nodes in `boundary` the velocity of the kinematic condition.
+
+        While `settling`, the current's effect is taken a step ahead. Returns the leak.
+        """
+        carried = self._less_inflow(surface, geometry, fluid)
+        own = surface.velocity(geometry, carried, surface.faces.pick(boundary))
+        for rolling in self._rolling:
+            own += rolling.extra(geometry, step, own, partial(surface.velocity, geometry))
+        if surface.poles is not None:  # before the current carries their values elsewhere
+            surface.faces.put(own, boundary)
+            surface.poles.level(boundary)
+            own = surface.faces.pick(boundary)
+        # Whatever flux the solver's tolerance or a pinned node leaves over is taken out here.
+        excess = surface.flux(geometry, own)
+        for faces, vector in ((self._open, fluid), (self._pushing, boundary)):
+            if faces.faces.size:
+                excess = excess + faces.outflows(faces.fluxes(geometry, vector))
+        current = kernels.combine((1, -1), (carried, own))
+        if (rates := self._damping.rates(surface.faces, geometry, current)) is not None:
+            # As a part of the fluid's velocity, so that the nodes rest where the two cancel.
+            own += surface.velocity(geometry, smoothing(surface, geometry, rates) * surface.loose)
+        if settling:  # which changes only the way to a steady state
+            later = carried_ahead(surface, geometry, current, own, step)
+            own += surface.along_rule(geometry, later - own)
+        surface.faces.put(surface.less_swelling(geometry, own, excess), boundary)
+        return surface.sheets.governed_size(excess) / self._volume
+
+    def _add_rise(
+        self, surface: Surface, geometry: Geometry, boundary: Array, time: float, step: float
+    ) -> Array:
+        """Add to `boundary` how the surface moves through the fluid. Returns the growth."""
+        if self._feed is None:
+            return self._no_growth
+        points = surface.faces.pick(geometry.points)
+        upwards = np.zeros_like(points)
+        upwards[-1] = self._feed.rise(time, step, points) * self._is_fed
+        extra = surface.along_rule(geometry, upwards)
+        surface.faces.put(extra, boundary, add=True)
+        return surface.flux(geometry, extra)
+
+    def _less_inflow(self, surface: Surface, geometry: Geometry, fluid: Array) -> Array:
+        """The fluid's velocity on the surface, less any inflow: no slope is known upstream."""
+        carried = surface.faces.pick(fluid)
+        if self._open.faces.size:
+            ours, theirs = self._at_openings
+            normals = self._open.node_normals(geometry)[:, theirs]
+            inflow = np.minimum((carried[:, ours] * normals).sum(axis=0), 0)
+            carried[:, ours] -= inflow * normals / (normals * normals).sum(axis=0)
+        return carried
+
+    def fitted(self, geometry: Geometry, time: float, old: Geometry, volumes: Array) -> Position:
+        geometry = self._put_back(geometry, time, geometry.points.copy(), time)
+        correction = 0.0
+        if self._correction is not None:
+            gas_defects = partial(self.bubbles.lost, old) if self.bubbles else None
+            geometry, correction = self._correction(geometry, volumes, gas_defects)
+        return Position(geometry, {"volumes": volumes}, correction)
+
+    def slip_directions(self, faces: Faces, geometry: Geometry, angle: float) -> SlipDirections:
+        return self._walls.directions(faces, geometry, angle)
+
+    def holds_back(self, geometry: Geometry) -> bool:
+        return self._walls.hold_back(geometry)
+
+    def precondition(self, geometry: Geometry) -> None:
+        self._interior.precondition(geometry)

@@ -1,0 +1,1 @@
+"""What users declare, one file for each piece: its unknowns, its terms and its energies."""

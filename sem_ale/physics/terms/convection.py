@@ -1,0 +1,117 @@
+"""Convection, and the relaxation of what the mesh does not resolve. One kernel finds both.
+
+-(u - w) . grad u - chi (u - low_pass u)
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import SupportsFloat
+
+import numpy as np
+
+from ..._core import kernels
+from ..._support import checks
+from ..._support.types import Array
+from ...space.convection import convection_kernel
+from ...space.nodes import Nodes
+from ...system.instant import Instant
+from ...system.terms import Rate, advective_rate
+from ..views import SWIRL
+from .base import DiscreteTerm
+
+_POWER = 2  # among what the kernel returns for each element
+# Of speed^2 / diffusivity: diffusion outweighs what extrapolation adds to any faster rate.
+_UNDAMPED = 2.4
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """A force -chi (u - low_pass u) that damps the highest modes of each element.
+
+    chi = strength * (U / h) * (1 - onset / Re), where U is the element's greatest speed, h the mean
+    distance between its nodes and Re = U h / viscosity. Below Re = onset it is off, so it leaves
+    resolved flows alone. A scalar is relaxed too, with its diffusivity in place of the viscosity.
+    So is the shape of a free surface, by the current along it; in a thin layer, at any Re.
+
+    Args:
+        strength: The rate, in units of U / h.
+        modes: How many modes the damping ramps over.
+        onset: The Reynolds number of the node spacing at which it starts.
+    """
+
+    strength: float = 1.0
+    modes: int = 1
+    onset: float = 20.0
+
+    def __post_init__(self) -> None:
+        checks.non_negative("strength", self.strength)
+        checks.integer("modes", self.modes, 1)
+        checks.non_negative("onset", self.onset)
+
+
+class Transporter:
+    """The kernel of one mesh, for the velocity or for any scalar."""
+
+    def __init__(self, nodes: Nodes, model: Relaxation | None) -> None:
+        if model is None:
+            self._kernel = convection_kernel(nodes)
+        else:
+            modes = min(model.modes, nodes.order - 1)
+            self._kernel = convection_kernel(
+                nodes, modes, model.strength, model.strength * model.onset
+            )
+        self._threshold = self._kernel.threshold
+
+    def convect(
+        self,
+        now: Instant,
+        diffusivity: float,
+        load: Array,
+        scalar: Array | None = None,
+        densities: Array | None = None,
+    ) -> Array:
+        """Add the load, and note the CFL rate. Returns the kernel's figures for each element."""
+        kernel = self._kernel
+        kernel.threshold = self._threshold * diffusivity
+        figures = kernel(now.geometry.metric, now.velocity, now.carrier, load, scalar, densities)
+        now.courant_rate = now.geometry.comm.max(kernel.courant_rate)
+        return figures
+
+
+class Convection(DiscreteTerm):
+    """`diffusivities` are those of the scalars, and `densities` those of the elements."""
+
+    def __init__(
+        self,
+        nodes: Nodes,
+        model: Relaxation | None,
+        diffusivities: Sequence[SupportsFloat],
+        densities: Array | None,
+    ) -> None:
+        self._convect = Transporter(nodes, model).convect
+        self._diffusivities = diffusivities
+        self._densities = None if densities is None else nodes.blocks.pack(densities)
+
+    def add_load(self, now: Instant, load: Array) -> None:
+        self._convect(now, now.viscosity, load, None, self._densities)
+
+    def add_swirl_load(self, now: Instant, load: Array) -> None:
+        if SWIRL in now.values:
+            self._convect(now, now.viscosity, load, now.values[SWIRL], self._densities)
+
+    def fastest_rate(self, now: Instant) -> Rate:
+        if now.courant_rate is None:
+            self.add_load(now, np.zeros_like(now.velocity))
+        rate = advective_rate(now.courant_rate or 0.0, now.geometry.nodes.order)
+        if diffusivity := min([now.viscosity, *map(float, self._diffusivities)]):
+            square = now.geometry.comm.max(kernels.greatest_square(now.velocity))
+            rate = min(rate, _UNDAMPED * square / diffusivity)
+        return Rate(rate, "convection", is_sharp=False)
+
+    def dissipation(self, now: Instant) -> float:
+        power = 0.0
+        for scalar in [None, now.values[SWIRL]] if SWIRL in now.values else [None]:
+            load = np.zeros_like(now.velocity if scalar is None else scalar)
+            figures = self._convect(now, now.viscosity, load, scalar, self._densities)
+            power += figures[:, _POWER].sum()
+        return float(now.geometry.comm.sum(power))

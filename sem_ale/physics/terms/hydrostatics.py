@@ -1,0 +1,65 @@
+"""Forces that are the gradient of a head, and which the pressure therefore absorbs.
+
+    p = p_solved + head,    grad head = f
+
+They then act only as a load on open boundaries. As body forces they would stir still water on
+curved elements, where the pressure's polynomials cannot match the head.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from ..._support.types import Array
+from .base import DiscreteTerm
+
+
+class ConservativeTerm(DiscreteTerm, ABC):
+    """Coordinates here are (dim, ...)."""
+
+    @abstractmethod
+    def head(self, time: float, coords: Array) -> Array:
+        """The pressure, over the density, that balances the term.
+
+        Its mean over the first open boundaries is zero, which keeps the solved pressure small.
+        """
+
+    @abstractmethod
+    def acceleration(self, time: float, coords: Array) -> Array:
+        """The force on fluid at rest, in a shape that broadcasts to that of `coords`."""
+
+    def driving(self, time: float) -> Array | None:
+        """Any uniform part of that force which the head leaves out, as it does along a period."""
+        return None
+
+
+@dataclass(frozen=True)
+class Hydrostatics:
+    """`everywhere` act on the still fluid outside an opening too, and `within` only on ours.
+
+    In their place, the fluid outside one opening has the heads in `outside`.
+
+    The pressure absorbs the constant `datum` too, such as that of the atmosphere. It is in the
+    user's units, and no part of the head.
+    """
+
+    everywhere: Sequence[ConservativeTerm]
+    within: Sequence[ConservativeTerm] = ()
+    datum: float = 0.0
+    outside: Sequence[Callable[[float, Array], Array]] = ()
+
+    def head(self, time: float, coords: Array) -> Array:
+        first, *others = *self.everywhere, *self.within
+        head = first.head(time, coords)
+        for term in others:
+            head = head + term.head(time, coords)
+        return head
+
+    def outside_head(self, time: float, coords: Array) -> Array:
+        """That of the still fluid outside an opening."""
+        own = (head(time, coords) for head in self.outside)
+        return sum(own, Hydrostatics(self.everywhere).head(time, coords))
+
+    def acceleration(self, time: float, coords: Array) -> Array:
+        first, *others = [term.acceleration(time, coords) for term in self.everywhere]
+        return sum(others, first)

@@ -1,0 +1,59 @@
+"""The pressure outside an open boundary: the paper's dynamic condition (6).
+
+    -p n + nu (grad u + grad u^T) n = -p_outside n
+
+The solved pressure leaves out the head, which therefore acts here too.
+"""
+
+from ..._support import checks
+from ..._support.types import Array, Function
+from ...space.faces import Faces
+from ...system.instant import Instant
+from .base import DiscreteTerm
+from .hydrostatics import Hydrostatics
+
+
+class OutsidePressure(DiscreteTerm):
+    """An interface has no `pressure`, but the head of a fluid of relative density `beyond`."""
+
+    def __init__(
+        self,
+        name: str,
+        faces: Faces,
+        hydrostatics: Hydrostatics,
+        pressure: float | Function | None = 0.0,
+        beyond: float = 0.0,
+    ) -> None:
+        self._label = f"the pressure on {name!r}"
+        self._faces = faces
+        self._hydrostatics = hydrostatics
+        self._pressure = hydrostatics.datum if pressure is None else pressure
+        self._beyond = beyond
+        self.timed = callable(pressure)
+
+    def add_load(self, now: Instant, load: Array) -> None:
+        faces = self._faces
+        coords = faces.coords(now.geometry)
+        suction = self._suction(now, coords)
+        faces.put(faces.node_normals(now.geometry, suction), load, add=True)
+
+    def _excess(self, now: Instant, coords: Array) -> Array:
+        """Over the datum."""
+        pressure = checks.evaluated(self._label, self._pressure, coords, now.time)
+        return (pressure - self._hydrostatics.datum) / now.density
+
+    def _suction(self, now: Instant, coords: Array) -> Array:
+        """Minus the solved pressure outside."""
+        head = self._hydrostatics.head(now.time, coords)
+        if now.densities is not None or self._beyond:
+            head *= now.density_on(self._faces) - self._beyond
+        if self._pressure != self._hydrostatics.datum:
+            head -= self._excess(now, coords)
+        return head
+
+    def add_boundary_force(self, now: Instant, load: Array) -> None:
+        if self._pressure == self._hydrostatics.datum:
+            return
+        faces = self._faces
+        excess = self._excess(now, faces.coords(now.geometry))
+        load[:, faces.nodes] -= faces.node_normals(now.geometry, excess)

@@ -1,0 +1,158 @@
+"""The residual F(x, t) - M(x) dx/dt of all the equations. It is zero on a solution.
+
+With no rates of change it is that of the steady equations, and its derivative by the rates is -M.
+The rows of the velocity and of the fields are loads on the nodes, as in the weak form; but in a
+direction that a Dirichlet condition holds, they are the missing value.
+"""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from .._core import kernels
+from .._support.types import Array
+from ..solvers.bordered import work_on
+from ..solvers.helmholtz import Coefficients, stress_operator
+from ..space.constraints import fixing
+from ..space.geometry import Geometry
+from ..space.precision import Precision
+from .blocks import Dynamics, Field
+from .instant import Instant, Values
+from .system import System
+
+_NUDGE = 1e-6  # of the time scale, for the rate at which a mass matrix turns
+
+
+def residual(
+    system: System,
+    values: Values,
+    time: float,
+    rates: Values | None = None,
+    reference: Values | None = None,
+    geometry: Geometry | None = None,
+) -> dict[str, Array]:
+    """The rows of each unknown that has an equation, in that unknown's own shape.
+
+    Args:
+        system: The equations.
+        values: The unknowns.
+        time: The time at which the user's functions are asked.
+        rates: The time derivatives of the unknowns. Any that is left out is zero.
+        reference: The unknowns from whose mesh the nodes' displacement is measured. By default
+            they are the `values`, so that only the kinematic condition can fail.
+        geometry: That of the values, if it is at hand.
+    """
+    changes: Any = defaultdict(float, rates or {})
+    geometry = geometry or system.start.moved(values["points"])
+    now = system.instant(time, system.model.time_scale, geometry, values)
+    mesh_velocity = changes["points"] + np.zeros_like(now.velocity)
+    now.carrier = now.velocity - mesh_velocity
+    reference = reference or values
+    for part in system.coordinates:  # whose walls go from the reference's place to ours
+        part.place(time, reference)
+        part.move(time, values[part.key], values[part.velocity_key], revises=True)
+    rows = system.motion.residual(time, now.interval, geometry, values, mesh_velocity, reference)
+
+    coefficients = system.implicit(now)
+    force = system.add_loads(now, np.zeros_like(now.velocity) - now.mass * changes["velocity"])
+    force -= _stress(now, coefficients)
+    force += kernels.Gradient(geometry.metric)(values["pressure"])
+    for pressures in system.multipliers:
+        loads = pressures.loads(now)
+        excess = (values[pressures.key] - pressures.explicit(now)) / now.density
+        force += np.tensordot(excess, loads, 1)
+        works = work_on(loads, now.velocity, geometry)
+        rows[pressures.key] = np.where(pressures.rigid, works, -excess)
+    for block in system.bounded:
+        bounds = block.bounds(now)
+        rows[block.key] = np.zeros(geometry.nodes.count)
+        used = values.get(block.key, rows[block.key])[bounds.nodes]
+        force[:, bounds.nodes] -= used * bounds.strengths * bounds.directions
+        pushed = used + now.interval * bounds.gains * bounds.speeds(now.velocity)
+        rows[block.key][bounds.nodes] = (pushed.clip(-1, 1) - used) / now.interval
+        rows[block.key] -= changes[block.key]
+    for slow in system.lagging:
+        rows[slow.key] = slow.excess(now) / slow.time_constant - changes[slow.key]
+    for field in system.fields:
+        rows[field.key] = _of_field(field, now, values[field.key], changes[field.key], coefficients)
+    if system.dynamics is not None:
+        rows |= _of_dynamics(system.dynamics, now, changes, force)
+
+    imposed = now.velocity.copy()
+    system.constraints.impose(now, imposed)
+    rows["velocity"] = system.constraints.at(geometry)(force) + imposed - now.velocity
+    rows["pressure"] = -kernels.Divergence(geometry.metric)(now.velocity).ravel()
+    return rows
+
+
+def _stress(now: Instant, coefficients: Coefficients) -> Array:
+    """H u, on all nodes."""
+    geometry = now.geometry
+    nothing = fixing(geometry.nodes, np.zeros(0, np.int64), geometry.dim)
+    precision = Precision(geometry.nodes)
+    operator = stress_operator(precision, geometry, nothing, coefficients, coefficients.drag)
+    return operator(now.velocity)
+
+
+def _of_field(
+    field: Field, now: Instant, values: Array, rate: Array | float, of_fluid: Coefficients
+) -> Array:
+    geometry = now.geometry
+    given = field.with_null_mode(geometry, field.coefficients(now, of_fluid))
+    load = -geometry.mass(given.densities) * rate
+    outflow = field.add_transport(now, values, transport := np.zeros_like(load))
+    if field.totals_key is not None:  # as in a step, what convection fails to conserve goes back
+        lost = outflow + geometry.nodes.pool_sums(transport)
+        lost += _swelling(now, values)
+        transport -= geometry.metric.mass * (lost / geometry.pool_volumes())[geometry.nodes.pools]
+    field.add_source(now, load)
+    factors = given.stiffness_factors(geometry.metric)
+    load += transport - kernels.Helmholtz(geometry.metric, factors, given.drag)(values)[0]
+    imposed = values.copy()
+    field.impose(now, imposed)
+    return field.constraints(load).ravel() + imposed - values
+
+
+def _swelling(now: Instant, values: Array) -> Array:
+    """What the integral of some nodal values gains in each pool, just because the mesh moves."""
+    geometry = now.geometry
+    spread = geometry.nodes.spread
+    mesh_velocity = now.velocity - now.carrier
+    divergence = np.trace(geometry.gradient(spread(mesh_velocity)))
+    if geometry.axis_radius:
+        divergence += spread(mesh_velocity[0] * geometry.inverse_radii)
+    return geometry.nodes.pool_sums(
+        values * geometry.nodes.assemble(divergence * geometry.weights())
+    )
+
+
+def _of_dynamics(dynamics: Dynamics, now: Instant, changes: Any, force: Array) -> dict[str, Array]:
+    """`force` is what is left of the fluid's equation, which on a wall is its push on that."""
+    geometry = now.geometry
+    values = now.values
+    balance = dynamics.balance(now)
+    velocity = dynamics.picked(lambda part: values[part.velocity_key])
+    motions = np.zeros_like(balance.loads)
+    for number, motion in enumerate(motions):
+        balance.impose(number, motion)
+    forces = balance.force - balance.damping @ velocity + work_on(motions, force, geometry)
+    forces += work_on(balance.loads, now.velocity, geometry)
+
+    rows = {}
+    nudge = _NUDGE * now.interval
+    for part in dynamics.coordinates:
+        q, u = values[part.key], values[part.velocity_key]
+        ahead, behind = (
+            part.momentum(
+                part.normalised(q + h * changes[part.key]), u + h * changes[part.velocity_key]
+            )
+            for h in (nudge, -nudge)
+        )
+        own, forces = np.split(forces, [len(part.free)])
+        rows[part.key] = part.rate(q, u) - changes[part.key]
+        rows[part.velocity_key] = -u
+        rows[part.velocity_key][part.free] = own - (ahead - behind)[part.free] / (
+            2 * nudge * now.density
+        )
+    return rows

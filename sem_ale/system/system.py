@@ -1,0 +1,235 @@
+"""The equations on one mesh, from its making until it is replaced.
+
+    M du/dt = load - H u + D^T p,    D u = 0,    dx/dt = w
+
+These are the paper's equations (10) to (12). Each term adds to H or to the load, and each block
+adds unknowns with equations of their own. Nothing here depends on a step or on earlier times.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._core import kernels
+from .._support.types import Array, Ints
+from ..motion.base import Levels, Motion
+from ..motion.crossing import Barrier
+from ..motion.rules import MeshRule
+from ..motion.shapes import WallShape
+from ..solvers.guesses import GUESS_DEPTH
+from ..solvers.helmholtz import Coefficients
+from ..solvers.schwarz import Schwarz
+from ..solvers.stokes import StokesSolver
+from ..solvers.switching import Switching
+from ..space.geometry import Geometry
+from ..space.unknowns import Discontinuous, PerCompartment, Unknown, vectors
+from ..time_schemes.weights import SCHEME_DEPTH
+from .blocks import Block, Bounded, Dynamics, Field, Lagging, Multipliers
+from .instant import Instant, Values
+from .momenta import Momenta
+from .state import State
+from .stiffness import SurfaceStiffness
+from .terms import Rate, Term, overriding
+
+# The unknown of a viscosity that varies. It starts with the least and the greatest value.
+VISCOSITY_EXTREMES = "viscosity_extremes"
+
+
+class Model(ABC):
+    """What stays the same for the life of a flow, whatever its mesh. Any thread may read it.
+
+    density          the greatest of any fluid
+    viscosities      the least and the greatest kinematic one at the start
+    time_scale       a time in which no force changes the flow much
+    first_mesh       the user's
+    shapes           the true shape of each wall
+    surfaces         the names of the free surfaces and interfaces
+    fine_boundaries  those round which a new mesh must be as fine as the user's
+    """
+
+    dim: int
+    axis_radius: float
+    density: float
+    viscosities: tuple[float, float]
+    time_scale: float
+    first_mesh: Geometry
+    shapes: Mapping[str, WallShape]
+    surfaces: list[str]
+    fine_boundaries: list[str]
+
+    @abstractmethod
+    def adopted(self, mesh: Geometry) -> Geometry:
+        """A user's mesh, with the regions and the axis that this flow needs."""
+
+    @abstractmethod
+    def mesh_rules(self, geometry: Geometry) -> list[MeshRule]:
+        """What each boundary asks of the mesh."""
+
+    def viscosity_range(self, levels: Levels) -> Sequence[float]:
+        """The least and the greatest kinematic viscosity, as of the newest of these levels."""
+        known = levels.get(VISCOSITY_EXTREMES)
+        return known[0][:2].tolist() if known else self.viscosities
+
+
+class Constraints(Protocol):
+    """The Dirichlet and slip conditions on the velocity. Fluid may cross the `open_faces`."""
+
+    open_faces: Ints
+
+    def at(self, geometry: Geometry) -> kernels.Constraints:
+        """The projection on the free directions."""
+
+    def impose(self, now: Instant, velocity: Array) -> None:
+        """Write the boundary values into a node vector."""
+
+    def samples(self, now: Instant) -> list[Array]:
+        """The values of the user's functions of time."""
+
+
+class System:
+    """Its kernels hold work space, so it serves one thread at a time.
+
+    terms         all of them, of which some are blocks
+    densities     those of this rank's elements over the model's, if they differ
+    stiffness     that of the surfaces, if there are any
+    barriers      the walls that a surface must not cross
+    momenta       those of the rigid motions that no wall prevents
+    is_nonlinear  whether H depends on the velocity so much that it needs Picard iteration
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        start: Geometry,
+        *,
+        motion: Motion,
+        constraints: Constraints,
+        terms: Sequence[Term],
+        densities: Array | None,
+        stiffness: SurfaceStiffness | None,
+        barriers: Sequence[Barrier],
+        momenta: Momenta,
+        is_nonlinear: bool,
+    ) -> None:
+        self.model = model
+        self.start = start
+        self.motion = motion
+        self.constraints = constraints
+        self.terms = terms
+        self.densities = densities
+        self.stiffness = stiffness
+        self.barriers = barriers
+        self.momenta = momenta
+        self.is_nonlinear = is_nonlinear
+
+        self.blocks: list[Block] = [block for block in self._all(Block) if block.unknowns]
+        self.fields: list[Field] = self._all(Field)
+        self.multipliers: list[Multipliers] = self._all(Multipliers)
+        self.bounded: list[Bounded] = self._all(Bounded)
+        self.lagging: list[Lagging] = self._all(Lagging)
+        self.dynamics: Dynamics | None = next(iter(self._all(Dynamics)), None)
+        self.coordinates = self.dynamics.coordinates if self.dynamics else ()
+        self.velocity_fields = [field for field in self.fields if field.is_velocity]
+        self.carried_fields = [field for field in self.fields if not field.is_velocity]
+
+        nodes = start.nodes
+        self.unknowns = {
+            "points": Unknown(vectors(nodes), SCHEME_DEPTH),
+            "velocity": Unknown(vectors(nodes), GUESS_DEPTH),
+            "pressure": Unknown(Discontinuous(nodes), GUESS_DEPTH),
+            "volumes": Unknown(PerCompartment(start.topology.n_compartments), 1),
+        }
+        self.unknowns |= motion.unknowns | momenta.unknowns | self.switching().unknowns
+        for block in self.blocks:
+            self.unknowns |= block.unknowns
+        self._loads = overriding(terms, "add_load")
+        self._implicit_parts = overriding(terms, "add_implicit")
+        self._rates = overriding(terms, "fastest_rate")
+        self.only_convection_limits = len(self._rates) == 1 and not self.dynamics
+
+    def _all(self, kind: type) -> list[Any]:
+        return [term for term in self.terms if isinstance(term, kind)]
+
+    def place(self, time: float, values: Values) -> None:
+        """Tell the blocks how they stand at this time, before the mesh or a term asks them."""
+        for block in self.blocks:
+            block.place(time, values)
+
+    def instant(self, time: float, interval: float, geometry: Geometry, values: Values) -> Instant:
+        """That of one level of the unknowns, on a mesh at rest."""
+        model = self.model
+        viscosity = model.viscosities[0]
+        if self.blocks:
+            self.place(time, values)
+            if VISCOSITY_EXTREMES in values:
+                viscosity = float(values[VISCOSITY_EXTREMES][0])
+            for field in self.velocity_fields:  # one that is at rest then costs nothing
+                if not geometry.comm.any(values[field.key].any()):
+                    values = {key: part for key, part in values.items() if key != field.key}
+        u = values["velocity"]
+        return Instant(
+            time, interval, geometry, model.density, viscosity, u, u, values, self.densities
+        )
+
+    def present(self, state: State, interval: float | None = None) -> Instant:
+        interval = interval or self.model.time_scale
+        now = self.instant(state.time, interval, state.geometry, state.history.present)
+        now.courant_rate = state.courant_rate if state.has_past else None
+        return now
+
+    def derived(self, now: Instant) -> dict[str, Array]:
+        return {key: part for block in self.blocks for key, part in block.derived(now).items()}
+
+    def add_loads(self, now: Instant, load: Array) -> Array:
+        """Add every explicit term."""
+        for add_load in self._loads:
+            add_load(now, load)
+        return load
+
+    def implicit(self, now: Instant, inertia: float = 0.0) -> Coefficients:
+        """What inertia M + H is made of."""
+        coefficients = Coefficients(inertia=inertia, densities=self.densities)
+        for add_implicit in self._implicit_parts:
+            add_implicit(now, coefficients)
+        return coefficients
+
+    def fastest_rates(self, now: Instant) -> list[Rate]:
+        rates = [fastest_rate(now) for fastest_rate in self._rates]
+        return [rate for rate in rates if rate is not None]
+
+    def body_force(self, now: Instant) -> Array:
+        """The load of all forces that act throughout the fluid."""
+        load = np.zeros_like(now.velocity)
+        for term in self.terms:
+            term.add_body_force(now, load)
+        return load
+
+    def outside_force(self, now: Instant) -> Array:
+        """The load of all forces that could change the momentum of an isolated pool."""
+        load = self.body_force(now)
+        for term in self.terms:
+            term.add_boundary_force(now, load)
+        return load
+
+    def unresisted_force(self, state: State) -> Array:
+        """The net force on each rigid motion that nothing prevents or slows."""
+        if not self.momenta.count or self.bounded:
+            return np.zeros(0)
+        now = self.present(state)
+        if self.implicit(now).drag is not None:
+            return np.zeros(0)
+        return self.momenta.net_force(self.momenta.modes(now.geometry), self.outside_force(now))
+
+    def switching(self) -> Switching:
+        matrices = None if self.stiffness is None else self.stiffness.matrices
+        return Switching("stokes_solve", self.start, self.constraints.at, matrices)
+
+    def stokes_solver(self, schwarz: Schwarz | None, geometry: Geometry) -> StokesSolver:
+        """A solver that suits this position. Any `schwarz` is of that, with our densities."""
+        return StokesSolver(
+            schwarz or Schwarz(geometry, self.densities),
+            self.constraints.at(geometry),
+            self.constraints.open_faces,
+        )
