@@ -122,13 +122,16 @@ class AdaptiveSteps(Policy):
         after = work.norm.judged(before, after)
         accurate = self._accurate(work, after)
         longest = max(before.control.longest, span.size)
-        # The error of a short step after long ones is that of equal steps of a size in between.
-        ages = [*accumulate(after.history.steps[:SCHEME_DEPTH])]
-        effective = max(span.size, (math.prod(ages) / math.factorial(len(ages))) ** (1 / len(ages)))
         expected = self._accurate(work, before)
-        # A sudden change is no wave, whose errors would largely cancel, so it gets no slack.
-        is_sudden = expected > _TOO_LONG * accurate and can_judge(before)
-        if effective <= (1 if is_sudden else _TOO_LONG) * accurate:
+        excess = span.size / accurate
+        allowed = _TOO_LONG
+        if expected > _TOO_LONG * accurate and work.lookahead.is_rough(before, span.size):
+            # A jump is no wave, whose errors would largely cancel. And the error of a short step
+            # after long ones is that of equal steps of a size in between.
+            ages = [*accumulate(after.history.steps[:SCHEME_DEPTH])]
+            equal = (math.prod(ages) / math.factorial(len(ages))) ** (1 / len(ages))
+            excess, allowed = max(excess, equal / accurate), 1.0
+        if excess <= allowed:
             return Verdict(after.controlled(longest=longest))
         if span.size < JUMP * min(before.control.longest, expected):
             after = replace(after, history=after.history.newest(1))
@@ -137,7 +140,7 @@ class AdaptiveSteps(Policy):
         if not work.norm.reverses(after):
             before = before.controlled(extents=after.control.extents)
         least = RETRY if before.has_past else FIRST_FRACTION  # the first step is only a guess
-        size = notched(self.rule, max(accurate / effective, least) * span.size, span.size)
+        size = notched(self.rule, max(1 / excess, least) * span.size, span.size)
         before = before.controlled(longest=longest)
         self._require_allowed(before, size, "accuracy")
         return Verdict(before, size)

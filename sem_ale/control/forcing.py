@@ -66,6 +66,11 @@ class Lookahead:
             size /= 2
         return size
 
+    def is_rough(self, state: State, size: float) -> bool:
+        """Whether the forcing has a jump or a kink in a step of this size, however short."""
+        forcing = _Forcing(self._system, state, size, state.time + size)
+        return bool(forcing.first) and not forcing.is_smooth(size, size / SCHEME_DEPTH**2)
+
     def changes_with_time(self, state: State, size: float) -> bool:
         """Whether the forcing is different after a step of this size."""
         forcing = _Forcing(self._system, state, size)

@@ -47,21 +47,23 @@ def _limit(rates: list[Rate], turn: float) -> StepLimit:
 class Limits:
     """`bulk` is that of the explicit terms, and `control` holds those of the surface.
 
-    `current` is the rate of the current along the surface, and `swing` the longest step at which
-    the coordinates can be explicit.
+    `current` is the rate of the current along the surface, and `swing` the limit within which the
+    coordinates can be explicit.
     """
 
     bulk: StepLimit
     control: Control
     current: float
-    swing: float
+    swing: StepLimit
 
     @classmethod
     def of(cls, system: System, state: State, order: int) -> "Limits":
         bulk = _limit(system.fastest_rates(system.present(state)), STABLE_TURN[order])
         current = advective_rate(state.control.current_rate, state.geometry.nodes.order)
-        rate = state.history[system.dynamics.rate_key][0].item() if system.dynamics else 0.0
-        return cls(bulk, state.control, current, _SWING_TURN / rate if rate else math.inf)
+        swing = Rate(0.0, "")
+        if (dynamics := system.dynamics) is not None:
+            swing = Rate(state.history[dynamics.rate_key][0].item(), dynamics.rate_cause)
+        return cls(bulk, state.control, current, _limit([swing], _SWING_TURN))
 
     def under(self, method: Method) -> StepLimit:
         turn = STABLE_TURN[SCHEME_DEPTH]
@@ -69,8 +71,7 @@ class Limits:
         if method != "explicit":
             return min(self.bulk, _limit([current], _IMPLICIT_FRACTION * turn))
         waves = Rate(turn / self.control.wave_step, "the surface waves")
-        swing = StepLimit(self.swing, "the swinging of a body", is_sharp=True)
-        return min(self.bulk, _limit([current, waves], turn), swing)
+        return min(self.bulk, _limit([current, waves], turn), self.swing)
 
 
 def is_far_from_limits(system: System, state: State, order: int, size: float) -> bool:

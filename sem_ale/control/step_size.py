@@ -77,7 +77,7 @@ def accurate_step(rule: Adaptive, rates: list[float], method: Method, order: int
 
 
 def _methods(settings: Settings, limits: Limits) -> list[Method]:
-    if settings.surface == "auto" and min(limits.control.wave_step, limits.swing) < math.inf:
+    if settings.surface == "auto" and min(limits.control.wave_step, limits.swing.stable) < math.inf:
         return ["explicit", "implicit"]
     return ["implicit" if settings.surface == "implicit" else "explicit"]
 

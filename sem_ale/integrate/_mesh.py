@@ -53,15 +53,16 @@ class MeshStages(Stages):
     def velocity(self, step: Step) -> None:
         motion = self._motion
         time, mesh, fluid = step.time, step.mesh, step.values["velocity"]
+        full_size = step.full_size
         guess = None
         if motion.guessed and step.levels[motion.guessed[0]]:
             fit = step.fit(motion.guessed[0])
             guess = {name: step.guess(name, fit=fit) for name in motion.guessed}
             guess |= step.recalled(motion.recalled)
         settling = step.state.control.method == "settling"
-        boundary = motion.boundary_velocity(time, step.full_size, mesh, fluid, settling)
+        boundary = motion.boundary_velocity(time, full_size, mesh, fluid, full_size, settling)
         inside = motion.interior(guess).extend(
-            time, step.full_size, mesh, boundary.velocity, guess, self._tolerance
+            time, full_size, mesh, boundary.velocity, guess, self._tolerance
         )
         step.values |= motion.values_of(mesh, fluid, boundary, inside)
         step.volume_correction += step.size * boundary.leak

@@ -131,7 +131,7 @@ class Rolling:
 
         speed = geometry.comm.max(np.linalg.norm(velocity, axis=0).max(initial=0))
         sizes = abs(chords).max(axis=-1, keepdims=True)
-        rates = np.minimum(_APPROACH * speed / sizes, _MOST_APPROACH / step)
+        rates = np.minimum(_APPROACH * speed / sizes, _MOST_APPROACH / step if step else math.inf)
         allowed = rates * room / np.where(near, 1 - np.maximum(room, 0) / onset, 1)
         # Ripples could turn the true relief round, so half a straight face's is the least.
         relief = -turning(advancing(np.ones(sines.shape)))

@@ -165,13 +165,20 @@ class MovingMesh(Motion):
         return kernels.combine(factors, [velocity, geometry.points, *levels["points"]])
 
     def boundary_velocity(
-        self, time: float, step: float, geometry: Geometry, fluid: Array, settling: bool = False
+        self,
+        time: float,
+        interval: float,
+        geometry: Geometry,
+        fluid: Array,
+        step: float = 0.0,
+        settling: bool = False,
     ) -> BoundaryVelocity:
-        """What follows from the fluid's velocity. `step` is the size of a full step.
+        """What follows from the fluid's velocity. `interval` is as for an `Instant`.
 
-        While `settling`, it allows for what the current carries along the surface in that step.
+        No rate of relaxation is faster than a `step` can follow. While `settling`, it allows for
+        what the current carries along the surface in that step.
         """
-        velocity = self._walls.velocity(time, step, geometry)
+        velocity = self._walls.velocity(time, interval, geometry)
         if self.surface is None:
             return BoundaryVelocity(velocity, self._no_growth, 0.0)
         leak = self._follow_fluid(self.surface, geometry, fluid, velocity, step, settling)
@@ -206,7 +213,7 @@ class MovingMesh(Motion):
         starts_implicit: bool = False,
     ) -> dict[str, Array]:
         """The three stages above, for a mesh that is not in a step."""
-        boundary = self.boundary_velocity(time, step, geometry, fluid)
+        boundary = self.boundary_velocity(time, step, geometry, fluid, step)
         interior = self.interior(guess, starts_implicit)
         inside = interior.extend(time, step, geometry, boundary.velocity, guess, tolerance)
         return self.values_of(geometry, fluid, boundary, inside)
@@ -280,8 +287,8 @@ class MovingMesh(Motion):
                 excess = excess + faces.outflows(faces.fluxes(geometry, vector))
         current = kernels.combine((1, -1), (carried, own))
         if (rates := self._damping.rates(surface.faces, geometry, current)) is not None:
-            # As a part of the fluid's velocity, so that the nodes rest where the two cancel.
-            own += surface.velocity(geometry, smoothing(surface, geometry, rates) * surface.loose)
+            damping = surface.along_rule(geometry, smoothing(surface, geometry, rates))
+            own += surface.with_shared_rim(geometry, damping * surface.loose)
         if settling:  # which changes only the way to a steady state
             later = carried_ahead(surface, geometry, current, own, step)
             own += surface.along_rule(geometry, later - own)

@@ -234,6 +234,16 @@ class Surface:
         shared = uniform + self._share(result - uniform)
         return following(fluid, np.where(self._rim | self.lagrangian, base, shared))
 
+    def with_shared_rim(self, geometry: Geometry, change: Array) -> Array:
+        """A change of `velocity`, with that of the rim shared along the surface as the rest is.
+
+        The nodes then slide no further once the rim is at rest.
+        """
+        if self._share is None:
+            return change
+        shared = np.where(self._rim | self.lagrangian, 0, self._share(change))
+        return change + shared - self.along_rule(geometry, shared)
+
     def current_rate(self, geometry: Geometry, current: Array) -> float:
         """The Courant number, per unit time, of a velocity along the surface."""
         faces = self.faces

@@ -42,7 +42,7 @@ class GmshMesher:
         geometry = checks.instance("mesh", mesh, Mesh).geometry
         if not can_renew(geometry) or geometry.topology.n_compartments > 1:
             raise InputError(
-                "GmshMesher needs one connected 2D body that is not periodic and has no thin "
+                "GmshMesher needs one connected 2D mesh that is not periodic and has no thin "
                 "baffle and no interface. Leave it out: the built-in remesher takes any mesh"
             )
         if self.size is not None:

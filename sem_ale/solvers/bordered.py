@@ -10,6 +10,7 @@ is found as the work of the fluid's residual on its response, whose error is the
 So the responses may be rough, and last for many steps.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -83,11 +84,17 @@ class Bordered:
             (impose or free)(velocity)
             if system.rigid is not None:
                 system.rigid.impose(velocity)
-            tolerance = Tolerance(_RESPONSE, least_gain=1, of_solution=impose is not None)
-            own = again(
-                solver, replace(system, force=load.copy(), solution=response, tolerance=tolerance)
-            )
-            report.include(own)
+            # A load may be nearly balanced by pressure alone. Its response is then far smaller
+            # than it, and the tolerance must be measured against that as it becomes known.
+            enough = 0.0 if impose else _RESPONSE * math.sqrt(abs(border.matrix[k, k]))
+            tolerance = Tolerance(_RESPONSE, least_gain=1, of_solution=True, enough=enough)
+            for _ in range(_MOST_ROUNDS):
+                own = again(
+                    solver,
+                    replace(system, force=load.copy(), solution=response, tolerance=tolerance),
+                )
+                if not report.include(own) or impose or not own.iterations["passes"]:
+                    break
             self._residuals[k] = min(own.residual, own.target)
             self._sizes[k] = own.scale
         self._reaction = solver.reaction(system.geometry, system.coefficients)

@@ -188,10 +188,14 @@ class Balance:
 
 
 class Dynamics(Block, ABC):
-    """The forces on all `coordinates` together. `rate_key` names their greatest frequency."""
+    """The forces on all `coordinates` together.
+
+    Their greatest frequency is the unknown `rate_key`, and `rate_cause` in a message.
+    """
 
     coordinates: Sequence[Coordinates]
     rate_key: str
+    rate_cause: str
 
     @abstractmethod
     def balance(self, now: Instant) -> Balance:

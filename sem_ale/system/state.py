@@ -109,7 +109,7 @@ class Control:
 class Resolution:
     """What the checks of the spatial error have found, up to `time`.
 
-    ranges       the greatest speed, and the greatest range of each scalar
+    ranges       the greatest speed, and the greatest range of each field
     accumulated  the error that may have built up
     poor_checks  how many in a row have found a large error; -1 once the user has been told
     told_of_pin  whether they have been told that a wall pins a large wave

@@ -26,6 +26,7 @@ class BodyDynamics(Dynamics, DiscreteTerm):
     """`terms` are those that act on the fluid, and `walls` the boundaries by name."""
 
     rate_key = "bodies_rate"
+    rate_cause = "the swinging of a body"
     is_costly = True  # a user's force may be a whole model of a mooring
 
     def __init__(

@@ -76,7 +76,8 @@ class GasPressure(Multipliers, DiscreteTerm):
 
     def _ratios(self, now: Instant) -> Array:
         """Of each volume to its first; 1 if it is fixed."""
-        ratios = np.where(self._exponents > 0, now.values[VOLUMES] / self._volumes, 1)
+        ratios = np.ones_like(self._volumes)
+        np.divide(now.values[VOLUMES], self._volumes, out=ratios, where=self._exponents > 0)
         if not ratios.min() > 0:
             name = self._bubbles.names[ratios.argmin()]
             raise StepError(f"At t = {now.time:.6g} the bubble {name!r} would have no volume left.")
