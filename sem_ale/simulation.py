@@ -80,6 +80,7 @@ class Simulation(HoldsFunctions):
         self.steps = 0
         self.remesh_count = 0
         self._last_step: float | None = None
+        self._parameter_values = [part.value for part in flow.physics.parameters]
         self.dt = dt
         self._settings = Settings.checked(time_order, pressure, tolerance, surface)
         physics = self.flow.physics
@@ -238,13 +239,11 @@ class Simulation(HoldsFunctions):
     def settle(self, tolerance: float = 1e-8) -> None:
         """Step to a steady state, or raise a `ConvergenceError` that says why there is none.
 
-        It is steady once all further change is below `tolerance`, as a share of the greatest
+        It is steady once all further change is below `tolerance`, as a fraction of the greatest
         velocity, displacement of the surface, or scalar. The steps are long and damped, whatever
-        `dt` is: the time moves on, but the states on the way are not those of the real flow.
+        `dt` and `pressure` are: the time moves on, but the states on the way are not the real ones.
         """
         tolerance = checks.tolerance(tolerance)
-        if not self._settings.coupled:
-            raise InputError("settle needs pressure='coupled'")
         with self._interruptible() as is_interrupted:
             state = self.flow.state
             settling = Settling(tolerance, self._controller.work(state), state)
@@ -285,6 +284,9 @@ class Simulation(HoldsFunctions):
         timings = self.timings
         timings.start()
         before = self.flow.state
+        values = [part.value for part in self.flow.physics.parameters]
+        if values != self._parameter_values:  # the earlier levels belong to other equations
+            before = replace(before, history=before.history.newest(1))
         request = self._request(until)
         try:
             state, full_size = self._controller.step(policy, before, request)
@@ -299,6 +301,7 @@ class Simulation(HoldsFunctions):
         timings.lap("step control")
         self._commit(state, request.events)
         self.steps += 1
+        self._parameter_values = values
         self._last_step = None if is_settling else full_size
         for output in self._callbacks.outputs if is_settling else ():
             output.skip_to(self.flow)
@@ -369,6 +372,7 @@ class Simulation(HoldsFunctions):
             self.steps = counters["steps"]
             self.remesh_count = counters["remesh_count"]
             self._last_step = counters["last_step"]
+            self._parameter_values = [part.value for part in self.flow.physics.parameters]
             self._run = counters.get("run", self._run)
             if state is not saved.state:
                 self._count_remesh("the mesh has changed since the checkpoint", state)

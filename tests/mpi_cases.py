@@ -19,6 +19,7 @@ import test_bubbles
 import test_fluids
 import test_particles
 import workloads
+from own_field import polymer
 from own_physics import Blowing, Drag, RoughBed, Windy
 from support import everywhere
 from test_bodies import moored, state_of
@@ -386,6 +387,18 @@ def walls():
     flow = workloads.tank(mesh, gravity=(0.1, -1))
     disc = faceted(sa.Mesh.ball(2, 1, 4, 2)).rounded("surface")
     print(json.dumps([*measured(tight(flow, 0.02), 10), mesh.fused().n_nodes, disc.volume]))
+
+
+def own_field():
+    old, new = (sa.Simulation(polymer.layer(), tolerance=1e-12) for _ in range(2))
+    old.run(0.3)
+    old.remesh(sa.Mesh.box([(0, 1), (0, 1)], (1, 3), 6, periodic=[0]))
+    old.run(0.6)
+    old.save(Path(sys.argv[1], "polymer.h5"))
+    new.restore(Path(sys.argv[1], "polymer.h5"))
+    new.run(1)
+    flow = new.flow
+    print(json.dumps([flow.probe([(0.5, 1)])[0][0, 0], flow.integrate(flow.scalars["S_xx"])]))
 
 
 def crowded():

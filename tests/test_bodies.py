@@ -421,3 +421,52 @@ def test_kramers_sphere_between_two_flat_walls(figure, until):
     if until > 1:
         extremes = z[1:-1][np.diff(z)[1:] * np.diff(z)[:-1] < 0]
         figure("extremes", abs(extremes - [-0.8535, 0.6295, -0.4549, 0.3327]).max(), 0.05)
+
+
+@pytest.mark.parametrize("density", [0.3, 1, 2])
+def test_a_cylinder_in_a_turning_vessel_follows_taylors_equation(density):
+    """Only its excess of mass feels the frame (Taylor, Proc. R. Soc. A 93, 1917, 99)."""
+    mass, spin, speed = np.pi * density, 0.7, 1e-3
+    flow = in_vessel(
+        sa.RigidBody(mass, ["x", "y"], (0, 0), velocity=(speed, 0), slip=True), rotation=spin
+    )
+    sa.Simulation(flow, 0.02).run(2)
+
+    def motion(time, state):
+        position, velocity = state
+        pull = spin**2 * position - 2j * spin * velocity
+        return velocity, (mass - np.pi) / (mass + ADDED) * pull
+
+    exact = solve_ivp(motion, (0, 2), [0j, speed], rtol=1e-9, atol=1e-12).y[0, -1]
+    assert flow.bodies["hole"].displacement == pytest.approx([exact.real, exact.imag], abs=2e-6)
+
+
+def test_a_top_turns_in_a_turning_frame_as_it_does_in_space():
+    moments, spin, axis = (
+        np.array([1.0, 2.0, 2.5]),
+        np.array([0.3, 0.2, -0.4]),
+        np.array([1, 2, 2]) / 3,
+    )
+    turns = []
+    for rate in (0.0, 0.5):
+        own = spin - rate * axis
+        body = sa.RigidBody(
+            1, ["rx", "ry", "rz"], (0, 0, 0), moments, angular_velocity=own, slip=True
+        )
+        flow = sa.Flow(
+            sa.Mesh.ball(3, [1, 2], 1, 4),
+            0,
+            {"hole": body, "surface": sa.Slip()},
+            density=1e-9,
+            rotation=lambda t, rate=rate: rate * (1 + t) * axis,
+        )
+        sa.Simulation(flow, 0.025).run(0.5)
+        frame = Rotation.from_rotvec(rate * 0.625 * axis)
+        turns.append(frame * Rotation.from_rotvec(flow.bodies["hole"].rotation))
+    assert (turns[0] * turns[1].inv()).magnitude() < 1e-5 < 0.2 < turns[0].magnitude()
+
+
+def test_a_weightless_body_is_stable_under_one_pressure_correction():
+    flow = free_cylinder.released(0)
+    sa.Simulation(flow, 0.01, 2, "correction").run(0.3)
+    assert flow.bodies["hole"].velocity[1] == pytest.approx(0.3 * np.pi / ADDED, 1e-3)

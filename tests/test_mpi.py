@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from own_field import polymer
 from support import ROOT, probe_vtk
 from test_cli import CASE
 
@@ -187,3 +188,9 @@ def test_every_writer_ends_well_on_two_ranks_and_goes_on(tmp_path, tmp_path_fact
 def test_ranks_agree_on_a_river_that_is_restored_onto_a_finer_mesh(tmp_path):
     serial, parallel = (result_of(ranks, tmp_path, "rivers") for ranks in (1, 3))
     assert parallel == pytest.approx(serial, 1e-6) and serial[0] == 20
+
+
+def test_a_users_own_field_on_two_ranks_through_a_remesh_and_a_restart(tmp_path):
+    serial, parallel = (result_of(ranks, tmp_path, "own_field") for ranks in (1, 2))
+    assert parallel == pytest.approx(serial, 1e-6)
+    assert parallel[0] == pytest.approx(polymer.exact(1)[0], abs=2e-4)

@@ -170,13 +170,14 @@ def test_parameters_change_a_flow_without_rebuilding_it():
     assert kept.local_viscosity.max() == 1
 
 
-def test_a_run_follows_a_parameter_that_has_jumped():
+@pytest.mark.parametrize("dt", [None, 0.1])
+def test_a_run_follows_a_parameter_that_has_jumped(dt):
     push = sa.Parameter((1, 0))
-    sim = sa.Simulation(sa.Flow(LOOP, 0.1, everywhere(LOOP, sa.Slip()), force=push))
+    sim = sa.Simulation(sa.Flow(LOOP, 0.1, everywhere(LOOP, sa.Slip()), force=push), dt)
     sim.run(1)
     push.value = (-3, 0)
     sim.run(2)
-    assert sim.flow.velocity[0] == pytest.approx(-2, abs=2e-3)
+    assert sim.flow.velocity[0] == pytest.approx(-2, abs=1e-7)
 
 
 @pytest.mark.parametrize("value", [(1, 2), np.nan, "1", [[1]]])

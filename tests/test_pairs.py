@@ -1,4 +1,4 @@
-"""Every pair of features keeps still water still, its volume and its energy budget, or is refused."""
+"""Each pair of features keeps water still, and its volume and energy budget; or it is refused."""
 
 from itertools import combinations
 

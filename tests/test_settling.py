@@ -66,3 +66,10 @@ def test_steps_that_shrink_to_nothing_are_no_steady_state():
 def test_a_flow_with_no_steady_state_says_why(make, reason):
     with pytest.raises(sa.ConvergenceError, match=f"no steady state.*{reason}"):
         sa.Simulation(make()).settle()
+
+
+def test_a_simulation_with_one_pressure_correction_settles_too():
+    sim = sa.Simulation(sa.Flow(BOX, 0.01, tank(BOX), (1, -G)), 0.01, 2, "correction")
+    sim.settle()
+    sim.run(sim.flow.time + 0.1)
+    assert np.diff(sim.flow.elevation([0, 1])) == pytest.approx(1 / G, 1e-7)

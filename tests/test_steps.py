@@ -293,7 +293,6 @@ def test_the_volume_correction_shows_a_broken_kinematic_condition(monkeypatch):
         (lambda flow: sa.Simulation(flow, surface="implict"), "implicit"),
         (lambda flow: sa.Simulation(flow, 0.1, 2, "correction", surface="implicit"), "coupled"),
         (lambda flow: sa.Simulation(flow, sa.Adaptive(accuracy=0)), "accuracy"),
-        (lambda flow: sa.Simulation(flow, 0.1, 2, "correction").settle(), "coupled"),
         (lambda flow: sa.Simulation(flow).settle(-1), "tolerance"),
     ],
 )

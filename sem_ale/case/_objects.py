@@ -9,8 +9,11 @@ import numpy as np
 from .._support import checks
 from .._support.types import Function
 from ..errors import InputError
-from ..flow import Bingham, BodyState, Carreau, FunctionOf, Gas, PowerLaw
 from ..mesh import Mesh
+from ..physics.bodies.state import BodyState
+from ..physics.properties import FunctionOf
+from ..physics.rheology import Bingham, Carreau, PowerLaw
+from ..physics.terms.gas import Gas
 from ..remesh import GmshMesher
 from ._tables import Table
 

@@ -2,31 +2,23 @@
 
 from typing import Any
 
-from .. import flow as physics
 from .._support.types import Function
 from ..errors import InputError
-from ..flow import (
-    Condition,
-    Exchange,
-    Fields,
-    Flow,
-    Flux,
-    Relaxation,
-    Scalar,
-    Term,
-    Vreman,
-    WaveZone,
-)
+from ..flow import Flow
 from ..mesh import Mesh
+from ..physics.boundaries.builtin import CONDITIONS
+from ..physics.scalars.conditions import Exchange, Flux
+from ..physics.scalars.scalar import Scalar
+from ..physics.terms.convection import Relaxation
+from ..physics.terms.pointwise import Term
+from ..physics.terms.viscosity import Vreman
+from ..physics.terms.zone import WaveZone
+from ..physics.views import Fields
 from ._objects import built, property_of, switched, typed
 from ._tables import Table
 from ._waves import at_start
 
-_CONDITIONS = {
-    name: kind
-    for name in physics.__all__
-    if (kind := getattr(physics, name)) is not Condition and issubclass(kind, Condition)
-}
+_CONDITIONS = {kind.__name__: kind for kind in CONDITIONS}
 _FLUX_LAWS = {"Flux": Flux, "Exchange": Exchange}
 _AS_THEY_ARE = ("mesh_motion", "axisymmetric")
 _MODELS = {"relaxation": Relaxation, "eddy_viscosity": Vreman}

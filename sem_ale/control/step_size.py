@@ -30,13 +30,13 @@ class Adaptive:
     """Steps that are as long as accuracy and stability allow. A bad one is taken again.
 
     Args:
-        safety: The share of the stable step to take.
+        safety: The fraction of the stable step to take.
         largest: The longest step.
         smallest: The run stops with an error if it needs a shorter step. By default, a
             hundred-millionth of the longest so far.
         growth: The most by which a step may exceed the one before, up to 1.5.
-        accuracy: The error in time to aim for: that of a wave in each of its periods, as a share
-            of its amplitude.
+        accuracy: The error in time to aim for: that of a wave in each of its periods, as a
+            fraction of its amplitude.
     """
 
     safety: float = DEFAULT_SAFETY

@@ -23,6 +23,7 @@ from ..physics.boundaries.condition import Condition
 from ..physics.equations import Equations
 from ..physics.model import Physics
 from ..physics.named_faces import warn_if_faceted, without_idle_baffles
+from ..physics.parameter import noting_parameters
 from ..physics.properties import varies
 from ..physics.scalars.scalar import Scalar
 from ..physics.scalars.transported import Transported
@@ -126,7 +127,8 @@ class Flow(Shared):
         values = {"velocity": first[: geometry.dim]}
         if geometry.axis_radius:
             values[SWIRL] = swirl_of(first)
-        state = first_state(equations, geometry, values)
+        with noting_parameters(physics.parameters):
+            state = first_state(equations, geometry, values)
         # Each diagnostic takes this once, so that it sees one state while another thread steps.
         self.reading: Reading = Reading(Reader(physics, equations), state)
 
@@ -271,7 +273,7 @@ class Flow(Shared):
 
     @property
     def volume_correction(self) -> float:
-        """The sum of all shares of the volume that were added or taken away to keep it exact.
+        """The sum of all fractions of the volume that were added or taken away to keep it exact.
 
         Without the correction, the volume would be off by at most this.
         """

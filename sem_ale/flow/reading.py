@@ -119,6 +119,11 @@ class Reading:
         with self.reader.equations(state) as equations:
             return residual(equations, state.history.present, state.time, geometry=state.geometry)
 
+    def field_keys(self) -> dict[str, str]:
+        """The unknown of each block that is a field, by its name in output."""
+        with self.reader.equations(self.state) as equations:
+            return {field.name: field.key for field in equations.fields}
+
     def scalars(self) -> dict[str, Array]:
         return {name: self.field(scalar_key(name)) for name in self.physics.scalars}
 

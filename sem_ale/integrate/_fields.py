@@ -49,7 +49,7 @@ class FieldStage(Stages):
         tolerance = solve_tolerance(step, self._settings, given.diffusivity)
         report = solver.solve(load.copy(), solution, tolerance)
         self._iterations[field.category] += report.iterations["cg"]
-        step.require_solved(report, f"solve for {field.label}")
+        step.require_solved(report, f"solve for {field.name!r}")
         self._balance(step, given, load, solution)
         step.values |= field.with_totals(geometry, solution + mean)
         if field.reaction_key is not None:

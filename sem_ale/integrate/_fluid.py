@@ -63,7 +63,8 @@ class FluidStages(Stages):
 
     def only_corrects(self, step: Step) -> bool:
         """Whether it makes one pressure correction. The first step has no pressure to correct."""
-        return not self._settings.coupled and step.state.has_past
+        state = step.state
+        return not self._settings.coupled and state.has_past and state.control.method != "settling"
 
     def _stiffen(self, step: Step) -> None:
         """Have the surface's load be that of its new position x, not of the predicted one, x*.

@@ -2,26 +2,26 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
+from .._core import kernels
 from .._support.types import Array
-from ..motion.base import Position
+from ..motion.base import Extension, Position
 from ..motion.moving import MovingMesh
-from ..system.system import System
 from ._step import Stages, Step
-from ._tolerances import mesh_tolerance
 from .failures import require_untangled
-from .settings import Settings, Statistics
+
+# Of what the net flux brings in a step. More is the scheme's error: a lid, for one, brings nothing.
+_MOST_GROWTH = 10
 
 
 class MeshStages(Stages):
-    def __init__(
-        self, motion: MovingMesh, system: System, settings: Settings, statistics: Statistics
-    ) -> None:
-        super().__init__(system, settings, statistics)
-        self._motion = motion
-        self._tolerance = mesh_tolerance(settings)
+    @cached_property
+    def _motion(self) -> MovingMesh:
+        return cast(MovingMesh, self._system.motion)
 
     def follow(self, step: Step) -> None:
         """The lagging numbers. They are slow, so the exponential Euler method serves."""
@@ -45,10 +45,21 @@ class MeshStages(Stages):
             step.values[part.key] = part.normalised(values)
             part.move(state.time, past[0], velocities[0])
             part.move(step.time, step.values[part.key], step.extrapolated(part.velocity_key))
-        state.geometry.release()  # the new metric terms can then take its memory, still cached
-        self._accept(
-            step, self._motion.advance(state.geometry, state.time, step.time, step.levels, weights)
-        )
+        before = state.geometry
+        before.release()  # the new metric terms can then take its memory, still cached
+        motion = self._motion
+        levels = step.levels
+        volumes = levels["volumes"][0]
+        if weights.prediction is not None:
+            points = kernels.combine(weights.prediction, levels["points"])
+            geometry = motion.put_back(before, state.time, points, step.time)
+            self._accept(step, motion.position(geometry, levels, volumes))
+            return
+        points = kernels.combine([1, *weights.adams], [before.points, *levels["mesh_velocity"]])
+        geometry = motion.put_back(before, state.time, points, step.time)
+        if motion.grows:
+            volumes = volumes + combined(weights.adams, levels["growth"])
+        self._accept(step, motion.with_volumes(geometry, levels, volumes, before))
 
     def velocity(self, step: Step) -> None:
         motion = self._motion
@@ -62,7 +73,9 @@ class MeshStages(Stages):
         settling = step.state.control.method == "settling"
         boundary = motion.boundary_velocity(time, full_size, mesh, fluid, full_size, settling)
         inside = motion.interior(guess).extend(
-            time, full_size, mesh, boundary.velocity, guess, self._tolerance
+            Extension(
+                time, full_size, mesh, boundary.velocity, guess, self._settings.mesh_tolerance
+            )
         )
         step.values |= motion.values_of(mesh, fluid, boundary, inside)
         step.volume_correction += step.size * boundary.leak
@@ -81,7 +94,18 @@ class MeshStages(Stages):
             total = total + combined(weights.past, step.levels[part.key])
             values[part.key] = part.normalised(total / weights.inertia)
             part.move(step.time, values[part.key], velocity, revises=True)
-        self._accept(step, self._motion.correct(step.mesh, step.time, values, step.levels, weights))
+        motion = self._motion
+        levels = step.levels
+        factors = [factor / weights.inertia for factor in (1, *weights.past)]
+        points = kernels.combine(factors, [values["mesh_velocity"], *levels["points"]])
+        geometry = motion.put_back(step.mesh, step.time, points, step.time)
+        volumes = levels["volumes"][0]
+        if motion.grows:  # the mesh says by how much: no other rule is stable at any step
+            most = _MOST_GROWTH * abs(np.array([values["growth"], *levels["growth"]])).max(axis=0)
+            change = (geometry.compartment_volumes() - volumes) * motion.is_open
+            volumes = volumes + change.clip(-most / weights.inertia, most / weights.inertia)
+        nearby = None if motion.grows else step.mesh
+        self._accept(step, motion.with_volumes(geometry, levels, volumes, nearby))
         for field in self._system.carried_fields:
             values |= field.with_totals(step.mesh, field.with_recorded_means(step.mesh, values))
 
@@ -91,6 +115,16 @@ class MeshStages(Stages):
         step.values |= position.values
         step.volume_correction += position.correction
         self._lap("geometry")
+
+
+def relative_velocity(step: Step, velocity: Array) -> Array:
+    """u - w at the end of a step, where w is the velocity that the nodes really had."""
+    weights = step.weights
+    if weights.prediction is not None:  # whose own difference is only of first order
+        factors = [1, *(-factor for factor in weights.extrapolation)]
+        return kernels.combine(factors, [velocity, *step.levels["mesh_velocity"]])
+    factors = [1, -weights.inertia, *weights.past]
+    return kernels.combine(factors, [velocity, step.mesh.points, *step.levels["points"]])
 
 
 def combined(factors: list[float], levels: Sequence[Array]) -> Array:

@@ -4,7 +4,6 @@ import math
 
 from .._core import kernels
 from .._support.types import Array
-from ..motion.base import TOLERANCE as MESH_TOLERANCE
 from ..solvers.guesses import GUESS_DEPTH
 from ..solvers.stopping import Tolerance
 from ..space.nodes import Nodes
@@ -13,16 +12,15 @@ from .settings import Settings
 
 _TOLERANCE = 3e-9  # over thousands of steps, it leaves less than a good step's error in time
 _TIGHTEST = 1e-12  # a little above rounding
-_SPATIAL_SHARE = 0.2  # of the spatial error, which the size of the highest modes measures
+_SPATIAL_FRACTION = 0.2  # of the spatial error, which the size of the highest modes measures
 # The residual of a high-order guess measures the time error, so this much below it is enough.
 _ENOUGH_GAIN = 2e-3
-# A flow whose step is this share of its diffusive time settles in few steps, and its steady state
+# A flow whose step is this fraction of its diffusive time settles in few steps. Its steady state
 # is wanted to many digits: up to `_MOST_TIGHTENING` more.
 _CREEPING = 1e-4
 _MOST_TIGHTENING = 1e-4
-_STARTING_SHARE = 0.1  # while the guesses are still poor, and their residuals say little
+_STARTING_FRACTION = 0.1  # while the guesses are still poor, and their residuals say little
 _OUTER_GAIN = 0.01  # more than the iteration itself gains, or it could not be accelerated
-_MESH_SLACK = 10  # the mesh may be this much looser than a tolerance that the user gives
 
 
 def solve_tolerance(step: Step, settings: Settings, diffusivity: float) -> Tolerance:
@@ -33,15 +31,11 @@ def solve_tolerance(step: Step, settings: Settings, diffusivity: float) -> Toler
     state = step.state
     diffusion = step.full_size * diffusivity / state.size**2
     tightening = max(1 / (1 + (diffusion / _CREEPING) ** 2), _MOST_TIGHTENING)
-    relative = max(min(tightening * _TOLERANCE, _SPATIAL_SHARE * state.roughness), _TIGHTEST)
+    relative = max(min(tightening * _TOLERANCE, _SPATIAL_FRACTION * state.roughness), _TIGHTEST)
     if settings.coupled and len(state.history.steps) == GUESS_DEPTH:
         return Tolerance(relative, tightening * _ENOUGH_GAIN)
     # What a short step leaves is magnified in the longer ones after it.
-    return Tolerance(relative * min(1.0, step.size / step.full_size) * _STARTING_SHARE)
-
-
-def mesh_tolerance(settings: Settings) -> float:
-    return min(MESH_TOLERANCE, _MESH_SLACK * (settings.tolerance or 1))
+    return Tolerance(relative * min(1.0, step.size / step.full_size) * _STARTING_FRACTION)
 
 
 def roughness(nodes: Nodes, velocity: Array) -> float:

@@ -23,9 +23,9 @@ from ._border import BorderStages
 from ._fields import FieldStage
 from ._fluid import FluidStages
 from ._iterations import ActiveSet, Picard
-from ._mesh import MeshStages
+from ._mesh import MeshStages, relative_velocity
 from ._step import Stage, Step, looped
-from ._tolerances import mesh_tolerance, roughness
+from ._tolerances import roughness
 from .settings import Settings, Statistics
 
 # Preconditioners are rebuilt once an element's length has changed by this factor. Before that,
@@ -46,13 +46,11 @@ class Plan:
         self.system = system
         self._settings = settings
         self._given = given = system, settings, statistics
-        motion = system.motion
-        self._mesh = MeshStages(motion, *given) if isinstance(motion, MovingMesh) else None
+        self._mesh = MeshStages(*given) if system.motion.moves else None
         self.fluid = FluidStages(*given)
         self._fields = [FieldStage(field, *given) for field in system.fields if not trial]
         self._extrapolated = ["velocity", *(field.key for field in system.fields)]
         self._extrapolated += [part.velocity_key for part in system.coordinates]
-        self._mesh_tolerance = mesh_tolerance(settings)
         self._preconditioned: Array | None = None
         self.stages = self._trial() if trial else self._whole_step()
 
@@ -113,9 +111,7 @@ class Plan:
             values[key] = kernels.combine(step.weights.extrapolation, step.levels[key])
         step.now = now = system.instant(step.time, step.full_size, step.mesh, values)
         if self._mesh is not None:
-            now.carrier = MovingMesh.relative_velocity(
-                now.velocity, step.mesh, step.levels, step.weights
-            )
+            now.carrier = relative_velocity(step, now.velocity)
 
     def _take_new_fields(self, step: Step) -> None:
         now = step.now
@@ -132,7 +128,7 @@ class Plan:
     ) -> State:
         """The state at `time`, one step of `size` later. A substep is shorter than `full_size`."""
         self.precondition(state.preconditioned)
-        state = with_mesh_velocity(self.system, state, full_size, self._mesh_tolerance)
+        state = with_mesh_velocity(self.system, state, full_size, self._settings.mesh_tolerance)
         step = Step(state, size, time, full_size, self._settings.order, method)
         stages = self.stages
         place = 0

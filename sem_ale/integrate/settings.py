@@ -2,11 +2,15 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from .._support import checks
 from ..errors import InputError
+from ..motion.base import TOLERANCE as MESH_TOLERANCE
 from .timings import Timings
+
+_MESH_SLACK = 10  # the mesh may be this much looser than a tolerance that the user gives
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,10 @@ class Settings:
     coupled: bool
     tolerance: float | None
     surface: str
+
+    @cached_property
+    def mesh_tolerance(self) -> float:
+        return min(MESH_TOLERANCE, _MESH_SLACK * (self.tolerance or 1))
 
     @classmethod
     def checked(cls, order: Any, pressure: Any, tolerance: Any, surface: Any) -> "Settings":

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._support.types import Array
 from ..space.geometry import Geometry
-from ..system.instant import Values
+from ..space.unknowns import Values
 from ..system.residual import residual
 from ..system.solving import projected
 from ..system.state import History, State

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.types import Array, FilePath
 from ..errors import InputError
-from ..flow import Bubble, Flow, Scalar
-from ..physics.views import SWIRL
+from ..flow import Flow
+from ..physics.scalars.scalar import Scalar
+from ..physics.terms.gas import Bubble
 from ._series import Series
 from .output import Stored
 
@@ -123,7 +124,7 @@ class Probes(_AtPoints):
         self._name_quantities([f"{probe}_{part}" for probe in self._labels for part in parts])
 
     def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
-        self._name_parts([*flow.physics.scalars, *["swirl"] * flow.axisymmetric])
+        self._name_parts(flow.reading.field_keys())
         found = flow.mesh.locate(self._points).found
         if not (flow.reading.mesh_moves or found.all()):
             raise InputError(
@@ -133,12 +134,8 @@ class Probes(_AtPoints):
 
     def _measure(self, flow: Flow) -> Sequence[Any]:
         reading = flow.reading
-        fields = [
-            reading.field("velocity"),
-            reading.lobatto_pressure(),
-            *reading.scalars().values(),
-            *([reading.field(SWIRL)] if flow.axisymmetric else []),
-        ]
+        fields = [reading.field("velocity"), reading.lobatto_pressure()]
+        fields += map(reading.field, reading.field_keys().values())
         parts = [values.T for values in reading.at_points(self._points, *fields)]
         return [part for at_probe in zip(*parts) for part in at_probe]
 

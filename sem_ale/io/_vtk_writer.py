@@ -48,12 +48,9 @@ class VTKWriter(FrameOutput):
     def _fields(self, flow: Flow) -> dict[str, Field]:
         if self._chosen is None:
             physics = flow.physics
-            has = {
-                "swirl": flow.axisymmetric,
-                "viscosity": physics.fluids.viscosity_varies,
-                "region": physics.sides,
-            }
-            return _named_fields(["velocity", "pressure", *physics.scalars, *filter(has.get, has)])
+            has = {"viscosity": physics.fluids.viscosity_varies, "region": physics.sides}
+            own = flow.reading.field_keys()
+            return _named_fields(["velocity", "pressure", *own, *filter(has.get, has)])
         return self._chosen
 
     def on_attach(self, flow: Flow, restored_from: Path | None) -> None:

@@ -17,7 +17,6 @@ _NAMED: dict[str, Callable[[Flow], Array]] = {
     "vorticity": lambda flow: flow.vorticity,
     "mesh_velocity": lambda flow: flow.mesh_velocity,
     "speed": lambda flow: np.linalg.norm(whole_velocity(flow), axis=0),
-    "swirl": lambda flow: flow.swirl,
     "viscosity": lambda flow: flow.local_viscosity,
     "shear_rate": lambda flow: flow.shear_rate,
     "region": lambda flow: _in_each_element(flow, _regions(flow)),
@@ -27,7 +26,7 @@ _NAMED: dict[str, Callable[[Flow], Array]] = {
 
 def whole_velocity(flow: Flow) -> Array:
     """With any swirl as a third component."""
-    return np.concatenate([flow.velocity, [flow.swirl]]) if flow.axisymmetric else flow.velocity
+    return flow.state.geometry.nodes.spread(flow.state.whole_velocity)
 
 
 def _regions(flow: Flow) -> Any:
@@ -40,11 +39,11 @@ def _in_each_element(flow: Flow, values: Array) -> Array:
 
 
 def known(flow: Flow, field: Field) -> Field:
-    """A function, the name of a scalar, or one of our own names in its usual case."""
-    if callable(field) or (isinstance(field, str) and field in flow.physics.scalars):
+    """A function, the name of a block's field, or one of our own names in its usual case."""
+    blocks = flow.reading.field_keys()
+    if callable(field) or (isinstance(field, str) and field in blocks):
         return field
-    names = [name for name in _NAMED if name != "swirl" or flow.axisymmetric]
-    return checks.word("the field", field, [*names, *flow.physics.scalars])
+    return checks.word("the field", field, [*_NAMED, *blocks])
 
 
 def field_of(flow: Flow, field: Field) -> Array:
@@ -52,4 +51,5 @@ def field_of(flow: Flow, field: Field) -> Array:
     field = known(flow, field)
     if callable(field):
         return checks.call("the field", field, flow)
-    return flow.scalars[field] if field in flow.physics.scalars else _NAMED[field](flow)
+    key = flow.reading.field_keys().get(field)
+    return _NAMED[field](flow) if key is None else flow.reading.field(key)

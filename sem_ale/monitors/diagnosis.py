@@ -55,8 +55,8 @@ def surface_trouble(equations: Equations, state: State, *, surely: bool = False)
     comm = geometry.comm
     faces = surface.faces
     design = geometry.moved(state.design)
-    shares = (measures(geometry)[:3] / measures(design)[:3]).min(axis=0)
-    worst = (shares <= comm.min(shares.min())) & (not surely or shares < _SQUEEZED)
+    fractions = (measures(geometry)[:3] / measures(design)[:3]).min(axis=0)
+    worst = (fractions <= comm.min(fractions.min())) & (not surely or fractions < _SQUEEZED)
     near: Mask = geometry.nodes.marked(geometry.nodes.index[worst])
     rise = abs(unit(faces.normals(geometry))[-1])
     steep = (rise < _UPRIGHT) & surface.vertical[faces.slots]

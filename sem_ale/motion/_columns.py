@@ -17,7 +17,7 @@ _ROUNDING = 1e-7
 
 @dataclass(frozen=True)
 class Columns:
-    """`number` and `fraction` give each node's column, and its share of the way up that.
+    """`number` and `fraction` give each node's column, and how much of the way up that.
 
     `tops` and `floors` list the nodes at the ends. The columns are `layered` if all cross as many
     elements, and `upright` if they are vertical to rounding.

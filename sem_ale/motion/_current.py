@@ -54,7 +54,7 @@ def carried_ahead(
 ) -> Array:
     """A velocity whose normal part v solves v + step current . grad v = velocity . n.
 
-    That is backward Euler for the current's share of the kinematic condition. Every rank solves the
+    That is backward Euler for the current's part of the kinematic condition. Every rank solves the
     whole of it.
     """
     from scipy import sparse

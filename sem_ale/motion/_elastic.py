@@ -1,10 +1,7 @@
 """The classical mesh velocity, the paper's equation (13): that of an elastic solid."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from .._support.types import Array
 from ..solvers.guesses import GUESS_DEPTH
 from ..solvers.helmholtz import Coefficients, HelmholtzSolver
 from ..solvers.schwarz import Schwarz
@@ -14,7 +11,7 @@ from ..space.unknowns import Unknown, vectors
 from ._interior import Interior
 from ._low_order import DEFAULT_ORDER, LowOrderMesh, require_converged
 from ._walls import Walls
-from .base import MeshSolution
+from .base import Extension, MeshSolution
 
 _VELOCITY = "elastic_motion_velocity"
 
@@ -29,15 +26,8 @@ class ElasticInterior(Interior):
         self._mesh.precondition(geometry)
         self._solver = None
 
-    def extend(
-        self,
-        time: float,
-        step: float,
-        geometry: Geometry,
-        boundary: Array,
-        guess: Mapping[str, Array] | None,
-        tolerance: float,
-    ) -> MeshSolution:
+    def extend(self, given: Extension) -> MeshSolution:
+        time, step, geometry, boundary, guess, tolerance = given
         mesh = self._mesh
         if self._solver is None:
             constraints = mesh.constraints.at(mesh.preconditioned)

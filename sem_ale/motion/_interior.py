@@ -1,7 +1,6 @@
 """The base of the ways to carry the boundary's motion into the interior."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ..space.blending import blender
 from ..space.geometry import Geometry
 from ..space.unknowns import Unknown
 from ._walls import Walls
-from .base import MeshSolution
+from .base import Extension, MeshSolution
 
 
 class Interior(ABC):
@@ -21,19 +20,8 @@ class Interior(ABC):
         self.unknowns: dict[str, Unknown] = {}
 
     @abstractmethod
-    def extend(
-        self,
-        time: float,
-        step: float,
-        geometry: Geometry,
-        boundary: Array,
-        guess: Mapping[str, Array] | None,
-        tolerance: float,
-    ) -> MeshSolution:
-        """The velocity of all nodes, from a node vector with that of the walls and surfaces.
-
-        `step` is the size of a full step.
-        """
+    def extend(self, given: Extension) -> MeshSolution:
+        """The velocity of all nodes."""
 
     def precondition(self, geometry: Geometry) -> None:  # noqa: B027 (only those that solve need it)
         """Build preconditioners for this position."""
@@ -53,11 +41,11 @@ class Conformer:
     def __call__(self, geometry: Geometry, velocity: Array, boundary: Array) -> Array:
         """Correct `velocity` in place."""
         # Surfaces come first, so that their correction also spreads along the sliding walls.
-        lack = kernels.combine([1, -1], [boundary, velocity])
-        kernels.combine([1, 1], [velocity, self._from_held(lack)], velocity)
+        defect = kernels.combine([1, -1], [boundary, velocity])
+        kernels.combine([1, 1], [velocity, self._from_held(defect)], velocity)
         if self._from_all is None:
             return velocity
-        kernels.combine([1, -1], [boundary, velocity], lack)
-        allowed = self._constraints.at(geometry)(lack.copy())
-        across = kernels.combine([1, -1], [lack, allowed], lack)
+        kernels.combine([1, -1], [boundary, velocity], defect)
+        allowed = self._constraints.at(geometry)(defect.copy())
+        across = kernels.combine([1, -1], [defect, allowed], defect)
         return kernels.combine([1, 1], [velocity, self._from_all(across, allowed)], velocity)

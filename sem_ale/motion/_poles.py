@@ -29,8 +29,8 @@ class Poles:
         face, point = ends.nonzero()
         self._index = faces.index[face].ravel()
         counts = faces.assemble(1.0 * ends)[self.marked]
-        shares = (self._nodes[:, None] == faces.index[face, point]) / counts[:, None]
-        weights = shares[..., None] * self.levelling[face, point]
+        fractions = (self._nodes[:, None] == faces.index[face, point]) / counts[:, None]
+        weights = fractions[..., None] * self.levelling[face, point]
         self._weights = weights.reshape(self._nodes.size, self._index.size)
 
     def level(self, vector: Array) -> None:

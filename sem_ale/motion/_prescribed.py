@@ -1,6 +1,5 @@
 """A mesh velocity that the user gives."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -11,7 +10,7 @@ from ..mesh.checks import node_vectors
 from ..space.geometry import Geometry
 from ._interior import Conformer, Interior
 from ._walls import Walls
-from .base import MeshSolution
+from .base import Extension, MeshSolution
 
 
 class MeshMotion(Protocol):
@@ -45,15 +44,8 @@ class PrescribedInterior(Interior):
         self._conform = Conformer(geometry, walls, may_cross_walls=True)
         self._motion = motion
 
-    def extend(
-        self,
-        time: float,
-        step: float,
-        geometry: Geometry,
-        boundary: Array,
-        guess: Mapping[str, Array] | None,
-        tolerance: float,
-    ) -> MeshSolution:
+    def extend(self, given: Extension) -> MeshSolution:
+        time, _, geometry, boundary, *_ = given
         name = "the result of mesh_motion.velocity"
         mesh = Mesh(geometry)
         field = checks.call(

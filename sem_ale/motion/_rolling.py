@@ -25,7 +25,7 @@ _SLIDING_LIMITS = {2: math.radians(171), 3: math.radians(162)}
 _NEARLY_ROLLING = math.radians(120)
 _WELL_BEYOND = math.radians(3)  # so that a new mesh surely finds the angle beyond it too
 # The angle nears its limit at this multiple of the rate at which the surface crosses its face;
-# but in one step by no more than a share of the way.
+# but in one step by no more than a fraction of the way.
 _APPROACH = 4
 _MOST_APPROACH = 0.3
 _NEAR_LIMIT = math.radians(12)  # further from it than this, the angle does as it likes

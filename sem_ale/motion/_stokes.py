@@ -1,6 +1,5 @@
 """The paper's mesh velocity: a steady Stokes flow, its equations (15) to (19)."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import cast
 
@@ -22,7 +21,7 @@ from ..space.unknowns import Discontinuous, Unknown, vectors
 from ._interior import Interior
 from ._low_order import DEFAULT_ORDER, LowOrderMesh, require_converged
 from ._walls import Walls
-from .base import MeshSolution
+from .base import Extension, MeshSolution
 
 _VELOCITY = "stokes_motion_velocity"
 _PRESSURE = "stokes_motion_pressure"
@@ -62,8 +61,8 @@ class StokesInterior(Interior):
             _SOURCE: Unknown(Discontinuous(low), GUESS_DEPTH, derived=True),
             **self._switching.unknowns,
         }
-        line_shares = basis.gauss_legendre(low.order - 1)[1] / 2
-        self._shares = basis.tensor_weights(line_shares, low.dim).reshape(-1, 1)
+        line_weights = basis.gauss_legendre(low.order - 1)[1] / 2
+        self._fractions = basis.tensor_weights(line_weights, low.dim).reshape(-1, 1)
         self._sums = {nodes.order: _element_sums(nodes) for nodes in (geometry.nodes, low)}
         self._solver: StokesSolver | None = None
 
@@ -71,15 +70,8 @@ class StokesInterior(Interior):
         self._mesh.precondition(geometry)
         self._solver = None
 
-    def extend(
-        self,
-        time: float,
-        step: float,
-        geometry: Geometry,
-        boundary: Array,
-        guess: Mapping[str, Array] | None,
-        tolerance: float,
-    ) -> MeshSolution:
+    def extend(self, given: Extension) -> MeshSolution:
+        time, step, geometry, boundary, guess, tolerance = given
         mesh = self._mesh
         if self._solver is None:
             constraints = mesh.constraints.at(mesh.preconditioned)
@@ -107,7 +99,7 @@ class StokesInterior(Interior):
             iterations += report.iterations["velocity"]
             velocity = mesh.raised(geometry, w, boundary)
             gap = self._net_flux(low, w) - self._net_flux(geometry, velocity)
-            source = (gap * self._shares).ravel()
+            source = (gap * self._fractions).ravel()
         values = {_VELOCITY: w, _PRESSURE: solver.pressure(solution), _SOURCE: cast(Array, source)}
         return MeshSolution(velocity, {**values, **recalled}, iterations)
 

@@ -1,6 +1,5 @@
 """A vertical stretch: each node keeps its fraction of the way from the floor to the top."""
 
-from collections.abc import Mapping
 from functools import cached_property, reduce
 
 import numpy as np
@@ -14,7 +13,7 @@ from ._columns import Columns
 from ._interior import Conformer, Interior
 from ._low_order import DEFAULT_ORDER
 from ._walls import Walls
-from .base import MeshSolution
+from .base import Extension, MeshSolution
 from .surface import Surface
 
 
@@ -49,10 +48,12 @@ class StretchInterior(Interior):
         matrix = reduce(np.kron, [self._smoothing] * (faces.dim - 1))
         face, point = np.divmod(firsts, len(matrix))
         own = np.bincount(faces.slots.ravel(), minlength=faces.nodes.size)
-        shares = (own / faces.assemble(np.ones(faces.index.shape)))[faces.slots[face, point], None]
+        fractions = (own / faces.assemble(np.ones(faces.index.shape)))[
+            faces.slots[face, point], None
+        ]
         size = faces.space.count
-        smooth = kernels.Stencil(faces.index[face], matrix[point] * shares, size)
-        whole = kernels.Stencil(nodes[:, None], shares, size)
+        smooth = kernels.Stencil(faces.index[face], matrix[point] * fractions, size)
+        whole = kernels.Stencil(nodes[:, None], fractions, size)
         return smooth, whole, np.empty((2, nodes.size)), self._columns.number[nodes]
 
     @cached_property
@@ -66,15 +67,8 @@ class StretchInterior(Interior):
         at = columns.number[:, None] + [0, columns.count]
         return kernels.Stencil(at.astype(np.int32), weights, 2 * columns.count)
 
-    def extend(
-        self,
-        time: float,
-        step: float,
-        geometry: Geometry,
-        boundary: Array,
-        guess: Mapping[str, Array] | None,
-        tolerance: float,
-    ) -> MeshSolution:
+    def extend(self, given: Extension) -> MeshSolution:
+        geometry, boundary = given.geometry, given.boundary
         if self._conform is None:
             rise = boundary[-1]
             smoothed, whole, both, numbers = self._at_tops

@@ -1,18 +1,15 @@
 """What a step asks of the mesh, whether it moves or not."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable
+from typing import NamedTuple
 
 from .._support.types import Array, Ints
 from ..space.constraints import SlipDirections
 from ..space.faces import Faces
 from ..space.geometry import Geometry
-from ..space.unknowns import Unknown
+from ..space.unknowns import Levels, Unknown, Values
 from .bubbles import Bubbles
 from .surface import Surface
-
-Levels: TypeAlias = Mapping[str, Sequence[Array]]  # the values of each unknown, newest first
 
 # The interior's motion is arbitrary, so its solve need only keep the elements in shape.
 TOLERANCE = 5e-6
@@ -27,9 +24,6 @@ class Feed(NamedTuple):
 
     rise: Callable[[float, float, Array], Array]
     walls: Ints
-
-
-Values = Mapping[str, Array]
 
 
 class Position(NamedTuple):
@@ -55,6 +49,21 @@ class BoundaryVelocity(NamedTuple):
     leak: float
 
 
+class Extension(NamedTuple):
+    """What the interior's velocity is found from. `step` is the size of a full step.
+
+    `boundary` is a node vector with the velocity of the walls and surfaces, and `guess` has any
+    values of the interior's own unknowns.
+    """
+
+    time: float
+    step: float
+    geometry: Geometry
+    boundary: Array
+    guess: Values | None = None
+    tolerance: float = TOLERANCE
+
+
 class MeshSolution(NamedTuple):
     """The mesh velocity, the values of the motion's unknowns, and the iterations that they took."""
 
@@ -63,33 +72,41 @@ class MeshSolution(NamedTuple):
     iterations: int = 0
 
 
-class Motion(ABC):
-    """The motion of one mesh. It holds work space, so it serves one thread at a time.
+class Trial(NamedTuple):
+    """Unknowns whose residual is wanted, as in `system.residual`. The nodes move at `velocity`."""
 
-    If it `moves`, it is a `MovingMesh`. It `bends_walls` if faces that are flat may not stay so.
+    time: float
+    interval: float
+    geometry: Geometry
+    values: Values
+    velocity: Array
+    reference: Values
+
+
+class Motion:
+    """That of a mesh at rest, and the base of a `MovingMesh`.
+
+    It `bends_walls` if faces that are flat may not stay so.
     """
 
-    moves: bool
-    bends_walls: bool = False
-    surface: Surface | None
+    moves = False
+    bends_walls = False
+    surface: Surface | None = None
     bubbles: Bubbles | None = None
-    unknowns: dict[str, Unknown]
 
-    @abstractmethod
-    def residual(
-        self,
-        time: float,
-        interval: float,
-        geometry: Geometry,
-        values: Values,
-        mesh_velocity: Array,
-        reference: Values,
-    ) -> dict[str, Array]:
-        """The rows of the positions and the volumes, with displacements from the `reference`."""
+    def __init__(self) -> None:
+        self.unknowns: dict[str, Unknown] = {}
 
-    @abstractmethod
+    def residual(self, trial: Trial) -> dict[str, Array]:
+        """The rows of the positions and of the volumes."""
+        return {
+            "points": (trial.reference["points"] - trial.geometry.points) / trial.interval,
+            "volumes": trial.geometry.compartment_volumes() - trial.values["volumes"],
+        }
+
     def fitted(self, geometry: Geometry, time: float, old: Geometry, volumes: Array) -> Position:
         """A new mesh, put on the walls and given these volumes and the `old` one's bubbles."""
+        return Position(geometry, {"volumes": geometry.compartment_volumes()})
 
     def stretches(self, levels: Levels) -> bool:
         """Whether a mesh with this past keeps its nodes in columns."""
@@ -103,6 +120,5 @@ class Motion(ABC):
         """Whether it must be made anew, for a contact line to go further."""
         return False
 
-    @abstractmethod
     def precondition(self, geometry: Geometry) -> None:
         """Build preconditioners for this position."""

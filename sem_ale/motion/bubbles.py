@@ -77,7 +77,9 @@ class Bubbles:
         """At this position, which follows the newest of the `levels`."""
         move = (geometry.points - levels["points"][0]).take(self.faces.index, axis=1)
         start = self.faces.coords(geometry) - move
-        normals = sum(w * self._normals(geometry, start + share * move) for share, w in _SIMPSON)
+        normals = sum(
+            w * self._normals(geometry, start + fraction * move) for fraction, w in _SIMPSON
+        )
         swept = (normals * move * self._signs).sum(axis=(0, 2))
         return levels[VOLUMES][0] - geometry.comm.sum(self._of_face @ swept)
 

@@ -9,7 +9,6 @@ from ..space.geometry import Geometry
 from ._columns import columns_of
 from ._current import CurrentDamping
 from ._elastic import ElasticInterior
-from ._fixed import FixedMesh
 from ._interior import Interior
 from ._prescribed import PrescribedInterior
 from ._stokes import StokesInterior, StokesMotion
@@ -25,7 +24,7 @@ from .surface import Surface
 # The diameter over the thickness. In a more slender domain, elements that keep their volumes must
 # move along it by many times the surface's rise, which shears them.
 _SLENDER = 12
-# The motion changes the answer by a share of the error in space. At lower orders, that shows.
+# The motion changes the answer by a fraction of the error in space. At lower orders, that shows.
 _LEAST_SHORTCUT_ORDER = 5
 
 
@@ -53,7 +52,7 @@ def motion_of(
     prescribed = hasattr(choice, "velocity")
     surfaces = [rule for rule in rules if rule.kind == "surface"]
     if not (prescribed or surfaces or any(rule.displacement for rule in rules)):
-        return FixedMesh()
+        return Motion()
     faces = faces_under(geometry.nodes, surfaces)
     walls = Walls(geometry, rules, shapes, faces, leave_open=prescribed)
     bubbles = Bubbles(geometry, rules) if any(rule.gas for rule in rules) else None

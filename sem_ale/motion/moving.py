@@ -10,20 +10,26 @@ from .._support.types import Array
 from ..space.constraints import SlipDirections
 from ..space.faces import Faces, union
 from ..space.geometry import Geometry
-from ..space.unknowns import PerCompartment, Unknown, vectors
-from ..time_schemes.weights import SCHEME_DEPTH, Weights
+from ..space.unknowns import Levels, PerCompartment, Unknown, Values, vectors
+from ..time_schemes.weights import SCHEME_DEPTH
 from ._current import CurrentDamping, carried_ahead, smoothing
 from ._interior import Interior
 from ._stretch import StretchInterior
 from ._volume import VolumeCorrection
 from ._walls import Walls
-from .base import TOLERANCE, BoundaryVelocity, Feed, Levels, MeshSolution, Motion, Position, Values
+from .base import (
+    TOLERANCE,
+    BoundaryVelocity,
+    Extension,
+    Feed,
+    MeshSolution,
+    Motion,
+    Position,
+    Trial,
+)
 from .bubbles import VOLUMES, Bubbles
 from .rules import MeshRule, faces_under
 from .surface import Surface
-
-# Of what the net flux brings in a step. More is the scheme's error: a lid, for one, brings nothing.
-_MOST_GROWTH = 10
 
 
 class MovingMesh(Motion):
@@ -33,7 +39,8 @@ class MovingMesh(Motion):
     the mesh starts with an implicit step or has a past under the `interior`.
 
     `guessed` lists the unknowns of the interior's solve, a velocity first, for which it takes a
-    guess. `recalled` lists those of which the guess holds the last value.
+    guess. `recalled` lists those of which the guess holds the last value. It `grows` if any
+    compartment `is_open` to fluid from outside.
     """
 
     def __init__(
@@ -67,13 +74,13 @@ class MovingMesh(Motion):
         self._pushing = faces_under(nodes, (rule for rule in rules if rule.displacement))
         topology = geometry.topology
         self._no_growth: Array = np.zeros(topology.n_compartments)
-        self._is_open = np.zeros(topology.n_compartments, bool)
-        self._is_open[topology.compartments_beside(self._open.faces)[0]] = True
+        self.is_open = np.zeros(topology.n_compartments, bool)
+        self.is_open[topology.compartments_beside(self._open.faces)[0]] = True
         self._feed = feed
         if feed is not None and surface is not None:
-            self._is_open[topology.compartments_beside(surface.outer.faces)[0]] = True
+            self.is_open[topology.compartments_beside(surface.outer.faces)[0]] = True
             self._is_fed = np.isin(surface.faces.nodes, surface.outer.nodes)
-        self._grows = bool(self._is_open.any())
+        self.grows = bool(self.is_open.any())
         self._volume = float(geometry.pool_volumes().sum())
         is_plain = geometry.shift is None and not (geometry.axis_radius or bubbles or walls.moving)
         self._correction = None
@@ -92,24 +99,18 @@ class MovingMesh(Motion):
             **interior.unknowns,
         }
 
-    def advance(
-        self, before: Geometry, then: float, now: float, levels: Levels, weights: Weights
-    ) -> Position:
-        """The mesh one step on; with an implicit surface, its prediction."""
-        volumes = levels["volumes"][0]
-        if weights.prediction is not None:
-            points = kernels.combine(weights.prediction, levels["points"])
-            return self._position(self._put_back(before, then, points, now), levels, volumes)
-        points = kernels.combine([1, *weights.adams], [before.points, *levels["mesh_velocity"]])
-        if self._grows:
-            volumes = volumes + sum(a * rate for a, rate in zip(weights.adams, levels["growth"]))
-        return self._corrected(self._put_back(before, then, points, now), levels, volumes, before)
+    def put_back(self, before: Geometry, then: float, points: Array, now: float) -> Geometry:
+        """The mesh at these points, once those that have strayed are put back, in place."""
+        self._walls.put_back(before, then, points, now)
+        self._level_poles(points)
+        return before.moved(points)
 
-    def _corrected(
+    def with_volumes(
         self, geometry: Geometry, levels: Levels, volumes: Array, nearby: Geometry | None
     ) -> Position:
+        """Corrected to these volumes, and to those of any fixed bubbles in the `levels`."""
         if self._correction is None:
-            return self._position(geometry, levels, volumes)
+            return self.position(geometry, levels, volumes)
         gas_defects = None
         if (bubbles := self.bubbles) is not None and bubbles.held.any():
 
@@ -117,52 +118,18 @@ class MovingMesh(Motion):
                 return (levels[VOLUMES][0] - bubbles.volumes(levels, at)) * bubbles.held
 
         geometry, correction = self._correction(geometry, volumes, gas_defects, nearby)
-        return self._position(geometry, levels, volumes, correction)
+        return self.position(geometry, levels, volumes)._replace(correction=correction)
 
-    def _position(
-        self, geometry: Geometry, levels: Levels, volumes: Array, correction: float = 0.0
-    ) -> Position:
+    def position(self, geometry: Geometry, levels: Levels, volumes: Array) -> Position:
+        """As it is, after the newest of the `levels`."""
         values = {"volumes": volumes}
         if self.bubbles is not None:
             values[VOLUMES] = self.bubbles.volumes(levels, geometry)
-        return Position(geometry, values, correction)
-
-    def _put_back(self, before: Geometry, then: float, points: Array, now: float) -> Geometry:
-        """The mesh at these points, once those that have strayed are put back, in place."""
-        self._walls.put_back(before, then, points, now)
-        self._level_poles(points)
-        return before.moved(points)
+        return Position(geometry, values)
 
     def _level_poles(self, vector: Array) -> None:
         if self.surface is not None and self.surface.poles is not None:
             self.surface.poles.level(vector)
-
-    def correct(
-        self, predicted: Geometry, now: float, found: Values, levels: Levels, weights: Weights
-    ) -> Position:
-        """The mesh whose backward difference is the mesh velocity that has been `found`."""
-        factors = [factor / weights.inertia for factor in (1, *weights.past)]
-        points = kernels.combine(factors, [found["mesh_velocity"], *levels["points"]])
-        geometry = self._put_back(predicted, now, points, now)
-        volumes = levels["volumes"][0]
-        if not self._grows:
-            return self._corrected(geometry, levels, volumes, predicted)
-        # The mesh says by how much it grows: no other rule is stable at any step.
-        most = _MOST_GROWTH * abs(np.array([found["growth"], *levels["growth"]])).max(axis=0)
-        change = (geometry.compartment_volumes() - volumes) * self._is_open
-        volumes = volumes + change.clip(-most / weights.inertia, most / weights.inertia)
-        return self._corrected(geometry, levels, volumes, None)
-
-    @staticmethod
-    def relative_velocity(
-        velocity: Array, geometry: Geometry, levels: Levels, weights: Weights
-    ) -> Array:
-        """u - w at the end of a step, where w is the velocity that the nodes really had."""
-        if weights.prediction is not None:  # whose own difference is only of first order
-            factors = [1, *(-factor for factor in weights.extrapolation)]
-            return kernels.combine(factors, [velocity, *levels["mesh_velocity"]])
-        factors = [1, -weights.inertia, *weights.past]
-        return kernels.combine(factors, [velocity, geometry.points, *levels["points"]])
 
     def boundary_velocity(
         self,
@@ -215,24 +182,19 @@ class MovingMesh(Motion):
         """The three stages above, for a mesh that is not in a step."""
         boundary = self.boundary_velocity(time, step, geometry, fluid, step)
         interior = self.interior(guess, starts_implicit)
-        inside = interior.extend(time, step, geometry, boundary.velocity, guess, tolerance)
+        inside = interior.extend(
+            Extension(time, step, geometry, boundary.velocity, guess, tolerance)
+        )
         return self.values_of(geometry, fluid, boundary, inside)
 
-    def residual(
-        self,
-        time: float,
-        interval: float,
-        geometry: Geometry,
-        values: Values,
-        mesh_velocity: Array,
-        reference: Values,
-    ) -> dict[str, Array]:
+    def residual(self, trial: Trial) -> dict[str, Array]:
         """The law for positions, whose rows are velocities.
 
         A node of a surface has one freedom, along its rule's direction, and its row there is the
         kinematic condition. Any other node stays on its wall, and otherwise rests as a point of an
         elastic solid does, whose unstressed shape is the reference.
         """
+        time, interval, geometry, values, mesh_velocity, reference = trial
         is_own = reference["points"] is geometry.points
         unstressed = geometry if is_own else geometry.moved(reference["points"])
         displacement = geometry.points - unstressed.points
@@ -246,9 +208,9 @@ class MovingMesh(Motion):
             wanted = self.boundary_velocity(time, interval, geometry, values["velocity"]).velocity
             faces.put(surface.allowed(geometry, faces.pick(wanted - mesh_velocity)), rows)
         placed = unstressed.points + allowed
-        self._put_back(unstressed, time, placed, time)
+        self.put_back(unstressed, time, placed, time)
         rows += (placed - geometry.points) / interval
-        result = {"points": rows, "volumes": geometry.compartment_volumes() - values["volumes"]}
+        result = super().residual(trial) | {"points": rows}
         if self.bubbles is not None:
             levels = {name: [reference[name]] for name in ("points", VOLUMES)}
             result[VOLUMES] = self.bubbles.volumes(levels, geometry) - values[VOLUMES]
@@ -319,7 +281,7 @@ class MovingMesh(Motion):
         return carried
 
     def fitted(self, geometry: Geometry, time: float, old: Geometry, volumes: Array) -> Position:
-        geometry = self._put_back(geometry, time, geometry.points.copy(), time)
+        geometry = self.put_back(geometry, time, geometry.points.copy(), time)
         correction = 0.0
         if self._correction is not None:
             gas_defects = partial(self.bubbles.lost, old) if self.bubbles else None

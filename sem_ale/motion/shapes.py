@@ -143,11 +143,11 @@ class WallShape:
         to_middle = coords.mean(axis=2, keepdims=True) - coords
         normals, lacks = self._planes(time, coords + _JUST_INSIDE * to_middle)
         lacks += _JUST_INSIDE * (to_middle * normals).sum(axis=0)
-        for share in _INSIDE:
+        for fraction in _INSIDE:
             if not (astray := abs((normals * means[..., None]).sum(axis=0)) < _SQUARE).any():
                 break
             other = normals[:, astray]
-            inward = share * other * (to_middle[:, astray] * other).sum(axis=0)
+            inward = fraction * other * (to_middle[:, astray] * other).sum(axis=0)
             normals[:, astray], further = self._planes(time, coords[:, astray] + inward)
             lacks[astray] = further + (inward * normals[:, astray]).sum(axis=0)
         else:  # far beyond the first mesh, another wall may be nearer all over a face

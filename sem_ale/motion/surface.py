@@ -245,7 +245,7 @@ class Surface:
         return change + shared - self.along_rule(geometry, shared)
 
     def current_rate(self, geometry: Geometry, current: Array) -> float:
-        """The Courant number, per unit time, of a velocity along the surface."""
+        """The CFL number, per unit time, of a velocity along the surface."""
         faces = self.faces
         line = faces.reference
         gaps = np.gradient(line.nodes)[np.indices(line.shape)].reshape(faces.dim - 1, 1, -1)

@@ -40,10 +40,10 @@ def strata_of(
         row[[names.index(region) for region in sides[name]]] = 1, -1
     equations[-1, names.index(top)] = 1
     layers = []
-    for name, shares in zip(met, np.linalg.pinv(equations).T.round(9)):
+    for name, signs in zip(met, np.linalg.pinv(equations).T.round(9)):
         own, other = (fluids.of(region).density / fluids.density for region in sides[name])
         at = level_of(lines[name], start, hydrostatics)
-        layers.append(Layer(name, at, own - other, dict(zip(names, shares.tolist()))))
+        layers.append(Layer(name, at, own - other, dict(zip(names, signs.tolist()))))
     return Strata(hydrostatics, level, fluids.of(top).density / fluids.density, layers)
 
 

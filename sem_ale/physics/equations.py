@@ -83,8 +83,15 @@ class Equations(System):
             terms += terms_of(condition, rule, self.boundaries[rule.name], physics.time_scale)
 
         # The blocks, which add unknowns.
+        on_fluid = terms.copy()
+        shared = geometry, openings, physics.relaxation, viscous
+        self.transports = {
+            name: transport_of(name, scalar, physics.first_means[name], *shared)
+            for name, scalar in physics.scalars.items()
+        }
+        terms += self.transports.values()
         if start.axis_radius:
-            terms.append(Swirl(geometry, rules, physics.conditions, terms))
+            terms.append(Swirl(geometry, rules, physics.conditions, on_fluid))
         self.gas = None
         if motion.bubbles is not None:
             self.gas = GasPressure(motion.bubbles, geometry, *zip(*physics.bubbles.values()))
@@ -92,12 +99,6 @@ class Equations(System):
         if self.bodies:
             dynamics = BodyDynamics(self.bodies, physics.mark, constraints, terms, self.boundaries)
             terms += [*self.bodies, dynamics]
-        shared = geometry, openings, physics.relaxation, viscous
-        self.transports = {
-            name: transport_of(name, scalar, physics.first_means[name], *shared)
-            for name, scalar in physics.scalars.items()
-        }
-        terms += self.transports.values()
 
         unopened = start.topology.pools_without(openings)
         isolated = [pool for pool in unopened if pool in constraints.undriven_pools]

@@ -37,6 +37,7 @@ from .boundaries.rigid_body import RigidBody
 from .boundaries.slip import Slip
 from .fluids import Fluids
 from .named_faces import faces_under, require_all_covered
+from .parameter import Parameter
 from .properties import varies
 from .scalars.scalar import Scalar, initial_values, overall_mean
 from .scalars.transported import checked_scalars
@@ -56,7 +57,7 @@ from .terms.zone import WaveZone, Zone
 from .views import scalar_key
 from .wave_levels import open_surface, with_levelled_inlets
 
-_NATURAL_SHARE = 0.1  # of the fastest time scale between two nodes
+_NATURAL_FRACTION = 0.1  # of the fastest time scale between two nodes
 _DRIVEN_STEP = 0.01  # a flow that only its boundaries drive has no time scale of its own yet
 _TRACE = 1e-10  # of the viscosity that would cross the least gap in the fastest time scale
 
@@ -66,6 +67,7 @@ class Physics(HoldsFunctions, Model):
 
     mark         what tells this flow, and its copies, from any other
     given        the arguments that have been made into other things
+    parameters   those that the equations read, once the flow has been set up
     sides        for each interface, the region that it belongs to, and the other
     tensions     that of each surface; in `typical_tensions`, its greatest at the start
     """
@@ -89,6 +91,7 @@ class Physics(HoldsFunctions, Model):
     ) -> None:
         self.mark = uuid.uuid4().hex
         self.dim = mesh.dim
+        self.parameters: list[Parameter] = []
         gravity, force, rotation = map(checks.own_copy, (gravity, force, rotation))
         self.given = {"gravity": gravity, "rotation": rotation, "force": force}
         self.given["terms"] = checks.sequence("terms", terms)
@@ -278,7 +281,7 @@ class Physics(HoldsFunctions, Model):
         acceleration = comm.max(abs(self.hydrostatics.acceleration(0.0, geometry.points)).max())
         acceleration += max(self.typical_tensions.values(), default=0) / self.density / gap**2
         rate = math.sqrt(acceleration / gap) + diffusivity / gap**2
-        step = float(_NATURAL_SHARE / rate) if rate else math.inf
+        step = float(_NATURAL_FRACTION / rate) if rate else math.inf
         return step if acceleration else min(step, _DRIVEN_STEP)
 
 

@@ -1,10 +1,15 @@
 """A value that the user may change while a flow exists."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from .._support import checks
 from .._support.pickling import Shared
 from ..errors import InputError
+
+_noted: ContextVar["list[Parameter] | None"] = ContextVar("parameters", default=None)
 
 
 class Parameter(Shared):
@@ -29,6 +34,8 @@ class Parameter(Shared):
     @property
     def value(self) -> Any:
         """A number, or a tuple of them."""
+        if (noted := _noted.get()) is not None and self not in noted:
+            noted.append(self)
         return self._value
 
     @value.setter
@@ -42,10 +49,10 @@ class Parameter(Shared):
         self._value = tuple(values.tolist()) if values.ndim else float(values)
 
     def __call__(self, *_: Any) -> Any:
-        return self._value
+        return self.value
 
     def __float__(self) -> float:
-        return checks.number("the Parameter", self._value)
+        return checks.number("the Parameter", self.value)
 
     def __repr__(self) -> str:
         return f"Parameter({self._value})"
@@ -54,3 +61,13 @@ class Parameter(Shared):
 def present(given: Any) -> Any:
     """The value of a parameter; anything else, as it is."""
     return given.value if isinstance(given, Parameter) else given
+
+
+@contextmanager
+def noting_parameters(noted: list[Parameter]) -> Iterator[None]:
+    """Each parameter that is read joins the list, also from a user's own function."""
+    token = _noted.set(noted)
+    try:
+        yield
+    finally:
+        _noted.reset(token)

@@ -30,8 +30,7 @@ from .views import SWIRL, swirl_of
 class Swirl(Field, DiscreteTerm):
     """As a term, it is the centrifugal force v^2 / r. The `others` may act round the axis too."""
 
-    key = category = SWIRL
-    label = "the swirl"
+    key = name = category = SWIRL
     group = "velocity"
 
     def __init__(

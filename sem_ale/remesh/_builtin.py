@@ -14,7 +14,7 @@ from ..solvers.poisson import PoissonSolver
 from ..space.blending import blender
 from ..space.faces import outline_of
 from ..space.geometry import Geometry
-from ..space.quality import measures, share_kept
+from ..space.quality import fraction_kept, measures
 from ..space.reference import lobatto_interpolation
 from ._spreading import spread
 
@@ -73,7 +73,7 @@ def redistributed(
     standard = measures(design)[:3]
 
     def kept(mesh: Geometry) -> float:
-        return share_kept(mesh, standard)
+        return fraction_kept(mesh, standard)
 
     result = _spread_like(geometry, design, held, smooth, afresh=False)
     # A surface with no corners has nothing else to say where its nodes belong.

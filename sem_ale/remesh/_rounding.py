@@ -58,8 +58,8 @@ def _rounded(lines: list[Array], radius: float, closed: bool) -> list[Array]:
         sharpness = turns * 2 * radius / (abs(ahead) + abs(behind))
         if sharpness.max() < 1:
             break
-        share = np.clip((sharpness - _EASING) / (1 - _EASING), 0, 1)
-        points[:-1] += share * (ahead - behind) / 4
+        fraction = np.clip((sharpness - _EASING) / (1 - _EASING), 0, 1)
+        points[:-1] += fraction * (ahead - behind) / 4
         points[-1] = points[0] if closed else points[-1]
         stops = np.cumsum([0, *(line.shape[1] - 1 for line in lines)])
         lines = [_evened(points[a : b + 1], radius) for a, b in pairwise(stops)]

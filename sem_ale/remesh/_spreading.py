@@ -57,7 +57,7 @@ def spread(
 
 
 def _along_curves(outline: Outline) -> tuple[Array, Array]:
-    """Give each edge the share of its curve's length that it has in the design."""
+    """Give each edge the fraction of its curve's length that it has in the design."""
     offsets = np.zeros(outline.points.shape)
     given = np.zeros(outline.points.shape[1:])
     points = outline.along_edges(outline.points)

@@ -15,7 +15,7 @@ from ..mesh.checks import checked_geometry
 from ..motion.surface import Surface
 from ..space.faces import faces_of
 from ..space.geometry import Geometry
-from ..space.quality import measures, share_kept
+from ..space.quality import fraction_kept, measures
 from ..system.state import State
 from ._builtin import redistributed
 from ._carrying import carried
@@ -26,9 +26,9 @@ from .origin import Origin
 from .refitting import refitted
 
 _log = logging.getLogger("sem_ale")
-# A topology is spent when its best mesh keeps only this share of the design's quality, or when an
-# element's length has changed by more than this factor.
-_SPENT = 0.3
+# The connectivity is rebuilt when the best mesh that it allows keeps only this fraction of the
+# design's quality, or when an element's length has changed by more than this factor.
+_LEAST_QUALITY = 0.3
 _OUTGROWN = 3
 _HOPELESS = 0.003  # of the first mesh's quality
 _WORTHWHILE = 1.1  # a new mesh must be this much better: each remesh costs a little accuracy
@@ -43,10 +43,10 @@ class Remesh:
 
     Args:
         threshold: A new mesh is made when any measure of `Mesh.quality`, or the length of a
-            boundary face, has fallen to this share of what it was when the mesh was made.
+            boundary face, has fallen to this fraction of what it was when the mesh was made.
         make: A function from the present `Mesh` to a new one of the same shape, such as
-            `GmshMesher`. By default the nodes are spread anew in the same topology, and in 2D a
-            new one is made when that is spent.
+            `GmshMesher`. By default the nodes are spread anew. In 2D the connectivity is
+            rebuilt too, once that is not enough.
     """
 
     threshold: float = 0.5
@@ -75,20 +75,20 @@ class Event(NamedTuple):
     after: State
 
 
-def _is_spent(geometry: Geometry, design: Geometry) -> bool:
+def _needs_new_connectivity(geometry: Geometry, design: Geometry) -> bool:
     least, greatest = geometry.stretching(design.lengths())
     outgrown = geometry.comm.any(max(greatest, 1 / least) > _OUTGROWN)
-    return outgrown or share_kept(geometry, measures(design)[:3]) < _SPENT
+    return outgrown or fraction_kept(geometry, measures(design)[:3]) < _LEAST_QUALITY
 
 
 def _is_worthwhile(target: Geometry, present: Geometry, design: Geometry) -> bool:
     """Otherwise the shape is to blame, not the mesh."""
     standard = measures(design)
-    worst_before = share_kept(present, standard)
-    worst_after = share_kept(target, standard)
+    worst_before = fraction_kept(present, standard)
+    worst_after = fraction_kept(target, standard)
     if worst_after >= _WORTHWHILE * worst_before:
         return True
-    relieves = share_kept(present, measures(target)) < 1 / _RELIEF
+    relieves = fraction_kept(present, measures(target)) < 1 / _RELIEF
     return relieves and worst_after >= worst_before / _WORTHWHILE
 
 
@@ -154,7 +154,7 @@ class Remesher:
         return carried(self._scheme, state, target, design.points, step or model.time_scale)
 
     def _on_own_mesh(self, state: State, step: float, *, is_asked: bool) -> State | None:
-        """None if nobody asked, and the same topology is neither spent nor clearly better."""
+        """None if nobody asked, and spreading the nodes anew gains little."""
         design = state.geometry.moved(state.design)
         target = None
         failure = None
@@ -162,7 +162,7 @@ class Remesher:
             target = self._built_in(state)
         except RemeshError as error:
             failure = error
-        if self._may_renew(state) and (target is None or _is_spent(target, design)):
+        if self._may_renew(state) and (target is None or _needs_new_connectivity(target, design)):
             try:
                 return self._in_new_topology(state, step)
             except RemeshError as error:
@@ -241,7 +241,7 @@ class Remesher:
             events.append(Event("a contact line needs more room to travel", state, freed))
             state = replace(freed, baseline=state.baseline)
         self.measure_baseline(state)
-        kept = share_kept(state.geometry, self._standard)
+        kept = fraction_kept(state.geometry, self._standard)
         shortening = state.geometry.comm.min(1 / state.geometry.stretching(self._lengths)[1])
         if shortening < min(kept, self._policy.threshold) and self._may_renew(state):
             kept = shortening  # elements that only grow lose no quality, but they do lose accuracy
@@ -258,7 +258,7 @@ class Remesher:
         except RemeshError as error:  # the old mesh is still valid, so it may as well go on
             _log.debug("No remesh at t = %.6g: %s", state.time, error)
         design = state.geometry.moved(state.design)
-        if share_kept(state.geometry, measures(design)[:3]) < _HOPELESS:
+        if fraction_kept(state.geometry, measures(design)[:3]) < _HOPELESS:
             raise RemeshError(
                 f"At t = {state.time:.6g} {state.geometry.worst_shape()} has all but collapsed, "
                 "and no better mesh was found."

@@ -10,7 +10,7 @@ from ..mesh import Mesh
 from ..space.blending import blender
 from ..space.faces import outline_of, union
 from ..space.geometry import Geometry
-from ..space.quality import measures, share_kept
+from ..space.quality import fraction_kept, measures
 from ..space.search import PatchIndex
 from ..system.state import State
 from ..system.system import Model
@@ -122,4 +122,8 @@ def _following(
     # The old motion has kinks where old elements met, which would now lie within elements.
     smooth = mesh.moved(mesh.points + harmonic(mesh, moves))
     standard = measures(mesh)[:3]
-    return smooth if 2 * share_kept(smooth, standard) > share_kept(sampled, standard) else sampled
+    return (
+        smooth
+        if 2 * fraction_kept(smooth, standard) > fraction_kept(sampled, standard)
+        else sampled
+    )

@@ -6,7 +6,7 @@ from .._support.types import Array
 from ..parallel import Communicator
 
 _DEPTH = 12  # iterates that are kept
-_DEPENDENT = 1e-12  # directions with less than this share of the greatest square are left out
+_DEPENDENT = 1e-12  # directions with less than this fraction of the greatest square are left out
 
 
 class Anderson:
@@ -28,5 +28,5 @@ class Anderson:
         products = self._comm.sum(changes @ np.vstack([changes, self._misses[-1]]).T)
         sizes = np.sqrt(products.diagonal()) + np.finfo(float).tiny
         matrix = products[:, :-1] / sizes / sizes[:, None]
-        shares = np.linalg.lstsq(matrix, products[:, -1] / sizes, _DEPENDENT)[0] / sizes
-        return image - np.tensordot(shares, np.diff(self._images, axis=0), 1)
+        fractions = np.linalg.lstsq(matrix, products[:, -1] / sizes, _DEPENDENT)[0] / sizes
+        return image - np.tensordot(fractions, np.diff(self._images, axis=0), 1)

@@ -83,7 +83,7 @@ class HelmholtzProblem:
         self.first_constraints = constraints
         self.rows = constraints.projectors.shape[1]
         self.double = Precision(nodes)
-        # The transposed gradient in the stress adds this share to the diagonal, on average.
+        # The transposed gradient in the stress adds this fraction to the diagonal, on average.
         self._factor = 1 + (0 if self.rows == 1 else 1 / nodes.dim)
         self._profile: Array | None = None
         self._set_stiffness(schwarz.stiffness_diagonal)

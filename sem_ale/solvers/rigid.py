@@ -48,8 +48,10 @@ class FreeMotions:
             held = motions - np.einsum("nij,ajn->ain", constraints.projectors, motions)
             whole, leaks = (start.comm.sum(np.einsum("ain,bin->ab", m, m)) for m in (motions, held))
             root = np.linalg.inv(np.linalg.cholesky(whole + np.eye(len(whole))))
-            shares, vectors = np.linalg.eigh(root @ leaks @ root.T)
-            self.combinations += [(pool, vector @ root) for vector in vectors.T[shares < _LEAK**2]]
+            fractions, vectors = np.linalg.eigh(root @ leaks @ root.T)
+            self.combinations += [
+                (pool, vector @ root) for vector in vectors.T[fractions < _LEAK**2]
+            ]
 
     def _motions(self, geometry: Geometry, pool: int) -> Array:
         arms = (geometry.points - self._origin[:, [pool]]) / self._size

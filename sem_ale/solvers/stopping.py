@@ -16,7 +16,7 @@ _LEAST_GAIN = 0.2
 # Of the load or the solution: a residual this small is the rounding of the operator.
 _ROUNDING = 2e-14
 # With inertia, the load measures the solution too, unless prescribed values drive the whole of it.
-_UNSTEADY_SHARE = 1e-4
+_UNSTEADY_FRACTION = 1e-4
 
 
 class Report:
@@ -85,7 +85,7 @@ class Tolerance(NamedTuple):
 
     def start(self, residual: float, load: float, solution: float, *, steady: bool) -> Report:
         """The report of a solve that begins with vectors of these sizes."""
-        scale = max(load, solution * (1 if steady else _UNSTEADY_SHARE), residual) or 1.0
+        scale = max(load, solution * (1 if steady else _UNSTEADY_FRACTION), residual) or 1.0
         if self.of_solution:
             scale = solution or scale
         rounding = _ROUNDING * max(load, solution)

@@ -61,7 +61,7 @@ class Faces:
         )
 
     def stretches(self, geometry: Geometry) -> Array:
-        """(2, faces or more): the least length of a tangent, and its least share of the most."""
+        """(2, faces or more): the least length of a tangent, and its least ratio to the most."""
         shift = None
         if geometry.shift is not None:
             shift = in_lanes(self.of_field(geometry.shift[0]).swapaxes(0, 1), kernels.lanes)
@@ -101,7 +101,7 @@ class Faces:
         return np.sqrt((self.normals(geometry) ** 2).sum(axis=0))
 
     def node_areas(self, geometry: Geometry) -> Array:
-        """The share of the area that belongs to each of `nodes`."""
+        """The fraction of the area that belongs to each of `nodes`."""
         return self.assemble(self.areas(geometry))
 
     def numbers(self) -> Ints:

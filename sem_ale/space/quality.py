@@ -41,7 +41,7 @@ def measures(geometry: Geometry) -> Array:
     )
 
 
-def share_kept(geometry: Geometry, standard: Array) -> float:
+def fraction_kept(geometry: Geometry, standard: Array) -> float:
     """The least ratio of any element's measures to those in `standard`, which may omit the last."""
     least = kernels.ratio_range(measures(geometry)[: len(standard)], standard)[0]
     return geometry.comm.min(-1.0 if math.isnan(least) else least)

@@ -7,12 +7,16 @@ remeshing go through fields.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from .. import basis
 from .._support.types import Array, Ints
 from .nodes import Nodes
+
+Values: TypeAlias = Mapping[str, Array]  # one time level of some unknowns, by name
+Levels: TypeAlias = Mapping[str, Sequence[Array]]  # the values of each unknown, newest first
 
 
 class Space(ABC):

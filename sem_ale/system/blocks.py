@@ -22,8 +22,8 @@ from .._support.types import Array, Ints, Mask
 from ..solvers.helmholtz import Coefficients
 from ..space.geometry import Geometry
 from ..space.nodes import Nodes
-from ..space.unknowns import Discontinuous, Unknown, vectors
-from .instant import Instant, Values
+from ..space.unknowns import Discontinuous, Unknown, Values, vectors
+from .instant import Instant
 from .terms import Term
 
 
@@ -55,7 +55,7 @@ class Field(Block, ABC):
     """One number at each node, which is carried by the flow and diffuses.
 
     key           its name among the unknowns
-    label         its name in a message
+    name          its name in output
     category      its name in the timings and the counts of iterations
     constraints   the projection that zeroes its Dirichlet nodes
     floating      marks the pools that have no such node
@@ -67,7 +67,7 @@ class Field(Block, ABC):
     """
 
     key: str
-    label: str
+    name: str
     category: str
     group: str
     constraints: kernels.Constraints

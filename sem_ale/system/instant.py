@@ -1,14 +1,11 @@
 """The flow at one time, as the terms and the boundary conditions see it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TypeAlias
 
 from .._support.types import Array
 from ..space.faces import Faces
 from ..space.geometry import Geometry
-
-Values: TypeAlias = Mapping[str, Array]  # one time level of some unknowns, by name
+from ..space.unknowns import Values
 
 
 @dataclass

@@ -51,5 +51,5 @@ class Momenta:
         return _net(*self.modes(geometry).forces(load), _INTERPOLATION)
 
 
-def _net(total: Array, parts: Array, share: float) -> Array:
-    return np.where(abs(total) > share * parts, total, 0)
+def _net(total: Array, parts: Array, fraction: float) -> Array:
+    return np.where(abs(total) > fraction * parts, total, 0)

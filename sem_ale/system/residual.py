@@ -12,13 +12,15 @@ import numpy as np
 
 from .._core import kernels
 from .._support.types import Array
+from ..motion.base import Trial
 from ..solvers.bordered import work_on
 from ..solvers.helmholtz import Coefficients, stress_operator
 from ..space.constraints import fixing
 from ..space.geometry import Geometry
 from ..space.precision import Precision
+from ..space.unknowns import Values
 from .blocks import Dynamics, Field
-from .instant import Instant, Values
+from .instant import Instant
 from .system import System
 
 _NUDGE = 1e-6  # of the time scale, for the rate at which a mass matrix turns
@@ -52,7 +54,9 @@ def residual(
     for part in system.coordinates:  # whose walls go from the reference's place to ours
         part.place(time, reference)
         part.move(time, values[part.key], values[part.velocity_key], revises=True)
-    rows = system.motion.residual(time, now.interval, geometry, values, mesh_velocity, reference)
+    rows = system.motion.residual(
+        Trial(time, now.interval, geometry, values, mesh_velocity, reference)
+    )
 
     coefficients = system.implicit(now)
     force = system.add_loads(now, np.zeros_like(now.velocity) - now.mass * changes["velocity"])

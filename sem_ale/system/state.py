@@ -87,7 +87,7 @@ class Control:
     wave_step     the longest stable step for waves on an explicit surface
     wave_gain     that over its cheap lower bound; zero until it has been measured
     wave_bound    the bound when it was measured
-    current_rate  the Courant number, per unit time, of the flow along the surface
+    current_rate  the CFL number, per unit time, of the flow along the surface
     rates         how fast the solution changes, as judged for schemes of order 2 and 3
     extents       by name, the peak of each part of the solution, and the length of its path
     longest       the longest step so far
@@ -131,9 +131,9 @@ class State:
     design             the user's own position of these nodes, whose grading a remesh keeps
     baseline           the position against which a loss of quality is measured
     preconditioned     the position for which the preconditioners are built
-    courant_rate       the last step's Courant number, per unit time
-    roughness          the share of the velocity that was in the highest modes when last measured
-    volume_correction  the sum of the shares of the volume that have been added or taken away
+    courant_rate       the last step's CFL number, per unit time
+    roughness          the fraction of the velocity that was in the highest modes when last measured
+    volume_correction  the sum of the fractions of the volume that have been added or taken away
     noise              the speed that the last solve left uncertain
     """
 

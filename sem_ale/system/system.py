@@ -14,7 +14,7 @@ import numpy as np
 
 from .._core import kernels
 from .._support.types import Array, Ints
-from ..motion.base import Levels, Motion
+from ..motion.base import Motion
 from ..motion.crossing import Barrier
 from ..motion.rules import MeshRule
 from ..motion.shapes import WallShape
@@ -24,10 +24,10 @@ from ..solvers.schwarz import Schwarz
 from ..solvers.stokes import StokesSolver
 from ..solvers.switching import Switching
 from ..space.geometry import Geometry
-from ..space.unknowns import Discontinuous, PerCompartment, Unknown, vectors
+from ..space.unknowns import Discontinuous, Levels, PerCompartment, Unknown, Values, vectors
 from ..time_schemes.weights import SCHEME_DEPTH
 from .blocks import Block, Bounded, Dynamics, Field, Lagging, Multipliers
-from .instant import Instant, Values
+from .instant import Instant
 from .momenta import Momenta
 from .state import State
 from .stiffness import SurfaceStiffness

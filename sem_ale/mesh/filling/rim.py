@@ -10,7 +10,7 @@ from ...errors import RemeshError
 from ...space.blending import blender
 from ...space.faces import outline_of, unit
 from ...space.geometry import Geometry
-from ...space.quality import measures, share_kept
+from ...space.quality import fraction_kept, measures
 from ...space.search import PatchIndex
 from ..reading.cells import CellFile, Cells, Kind
 from ..reading.conversion import convert
@@ -135,7 +135,7 @@ class Rim:
         known = np.zeros(straight.nodes.count, bool)
         known[rim] = True
         result = straight.moved(straight.points + blender(straight.nodes, known, 2)(bend))
-        if straight.is_valid() and share_kept(result, measures(straight)[:3]) < _GOOD_ENOUGH:
+        if straight.is_valid() and fraction_kept(result, measures(straight)[:3]) < _GOOD_ENOUGH:
             result = untangled(result, straight)
         if not result.is_valid():
             raise RemeshError(f"in a new topology too, {result.worst_shape()} is tangled")

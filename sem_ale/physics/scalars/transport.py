@@ -44,7 +44,6 @@ class Transport(Field, DiscreteTerm):
     ) -> None:
         nodes = geometry.nodes
         self.name = name
-        self.label = repr(name)
         self.scalar = scalar
         self.offset = mean
         self._nodes = nodes
@@ -165,5 +164,5 @@ class Transport(Field, DiscreteTerm):
         fluxes = -self.diffusivity() * faces.normal_slopes(geometry, now.values[self.key])
         if self.reaction_key is None or self.reaction_key not in now.values:
             return fluxes
-        lack = now.values[self.reaction_key][faces.nodes] - faces.assemble(fluxes)
-        return fluxes + faces.areas(geometry) * (lack / faces.node_areas(geometry))[faces.slots]
+        defect = now.values[self.reaction_key][faces.nodes] - faces.assemble(fluxes)
+        return fluxes + faces.areas(geometry) * (defect / faces.node_areas(geometry))[faces.slots]

@@ -41,13 +41,13 @@ def level_of(line: ContactLine, geometry: Geometry, hydrostatics: Hydrostatics) 
 class Layer(NamedTuple):
     """An interface that meets an opening: its `level` there, and the jump in relative density.
 
-    The pressure of each region outside has that jump so many times: 1, -1 or 0 of its `shares`.
+    The pressure of each region outside has that jump so many times: 1, -1 or 0 of its `signs`.
     """
 
     name: str
     level: Level
     contrast: float
-    shares: dict[str, float]
+    signs: dict[str, float]
 
 
 class Strata(NamedTuple):

@@ -58,7 +58,7 @@ class Inlet(DiscreteTerm):
         normal, whole = now.geometry.comm.max(np.array(greatest))
         return bool(normal < _TANGENTIAL * whole)
 
-    def _held_share(self, now: Instant, velocity: Array) -> float:
+    def _held_fraction(self, now: Instant, velocity: Array) -> float:
         if self._is_belt(now, velocity):
             earlier = replace(now, time=max(now.time - _EARLIER * now.interval, now.time / 2))
             if self._is_belt(earlier, self._prescribed(earlier)[: len(velocity)]):
@@ -76,9 +76,9 @@ class Inlet(DiscreteTerm):
             velocity = self._prescribed(now)[: geometry.dim]
             fluxes = (faces.normals(geometry) * velocity[:, faces.slots]).sum(axis=0)
             drag = faces.assemble(np.maximum(-fluxes, 0) * now.density_on(faces))
-            if share := self._held_share(now, velocity):
+            if fraction := self._held_fraction(now, velocity):
                 rate = 1 / self._time_scale + now.viscosity / geometry.least_gap() ** 2
-                drag += (_STIFF**share - 1) * rate * now.mass[faces.nodes]
+                drag += (_STIFF**fraction - 1) * rate * now.mass[faces.nodes]
             self._last = now, drag, velocity
         return self._last[1:]
 

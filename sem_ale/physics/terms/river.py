@@ -18,9 +18,9 @@ from ...motion.rules import MeshRule
 from ...space.faces import Faces, faces_of
 from ...space.geometry import Geometry
 from ...space.periodic import periods
-from ...space.unknowns import Numbers, Unknown
+from ...space.unknowns import Numbers, Unknown, Values
 from ...system.blocks import Lagging
-from ...system.instant import Instant, Values
+from ...system.instant import Instant
 from .zone import WaveZone, Zone
 
 ZONE_STREAM = "zone_stream"

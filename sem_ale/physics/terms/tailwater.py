@@ -43,8 +43,8 @@ class Tailwater(OutsidePressure):
         self._jet = contacts.get("") if pressure is None else None
         topology = faces.space.topology
         regions = topology.region_of[topology.elements[faces.element], None]
-        self._shares = [
-            np.array([layer.shares.get(region, 0.0) for region in topology.regions])[regions]
+        self._signs = [
+            np.array([layer.signs.get(region, 0.0) for region in topology.regions])[regions]
             for layer in strata.layers
         ]
 
@@ -54,9 +54,9 @@ class Tailwater(OutsidePressure):
         head = strata.level.head(hydrostatics, now.time)
         outside = hydrostatics.outside_head(now.time, coords) * now.density_on(self._faces)
         suction = super()._suction(now, coords) - outside + strata.density * head
-        for layer, shares in zip(strata.layers, self._shares):
+        for layer, signs in zip(strata.layers, self._signs):
             jump = layer.contrast * layer.level.head(hydrostatics, now.time)
-            suction += shares * (jump - self._contacts[layer.name].capillary_pressure(now))
+            suction += signs * (jump - self._contacts[layer.name].capillary_pressure(now))
         line = self._line
         if not line.exists:
             return suction

@@ -146,8 +146,8 @@ class Zone(DiscreteTerm):
         return (place - given.start) / (given.end - given.start)
 
     def _rates(self, points: Array) -> Array:
-        share = np.minimum(np.maximum(self._way_in(points), 0), 1)
-        return self._strength * share * share * share
+        fraction = np.minimum(np.maximum(self._way_in(points), 0), 1)
+        return self._strength * fraction * fraction * fraction
 
     def _drag(self, now: Instant) -> Array:
         return self._rates(now.geometry.points) * now.mass
