@@ -1,13 +1,9 @@
 """Features drawn at random work together, or their combination is refused at set-up."""
 
-import re
-
 import numpy as np
 import pytest
 
 import sem_ale as sa
-
-REFUSALS = "needs pressure='coupled'|no FreeSurface lies in the WaveZone|frame with a rotation"
 
 
 def drawn(seed):
@@ -87,6 +83,15 @@ def drawn(seed):
     }
 
 
+def expected_refusal(physics, settings):
+    has_zone = any(isinstance(term, sa.WaveZone) for term in physics["terms"])
+    if has_zone and isinstance(physics["boundaries"]["top"], sa.Outflow):
+        return "no FreeSurface lies in the WaveZone"
+    if settings == {"surface": "implicit", "pressure": "correction"}:
+        return "needs pressure='coupled'"
+    return None
+
+
 @pytest.mark.filterwarnings("ignore::sem_ale.SemAleWarning")
 @pytest.mark.parametrize(
     "seed", [*range(12), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(12, 200))]
@@ -97,11 +102,11 @@ def test_a_combination_runs_remeshes_and_restarts(tmp_path, seed):
         physics, settings = drawn(seed)
         return sa.Simulation(sa.Flow(**physics), 0.01, **settings)
 
-    try:
-        sim = made()
-    except sa.InputError as refusal:
-        assert re.search(REFUSALS, str(refusal))
+    if refusal := expected_refusal(*drawn(seed)):
+        with pytest.raises(sa.InputError, match=refusal):
+            made()
         return
+    sim = made()
     totals = sim.add(sa.Diagnostics(forces=["bottom"]))
     sim.run(0.03)
     sim.remesh()

@@ -21,9 +21,6 @@ UNSTABLE = 2  # times a sharp limit
 _PRECISION = 1e-3  # of the solves
 _SAFETY = 0.75  # Lanczos comes from the unsafe side, and the surface moves on
 _ITERATIONS = 8
-# A limit is rounded to a power of this. Its last digits are the solves' noise, and a run's steps
-# would otherwise depend on the units and on the ranks.
-_ROUNDED_TO = 1.02
 _TRIAL_STEPS = 36
 
 
@@ -83,8 +80,6 @@ class Waves:
 
     def stable_step(self) -> float:
         """Each round has the inertia of the step that the last one found."""
-        if self.bound == math.inf:
-            return math.inf
         solve = FrozenSolve(self._system, self._now)
         step = self.bound / _SAFETY
         wave = self._now.geometry.nodes.scrambled()
@@ -95,13 +90,10 @@ class Waves:
             damping = max(self._dot(load, wave) - inertia * mass, 0)
             before = step
             step = self._limit(self._dot(self._stiffness(wave), wave), mass, damping)
-            is_viscous = damping > (_ROUNDED_TO - 1) * inertia * mass
+            is_viscous = damping > math.sqrt(_PRECISION) * inertia * mass
             if not (is_viscous and UNSTABLE * before < step < math.inf):
                 break
-        if step == math.inf:
-            return step
-        notches = round(math.log(max(_SAFETY * step / self.bound, 1), _ROUNDED_TO))
-        return self.bound * _ROUNDED_TO**notches
+        return _SAFETY * step
 
     def _dot(self, load: Array, velocity: Array) -> float:
         return power_of(load, velocity, self._now.geometry)

@@ -9,7 +9,6 @@ from ..system.state import State
 from ..system.system import System
 from ..time_schemes.weights import SCHEME_DEPTH
 from .controller import (
-    MOST_FAILURES,
     OFTEN,
     RETRY,
     SELDOM,
@@ -21,8 +20,8 @@ from .controller import (
     Workspace,
 )
 from .error_norm import can_judge
-from .stability import Limits, is_far_from_limits, natural_rate, surveyed
-from .step_size import NOTCH, Adaptive, Choice, accurate_step, best_choice, notched
+from .stability import NOTCH, Limits, is_far_from_limits, natural_rate, surveyed
+from .step_size import FIRST_SUBSTEP, Adaptive, Choice, accurate_step, best_choice, notched
 
 # A step this many times the accurate one is rejected. One such step does the harm of a tenth of a
 # period of good ones.
@@ -111,7 +110,7 @@ class AdaptiveSteps(Policy):
         return span if smooth == span.size else request.span(state, smooth)
 
     def shortest(self, work: Workspace, state: State) -> float:
-        least = RETRY**MOST_FAILURES * self._accurate(work, state)
+        least = FIRST_SUBSTEP * self._accurate(work, state)
         return max(min(least, JUMP * state.control.longest), self.rule.smallest or 0)
 
     def judge(

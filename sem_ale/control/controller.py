@@ -19,13 +19,12 @@ from ..system.system import System
 from .error_norm import ErrorNorm
 from .forcing import Lookahead
 from .stability import method_of_substep
-from .step_size import landing, substep
+from .step_size import FIRST_SUBSTEP, landing, substep
 
 # Each check costs up to a step, and what it watches changes over many.
 OFTEN = 8
 SELDOM = 32
 RETRY = 1 / 4  # of a step that failed, and the least fraction of one that was rejected
-MOST_FAILURES = 4
 
 
 class VanishingStepError(StepError):
@@ -156,7 +155,7 @@ class Controller:
                     continue
                 failures += 1
                 size = RETRY * span.size
-                is_last = policy.is_fixed or failures > MOST_FAILURES
+                is_last = policy.is_fixed or RETRY**failures < FIRST_SUBSTEP
                 if is_last or size < policy.shortest(self.work(state), state):
                     if is_tangle and tangle is not None:
                         raise RemeshError(f"{error} A new mesh did not help.") from None

@@ -28,6 +28,7 @@ from ..time_schemes.weights import SCHEME_DEPTH
 
 LEVELS = SCHEME_DEPTH + 2  # for the differences up to one beyond the scheme's order
 ROUNDING = 1e-14
+ROUGH = 0.5  # a difference over the one before it, when the steps do not follow the solution
 # Diffusion wipes out an error in what it makes follow the forcing. So much of it still counts, that
 # the steps show the course of the solution.
 _LEAST_WEIGHT = 0.01

@@ -7,14 +7,11 @@ from ..integrate.failures import diverged
 from ..system.state import State
 from ._sharpening import UNSTABLE
 from .controller import OFTEN, SELDOM, Policy, Request, Span, Verdict, Workspace
-from .error_norm import LEVELS, can_judge
+from .error_norm import LEVELS, ROUGH, can_judge
 from .stability import Limits, StepLimit, is_far_from_limits, sharpened, surveyed
 from .step_size import DEFAULT_SAFETY, method_for
 
-# An instability, saturated or not, turns by a radian or so in each step. Its fourth difference is
-# then about as large as its third. Below the second fraction of its part's size, it is harmless.
-_ROUGH_TURN = 0.4
-_HARMLESS = 1e-4
+_HARMLESS = 1e-4  # of a part's size: an oscillation from step to step that may be left alone
 
 
 class FixedSteps(Policy):
@@ -54,14 +51,18 @@ class FixedSteps(Policy):
         if limit.is_far_exceeded_by(self.size) and not self._has_sharpened:
             self._has_sharpened = True
             limit = sharpened(system, state, order, limits).under(method)
-        if limit.is_far_exceeded_by(self.size):
-            self._warn(state, f"is too long for {limit.cause} to stay stable", limit.stable)
+            if limit.is_far_exceeded_by(self.size):
+                self._warn(state, f"is too long for {limit.cause} to stay stable", limit.stable)
         return surveyed_state.controlled(method=method, rates=[]), self.size
 
     def judge(
         self, work: Workspace, before: State, after: State, span: Span, request: Request
     ) -> Verdict:
-        """A jolt is rough for a few steps, and ringing dies away. An instability lasts."""
+        """An instability, saturated or not, turns by a radian or so in each step.
+
+        Its fourth difference is then about as large as its third. So is a jolt's, but only for a
+        few steps; and ringing dies away.
+        """
         is_due = self._is_doubted or self._swings or (request.number + 1) % SELDOM == 0
         if not (is_due and can_judge(after)):
             return Verdict(after)
@@ -69,7 +70,7 @@ class FixedSteps(Policy):
         for part in work.norm.fields(before, after):
             third, fourth = part.differences[-2:]
             own = part.weight * fourth / (part.size or 1)
-            is_rough = fourth > max(_ROUGH_TURN * third, part.noise / math.sqrt(_HARMLESS))
+            is_rough = fourth > max(ROUGH * third, part.noise / math.sqrt(_HARMLESS))
             if is_rough and own > max(fraction, _HARMLESS):
                 swing, fraction = fourth, own
         swings = self._swings = [*self._swings, swing][-2 * LEVELS :] if swing else []
@@ -78,14 +79,14 @@ class FixedSteps(Policy):
             self._first_ringing = self._first_ringing or swing
             lasts &= swing > UNSTABLE**2 * self._first_ringing
         # A jump makes the fourth difference grow threefold at most.
-        explodes = fraction > _ROUGH_TURN and len(swings) > 1 and swings[-1] > 4 * swings[-2]
+        explodes = fraction > ROUGH and len(swings) > 1 and swings[-1] > 4 * swings[-2]
         if explodes or (lasts and not self._has_warned):
             limit = self.limit(work, after)
             if self.size > limit.stable:
                 self._warn(after, f"has made {limit.cause} unstable", limit.stable)
             elif fraction > 1 and lasts:
                 self._warn(after, "is unstable: the solution swings from step to step", math.inf)
-            if explodes and self.size > UNSTABLE * limit.stable:
+            if explodes and limit.is_far_exceeded_by(self.size):
                 raise diverged(work.system.present(after), span.size)
         return Verdict(after)
 

@@ -13,7 +13,7 @@ from ..time_schemes.weights import SCHEME_DEPTH
 from ._steadiness import Steadiness
 from .adaptive import FIRST_FRACTION, JUMP
 from .controller import RETRY, Policy, Request, Span, VanishingStepError, Verdict, Workspace
-from .error_norm import ROUNDING
+from .error_norm import LEVELS, ROUNDING
 from .stability import Limits, natural_rate, surveyed
 from .step_size import DEFAULT_SAFETY, FIRST_SUBSTEP
 
@@ -21,8 +21,6 @@ _MOST_STRAIN = 0.3  # of the mesh in one step: the surface's load is linearised
 # Over the step that changed the flow most, which is about its slowest time. Each such step gains
 # three digits, and longer ones only cost digits of the time itself.
 _LONGEST = 1e3
-_WORTH_CYCLING = 16  # the CFL number along the surface
-_STALLED = 0.8  # the change in a cycle, over that in the one before
 
 
 class Settling(Policy):
@@ -89,13 +87,13 @@ class Settling(Policy):
         # alternating directions, each wave is then damped only by steps near its own time.
         control = surveyed(system, state, SCHEME_DEPTH, 0.0).control
         courant = control.current_rate * size
-        if control.wave_step == math.inf or courant < _WORTH_CYCLING:
+        if control.wave_step == math.inf or courant < 2 ** (LEVELS - 1):  # too short a cycle
             return min(2 * size, longest)
         steadiness = self._steadiness
         steadiness.cycle = count = math.ceil(math.log2(courant)) + 1
         self._cycles += 1
         changes = [steadiness.greatest_change(count, age) for age in (0, count)]
-        if self._cycles > 2 and changes[0] > _STALLED * changes[1]:  # its longest steps undo it
+        if self._cycles > 2 and 2 * changes[0] > changes[1]:  # its longest steps undo it
             self._ceiling = RETRY * size
             self._cycles = 0
         return size / courant

@@ -9,13 +9,19 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from .._core import kernels
 from ..system.state import Control, State
 from ..system.system import System
 from ..system.terms import Rate, advective_rate
 from ..time_schemes.weights import SCHEME_DEPTH, STABLE_TURN, Method, weights_of
 from ._sharpening import UNSTABLE, Waves, convective_limit
+from .error_norm import ROUGH
 
+# Steps change by whole notches, so rounding does not alter their course. One that seldom changes
+# also lets the solvers keep their coefficients.
+NOTCH = 2 ** (1 / 8)
 # With an implicit surface, what the current carries along it is extrapolated only to second order.
 _IMPLICIT_FRACTION = 0.8
 _REMEASURE = 1.5  # the factor by which the waves' bound may change before they are measured again
@@ -23,7 +29,6 @@ _INERTIAL_GAIN = 3  # a limit so near that bound changes in step with it, and no
 # Radians of a coordinate's swing in a step. It is stable up to 1.5 or more; if overdamped, up to 1.
 _SWING_TURN = 0.9
 _LOOSEST = 6  # runs have lasted at up to this multiple of a limit that is not sharp
-_UNFOLLOWED = 0.5  # the last term of an extrapolation, over the velocity
 
 
 class StepLimit(NamedTuple):
@@ -107,7 +112,9 @@ def surveyed(system: System, state: State, order: int, wanted: float) -> State:
     elif waves.bound == math.inf or wanted * (1 / waves.bound + carried) <= 1:
         step = waves.bound
     else:
-        step = waves.stable_step()
+        # Its last digits are the solves' noise, which would depend on the units and on the ranks.
+        quarters = np.round(4 * math.log(max(waves.stable_step() / waves.bound, 1), NOTCH))
+        step = float(waves.bound * NOTCH ** (quarters / 4))
         state = state.controlled(wave_gain=step / waves.bound, wave_bound=waves.bound)
     return state.controlled(wave_step=step, current_rate=current_rate)
 
@@ -151,7 +158,7 @@ def method_of_substep(state: State, size: float) -> Method:
     last_term = kernels.combine([a - b for a, b in zip(third, [*second, 0])], levels)
     owned = state.geometry.nodes.owned()
     miss, *squares = state.geometry.comm.sum([(u * u * owned).sum() for u in (last_term, *levels)])
-    if miss <= _UNFOLLOWED**2 * max(squares):
+    if miss <= ROUGH**2 * max(squares):
         return method
     # An earlier level is extrapolated too, and may be far faster than the last.
     turn = size * advective_rate(state.courant_rate, state.geometry.nodes.order)

@@ -10,13 +10,9 @@ from ..integrate.settings import Settings
 from ..system.state import State
 from ..system.system import System
 from ..time_schemes.weights import ERROR_CONSTANTS, Method
-from .stability import Limits
+from .stability import NOTCH, Limits
 
 DEFAULT_SAFETY = 0.8
-# Steps change by whole notches, so rounding does not alter their course. One that seldom changes
-# also lets the solvers keep their coefficients.
-NOTCH = 2 ** (1 / 8)
-_MARGIN = 0.97  # keeps a limit that stays the same from lying on a notch
 # The gain for which the step grows, or the surface changes its method.
 _WORTHWHILE = 1.2
 _IMPLICIT_COST = {2: 1.3, 3: 2.5}  # that of a step, in explicit ones, by dimension
@@ -113,13 +109,14 @@ def method_for(size: float, settings: Settings, state: State, limits: Limits) ->
 
 def notched(rule: Adaptive, limit: float, last: float | None) -> float:
     """The step after one of size `last`, no longer than `limit`."""
+    below = limit / math.sqrt(NOTCH)  # so that a limit which stays the same lies on no notch
     if last is None:
-        return limit if limit == rule.largest else _MARGIN * limit
+        return limit if limit == rule.largest else below
     if limit == rule.largest or limit > NOTCH * rule.growth * last:
         return min(limit, rule.growth * last)
     if last <= limit < _WORTHWHILE * last:
         return last
-    notches = math.floor(math.log(_MARGIN * limit / last, NOTCH))
+    notches = math.floor(math.log(below / last, NOTCH))
     return min(NOTCH**notches, rule.growth) * last
 
 

@@ -1,11 +1,11 @@
 """A value that the user may change while a flow exists."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from typing import Any
 
 from .._support import checks
+from .._support.context import setting
 from .._support.pickling import Shared
 from ..errors import InputError
 
@@ -63,11 +63,6 @@ def present(given: Any) -> Any:
     return given.value if isinstance(given, Parameter) else given
 
 
-@contextmanager
-def noting_parameters(noted: list[Parameter]) -> Iterator[None]:
+def noting_parameters(noted: list[Parameter]) -> AbstractContextManager[Any]:
     """Each parameter that is read joins the list, also from a user's own function."""
-    token = _noted.set(noted)
-    try:
-        yield
-    finally:
-        _noted.reset(token)
+    return setting(_noted, noted)

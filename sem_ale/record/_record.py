@@ -1,8 +1,8 @@
 """A function of time through sampled values."""
 
 import copy
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import basis
 from .._support import checks
+from .._support.context import setting
 from .._support.types import Array, FilePath
 from ..errors import InputError
 from ._smoothing import jitter, smoothed_values
@@ -175,22 +176,11 @@ class Record:
         return f"Record(t = {self._start:g} to {self._end:g})"
 
 
-@contextmanager
-def noting_records() -> Iterator[list[Record]]:
+def noting_records() -> AbstractContextManager[list[Record]]:
     """Yields a list that each record joins when it is called, also from a user's own function."""
-    noted: list[Record] = []
-    token = _noted.set(noted)
-    try:
-        yield noted
-    finally:
-        _noted.reset(token)
+    return setting(_noted, [])
 
 
-@contextmanager
-def smoothing_records() -> Iterator[None]:
+def smoothing_records() -> AbstractContextManager[bool]:
     """Within it, each record is without its rounding, also in a user's own function."""
-    token = _smoothing.set(True)
-    try:
-        yield
-    finally:
-        _smoothing.reset(token)
+    return setting(_smoothing, True)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._support import checks
+from ..._support.context import setting
 from ..._support.types import Array
 from ...motion import poses
 from ...motion.poses import Placement
@@ -139,16 +140,13 @@ class AppliedForces:
         everyone = _States(time, placed)
         others = _States(time, {other: at for other, at in placed.items() if other is not body})
         parts = []
-        token = _on_trial.set((self._mark, everyone))
-        try:
+        with setting(_on_trial, (self._mark, everyone)):
             for key in ("force", "moment"):
                 label = f"the {key} on {body.names[0]!r}"
                 if callable(value := getattr(body.given, key)):
                     state = replace(body.state(time, placed[body]), others=others)
                     value = checks.call(label, value, time, state)
                 parts += [label, value]
-        finally:
-            _on_trial.reset(token)
         return body.given.paired(*parts)[body.given.freedoms], everyone.was_read or others.was_read
 
     def at(self, time: float, placed: Mapping[Body, Placement]) -> Array:
