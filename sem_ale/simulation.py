@@ -10,6 +10,8 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 from ._support import checks
 from ._support.paths import resolved
 from ._support.pickling import HoldsFunctions
@@ -80,7 +82,6 @@ class Simulation(HoldsFunctions):
         self.steps = 0
         self.remesh_count = 0
         self._last_step: float | None = None
-        self._parameter_values = [part.value for part in flow.physics.parameters]
         self.dt = dt
         self._settings = Settings.checked(time_order, pressure, tolerance, surface)
         physics = self.flow.physics
@@ -284,14 +285,16 @@ class Simulation(HoldsFunctions):
         timings = self.timings
         timings.start()
         before = self.flow.state
-        values = [part.value for part in self.flow.physics.parameters]
-        if values != self._parameter_values:  # the earlier levels belong to other equations
+        values = [x for part in self.flow.physics.parameters for x in np.ravel(part.value).tolist()]
+        if before.control.parameters not in (values, []):  # its past is that of other equations
             before = replace(before, history=before.history.newest(1))
         request = self._request(until)
         try:
             state, full_size = self._controller.step(policy, before, request)
         except UNEXPLAINED as error:
             raise self._explained(error, policy, before) from None
+        if values:
+            state = state.controlled(parameters=values)
         is_settling = isinstance(policy, Settling)
         has_settled = isinstance(policy, Settling) and policy.done
         if (self.steps + 1) % OFTEN == 0:
@@ -301,7 +304,6 @@ class Simulation(HoldsFunctions):
         timings.lap("step control")
         self._commit(state, request.events)
         self.steps += 1
-        self._parameter_values = values
         self._last_step = None if is_settling else full_size
         for output in self._callbacks.outputs if is_settling else ():
             output.skip_to(self.flow)
@@ -372,7 +374,6 @@ class Simulation(HoldsFunctions):
             self.steps = counters["steps"]
             self.remesh_count = counters["remesh_count"]
             self._last_step = counters["last_step"]
-            self._parameter_values = [part.value for part in self.flow.physics.parameters]
             self._run = counters.get("run", self._run)
             if state is not saved.state:
                 self._count_remesh("the mesh has changed since the checkpoint", state)

@@ -424,8 +424,8 @@ def test_kramers_sphere_between_two_flat_walls(figure, until):
 
 
 @pytest.mark.parametrize("density", [0.3, 1, 2])
-def test_a_cylinder_in_a_turning_vessel_follows_taylors_equation(density):
-    """Only its excess of mass feels the frame (Taylor, Proc. R. Soc. A 93, 1917, 99)."""
+def test_a_cylinder_in_a_turning_vessel_feels_the_frame_by_its_excess_mass(density):
+    """In a plane flow the pressure balances the frame's forces on the fluid that it displaces."""
     mass, spin, speed = np.pi * density, 0.7, 1e-3
     flow = in_vessel(
         sa.RigidBody(mass, ["x", "y"], (0, 0), velocity=(speed, 0), slip=True), rotation=spin

@@ -1,7 +1,9 @@
 """The residual of the equations, and the shape of the code round it."""
 
+import gc
 import inspect
 import re
+import weakref
 
 import numpy as np
 import pytest
@@ -30,12 +32,20 @@ def meniscus(elements=(2, 1), order=6):
     return sa.Flow(mesh, 0.5, sides)
 
 
+def held_meniscus():
+    """Its contact line slides up until the wall can hold it."""
+    mesh = sa.Mesh.box([(0, 1), (-1, 0)], (2, 1), 5)
+    wall = sa.Slip(receding_angle=1.1, advancing_angle=1.3)
+    return sa.Flow(mesh, 0.5, everywhere(mesh, sa.Slip(), top=sa.FreeSurface(1), right=wall))
+
+
 def greatest(rows):
     return {name: abs(values).max() for name, values in rows.items()}
 
 
 @pytest.mark.parametrize(
-    "make", [pytest.param(cavity, marks=pytest.mark.thorough), meniscus, trials.extrusion]
+    "make",
+    [pytest.param(cavity, marks=pytest.mark.thorough), meniscus, held_meniscus, trials.extrusion],
 )
 def test_a_settled_flow_has_no_residual_and_stays_under_run(figure, make):
     flow = make()
@@ -144,6 +154,18 @@ def test_few_frames_lie_between_a_run_and_its_preconditioner(monkeypatch, make):
     monkeypatch.setattr(BlockLU, "precondition", counted)
     sim.run(0.04)
     assert 0 < max(depths) <= 8
+
+
+def test_a_remesh_lets_the_old_plan_go_at_once():
+    sim = sa.Simulation(meniscus(), 0.01)
+    sim.step()
+    plan = weakref.ref(sim._controller.scheme.plan(sim.flow.state.start))  # noqa: SLF001
+    gc.disable()
+    try:
+        sim.remesh()
+        assert plan() is None
+    finally:
+        gc.enable()
 
 
 def test_the_general_layers_name_no_particular_physics():

@@ -41,8 +41,8 @@ from .reading import Reader, Reading
 
 _STABILISATION = Relaxation()
 _HOW_TO_CHANGE = (
-    "Give a function of time where one is allowed, or make a new Flow and restore a checkpoint "
-    "with allow_changes=True."
+    "Give a Parameter or a function of time where one is allowed, or make a new Flow and restore a "
+    "checkpoint with allow_changes=True."
 )
 
 

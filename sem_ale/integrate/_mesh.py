@@ -117,16 +117,6 @@ class MeshStages(Stages):
         self._lap("geometry")
 
 
-def relative_velocity(step: Step, velocity: Array) -> Array:
-    """u - w at the end of a step, where w is the velocity that the nodes really had."""
-    weights = step.weights
-    if weights.prediction is not None:  # whose own difference is only of first order
-        factors = [1, *(-factor for factor in weights.extrapolation)]
-        return kernels.combine(factors, [velocity, *step.levels["mesh_velocity"]])
-    factors = [1, -weights.inertia, *weights.past]
-    return kernels.combine(factors, [velocity, step.mesh.points, *step.levels["points"]])
-
-
 def combined(factors: list[float], levels: Sequence[Array]) -> Array:
     """For levels of a few numbers."""
     return np.dot(factors, levels[: len(factors)])

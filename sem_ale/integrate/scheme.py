@@ -22,8 +22,9 @@ from ..time_schemes.weights import Method
 from ._border import BorderStages
 from ._fields import FieldStage
 from ._fluid import FluidStages
+from ._instant import InstantStages
 from ._iterations import ActiveSet, Picard
-from ._mesh import MeshStages, relative_velocity
+from ._mesh import MeshStages
 from ._step import Stage, Step, looped
 from ._tolerances import roughness
 from .settings import Settings, Statistics
@@ -49,8 +50,7 @@ class Plan:
         self._mesh = MeshStages(*given) if system.motion.moves else None
         self.fluid = FluidStages(*given)
         self._fields = [FieldStage(field, *given) for field in system.fields if not trial]
-        self._extrapolated = ["velocity", *(field.key for field in system.fields)]
-        self._extrapolated += [part.velocity_key for part in system.coordinates]
+        self._instant = InstantStages(*given)
         self._preconditioned: Array | None = None
         self.stages = self._trial() if trial else self._whole_step()
 
@@ -58,7 +58,7 @@ class Plan:
         return [
             # dx/dt = w, by AB3: (12) and (21).
             *self._move_nodes(),
-            self._extrapolate,
+            self._instant.extrapolate,
             # The fields come first, so that the fluid feels their new values.
             *self._carry_fields(),
             # M du/dt + C(u, w) u = -K u + D^T p + F, and D u = 0: (10) and (11), with (6) and (7).
@@ -68,18 +68,17 @@ class Plan:
         ]
 
     def _trial(self) -> list[Stage]:
-        return [*self._move_nodes(), self._extrapolate, self.fluid.assemble, *self._stokes([])]
+        solve = [self.fluid.assemble, *self._stokes([])]
+        return [*self._move_nodes(), self._instant.extrapolate, *solve]
 
     def _move_nodes(self) -> list[Stage]:
-        if self._mesh is None:
+        if (mesh := self._mesh) is None:
             return []
-        return (
-            [self._mesh.follow, self._mesh.advance] if self.system.lagging else [self._mesh.advance]
-        )
+        return [mesh.follow, mesh.advance] if self.system.lagging else [mesh.advance]
 
     def _carry_fields(self) -> list[Stage]:
         stages: list[Stage] = [part.solve for part in self._fields if not part.field.is_velocity]
-        return [*stages, self._take_new_fields] if stages else []
+        return [*stages, self._instant.take_new_fields] if stages else []
 
     def _stokes(self, forces: list[Stage]) -> list[Stage]:
         fluid = self.fluid
@@ -98,30 +97,10 @@ class Plan:
         stages = [self.fluid.assemble, *components, *stages]
         if self.system.is_nonlinear:
             stages = looped(stages, Picard(*self._given).again)
-        return [*stages, self._record]
+        return [*stages, self._instant.record]
 
     def _find_mesh_velocity(self) -> list[Stage]:
         return [] if self._mesh is None else [self._mesh.velocity, self._mesh.correct]
-
-    def _extrapolate(self, step: Step) -> None:
-        """The flow at the end of the step, as far as the history foretells it."""
-        system = self.system
-        values = step.state.history.present | step.values if system.blocks else {}
-        for key in self._extrapolated:
-            values[key] = kernels.combine(step.weights.extrapolation, step.levels[key])
-        step.now = now = system.instant(step.time, step.full_size, step.mesh, values)
-        if self._mesh is not None:
-            now.carrier = relative_velocity(step, now.velocity)
-
-    def _take_new_fields(self, step: Step) -> None:
-        now = step.now
-        new = {field.key: step.values[field.key] for field in self.system.carried_fields}
-        step.now = replace(now, values={**now.values, **new})
-
-    def _record(self, step: Step) -> None:
-        if self.system.blocks:
-            step.values |= self.system.derived(step.now)
-        del step.load, step.stokes  # whose memory serves the mesh velocity
 
     def advance(
         self, state: State, size: float, time: float, full_size: float, method: Method

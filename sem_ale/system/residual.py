@@ -126,9 +126,8 @@ def _swelling(now: Instant, values: Array) -> Array:
     divergence = np.trace(geometry.gradient(spread(mesh_velocity)))
     if geometry.axis_radius:
         divergence += spread(mesh_velocity[0] * geometry.inverse_radii)
-    return geometry.nodes.pool_sums(
-        values * geometry.nodes.assemble(divergence * geometry.weights())
-    )
+    swelling = geometry.nodes.assemble(divergence * geometry.weights())
+    return geometry.nodes.pool_sums(values * swelling)
 
 
 def _of_dynamics(dynamics: Dynamics, now: Instant, changes: Any, force: Array) -> dict[str, Array]:
@@ -147,16 +146,11 @@ def _of_dynamics(dynamics: Dynamics, now: Instant, changes: Any, force: Array) -
     nudge = _NUDGE * now.interval
     for part in dynamics.coordinates:
         q, u = values[part.key], values[part.velocity_key]
-        ahead, behind = (
-            part.momentum(
-                part.normalised(q + h * changes[part.key]), u + h * changes[part.velocity_key]
-            )
-            for h in (nudge, -nudge)
-        )
+        dq, du = nudge * changes[part.key], nudge * changes[part.velocity_key]
+        ahead, behind = (part.momentum(part.normalised(q + s * dq), u + s * du) for s in (1, -1))
+        inertia = (ahead - behind) / (2 * nudge * now.density)
         own, forces = np.split(forces, [len(part.free)])
         rows[part.key] = part.rate(q, u) - changes[part.key]
         rows[part.velocity_key] = -u
-        rows[part.velocity_key][part.free] = own - (ahead - behind)[part.free] / (
-            2 * nudge * now.density
-        )
+        rows[part.velocity_key][part.free] = own - inertia[part.free]
     return rows

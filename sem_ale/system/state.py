@@ -92,6 +92,7 @@ class Control:
     extents       by name, the peak of each part of the solution, and the length of its path
     longest       the longest step so far
     element_size  that of the user's mesh, once a new topology has replaced it
+    parameters    the values that the user's parameters had in the last step
     """
 
     method: Method = "explicit"
@@ -103,6 +104,7 @@ class Control:
     extents: dict[str, list[float]] = field(default_factory=dict)
     longest: float = 0.0
     element_size: float = 0.0
+    parameters: list[float] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ adds unknowns with equations of their own. Nothing here depends on a step or on 
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -88,6 +89,7 @@ class Constraints(Protocol):
         """The values of the user's functions of time."""
 
 
+@dataclass(eq=False, repr=False)
 class System:
     """Its kernels hold work space, so it serves one thread at a time.
 
@@ -99,31 +101,18 @@ class System:
     is_nonlinear  whether H depends on the velocity so much that it needs Picard iteration
     """
 
-    def __init__(
-        self,
-        model: Model,
-        start: Geometry,
-        *,
-        motion: Motion,
-        constraints: Constraints,
-        terms: Sequence[Term],
-        densities: Array | None,
-        stiffness: SurfaceStiffness | None,
-        barriers: Sequence[Barrier],
-        momenta: Momenta,
-        is_nonlinear: bool,
-    ) -> None:
-        self.model = model
-        self.start = start
-        self.motion = motion
-        self.constraints = constraints
-        self.terms = terms
-        self.densities = densities
-        self.stiffness = stiffness
-        self.barriers = barriers
-        self.momenta = momenta
-        self.is_nonlinear = is_nonlinear
+    model: Model
+    start: Geometry
+    motion: Motion
+    constraints: Constraints
+    terms: Sequence[Term]
+    densities: Array | None
+    stiffness: SurfaceStiffness | None
+    barriers: Sequence[Barrier]
+    momenta: Momenta
+    is_nonlinear: bool
 
+    def __post_init__(self) -> None:
         self.blocks: list[Block] = [block for block in self._all(Block) if block.unknowns]
         self.fields: list[Field] = self._all(Field)
         self.multipliers: list[Multipliers] = self._all(Multipliers)
@@ -134,19 +123,19 @@ class System:
         self.velocity_fields = [field for field in self.fields if field.is_velocity]
         self.carried_fields = [field for field in self.fields if not field.is_velocity]
 
-        nodes = start.nodes
+        nodes = self.start.nodes
         self.unknowns = {
             "points": Unknown(vectors(nodes), SCHEME_DEPTH),
             "velocity": Unknown(vectors(nodes), GUESS_DEPTH),
             "pressure": Unknown(Discontinuous(nodes), GUESS_DEPTH),
-            "volumes": Unknown(PerCompartment(start.topology.n_compartments), 1),
+            "volumes": Unknown(PerCompartment(nodes.topology.n_compartments), 1),
         }
-        self.unknowns |= motion.unknowns | momenta.unknowns | self.switching().unknowns
+        self.unknowns |= self.motion.unknowns | self.momenta.unknowns | self.switching().unknowns
         for block in self.blocks:
             self.unknowns |= block.unknowns
-        self._loads = overriding(terms, "add_load")
-        self._implicit_parts = overriding(terms, "add_implicit")
-        self._rates = overriding(terms, "fastest_rate")
+        self._loads = overriding(self.terms, "add_load")
+        self._implicit_parts = overriding(self.terms, "add_implicit")
+        self._rates = overriding(self.terms, "fastest_rate")
         self.only_convection_limits = len(self._rates) == 1 and not self.dynamics
 
     def _all(self, kind: type) -> list[Any]:
