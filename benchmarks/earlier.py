@@ -24,6 +24,10 @@ CASES = {
     "viscous": (lambda: workloads.slosh2d(viscosity=1), 2),
     "pipe_tank": (workloads.pipe_tank, 2),
     "round_tank": (workloads.round_tank, 1),
+    "steep": (workloads.steep, 10),
+    "steeper": (workloads.steeper, 5),
+    "water": (workloads.water, 5),
+    "bessel_wave": (lambda: (workloads.bessel_wave(), 0.005), 5),
     "one_element": (lambda: workloads.slosh2d(1), 10),
 }
 

@@ -94,7 +94,8 @@ def expected_refusal(physics, settings):
 
 @pytest.mark.filterwarnings("ignore::sem_ale.SemAleWarning")
 @pytest.mark.parametrize(
-    "seed", [*range(12), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(12, 200))]
+    "seed",
+    [s if s < 12 or s == 106 else pytest.param(s, marks=pytest.mark.slow) for s in range(200)],
 )
 @pytest.mark.thorough
 def test_a_combination_runs_remeshes_and_restarts(tmp_path, seed):

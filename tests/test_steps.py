@@ -299,3 +299,13 @@ def test_the_volume_correction_shows_a_broken_kinematic_condition(monkeypatch):
 def test_bad_settings_are_refused(make, message):
     with pytest.raises(sa.InputError, match=message):
         make(big_wave(0.1, 0))
+
+
+def test_a_stable_fixed_step_far_beyond_the_cfl_bound_survives_its_start_and_a_jolt():
+    """The fastest nodes are those of the lid, which holds them."""
+    mesh = sa.Mesh.box([(0, 1), (0, 1)], 3, 8)
+    lid = sa.Velocity(lambda t, x, y: (np.tanh((0.6 - t) / 0.02), 0))
+    sides = dict.fromkeys(mesh.boundary_names, sa.NoSlip()) | {"top": lid}
+    flow = sa.Flow(mesh, 1e-3, sides)
+    sa.Simulation(flow, 0.02).run(1)
+    assert abs(flow.velocity).max() < 1.1

@@ -73,7 +73,9 @@ class FixedSteps(Policy):
             is_rough = fourth > max(ROUGH * third, part.noise / math.sqrt(_HARMLESS))
             if is_rough and own > max(fraction, _HARMLESS):
                 swing, fraction = fourth, own
-        swings = self._swings = [*self._swings, swing][-2 * LEVELS :] if swing else []
+        newest, last = after.history.steps[:2]
+        earlier = self._swings if newest < math.sqrt(2) * last else []  # to compare like with like
+        swings = self._swings = [*earlier, swing][-2 * LEVELS :] if swing else []
         lasts = len(swings) == 2 * LEVELS and max(swings[LEVELS:]) >= max(swings[:LEVELS])
         if swings and after.control.method != "explicit":  # a long step may ring for ever
             self._first_ringing = self._first_ringing or swing
@@ -81,7 +83,7 @@ class FixedSteps(Policy):
         # A jump makes the fourth difference grow threefold at most.
         explodes = fraction > ROUGH and len(swings) > 1 and swings[-1] > 4 * swings[-2]
         if explodes or (lasts and not self._has_warned):
-            limit = self.limit(work, after)
+            limit = self.limit(work, after, sharp=explodes)
             if self.size > limit.stable:
                 self._warn(after, f"has made {limit.cause} unstable", limit.stable)
             elif fraction > 1 and lasts:
@@ -90,9 +92,13 @@ class FixedSteps(Policy):
                 raise diverged(work.system.present(after), span.size)
         return Verdict(after)
 
-    def limit(self, work: Workspace, state: State) -> StepLimit:
-        state = surveyed(work.system, state, work.settings.order, self.size)
-        return Limits.of(work.system, state, work.settings.order).under(state.control.method)
+    def limit(self, work: Workspace, state: State, *, sharp: bool = False) -> StepLimit:
+        order = work.settings.order
+        state = surveyed(work.system, state, order, self.size)
+        limits = Limits.of(work.system, state, order)
+        if sharp:
+            limits = sharpened(work.system, state, order, limits)
+        return limits.under(state.control.method)
 
     def blame(self, work: Workspace, state: State) -> str | None:
         """For a run that has failed after this state: a sentence, if the step was unstable."""

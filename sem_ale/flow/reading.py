@@ -171,9 +171,9 @@ class Reading:
             with self._instant() as (equations, _):
                 closed_pools = equations.constraints.closed_pools
             topology = self.state.geometry.topology
-            for body in closed_pools:
+            for pool in closed_pools:
                 inside = np.zeros(solved.shape, bool)
-                inside[topology.pools[topology.elements] == body] = True
+                inside[topology.pools[topology.elements] == pool] = True
                 full = self._with_head(solved, self.mesh.gauss_coords) / self.physics.density
                 solved[inside] -= self.integral(full * inside) / self.integral(inside)
             self._solved_pressure = solved

@@ -24,7 +24,7 @@ _OUTER_GAIN = 0.01  # more than the iteration itself gains, or it could not be a
 
 
 def solve_tolerance(step: Step, settings: Settings, diffusivity: float) -> Tolerance:
-    if step.iterate is not None:
+    if step.iterate is not None and settings.coupled:  # a splitting error is never gained on
         return Tolerance(0.0, _OUTER_GAIN)
     if settings.tolerance is not None:
         return Tolerance(settings.tolerance)
