@@ -134,8 +134,15 @@ class Switching:
         return report, values
 
     def again(self, solver: StokesSolver, system: StokesSystem) -> Report:
-        """Solve another system with the operator of the last `solve`, in the same way."""
-        return system.bound_to(solver)(direct=self._direct and self._direct[1])
+        """Solve another system with the operator of the last `solve`, in the same way if it can.
+
+        An old factorisation that still serves one load may stall on another.
+        """
+        solve = system.bound_to(solver)
+        if self._direct is None:
+            return solve()
+        report = solve(direct=self._direct[1], most_passes=_PATIENCE)
+        return solve() if report.may_go_on else report
 
     def _waste(self, report: Report, direct: DirectSolve | None) -> float:
         counts = report.iterations
