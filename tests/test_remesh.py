@@ -253,15 +253,24 @@ def test_a_ripple_on_a_squeezed_face_is_no_corner(dim):
     assert even.coords[0, 0, ..., -1].max() == pytest.approx(0.5, abs=0.01)
 
 
-def test_a_squeezed_element_is_relieved_though_another_stays_worse():
-    def tank(first, slope):
-        mesh = sa.Mesh.from_breaks([[0, first, 2, 3, 4], [-1, 0]], 3)
-        return mesh.mapped(lambda x, y: (x, y * (1 - slope * np.maximum(x - 3, 0)))).geometry
+def beach(first, slope):
+    """Four elements: the first is `first` long, and the bed of the last rises by `slope`."""
+    mesh = sa.Mesh.from_breaks([[0, first, 2, 3, 4], [-1, 0]], 3)
+    return mesh.mapped(lambda x, y: (x, y * (1 - slope * np.maximum(x - 3, 0)))).geometry
 
-    design = tank(1, 0)
-    assert _is_worthwhile(tank(1, 0.7), tank(0.45, 0.7), design)
-    assert not _is_worthwhile(tank(1, 0.7), tank(0.9, 0.7), design)
-    assert not _is_worthwhile(tank(1, 0.8), tank(0.45, 0.7), design)
+
+def test_a_squeezed_element_is_relieved_though_another_stays_worse():
+    design = beach(1, 0)
+    assert _is_worthwhile(beach(1, 0.7), beach(0.45, 0.7), design)
+    assert not _is_worthwhile(beach(1, 0.7), beach(0.9, 0.7), design)
+    assert not _is_worthwhile(beach(1, 0.8), beach(0.45, 0.7), design)
+
+
+def test_a_small_gain_in_the_worst_element_is_not_bought_by_spoiling_another():
+    design, present = beach(1, 0), beach(1, 0.7)
+    assert _is_worthwhile(beach(1, 0.65), present, design)
+    assert not _is_worthwhile(beach(0.45, 0.65), present, design)
+    assert _is_worthwhile(beach(0.45, 0.65), beach(1, 0.9), design)
 
 
 @pytest.mark.parametrize("noise", [0, 1e-11])

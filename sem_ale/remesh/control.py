@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
+import numpy as np
+
 from .._support import checks
 from .._support.types import Array
 from ..errors import InputError, RemeshError, StepError
@@ -31,8 +33,9 @@ _log = logging.getLogger("sem_ale")
 _LEAST_QUALITY = 0.3
 _OUTGROWN = 3
 _HOPELESS = 0.003  # of the first mesh's quality
-_WORTHWHILE = 1.1  # a new mesh must be this much better: each remesh costs a little accuracy
-_RELIEF = 1.5  # or, with its worst element much the same, this much better in some other
+# Ratios of a new mesh's quality to the present one's. Each remesh costs a little accuracy.
+_WORTHWHILE = 1.1  # the least gain in the worst element
+_CLEARLY_BETTER = 1.5  # a gain that outweighs a loss elsewhere
 _MOST_TRIES = 4  # for a topology that has `_ENOUGH` of the elements that are wanted
 _ENOUGH = 0.9
 
@@ -82,14 +85,20 @@ def _needs_new_connectivity(geometry: Geometry, design: Geometry) -> bool:
 
 
 def _is_worthwhile(target: Geometry, present: Geometry, design: Geometry) -> bool:
-    """Otherwise the shape is to blame, not the mesh."""
+    """Whether `target` is better than the `present` mesh; if not, the shape is to blame."""
     standard = measures(design)
     worst_before = fraction_kept(present, standard)
     worst_after = fraction_kept(target, standard)
+    if worst_after >= _CLEARLY_BETTER * worst_before:
+        return True
+    # A lesser gain must not be bought by spoiling other elements, or other measures.
+    before, after = (np.minimum(measures(mesh) / standard, 1) for mesh in (present, target))
+    relief, harm = present.comm.max(np.array([(after / before).max(), (before / after).max()]))
+    if relief < harm:
+        return False
     if worst_after >= _WORTHWHILE * worst_before:
         return True
-    relieves = fraction_kept(present, measures(target)) < 1 / _RELIEF
-    return relieves and worst_after >= worst_before / _WORTHWHILE
+    return bool(relief > _CLEARLY_BETTER) and worst_after >= worst_before / _WORTHWHILE
 
 
 def _mean_face(geometry: Geometry, name: str) -> float:
