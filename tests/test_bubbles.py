@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import sem_ale as sa
+from sem_ale.solvers.switching import Switching
 
 AREA = np.pi / 16
 
@@ -46,6 +47,22 @@ def test_a_bubble_under_a_free_surface_keeps_its_volume(surface):
 
 
 @pytest.mark.thorough
+def test_a_response_is_found_though_the_factorisation_no_longer_serves(monkeypatch):
+    def pressure():
+        flow = open_tank(sa.Gas(math.inf))
+        sa.Simulation(flow, dt=1e-3).run(2e-3)
+        return flow.bubbles["bubble"].pressure
+
+    def with_useless_factors(switching, solver, system):
+        given = system.coefficients
+        switching._factorisation(switching._inputs(system), given, 1e-9 * given.inertia, False)
+        return again(switching, solver, system)
+
+    expected, again = pressure(), Switching.again
+    monkeypatch.setattr(Switching, "again", with_useless_factors)
+    assert pressure() == pytest.approx(expected, 1e-6)
+
+
 def test_a_stiff_gas_under_the_atmosphere_is_nearly_a_fixed_volume():
     def risen(*arguments):
         sim = sa.Simulation(open_tank(*arguments))
