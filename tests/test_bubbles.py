@@ -55,7 +55,8 @@ def test_a_response_is_found_though_the_factorisation_no_longer_serves(monkeypat
 
     def with_useless_factors(switching, solver, system):
         given = system.coefficients
-        switching._factorisation(switching._inputs(system), given, 1e-9 * given.inertia, False)
+        inputs = switching._inputs(system)  # noqa: SLF001
+        switching._factorisation(inputs, given, 1e-9 * given.inertia, False)  # noqa: SLF001
         return again(switching, solver, system)
 
     expected, again = pressure(), Switching.again
