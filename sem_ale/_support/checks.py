@@ -151,9 +151,9 @@ def instance(name: str, value: Any, kind: type) -> Any:
 
 def _require_plain(name: str, value: Any, depth: int = 0) -> None:
     """Refuse what NumPy would drop in silence: a mask, or the units of Pint, Astropy or unyt."""
-    if isinstance(value, float | int):
+    if isinstance(value, (float, int)):
         return
-    if isinstance(value, list | tuple):
+    if isinstance(value, (list, tuple)):
         for item in value if depth < _DEEPEST else ():
             _require_plain(name, item, depth + 1)
     elif hasattr(type(value), "to_base_units") or hasattr(type(value), "to_value"):

@@ -64,11 +64,16 @@ class FieldStage(Stages):
         weights = step.weights
         totals = () if field.totals_key is None else step.levels[field.totals_key]
         mean = totals[0][0].take(nodes.pools) if totals else 0.0
-        depth = max(len(weights.past), len(weights.extrapolation))
-        past = [values - mean for values in step.levels[field.key][:depth]]
+        past = step.levels[field.key]
+        if totals:
+            depth = max(len(weights.past), len(weights.extrapolation))
+            past = tuple(values - mean for values in past[:depth])
         load = kernels.combine(weights.past, past)
         kernels.multiply(load, geometry.mass(given.densities), 1, load)
-        outflow = field.add_transport(step.now, kernels.combine(weights.extrapolation, past), load)
+        outflow: Array | float = 0.0
+        if not field.is_velocity:  # whose convection is one of the fluid's terms
+            extrapolated = kernels.combine(weights.extrapolation, past)
+            outflow = field.add_transport(step.now, extrapolated, load)
         if totals:
             defect = -nodes.pool_sums(load) - outflow
             for weight, (means, volumes) in zip(weights.past, totals):

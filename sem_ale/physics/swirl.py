@@ -7,10 +7,10 @@ Its viscous term is that of a scalar, less the diagonal that leaves a rigid rota
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from .._support.caching import changed
 from .._support.types import Array
 from ..motion.rules import MeshRule, faces_under
 from ..solvers.guesses import GUESS_DEPTH
@@ -69,7 +69,7 @@ class Swirl(Field, DiscreteTerm):
             load -= now.mass * swirl * now.velocity[0] * now.geometry.inverse_radii
 
     def coefficients(self, now: Instant, of_fluid: Coefficients) -> Coefficients:
-        return replace(of_fluid, inertia=0.0, surface=None)
+        return changed(of_fluid, inertia=0.0, surface=None)
 
     def null_mode(self, geometry: Geometry) -> Array:
         return geometry.points[0].copy()

@@ -89,7 +89,10 @@ class Field(Block, ABC):
         """Write the Dirichlet values."""
 
     def add_transport(self, now: Instant, values: Array, load: Array) -> Array | float:
-        """Add the convection of some values of it. Returns what that takes out of each pool."""
+        """Add the convection of some values of it. Returns what that takes out of each pool.
+
+        One that `is_velocity` adds none: the fluid's terms convect it.
+        """
         return 0.0
 
     @abstractmethod
