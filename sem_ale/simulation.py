@@ -10,8 +10,6 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, TypeVar, cast
 
-import numpy as np
-
 from ._support import checks
 from ._support.paths import resolved
 from ._support.pickling import HoldsFunctions
@@ -285,16 +283,11 @@ class Simulation(HoldsFunctions):
         timings = self.timings
         timings.start()
         before = self.flow.state
-        values = [x for part in self.flow.physics.parameters for x in np.ravel(part.value).tolist()]
-        if before.control.parameters not in (values, []):  # its past is that of other equations
-            before = replace(before, history=before.history.newest(1))
         request = self._request(until)
         try:
             state, full_size = self._controller.step(policy, before, request)
         except UNEXPLAINED as error:
             raise self._explained(error, policy, before) from None
-        if values:
-            state = state.controlled(parameters=values)
         is_settling = isinstance(policy, Settling)
         has_settled = isinstance(policy, Settling) and policy.done
         if (self.steps + 1) % OFTEN == 0:

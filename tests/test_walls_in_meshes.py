@@ -64,7 +64,7 @@ def test_the_two_sides_of_a_baffle_stay_apart_in_a_transfer():
 
 
 def test_a_baffle_across_the_tank_makes_two_tanks():
-    with pytest.warns(sa.SemAleWarning, match="cut into 2 bodies"):
+    with pytest.warns(sa.SemAleWarning, match="cut into 2 parts"):
         mesh = baffled((2, 1), lambda y: y > 0, 6)
     half = sa.Mesh.box([(0, 0.5), (0, 1)], 1, 6)
     flows = [

@@ -6,7 +6,7 @@ solvers fit, covers the step with the scheme, and tries again when that fails or
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ..errors import RemeshError, StepError, TangledMeshError
@@ -124,6 +124,9 @@ class Controller:
 
         A shorter step is a better cure for a tangle than a new mesh, so it is tried first.
         """
+        parameters = self.scheme.model.parameter_values()
+        if parameters and state.control.parameters not in (parameters, []):
+            state = replace(state, history=state.history.newest(1))  # other equations made its past
         if request.number % OFTEN == 0:
             state = self._maintained(state, policy.usual_size(request), request)
         state, size = policy.propose(self.work(state), state, request)
@@ -166,6 +169,7 @@ class Controller:
             after, retry = policy.judge(self.work(after), state, after, span, request)
             if retry is None:
                 request.events[:] = events
+                after = after.controlled(parameters=parameters) if parameters else after
                 return after, span.full_size
             self._statistics.rejected += 1
             state, size, tangle = after, retry, None

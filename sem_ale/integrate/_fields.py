@@ -5,6 +5,8 @@ exactly, whatever the mesh does. It would keep the integral only to the error of
 error is measured in each step and given back as a uniform source.
 """
 
+import numpy as np
+
 from .._core import kernels
 from .._support.types import Array
 from ..solvers.helmholtz import Coefficients, HelmholtzSolver
@@ -31,17 +33,13 @@ class FieldStage(Stages):
         field = self.field
         now = step.now
         geometry = step.mesh
+        if field.key not in now.values and self._stays_at_rest(step):
+            return
         given = field.coefficients(now, step.coefficients if field.is_velocity else Coefficients())
         given.inertia = step.weights.inertia
         mean, load = self._load(step, given)
-        if step.iterate is not None:
-            solution = step.iterate[field.key].copy()
-        else:  # one that is at rest has no value in the instant
-            solution = step.guess(field.key) if field.key in now.values else 0 * load
+        solution = step.guess(field.key) if step.iterate is None else step.iterate[field.key].copy()
         field.impose(now, solution)
-        if field.is_velocity and not geometry.comm.any(load.any() or solution.any()):
-            step.values[field.key] = solution
-            return
         solution -= mean
 
         solver = self._solver = self._solver or HelmholtzSolver(self._schwarz, field.constraints)
@@ -55,6 +53,14 @@ class FieldStage(Stages):
         if field.reaction_key is not None:
             step.values[field.reaction_key] = load - solver.unconstrained(solution)[0]
         self._lap(field.category)
+
+    def _stays_at_rest(self, step: Step) -> bool:
+        """For one that is zero, and so has no value in the instant: whether nothing drives it."""
+        drive = np.zeros(step.mesh.nodes.count)
+        self.field.impose(step.now, drive)
+        self.field.add_source(step.now, drive)
+        step.values[self.field.key] = drive
+        return not step.mesh.comm.any(drive.any())
 
     def _load(self, step: Step, given: Coefficients) -> tuple[Array | float, Array]:
         """The mean that is left out of the solve, as a node vector; and the load without it."""
@@ -70,10 +76,7 @@ class FieldStage(Stages):
             past = tuple(values - mean for values in past[:depth])
         load = kernels.combine(weights.past, past)
         kernels.multiply(load, geometry.mass(given.densities), 1, load)
-        outflow: Array | float = 0.0
-        if not field.is_velocity:  # whose convection is one of the fluid's terms
-            extrapolated = kernels.combine(weights.extrapolation, past)
-            outflow = field.add_transport(step.now, extrapolated, load)
+        outflow = field.add_transport(step.now, kernels.combine(weights.extrapolation, past), load)
         if totals:
             defect = -nodes.pool_sums(load) - outflow
             for weight, (means, volumes) in zip(weights.past, totals):

@@ -110,8 +110,8 @@ class Plan:
         state = with_mesh_velocity(self.system, state, full_size, self._settings.mesh_tolerance)
         step = Step(state, size, time, full_size, self._settings.order, method)
         stages = self.stages
-        place = 0
-        while place < len(stages):
+        place, end = 0, len(stages)
+        while place < end:
             back = stages[place](step)
             place += -back if back else 1
         return step.result()

@@ -78,8 +78,8 @@ def _accumulation_rates(equations: Equations, state: State) -> Array:
     sizes = geometry.lengths().mean(axis=0)
     viscosity = equations.physics.viscosity_range(state.history.levels)[0]
     lasting = np.maximum(speeds - _INVISCID * viscosity * nodes.order / sizes, 0)
-    bodies = geometry.topology.pools[geometry.topology.elements]
+    pools = geometry.topology.pools[geometry.topology.elements]
     slides = np.zeros(geometry.topology.n_pools)
     slides[equations.constraints.sliding_pools] = 1
-    passes = lasting / sizes * slides[bodies]
+    passes = lasting / sizes * slides[pools]
     return passes * top_modes(geometry, state.velocity) if passes.any() else passes

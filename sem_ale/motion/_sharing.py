@@ -57,7 +57,7 @@ class Sharing:
         self._known = rim[faces.slots].astype(float)
         self._known[:, corners] = 1
         self._split, self._join = blending_matrices(nodes.order)
-        self._fractions = 1 / faces.assemble(np.ones(faces.index.shape))
+        self._weights = 1 / faces.assemble(np.ones(faces.index.shape))
 
     def __call__(self, vectors: Array) -> Array:
         """What is given on the rim, everywhere."""
@@ -66,7 +66,7 @@ class Sharing:
         if self._factors is not None:
             field[..., self._corners] = self._at_vertices(vectors)
         blended = faces.transformed(self._join, faces.transformed(self._split, field) * self._known)
-        return faces.assemble(blended) * self._fractions
+        return faces.assemble(blended) * self._weights
 
     def _at_vertices(self, vectors: Array) -> Array:
         """(dim, faces, corners)."""

@@ -35,7 +35,7 @@ class Sheets:
             self.governed[
                 np.lexsort([(volumes / volumes.sum()).round(6), is_open, pools == pool])[-1]
             ] = False
-        self._fractions = np.linalg.pinv(gains * self.governed[:, None]) if count else gains.T
+        self._weights = np.linalg.pinv(gains * self.governed[:, None]) if count else gains.T
 
         of_face = np.full(topology.across.size, count)
         of_face[yielding] = numbers.ravel()
@@ -44,7 +44,7 @@ class Sheets:
         # A node that two sheets share, or that is on none, gets a number of its own.
         self._of_node = np.where(faces.node_means(own**2) == mean**2, mean, count).astype(int)
         self.is_one = count == 1 and not faces.space.comm.any(self._of_node.any())
-        self._first_fractions = self._fractions[:1].ravel().tolist()
+        self._first_weights = self._weights[:1].ravel().tolist()
         self._is_governed = self.governed.tolist()
 
     def governed_size(self, volumes: Array) -> float:
@@ -54,7 +54,7 @@ class Sheets:
     def amount(self, gains: Array, volumes: Array) -> float:
         """`amounts`, if there `is_one` sheet."""
         whole = self._faces.space.comm.sum(kernels.dot(gains, self._faces.owned))
-        return sum(map(mul, self._first_fractions, volumes.tolist())) * whole / (whole**2 + 1e-200)
+        return sum(map(mul, self._first_weights, volumes.tolist())) * whole / (whole**2 + 1e-200)
 
     def amounts(self, gains: Array, volumes: Array) -> Array | float:
         """How far each node must go, if it `gains` so much for each unit, to add these volumes."""
@@ -63,5 +63,5 @@ class Sheets:
         comm = self._faces.space.comm
         whole = comm.sum(np.bincount(self._of_node, gains * self._faces.owned, self._count + 1))
         amounts = np.zeros(self._count + 1)
-        amounts[:-1] = self._fractions.dot(volumes) * whole[:-1] / (whole[:-1] ** 2 + 1e-200)
+        amounts[:-1] = self._weights.dot(volumes) * whole[:-1] / (whole[:-1] ** 2 + 1e-200)
         return amounts[self._of_node]

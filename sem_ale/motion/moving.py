@@ -118,14 +118,16 @@ class MovingMesh(Motion):
                 return (levels[VOLUMES][0] - bubbles.volumes(levels, at)) * bubbles.held
 
         geometry, correction = self._correction(geometry, volumes, gas_defects, nearby)
-        return self.position(geometry, levels, volumes)._replace(correction=correction)
+        return self.position(geometry, levels, volumes, correction)
 
-    def position(self, geometry: Geometry, levels: Levels, volumes: Array) -> Position:
+    def position(
+        self, geometry: Geometry, levels: Levels, volumes: Array, correction: float = 0.0
+    ) -> Position:
         """As it is, after the newest of the `levels`."""
         values = {"volumes": volumes}
         if self.bubbles is not None:
             values[VOLUMES] = self.bubbles.volumes(levels, geometry)
-        return Position(geometry, values)
+        return Position(geometry, values, correction)
 
     def _level_poles(self, vector: Array) -> None:
         if self.surface is not None and self.surface.poles is not None:

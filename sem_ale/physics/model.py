@@ -180,6 +180,9 @@ class Physics(HoldsFunctions, Model):
             for name, condition in self.conditions.items()
         ]
 
+    def parameter_values(self) -> list[float]:
+        return np.hstack([p.value for p in self.parameters]).tolist() if self.parameters else []
+
     def _survey_properties(self, start: Geometry, scalars: dict[str, Array]) -> None:
         properties = {name: c.properties(name) for name, c in self.conditions.items()}
         for law in (

@@ -87,18 +87,17 @@ def _needs_new_connectivity(geometry: Geometry, design: Geometry) -> bool:
 def _is_worthwhile(target: Geometry, present: Geometry, design: Geometry) -> bool:
     """Whether `target` is better than the `present` mesh; if not, the shape is to blame."""
     standard = measures(design)
-    worst_before = fraction_kept(present, standard)
-    worst_after = fraction_kept(target, standard)
+    before, after = (np.minimum(measures(mesh) / standard, 1) for mesh in (present, target))
+    worst_before, worst_after = present.comm.min(np.array([before.min(), after.min()]))
     if worst_after >= _CLEARLY_BETTER * worst_before:
         return True
     # A lesser gain must not be bought by spoiling other elements, or other measures.
-    before, after = (np.minimum(measures(mesh) / standard, 1) for mesh in (present, target))
     relief, harm = present.comm.max(np.array([(after / before).max(), (before / after).max()]))
     if relief < harm:
         return False
     if worst_after >= _WORTHWHILE * worst_before:
         return True
-    return bool(relief > _CLEARLY_BETTER) and worst_after >= worst_before / _WORTHWHILE
+    return bool(relief > _CLEARLY_BETTER and worst_after >= worst_before / _WORTHWHILE)
 
 
 def _mean_face(geometry: Geometry, name: str) -> float:

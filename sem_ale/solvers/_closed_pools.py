@@ -24,16 +24,16 @@ class ClosedPools:
         pools = nodes.in_elements(labels[nodes.topology.elements])
         for number in numbers:
             ones = np.ones(pressure_mass.shape) * (pools == number)
-            fractions = ones * pressure_mass / nodes.comm.sum((ones * pressure_mass).sum())
-            self._constants.append((pack(ones).ravel(), pack(fractions).ravel()))
+            weights = ones * pressure_mass / nodes.comm.sum((ones * pressure_mass).sum())
+            self._constants.append((pack(ones).ravel(), pack(weights).ravel()))
 
     def remove_net_source(self, source: Array) -> None:
         """A closed pool can only take a uniform divergence, so leave that much unanswered."""
-        for ones, fractions in self._constants:
+        for ones, weights in self._constants:
             net = self._comm.sum(self._core.dot(ones, source))
-            self._core.combine([1, -net], [source, fractions], source)
+            self._core.combine([1, -net], [source, weights], source)
 
     def remove_mean(self, pressure: Array) -> None:
-        for ones, fractions in self._constants:
-            mean = self._comm.sum(self._core.dot(fractions, pressure))
+        for ones, weights in self._constants:
+            mean = self._comm.sum(self._core.dot(weights, pressure))
             self._core.combine([1, -mean], [pressure, ones], pressure)

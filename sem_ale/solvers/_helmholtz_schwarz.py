@@ -42,21 +42,21 @@ class HelmholtzSchwarz:
         stiffness = reference.derivative.T * weights @ reference.derivative / halves
         mass = np.eye(reference.n) * weights * halves
         corner = reference.derivative[:, 0] ** 2 @ reference.line_weights
-        fraction = np.ones(mass.shape[:3])
+        overlap = np.ones(mass.shape[:3])
         ends = [0, -1]
         stiffness[..., ends, ends] += (
             corner * circumferences[..., ends] / np.where(beyond > 0, beyond, np.inf)
         )
         mass[..., ends, ends] += reference.line_weights[0] * circumferences[..., ends] * beyond
         self._diagonals = schwarz.tensor_diagonals(stiffness, mass)
-        fraction[..., ends] = np.where(beyond > 0, 0.5**0.5, 1)
+        overlap[..., ends] = np.where(beyond > 0, 0.5**0.5, 1)
         self.local = schwarz.local_solver(
             precision,
             stiffness,
             mass,
             np.reshape(walls, beyond.shape),
             self.rows,
-            fraction[..., None] * np.eye(reference.n),
+            overlap[..., None] * np.eye(reference.n),
         )
         copies = nodes.spread(nodes.assemble(np.ones(nodes.field_shape)))
         once = precision.blocks.pack(1 / copies)

@@ -133,17 +133,17 @@ class PressureSchwarz:
         subtract = np.eye(n)
         subtract[0, 1] = subtract[-1, -2] = -1
         absent = schwarz.beyond == 0
-        fractions = (1 + ~absent @ copy[[0, -1]]) ** -0.5
-        fraction = pack(schwarz.product(list(fractions.swapaxes(0, 1))) / np.sqrt(self._factor))
+        overlaps = (1 + ~absent @ copy[[0, -1]]) ** -0.5
+        overlap = pack(schwarz.product(list(overlaps.swapaxes(0, 1))) / np.sqrt(self._factor))
         local: kernels.Operator
         local = schwarz.local_solver(precision, self._stiffness, self._mass, absent, 1, subtract.T)
         if self._stacks:
-            stacks = (each.chain(precision, subtract.T, fractions) for each in self._stacks)
+            stacks = (each.chain(precision, subtract.T, overlaps) for each in self._stacks)
             local = core.Additive([[local], *stacks])
         fine = [
-            core.Resample(grid, precision.grid, copy, before=fraction),
+            core.Resample(grid, precision.grid, copy, before=overlap),
             local,
-            core.Resample(precision.grid, grid, copy.T, after=fraction, assigns=True),
+            core.Resample(precision.grid, grid, copy.T, after=overlap, assigns=True),
         ]
         vertices = schwarz.coarse.grid(precision)
         hats = basis.interpolation_matrix([-1, 1], schwarz.reference.gauss_nodes)

@@ -120,16 +120,16 @@ class Stacks:
         if self._fronts is not None:
             self._fronts(values[0, : self._free.size])
 
-    def chain(self, precision: Precision, wrap: Array, fractions: Array) -> list[kernels.Operator]:
+    def chain(self, precision: Precision, wrap: Array, overlaps: Array) -> list[kernels.Operator]:
         """From the local problems' loads to their solutions, as `Schwarz.local_solver` goes.
 
-        The loads have been weighted by these `fractions` (elements, dim, n - 2) along each axis.
+        The loads have been weighted by these `overlaps` (elements, dim, n - 2) along each axis.
         """
         schwarz = self._schwarz
         nodes = schwarz.nodes
         hats = basis.interpolation_matrix([-1, 1], schwarz.reference.gauss_nodes)
         across = np.zeros((*self._long.shape, *wrap.shape))
-        across[..., 1:-1, [0, -1]] = hats / fractions[..., None]
+        across[..., 1:-1, [0, -1]] = hats / overlaps[..., None]
         matrices = np.where(self._long[..., None, None], wrap, across)
         matrices[:, 0] *= np.sqrt(self._factors)[:, None, None]
         packed = precision.blocks.pack(matrices)

@@ -28,5 +28,5 @@ class Anderson:
         products = self._comm.sum(changes @ np.vstack([changes, self._misses[-1]]).T)
         sizes = np.sqrt(products.diagonal()) + np.finfo(float).tiny
         matrix = products[:, :-1] / sizes / sizes[:, None]
-        fractions = np.linalg.lstsq(matrix, products[:, -1] / sizes, _DEPENDENT)[0] / sizes
-        return image - np.tensordot(fractions, np.diff(self._images, axis=0), 1)
+        factors = np.linalg.lstsq(matrix, products[:, -1] / sizes, _DEPENDENT)[0] / sizes
+        return image - np.tensordot(factors, np.diff(self._images, axis=0), 1)

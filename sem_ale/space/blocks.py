@@ -75,9 +75,9 @@ def _schedule(topology: Topology, vertices: Ints, threads: int) -> tuple[Ints, I
     foreign[topology.joined_cells[topology.owner != topology.comm.rank]] = True
     on_rim = foreign[vertices].any(axis=1)
     rim = _phases(np.flatnonzero(on_rim), vertices, threads)
-    fractions = rim + _phases(np.flatnonzero(~on_rim), vertices, threads)
-    bounds = np.cumsum([0, *map(len, fractions)]).astype(np.int32)
-    order = np.concatenate(fractions).astype(np.int32)
+    portions = rim + _phases(np.flatnonzero(~on_rim), vertices, threads)
+    bounds = np.cumsum([0, *map(len, portions)]).astype(np.int32)
+    order = np.concatenate(portions).astype(np.int32)
     return order, bounds, threads, len(rim) // threads
 
 
@@ -85,11 +85,11 @@ def _phases(blocks: Ints, vertices: Ints, threads: int) -> list[Ints]:
     """Each thread's blocks, for one phase after another."""
     if threads == 1 and blocks.size:
         return [blocks]
-    fractions: list[Ints] = []
+    portions: list[Ints] = []
     while blocks.size:
-        fractions += _deal(blocks, vertices, threads)
-        blocks = np.setdiff1d(blocks, np.concatenate(fractions[-threads:]))
-    return fractions
+        portions += _deal(blocks, vertices, threads)
+        blocks = np.setdiff1d(blocks, np.concatenate(portions[-threads:]))
+    return portions
 
 
 def _deal(blocks: Ints, vertices: Ints, threads: int) -> list[Ints]:
@@ -99,7 +99,7 @@ def _deal(blocks: Ints, vertices: Ints, threads: int) -> list[Ints]:
     """
     holders = np.full(vertices.max() + 1, _NOBODY)
     runs = [iter(run) for run in np.array_split(blocks, threads)]
-    fractions: list[list[int]] = [[] for _ in runs]
+    portions: list[list[int]] = [[] for _ in runs]
     busy = 0
     while True:
         taken = {}
@@ -111,7 +111,7 @@ def _deal(blocks: Ints, vertices: Ints, threads: int) -> list[Ints]:
                     taken[thread] = block
                     break
         if len(taken) < busy:
-            return [np.array(fraction, int) for fraction in fractions]
+            return [np.array(portion, int) for portion in portions]
         busy = len(taken)
         for thread, block in taken.items():
-            fractions[thread].append(block)
+            portions[thread].append(block)

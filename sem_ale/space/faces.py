@@ -101,7 +101,7 @@ class Faces:
         return np.sqrt((self.normals(geometry) ** 2).sum(axis=0))
 
     def node_areas(self, geometry: Geometry) -> Array:
-        """The fraction of the area that belongs to each of `nodes`."""
+        """The area that belongs to each of `nodes`."""
         return self.assemble(self.areas(geometry))
 
     def numbers(self) -> Ints:

@@ -68,6 +68,10 @@ class Model(ABC):
     def mesh_rules(self, geometry: Geometry) -> list[MeshRule]:
         """What each boundary asks of the mesh."""
 
+    @abstractmethod
+    def parameter_values(self) -> list[float]:
+        """The present values of all that the user may change between steps."""
+
     def viscosity_range(self, levels: Levels) -> Sequence[float]:
         """The least and the greatest kinematic viscosity, as of the newest of these levels."""
         known = levels.get(VISCOSITY_EXTREMES)

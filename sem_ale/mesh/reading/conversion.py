@@ -215,7 +215,7 @@ def _with_baffles(topology: Topology, named: dict[str, Ints]) -> tuple[Topology,
         cut = unjoined(cells)
         if cut.n_pools > topology.n_pools:
             warn(
-                f"The fluid is cut into {cut.n_pools} bodies by faces of "
+                f"The fluid is cut into {cut.n_pools} parts by faces of "
                 f"{', '.join(map(repr, inner))} that lie inside it. If they are no walls, take "
                 "them out of the group, or use mesh.fused(name)."
             )
