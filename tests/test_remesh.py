@@ -8,7 +8,7 @@ import workloads
 from support import everywhere, gmsh_or_skip, reference_error, scrambled_box
 
 import sem_ale as sa
-from sem_ale.remesh import smoothed
+from sem_ale.remesh import _rounding, smoothed
 from sem_ale.remesh.control import _is_worthwhile
 
 
@@ -287,3 +287,9 @@ def test_remeshes_that_move_nothing_amplify_no_drift_off_the_walls(noise):
         remeshed.remesh()
     assert abs(remeshed.flow.mesh.coords[0] - mesh.coords[0]).max() < 1e-9
     assert remeshed.flow.elevation(0) == pytest.approx(plain.flow.elevation(0), abs=1e-7)
+
+
+def test_a_surface_that_has_folded_flat_is_not_rounded_off():
+    hairpin = np.array([[0, 1, 2, 2, 1, 0.0], [0, 0, 0, 0, 0, 0]])
+    with pytest.raises(sa.RemeshError, match="folded"):
+        _rounding._rounded([hairpin], 1.0, closed=False)  # noqa: SLF001

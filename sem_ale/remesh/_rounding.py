@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._support.types import Array
+from ..errors import RemeshError
 from ..mesh.filling.curves import Curve, chains
 from ..mesh.filling.rim import Rim
 
@@ -53,6 +54,8 @@ def _rounded(lines: list[Array], radius: float, closed: bool) -> list[Array]:
     for _ in range(_MOST_SWEEPS):
         points = _joined(lines)
         ahead = np.diff(points)
+        if not ahead.all():
+            raise RemeshError("the surface has folded flat onto itself")
         behind = np.roll(ahead, 1)
         turns = abs(np.angle(ahead / behind)) * (closed | (np.arange(ahead.size) > 0))
         sharpness = turns * 2 * radius / (abs(ahead) + abs(behind))
