@@ -278,3 +278,33 @@ def test_importing_loads_no_large_library():
         "import sys, sem_ale; print({'scipy', 'matplotlib', 'h5py', 'meshio'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+ON_ONE_CORE = """
+import os, sys
+if sys.argv[1] == "crowded":
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+import numpy as np
+import sem_ale as sa
+from sem_ale._core import kernels
+
+sa.parallel.set_threads(2)
+values = np.random.default_rng(0).standard_normal(100_000)
+sums, teams = set(), set()
+for _ in range(20_000 if sys.argv[1] == "crowded" else 1):
+    sums.add(kernels.dot(values, values))
+    teams.add(kernels.threads_at_work())
+    if 1 in teams:
+        sums.add(kernels.dot(values, values))
+        break
+print(sums, min(teams))
+"""
+
+
+@pytest.mark.skipif(not (kernels.has_openmp and hasattr(os, "sched_setaffinity")), reason="Linux")
+def test_threads_that_lose_time_stand_down_and_the_result_stays():
+    crowded, free = (
+        subprocess.check_output([sys.executable, "-c", ON_ONE_CORE, how], text=True).split()
+        for how in ("crowded", "free")
+    )
+    assert crowded == [free[0], "1"]

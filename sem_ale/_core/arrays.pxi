@@ -29,6 +29,7 @@ cdef extern from "simd.h" nogil:
     void store_part(real* target, const int* at, part a)
     void add_part(real* target, const int* at, part a)
     void prefetch(const void* address)
+    double wall_clock()
     unsigned flush_denormals()
     void restore_denormals(unsigned before)
 
@@ -93,6 +94,7 @@ cdef int* indices(array, Py_ssize_t size, Py_ssize_t bound) except? NULL:
 
 cdef enum:
     LEAST_RECYCLED = 1 << 14  # entries
+    LEAST_ALIGNED = 128  # NumPy keeps a cache of smaller arrays, and aligning would cost more
     MOST_SPARES = 12
 
 cdef list spares = []
@@ -143,6 +145,8 @@ cdef cnp.ndarray _spare(cnp.npy_intp size):
 cdef cnp.ndarray _aligned(int axes, cnp.npy_intp* shape, cnp.npy_intp size):
     cdef cnp.ndarray padded
     cdef _Loan loan
+    if size < LEAST_ALIGNED:
+        return cnp.PyArray_EMPTY(axes, shape, REAL, False)
     size += 64 // sizeof(real)
     if recyclers and size >= LEAST_RECYCLED:
         base = loan = _Loan.__new__(_Loan)
@@ -163,7 +167,7 @@ cdef cnp.ndarray aligned_like(array):
 
 
 def aligned(*shape):
-    """An uninitialised array that starts on a cache line."""
+    """An uninitialised array that starts on a cache line, unless it is very small."""
     cdef cnp.npy_intp lengths[8]
     cdef cnp.npy_intp size = 1
     cdef int axis

@@ -141,6 +141,19 @@ cdef class Grid:
                 values[c * self.size + self.copies[i]] = 0
 
 
+cdef struct Phase:
+    void* sweep
+    int first_share
+    vec* work
+
+
+cdef void _visit_share_of(void* details, int share) noexcept nogil:
+    """Each share has its own work space."""
+    cdef Phase* phase = <Phase*>details
+    cdef Py_ssize_t room = (<Sweep>phase.sweep).arrays * (<Sweep>phase.sweep).pitch
+    (<Sweep>phase.sweep)._visit_share(phase.first_share + share, phase.work + share * room)
+
+
 cdef class Sweep:
     """A kernel that visits every block. Subclasses say what happens to one."""
 
@@ -163,15 +176,11 @@ cdef class Sweep:
         restore_denormals(mode)
 
     cdef void _visit_phases(self, int first, int last, vec* work) noexcept nogil:
-        cdef int phase, t, threads = self.grid.schedule.threads
-        cdef int team = min(threads, thread_limit)
+        cdef int phase, threads = self.grid.schedule.threads
+        cdef Phase details = Phase(<void*>self, 0, work)
         for phase in range(first, last):
-            if team == 1:
-                for t in range(threads):
-                    self._visit_share(phase * threads + t, work)
-            else:
-                for t in prange(threads, num_threads=team, schedule="static"):
-                    self._visit_share(phase * threads + t, work + t * self.arrays * self.pitch)
+            details.first_share = phase * threads
+            share_out(_visit_share_of, &details, threads)
 
     cdef int sweep(self, real* summed=NULL, int rows=0) except -1 nogil:
         """Visit all blocks. `summed` is completed across ranks while the inner ones are done."""

@@ -4,6 +4,7 @@
 # reference element, so every kernel reads as scalar code and runs at the full vector width.
 
 include "arrays.pxi"
+include "team.pxi"
 include "vectors.pxi"
 include "indexed.pxi"
 include "rounding.pxi"

@@ -233,7 +233,7 @@ cdef class Search(Finder):
         cdef double* r = doubles(results[1], m * k)
         cdef double* miss = doubles(results[2], m * d)
         cdef double* gap = doubles(results[3], m)
-        cdef int team = max(1, min(thread_limit, m // 8192))
+        cdef int team = max(1, min(team_size, m // 8192))
         for q in prange(m, nogil=True, num_threads=team, schedule="static", chunksize=256):
             self._find(x + q * d, reach, extend, patch + q, r + q * k, miss + q * d, gap + q)
         return results

@@ -101,7 +101,10 @@ static inline unsigned flush_denormals(void) {
 #endif
 
 #ifdef _OPENMP
+#include <omp.h>
 #define HAS_OPENMP 1
+#define wall_clock omp_get_wtime
 #else
 #define HAS_OPENMP 0
+#define wall_clock() 0.0
 #endif

@@ -1,22 +1,13 @@
 # Streaming operations on long vectors, shared among the threads.
 
-from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
 
 cdef enum:
-    MAX_THREADS = 256
     MAX_TERMS = 64
     MIN_SHARE = 4096  # below this many entries a thread costs more than it saves
     STRIP = 512
-
-cdef int thread_limit = 1
-
-
-def limit_threads(int count):
-    global thread_limit
-    thread_limit = max(1, min(count, MAX_THREADS)) if HAS_OPENMP else 1
 
 
 cdef struct Operands:
@@ -34,7 +25,15 @@ cdef struct Operands:
 ctypedef double (*Stream)(const Operands*, Py_ssize_t, Py_ssize_t) noexcept nogil
 
 
-cdef inline double _share(
+cdef struct Streaming:
+    Stream work
+    const Operands* operands
+    Py_ssize_t size
+    int shares
+    double* results
+
+
+cdef inline double _run_stream(
     Stream work, const Operands* operands, Py_ssize_t start, Py_ssize_t stop
 ) noexcept nogil:
     cdef unsigned mode = flush_denormals()
@@ -43,17 +42,23 @@ cdef inline double _share(
     return result
 
 
+cdef void _stream_share(void* details, int share) noexcept nogil:
+    cdef Streaming* s = <Streaming*>details
+    cdef Py_ssize_t start = s.size * share // s.shares, stop = s.size * (share + 1) // s.shares
+    s.results[share] = _run_stream(s.work, s.operands, start, stop)
+
+
 cdef double stream(Stream work, const Operands* operands, Py_ssize_t size) noexcept nogil:
     """Run `work` over [0, size) and add its results in a fixed order, so that runs repeat."""
-    cdef double partial[MAX_THREADS]
+    cdef int share, shares = min(thread_limit, size // MIN_SHARE)
+    if shares < 2:
+        return _run_stream(work, operands, 0, size)
+    cdef double results[MAX_THREADS]
     cdef double total = 0
-    cdef int t, threads = min(thread_limit, size // MIN_SHARE)
-    if threads < 2:
-        return _share(work, operands, 0, size)
-    for t in prange(threads, num_threads=threads, schedule="static"):
-        partial[t] = _share(work, operands, size * t // threads, size * (t + 1) // threads)
-    for t in range(threads):
-        total += partial[t]
+    cdef Streaming streaming = Streaming(work, operands, size, shares, &results[0])
+    share_out(_stream_share, &streaming, shares)
+    for share in range(shares):
+        total += results[share]
     return total
 
 
