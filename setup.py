@@ -24,7 +24,8 @@ if GCC_LIKE and X86 and os.getenv("SEM_ALE_SIMD") != "generic":
     INSTRUCTION_SETS["avx512"] = ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma"]
 
 SINGLE = [("SINGLE_PRECISION", None)]
-PORTABLE = ["_core.quadrature", "_core.cpu", "_core.dispatch", "capi", "io._sampling"]
+PORTABLE = [f"_core.{name}" for name in ("quadrature", "cpu", "dispatch", "tape", "convergence")]
+PORTABLE += ["capi", "io._sampling"]
 
 # Forced inlining is what turns a size passed as a literal into a compile-time size.
 OPTIMISE = [

@@ -23,6 +23,13 @@ class Schedule:
         """The first time past `after` on which a step should land."""
         return math.inf
 
+    def steps_to_wait(self, steps: int) -> float:
+        """How many steps may follow `steps` before it is asked again, if none passes `next_time`.
+
+        :meta private:
+        """
+        return 1
+
     def for_one_callback(self) -> "Schedule":
         """Itself; or, if asking it changes it, a copy that no other callback shares.
 
@@ -42,6 +49,10 @@ class Steps(Schedule):
 
     def is_due(self, steps: int, before: float, now: float) -> bool:
         return steps % self.count == 0
+
+    def steps_to_wait(self, steps: int) -> float:
+        """:meta private:"""
+        return self.count - steps % self.count
 
 
 @dataclass(frozen=True)
@@ -66,6 +77,10 @@ class Interval(Schedule):
     def next_time(self, after: float) -> float:
         return float(f"{(self._passed(after) + 1) * self.time:.14g}")
 
+    def steps_to_wait(self, steps: int) -> float:
+        """:meta private:"""
+        return math.inf
+
 
 @dataclass
 class WallTime(Schedule):
@@ -82,6 +97,10 @@ class WallTime(Schedule):
             return False
         self._last = time.monotonic()
         return True
+
+    def steps_to_wait(self, steps: int) -> float:
+        """:meta private:"""
+        return math.inf
 
     def for_one_callback(self) -> "WallTime":
         """:meta private:"""

@@ -230,7 +230,7 @@ class Simulation(HoldsFunctions):
         try:
             with self._interruptible() as is_interrupted:
                 while not (self.flow.time >= until - slack or is_interrupted()):
-                    self._step(self._stepper, until)
+                    self._step(self._stepper, until, self._callbacks.steps_to_wait)
                     bar.show(self.flow.time)
         finally:
             bar.close()
@@ -278,29 +278,35 @@ class Simulation(HoldsFunctions):
     def _equations(self, state: State) -> Equations:
         return cast(Equations, self._controller.scheme.system(state))
 
-    def _step(self, policy: Policy, until: float) -> None:
+    def _step(
+        self, policy: Policy, until: float, most: Callable[[int], float] | None = None
+    ) -> None:
+        """One step; or after so many steps, at `most` so many at once."""
         self._callbacks.call_due(self)
         timings = self.timings
         timings.start()
         before = self.flow.state
         request = self._request(until)
+        if most is not None:
+            request.most = most(self.steps)
         try:
             state, full_size = self._controller.step(policy, before, request)
         except UNEXPLAINED as error:
             raise self._explained(error, policy, before) from None
         is_settling = isinstance(policy, Settling)
         has_settled = isinstance(policy, Settling) and policy.done
-        if (self.steps + 1) % OFTEN == 0:
+        steps = self.steps + request.taken
+        if steps % OFTEN == 0:
             state = pins.watched(self._equations(state), state)
-        if has_settled or (self.steps + 1) % resolution.CHECK_EVERY == 0:
+        if has_settled or steps % resolution.CHECK_EVERY == 0:
             state = resolution.checked(self._equations(state), state, final=has_settled)
         timings.lap("step control")
         self._commit(state, request.events)
-        self.steps += 1
+        self.steps = steps
         self._last_step = None if is_settling else full_size
         for output in self._callbacks.outputs if is_settling else ():
             output.skip_to(self.flow)
-        self._callbacks.after_step(self, self.steps, before.time, state.time)
+        self._callbacks.after_step(self, steps, before.time, state.time)
         timings.lap("callbacks")
 
     def _explained(self, error: StepError, policy: Policy, state: State) -> StepError:

@@ -146,11 +146,11 @@ def test_progress_in_a_log_and_summaries(capsys):
     sim = small()
     sim.run(0.1)
     assert capsys.readouterr().err == ""
-    sim.run(0.5, progress=True)
+    sim.run(2.1, progress=True)
     log = capsys.readouterr().err
     assert "\r" not in log and len(log.splitlines()) == 10 and "100%" in log
     assert all(
-        part in repr(sim) for part in ("25 steps", "t = 0.5", "4 elements of order 5", "top: Free")
+        part in repr(sim) for part in ("105 steps", "t = 2.1", "4 elements of order 5", "top: Free")
     )
     assert "stokes solve" in repr(sim.timings) and min(sim.timings.values()) >= 0
 

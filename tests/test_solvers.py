@@ -91,3 +91,33 @@ def test_the_papers_divergence_falls_faster_inside(figure):
     figure("whole", whole[-1], 1e-4)
     figure("interior", interior[-1], 5e-8)
     assert whole[-1] < whole[0] / 30 and interior[-1] / interior[0] < whole[-1] / whole[0] / 30
+
+
+def elevation_after(order, pressure, dt, viscosity):
+    mesh = workloads.wave(workloads.unit_tank(2, 2, 6), 0.02)
+    sim = sa.Simulation(workloads.tank(mesh, viscosity=viscosity), dt, order, pressure)
+    sim.run(1)
+    return sim.flow.elevation(0), sim.iterations["pressure"]
+
+
+@pytest.mark.parametrize("viscosity", [1e-3, 0.03])
+@pytest.mark.parametrize("order", [2, 3])
+def test_the_splitting_error_falls_as_fast_as_that_of_the_scheme(order, viscosity):
+    errors = []
+    for dt in (0.01, 0.005):
+        split, whole = (elevation_after(order, p, dt, viscosity) for p in ("correction", "coupled"))
+        errors.append(abs(split[0] - whole[0]))
+    assert errors[0] / errors[1] > 0.7 * 2**order
+    assert viscosity > 1e-3 or split[1] < 1.3 * whole[1]
+
+
+@pytest.mark.parametrize("viscosity", [1, 30, 300])
+def test_one_correction_stays_stable_in_creeping_flow(viscosity):
+    heights = []
+    for pressure in ("correction", "coupled"):
+        flow = workloads.tank(
+            workloads.wave(workloads.unit_tank(2, 2, 6), 0.05), viscosity=viscosity
+        )
+        sa.Simulation(flow, 0.05, 3, pressure).run(25)
+        heights.append(flow.elevation(0))
+    assert heights[0] == pytest.approx(heights[1], abs=1e-4)

@@ -15,8 +15,8 @@ from test_bodies import basin, in_vessel
 from test_combinations import drawn
 
 import sem_ale as sa
+from sem_ale._core.convergence import RoundedPasses
 from sem_ale.physics.equations import Equations
-from sem_ale.solvers._block_lu import BlockLU
 from sem_ale.system.residual import residual
 
 
@@ -141,17 +141,23 @@ def test_a_run_solves_the_unsteady_residual(seed):
     ],
 )
 def test_few_frames_lie_between_a_run_and_its_preconditioner(monkeypatch, make):
+    depths = []
+
+    class Counted:
+        def __init__(self, *arguments):
+            self.passes = RoundedPasses(*arguments)
+            self.prepare = self.passes.prepare
+            self.correct_pressure = self.passes.correct_pressure
+
+        def __call__(self, *arguments):
+            callers = [frame.function for frame in inspect.stack(0)[1:]]
+            depths.append(callers.index("run") + 1 if "run" in callers else 0)
+            return self.passes(*arguments)
+
+    monkeypatch.setattr("sem_ale.solvers._block_lu.RoundedPasses", Counted)
     sim = sa.Simulation(make(), sa.Adaptive(largest=0.01))
     sim.run(0.02)
-    depths = []
-    precondition = BlockLU.precondition
-
-    def counted(*arguments):
-        callers = [frame.function for frame in inspect.stack(0)[1:]]
-        depths.append(callers.index("run") + 1)
-        return precondition(*arguments)
-
-    monkeypatch.setattr(BlockLU, "precondition", counted)
+    depths.clear()
     sim.run(0.04)
     assert 0 < max(depths) <= 8
 

@@ -123,13 +123,14 @@ cdef class BlockPass:
         return left <= target and SPLITTING * self.viscous_share * size <= wanted
 
     def correct_pressure(self, residual, out, report):
-        """The standard pressure correction; true if both of its solves met the target."""
+        """The standard pressure correction; true if both solves met the target, and it is sound."""
         cdef const real* r = self._vector(residual)
         cdef real* x = self._vector(out)
         cdef double target = SHARE * report.target
+        self.spoilt = False
         cdef double left = self._solve_velocity(r, x, target, 0, report.iterations)
         left = max(left, self._solve_pressure(r, x, target, 0, 0, True, report.iterations))
-        return left <= target
+        return left <= target and not (self.rounding and self._is_spoilt(x, report.residual))
 
     cdef real* _vector(self, array) except? NULL:
         if self.stress is None:

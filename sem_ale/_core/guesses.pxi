@@ -4,30 +4,39 @@ def prediction_errors(weights, history, sample):
     """For each row of `weights`: the squared error, over the entries in `sample`, with which its
     combination of history[1:] predicts history[0]."""
     cdef int f, k, fits = len(weights), count = len(history)
-    cdef Py_ssize_t i, size = size_of(history[0]), samples = size_of(sample)
-    cdef Py_ssize_t padded = (samples + LANES - 1) // LANES * LANES
-    errors = aligned(fits)
-    # Gathering first lets the cache misses overlap, and the fits then run on whole vectors.
-    gathered = aligned(count, padded)
-    cdef double* squares = doubles(errors, fits)
-    cdef double* values = doubles(gathered, count * padded)
-    cdef const double* row = doubles(weights, fits * (count - 1))
+    if max(fits, count) > MAX_TERMS:
+        raise ValueError("too many fits or levels")
+    cdef Py_ssize_t i, j, size = size_of(history[0]), samples = size_of(sample)
+    cdef const double* table = doubles(weights, fits * (count - 1))
     cdef const int* chosen = indices(sample, samples, size)
-    cdef const double* past
-    cdef vec miss, total
+    cdef const double* levels[MAX_TERMS]
+    cdef int lengths[MAX_TERMS]
+    cdef vec values[MAX_TERMS]
+    cdef vec totals[MAX_TERMS]
+    cdef vec miss
     for k in range(count):
-        past = doubles(history[k], size)
-        for i in range(padded):
-            values[k * padded + i] = past[chosen[i]] if i < samples else 0
+        levels[k] = doubles(history[k], size)
+    for f in range(fits):  # most fits use only the newest levels
+        totals[f], lengths[f] = splat(0), count - 1
+        while lengths[f] and not table[f * (count - 1) + lengths[f] - 1]:
+            lengths[f] -= 1
+    for i in range(0, samples, LANES):
+        for k in range(count):
+            if i + LANES <= samples:
+                values[k] = load_part(levels[k], chosen + i)
+                continue
+            values[k] = splat(0)
+            for j in range(samples - i):
+                (<double*>(values + k))[j] = levels[k][chosen[i + j]]
+        for f in range(fits):
+            miss = values[0]
+            for k in range(lengths[f]):
+                miss -= table[f * (count - 1) + k] * values[k + 1]
+            totals[f] += miss * miss
+    errors = aligned(fits)
+    cdef double* squares = doubles(errors, fits)
     for f in range(fits):
-        total = splat(0)
-        for i in range(0, padded, LANES):
-            miss = at(values, i)
-            for k in range(1, count):
-                miss -= row[k - 1] * at(values, k * padded + i)
-            total += miss * miss
-        squares[f] = vsum(total)
-        row += count - 1
+        squares[f] = vsum(totals[f])
     return errors
 
 

@@ -15,6 +15,7 @@ from .controller import (
     Policy,
     Request,
     Span,
+    Stride,
     VanishingStepError,
     Verdict,
     Workspace,
@@ -36,6 +37,7 @@ _ROOM = 4  # the step may grow by this much before the surface is surveyed again
 class AdaptiveSteps(Policy):
     def __init__(self, rule: Adaptive) -> None:
         self.rule = rule
+        self._was_quiet = False  # a stride whose first step is not quiet wastes that step
 
     def __str__(self) -> str:
         return str(self.rule)
@@ -113,11 +115,28 @@ class AdaptiveSteps(Policy):
         least = FIRST_SUBSTEP * self._accurate(work, state)
         return max(min(least, JUMP * state.control.longest), self.rule.smallest or 0)
 
+    def stride(self, work: Workspace, state: State, request: Request) -> Stride:
+        system, settings = work.system, work.settings
+        if not (self._was_quiet and request.number % OFTEN):
+            return Stride(0)
+        if (choice := self._unchanged(system, settings, state, request)) is None:
+            return Stride(0)
+        unsafe = choice.size / self.rule.safety
+
+        def is_quiet(before: State, after: State) -> bool:
+            is_stable = is_far_from_limits(system, after, settings.order, unsafe)
+            self._was_quiet = is_stable and work.norm.is_as_judged(before, after, NOTCH)
+            return self._was_quiet
+
+        return Stride(OFTEN, is_quiet)
+
     def judge(
         self, work: Workspace, before: State, after: State, span: Span, request: Request
     ) -> Verdict:
-        if request.number % OFTEN and work.norm.is_as_judged(before, after, NOTCH):
-            return Verdict(after)
+        if request.number % OFTEN:
+            self._was_quiet = work.norm.is_as_judged(before, after, NOTCH)
+            if self._was_quiet:
+                return Verdict(after)
         after = work.norm.judged(before, after)
         accurate = self._accurate(work, after)
         longest = max(before.control.longest, span.size)

@@ -41,26 +41,49 @@ class Span(NamedTuple):
 
 @dataclass
 class Request:
-    """What a step must know of its run, and the changes of mesh that it makes.
+    """What a step must know of its run; and the changes of mesh that it makes.
 
-    `stops(t)` gives the times past t on which the callbacks want a step to land.
+    `stops(t)` gives the times past t on which the callbacks want a step to land. Nobody need see
+    the flow for the next `most` steps, and `taken` says how many of them were taken at once.
     """
 
     number: int
     last_size: float | None
     until: float
     stops: Callable[[float], list[float]]
+    most: float = 1
+    taken: int = 1
     events: list[Event] = field(default_factory=list)
 
     def span(self, state: State, full_size: float) -> Span:
+        stop = self._stop(state.time, full_size)
+        return _span(state.time, state.history.steps[0], stop, full_size)
+
+    def _stop(self, time: float, full_size: float) -> float:
         # A growing step must still land on the time that the last one was aiming at.
         least = min(full_size, self.last_size or full_size) / 2
         stop = self.until
-        for wanted in self.stops(state.time + least):
+        for wanted in self.stops(time + least):
             if wanted < min(stop, self.until - least):
                 stop = wanted
-        size, arrives = landing(full_size, state.history.steps[0], stop - state.time)
-        return Span(size, stop if arrives else float(f"{state.time + size:.14g}"), full_size)
+        return stop
+
+    def ends(self, time: float, first: Span, count: int) -> list[float]:
+        """Those of at most `count` steps like the `first`, of which only the last may be wanted."""
+        stop = self._stop(time, first.full_size)
+        wanted = min([stop, *self.stops(time)])
+        ends = [first.end]
+        while len(ends) < count and ends[-1] + first.size / 2 < wanted:
+            size, end, _ = _span(ends[-1], first.size, stop, first.full_size)
+            if size != first.size:
+                break
+            ends.append(end)
+        return ends
+
+
+def _span(time: float, last: float, stop: float, full_size: float) -> Span:
+    size, arrives = landing(full_size, last, stop - time)
+    return Span(size, stop if arrives else float(f"{time + size:.14g}"), full_size)
 
 
 class Workspace:
@@ -78,6 +101,13 @@ class Verdict(NamedTuple):
 
     state: State
     retry: float | None = None
+
+
+class Stride(NamedTuple):
+    """At most so many like `steps`, for each of which any `is_quiet(before, after)` must hold."""
+
+    steps: int
+    is_quiet: Callable[[State, State], bool] | None = None
 
 
 class Policy(ABC):
@@ -100,6 +130,10 @@ class Policy(ABC):
         """The least size at which a failed step is worth another try."""
         return 0.0
 
+    def stride(self, work: Workspace, state: State, request: Request) -> Stride:
+        """How many steps from here it need neither judge nor propose, up to its next `OFTEN`."""
+        return Stride(0)
+
     @abstractmethod
     def judge(
         self, work: Workspace, before: State, after: State, span: Span, request: Request
@@ -120,7 +154,7 @@ class Controller:
         return self._work
 
     def step(self, policy: Policy, state: State, request: Request) -> tuple[State, float]:
-        """The state one step on, and the size of a full step.
+        """The state one step on, or `request.taken` steps; and the size of a full step.
 
         A shorter step is a better cure for a tangle than a new mesh, so it is tried first.
         """
@@ -130,10 +164,12 @@ class Controller:
         if request.number % OFTEN == 0:
             state = self._maintained(state, policy.usual_size(request), request)
         state, size = policy.propose(self.work(state), state, request)
+        span = policy.span(self.work(state), state, size, request)
+        if request.most > 1 and (later := self._strode(policy, state, span, request)):
+            return later, span.full_size
         failures = 0
         tangle = None
         while True:
-            span = policy.span(self.work(state), state, size, request)
             events = request.events.copy()
             try:
                 after = state
@@ -165,6 +201,7 @@ class Controller:
                     raise
                 tangle = None
                 state = self.remesher.checked(state, span.full_size, request.events)
+                span = policy.span(self.work(state), state, size, request)
                 continue
             after, retry = policy.judge(self.work(after), state, after, span, request)
             if retry is None:
@@ -172,7 +209,26 @@ class Controller:
                 after = after.controlled(parameters=parameters) if parameters else after
                 return after, span.full_size
             self._statistics.rejected += 1
-            state, size, tangle = after, retry, None
+            state, tangle = after, None
+            span = policy.span(self.work(state), state, retry, request)
+
+    def _strode(self, policy: Policy, state: State, span: Span, request: Request) -> State | None:
+        """The state after several planned steps, if the policy would have let each of them pass."""
+        if request.last_size != span.full_size:
+            return None
+        plan = self.scheme.plan(state.start)
+        if (advance := plan.closed_step(state, span.size, span.full_size)) is None:
+            return None
+        count, is_quiet = policy.stride(self.work(state), state, request)
+        count = min(count, OFTEN - request.number % OFTEN, int(min(request.most, OFTEN)))
+        last = None
+        for taken, end in enumerate(request.ends(state.time, span, count)[:count], 1):
+            after = advance(state, end)
+            if after is None or (is_quiet and not is_quiet(state, after)):
+                break
+            last = state = after
+            request.taken = taken
+        return last
 
     def _maintained(self, state: State, size: float | None, request: Request) -> State:
         """The state with a new tolerance, and a new mesh or preconditioners if it needs them."""

@@ -6,7 +6,7 @@ from .._support.warnings import warn
 from ..integrate.failures import diverged
 from ..system.state import State
 from ._sharpening import UNSTABLE
-from .controller import OFTEN, SELDOM, Policy, Request, Span, Verdict, Workspace
+from .controller import OFTEN, SELDOM, Policy, Request, Span, Stride, Verdict, Workspace
 from .error_norm import LEVELS, ROUGH, can_judge
 from .stability import Limits, StepLimit, is_far_from_limits, sharpened, surveyed
 from .step_size import DEFAULT_SAFETY, method_for
@@ -54,6 +54,11 @@ class FixedSteps(Policy):
             if limit.is_far_exceeded_by(self.size):
                 self._warn(state, f"is too long for {limit.cause} to stay stable", limit.stable)
         return surveyed_state.controlled(method=method, rates=[]), self.size
+
+    def stride(self, work: Workspace, state: State, request: Request) -> Stride:
+        if self._is_doubted or self._swings:
+            return Stride(0)
+        return Stride(SELDOM - 1 - request.number % SELDOM)
 
     def judge(
         self, work: Workspace, before: State, after: State, span: Span, request: Request

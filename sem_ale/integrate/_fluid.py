@@ -4,10 +4,13 @@ import math
 
 from .._core import kernels
 from .._support.types import Array
+from ..solvers.helmholtz import Coefficients
 from ..solvers.schwarz import Schwarz
+from ..solvers.stopping import Tolerance
 from ..solvers.switching import StokesSystem
 from ..space.geometry import Geometry
 from ..system.system import System
+from ..time_schemes.weights import SCHEME_DEPTH
 from ._step import Stages, Step
 from ._tolerances import solve_tolerance
 from .settings import Settings, Statistics
@@ -25,6 +28,7 @@ class FluidStages(Stages):
     def precondition(self, schwarz: Schwarz, geometry: Geometry) -> None:
         self.solver = self._system.stokes_solver(schwarz, geometry)
         self._gap = geometry.least_gap()
+        self._least_length = geometry.comm.min(geometry.lengths().min())
 
     def assemble(self, step: Step) -> None:
         """The earlier levels' part of M du/dt, and every term."""
@@ -50,10 +54,7 @@ class FluidStages(Stages):
         else:
             u[:] = step.iterate["velocity"]
             p[:] = step.values["pressure"]
-        if self.only_corrects(step):
-            p[:] = step.levels["pressure"][0]
-        viscosity = system.model.viscosity_range(step.levels)[1]
-        tolerance = solve_tolerance(step, self._settings, viscosity)
+        tolerance = self.tolerance(step)
         constraints = system.constraints.at(step.mesh)
         step.stokes = StokesSystem(
             step.mesh, constraints, step.coefficients, step.load, solution, tolerance
@@ -61,10 +62,27 @@ class FluidStages(Stages):
         if step.weights.prediction is not None and system.stiffness is not None:
             self._stiffen(step)
 
+    def tolerance(self, step: Step) -> Tolerance:
+        viscosity = self._system.model.viscosity_range(step.levels)[1]
+        return solve_tolerance(step, self._settings, viscosity)
+
     def only_corrects(self, step: Step) -> bool:
         """Whether it makes one pressure correction. The first step has no pressure to correct."""
         state = step.state
         return not self._settings.coupled and state.has_past and state.control.method != "settling"
+
+    def pressure_extrapolation(self, step: Step) -> list[float]:
+        """The weights of the pressure to correct: the last; or for third order, a line through two.
+
+        A correction hardly changes a pressure that viscosity balances, and a line would then run
+        away. So its slope fades where viscosity crosses an element in a step.
+        """
+        if self._settings.order < SCHEME_DEPTH or not step.state.history.steps[1]:
+            return [1.0]
+        viscosity = self._system.model.viscosity_range(step.levels)[1]
+        diffusion = step.size * viscosity * (math.pi / self._least_length) ** 2
+        slope = step.size / step.sizes[1] / (1 + diffusion**2)
+        return [1 + slope, -slope]
 
     def _stiffen(self, step: Step) -> None:
         """Have the surface's load be that of its new position x, not of the predicted one, x*.
@@ -86,9 +104,10 @@ class FluidStages(Stages):
         stokes = step.stokes
         self._system.constraints.impose(step.now, solver.velocity(stokes.solution))
         if self.only_corrects(step):
-            step.report = stokes.bound_to(solver)(single_pass=True)
+            expected = kernels.combine(self.pressure_extrapolation(step), step.levels["pressure"])
+            step.report = stokes.bound_to(solver)(corrects=expected)
             return
-        if self._system.momenta.count:
+        if self.holds_momenta(step, stokes.coefficients):
             self._hold_momenta(step)
         if switching.account in step.values:  # this step has solved before
             names = [name for name in switching.unknowns if name in step.values]
@@ -98,15 +117,18 @@ class FluidStages(Stages):
         step.report, values = switching.solve(solver, stokes, before)
         step.values |= values
 
+    def holds_momenta(self, step: Step, given: Coefficients) -> bool:
+        """Whether errors of tension or viscosity could drive some free rigid motions."""
+        system = self._system
+        if not system.momenta.count or given.drag is not None:
+            return False
+        has_tension = system.stiffness is not None and system.stiffness.has_tension
+        return has_tension or step.full_size * given.diffusivity > self._gap**2
+
     def _hold_momenta(self, step: Step) -> None:
-        """Step the free rigid motions apart, if errors of tension or viscosity could drive them."""
+        """Step those motions apart."""
         system = self._system
         momenta = system.momenta
-        given = step.stokes.coefficients
-        is_viscous = step.full_size * given.diffusivity > self._gap**2
-        has_tension = system.stiffness is not None and system.stiffness.has_tension
-        if given.drag is not None or not (is_viscous or has_tension):
-            return
         weights = step.weights
         levels = list(step.levels["momenta"])
         for k in range(len(levels), len(weights.past)):
@@ -118,12 +140,16 @@ class FluidStages(Stages):
         step.values["momenta"] = total / weights.inertia
         modes.impose(self.solver.velocity(step.stokes.solution), step.values["momenta"])
 
+    @staticmethod
+    def least_resistance(step: Step) -> float:
+        """About u . H u for the smoothest velocity of unit speed. It turns errors into speeds."""
+        state = step.state
+        return (step.weights.inertia + step.now.viscosity / state.size**2) * state.volume
+
     def accept(self, step: Step) -> None:
         """Take the velocity and the pressure, if the solve has converged."""
         report = step.report
-        state = step.state
-        slowest = (step.weights.inertia + step.now.viscosity / state.size**2) * state.volume
-        step.noise = min(report.residual, report.target) / math.sqrt(slowest)
+        step.noise = min(report.residual, report.target) / math.sqrt(self.least_resistance(step))
         for name in ("passes", "velocity", "pressure"):
             self._iterations[name] += report.iterations[name]
         step.require_solved(report, "Stokes solve")

@@ -32,7 +32,7 @@ def solve_tolerance(step: Step, settings: Settings, diffusivity: float) -> Toler
     diffusion = step.full_size * diffusivity / state.size**2
     tightening = max(1 / (1 + (diffusion / _CREEPING) ** 2), _MOST_TIGHTENING)
     relative = max(min(tightening * _TOLERANCE, _SPATIAL_FRACTION * state.roughness), _TIGHTEST)
-    if settings.coupled and len(state.history.steps) == GUESS_DEPTH:
+    if len(state.history.steps) == GUESS_DEPTH:
         return Tolerance(relative, tightening * _ENOUGH_GAIN)
     # What a short step leaves is magnified in the longer ones after it.
     return Tolerance(relative * min(1.0, step.size / step.full_size) * _STARTING_FRACTION)

@@ -8,8 +8,11 @@ The numbers are those of the equations in Bouffanais and Deville, J. Sci. Comput
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from .._core import kernels
+from .._core.program import CannotPlanError
 from .._support.caching import changed
 from .._support.types import Array
 from ..motion.base import TOLERANCE
@@ -25,6 +28,7 @@ from ._fluid import FluidStages
 from ._instant import InstantStages
 from ._iterations import ActiveSet, Picard
 from ._mesh import MeshStages
+from ._planned import PlannedStep, is_ordinary
 from ._step import Stage, Step, looped
 from ._tolerances import roughness
 from .settings import Settings, Statistics
@@ -32,6 +36,8 @@ from .settings import Settings, Statistics
 # Preconditioners are rebuilt once an element's length has changed by this factor. Before that,
 # they cost fewer extra iterations than a rebuild does.
 _MOST_STRETCH = 1.25
+# On each rank. Larger steps gain nothing from being taken together, and would keep Ctrl-C waiting.
+_MOST_POINTS_IN_A_STRIDE = 20_000
 
 
 class Plan:
@@ -52,6 +58,10 @@ class Plan:
         self._fields = [FieldStage(field, *given) for field in system.fields if not trial]
         self._instant = InstantStages(*given)
         self._preconditioned: Array | None = None
+        nodes = system.start.nodes
+        points = len(nodes.topology.cells) * nodes.reference.weights.size
+        self._is_small = points < _MOST_POINTS_IN_A_STRIDE * nodes.comm.size
+        self._planned: tuple[Any, PlannedStep | None] = None, None
         self.stages = self._trial() if trial else self._whole_step()
 
     def _whole_step(self) -> list[Stage]:
@@ -109,6 +119,9 @@ class Plan:
         self.precondition(state.preconditioned)
         state = with_mesh_velocity(self.system, state, full_size, self._settings.mesh_tolerance)
         step = Step(state, size, time, full_size, self._settings.order, method)
+        planned = self._planned_form(step) if is_ordinary(state, size) else None
+        if planned and (after := planned.run(self.fluid.tolerance(step), state, time)):
+            return after
         stages = self.stages
         place, end = 0, len(stages)
         while place < end:
@@ -116,11 +129,43 @@ class Plan:
             place += -back if back else 1
         return step.result()
 
+    def closed_step(
+        self, state: State, size: float, full_size: float
+    ) -> Callable[[State, float], State | None] | None:
+        """For several planned steps in a row: from a state and a time, to what `advance` gives.
+
+        There is none if a step calls a user's function, or takes so long that nothing is gained.
+        """
+        if not (self._is_small and is_ordinary(state, size)):
+            return None
+        self.precondition(state.preconditioned)
+        step = Step(state, size, state.time + size, full_size, self._settings.order, "explicit")
+        if (planned := self._planned_form(step)) is None or not planned.is_closed:
+            return None
+        return partial(planned.run, self.fluid.tolerance(step))
+
+    def _planned_form(self, step: Step) -> PlannedStep | None:
+        """That of this ordinary step and of those like it, if it has one."""
+        if self._planned[0] != self._key(step):
+            self._planned = None, None
+            try:
+                planned = PlannedStep(self.system, self.fluid, self._given[2], step)
+            except CannotPlanError:
+                planned = None
+            self._planned = self._key(step), planned
+        return self._planned[1]
+
+    def _key(self, step: Step) -> tuple[Any, ...]:
+        """All that may change on one mesh, of what a planned step takes as constant."""
+        is_direct = bool(step.levels[self.fluid.switching.factorised])
+        return step.size, step.full_size, is_direct, self.fluid.solver.revision
+
     def precondition(self, points: Array) -> None:
         """Have the preconditioners suit this position."""
         if self._preconditioned is points:
             return
         self._preconditioned = None
+        self._planned = None, None
         self.fluid.release()
         system = self.system
         geometry = system.start.moved(points)

@@ -2,6 +2,8 @@
 
 from time import perf_counter
 
+from .._core.program import Program
+
 
 class Timings(dict[str, float]):
     """Wall-clock seconds spent in each part of a simulation. Prints as a table."""
@@ -16,6 +18,12 @@ class Timings(dict[str, float]):
         now = perf_counter()
         self[name] = self.get(name, 0.0) + now - self._last
         self._last = now
+
+    def plan_lap(self, program: Program, name: str) -> None:
+        """:meta private:"""
+        now = program.call(perf_counter)
+        program.add_to(self, name, now - program.call(getattr, self, "_last"))
+        program.call(setattr, self, "_last", now)
 
     def __repr__(self) -> str:
         total = sum(self.values())

@@ -1,6 +1,7 @@
 """A simulation's callbacks: when each runs, and what the writers among them keep in checkpoints."""
 
 import copy
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -88,6 +89,10 @@ class Callbacks:
     def next_times(self, after: float) -> list[float]:
         """For each schedule, the first time past `after` on which a step should land."""
         return [task.schedule.next_time(after) for task in self._tasks]
+
+    def steps_to_wait(self, steps: int) -> float:
+        """How many steps may follow `steps` with no callback, if none passes the `next_times`."""
+        return min((task.schedule.steps_to_wait(steps) for task in self._tasks), default=math.inf)
 
     def follow(self, flow: Flow) -> None:
         for output in self.outputs:

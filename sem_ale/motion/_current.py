@@ -3,12 +3,15 @@
 Vectors are (dim, nodes) on the surface, and `current` is the fluid's velocity less the nodes'.
 """
 
+import operator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from .._core.program import Program
 from .._support.types import Array
-from ..space.faces import Faces, unit
+from ..space.faces import unit
 from ..space.geometry import Geometry
 from .surface import Surface
 
@@ -27,14 +30,31 @@ class CurrentDamping:
     strength: float = 0.0
     onset: float = 0.0
 
-    def rates(self, faces: Faces, geometry: Geometry, current: Array) -> Array | None:
-        """On each face; None if there are none."""
+    def add(self, surface: Surface, geometry: Geometry, current: Array, velocity: Array) -> None:
+        """Add it to the velocity of the nodes."""
+        faces = surface.faces
         if faces.space.order < _LEAST_ORDER:
-            return None
+            return
         rates = faces.kernel.damping_rates(geometry.metric, current, self.onset)
-        if not geometry.comm.any(rates is not None):
-            return None
-        return np.zeros(faces.element.size) if rates is None else self.strength * rates
+        if geometry.comm.any(rates is not None):
+            rates = np.zeros(faces.element.size) if rates is None else self.strength * rates
+            damping = surface.along_rule(geometry, smoothing(surface, geometry, rates))
+            velocity += surface.with_shared_rim(geometry, damping * surface.loose)
+
+    def plan_add(
+        self,
+        program: Program,
+        surface: Surface,
+        mesh: Any,
+        metric: Any,
+        current: Any,
+        velocity: Any,
+    ) -> None:
+        """Most steps need none."""
+        rates = program.call(surface.faces.kernel.damping_rates, metric, current, self.onset)
+        acts = program.call(operator.is_not, rates, None)
+        with program.when(program.across_ranks(surface.comm.any, acts)):
+            program.call(self.add, surface, mesh, current, velocity)
 
 
 def smoothing(surface: Surface, geometry: Geometry, rates: Array) -> Array:

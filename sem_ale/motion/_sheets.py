@@ -2,10 +2,12 @@
 
 from itertools import compress
 from operator import mul
+from typing import Any
 
 import numpy as np
 
 from .._core import kernels
+from .._core.program import Program
 from .._support.types import Array, Ints, Mask
 from ..space.faces import Faces
 
@@ -54,7 +56,15 @@ class Sheets:
     def amount(self, gains: Array, volumes: Array) -> float:
         """`amounts`, if there `is_one` sheet."""
         whole = self._faces.space.comm.sum(kernels.dot(gains, self._faces.owned))
-        return sum(map(mul, self._first_weights, volumes.tolist())) * whole / (whole**2 + 1e-200)
+        return (
+            sum(map(mul, self._first_weights, volumes.tolist())) * whole / (whole * whole + 1e-200)
+        )
+
+    def plan_amount(self, program: Program, gains: Any, volume: Any) -> Any:
+        """The same for one compartment."""
+        own = program.call(kernels.dot, gains, self._faces.owned)
+        whole = program.across_ranks(self._faces.space.comm.sum, own)
+        return self._first_weights[0] * volume * whole / (whole * whole + 1e-200)
 
     def amounts(self, gains: Array, volumes: Array) -> Array | float:
         """How far each node must go, if it `gains` so much for each unit, to add these volumes."""

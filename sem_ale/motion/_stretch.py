@@ -1,10 +1,12 @@
 """A vertical stretch: each node keeps its fraction of the way from the floor to the top."""
 
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
 from .._core import kernels
+from .._core.program import CannotPlanError, Program
 from .._support.types import Array, Ints
 from ..space.blending import blender
 from ..space.geometry import Geometry
@@ -85,6 +87,17 @@ class StretchInterior(Interior):
         floor = columns.from_ends(smooth[-1], columns.floors)
         velocity[-1] = floor + columns.fraction * (velocity[-1] - floor)
         return MeshSolution(self._conform(geometry, velocity, boundary), {})
+
+    def plan_extend(self, program: Program, velocity: Any) -> None:
+        """Fill in the velocity of the boundary, in place."""
+        if self._conform is not None:
+            raise CannotPlanError("columns that lean, or whose floor moves")
+        rise = velocity[-1]
+        smoothed, whole, both, numbers = self._at_tops
+        program.call(smoothed, rise, both[0])
+        program.call(whole, rise, both[1])
+        tops = program.call(kernels.sum_into, both, numbers, self._columns.count)
+        program.call(self._down, program.across_ranks(self._comm.sum, tops), rise)
 
 
 def _to_low_order(order: int) -> Array:

@@ -1,9 +1,11 @@
 """The volume correction, which removes what the time scheme or a new mesh gains or loses."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from .._core.program import Program
 from .._support.types import Array
 from ..space.faces import outline_of
 from ..space.geometry import Geometry
@@ -75,6 +77,12 @@ class VolumeCorrection:
             if is_governed and abs(wanted - own) > _TOLERANCE * wanted:
                 return False
         return True
+
+    def plan_check(self, program: Program, metric: Any, volumes: Any) -> None:
+        """Require that the one compartment has kept its volume."""
+        wanted = volumes.item(0)
+        found = program.across_ranks(self._surface.comm.sum, metric.volume)
+        program.require(abs(wanted - found) <= _TOLERANCE * wanted)
 
     def _inflation(self, geometry: Geometry, gains: Array) -> Array:
         """An even motion of each bubble's surface, by which it gains this volume."""

@@ -1,8 +1,9 @@
 """What a step asks of the mesh, whether it moves or not."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from .._core.program import CannotPlanError, Program
 from .._support.types import Array, Ints
 from ..space.constraints import SlipDirections
 from ..space.faces import Faces
@@ -103,6 +104,16 @@ class Motion:
             "points": (trial.reference["points"] - trial.geometry.points) / trial.interval,
             "volumes": trial.geometry.compartment_volumes() - trial.values["volumes"],
         }
+
+    def plan_position(self, program: Program, metric: Any, volumes: Any) -> None:
+        """Have planned steps give up if their nodes would need any correction."""
+        raise CannotPlanError("a mesh at rest has no new position")
+
+    def plan_velocity(
+        self, program: Program, mesh: Any, metric: Any, fluid: Any
+    ) -> tuple[dict[str, Any], Any]:
+        """The values of its unknowns, and the leak, in planned steps."""
+        raise CannotPlanError("a mesh at rest has no velocity")
 
     def fitted(self, geometry: Geometry, time: float, old: Geometry, volumes: Array) -> Position:
         """A new mesh, put on the walls and given these volumes and the `old` one's bubbles."""

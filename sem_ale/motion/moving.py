@@ -2,17 +2,19 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._core import kernels
+from .._core.program import CannotPlanError, Program
 from .._support.types import Array
 from ..space.constraints import SlipDirections
 from ..space.faces import Faces, union
 from ..space.geometry import Geometry
 from ..space.unknowns import Levels, PerCompartment, Unknown, Values, vectors
 from ..time_schemes.weights import SCHEME_DEPTH
-from ._current import CurrentDamping, carried_ahead, smoothing
+from ._current import CurrentDamping, carried_ahead
 from ._interior import Interior
 from ._stretch import StretchInterior
 from ._volume import VolumeCorrection
@@ -189,6 +191,35 @@ class MovingMesh(Motion):
         )
         return self.values_of(geometry, fluid, boundary, inside)
 
+    def plan_position(self, program: Program, metric: Any, volumes: Any) -> None:
+        """Only the columns of a closed tank are planned, as they keep to its walls and volume."""
+        surface = self.surface
+        is_plain = not (self.grows or self.bubbles or self._rolling)
+        if not (is_plain and surface and surface.has_fixed_rule and self._correction):
+            raise CannotPlanError("nodes that do more than rise and fall")
+        self._correction.plan_check(program, metric, volumes)
+
+    def plan_velocity(
+        self, program: Program, mesh: Any, metric: Any, fluid: Any
+    ) -> tuple[dict[str, Any], Any]:
+        surface = self.surface
+        stretch = self._shortcut or self._interior
+        assert surface is not None and isinstance(stretch, StretchInterior)
+        faces = surface.faces
+        carried = program.call(kernels.pick, fluid, faces.places)
+        rule, normals = surface.plan_rule(program, metric)
+        own = rule.following(carried)
+        flux = program.call(kernels.dot, own, normals, faces.owned)
+        excess = program.across_ranks(surface.comm.sum, flux)
+        current = program.call(kernels.combine, (1, -1), (carried, own))
+        self._damping.plan_add(program, surface, mesh, metric, current, own)
+        amount = surface.sheets.plan_amount(program, rule.gains, excess)
+        program.call(kernels.combine, (1, -amount), (own, rule.outwards), own)
+        velocity = program.call(kernels.zeros_like, fluid)
+        program.call(kernels.put, velocity, faces.places, own, False)
+        stretch.plan_extend(program, velocity)
+        return {"mesh_velocity": velocity, "growth": self._no_growth}, abs(excess) / self._volume
+
     def residual(self, trial: Trial) -> dict[str, Array]:
         """The law for positions, whose rows are velocities.
 
@@ -250,9 +281,7 @@ class MovingMesh(Motion):
             if faces.faces.size:
                 excess = excess + faces.outflows(faces.fluxes(geometry, vector))
         current = kernels.combine((1, -1), (carried, own))
-        if (rates := self._damping.rates(surface.faces, geometry, current)) is not None:
-            damping = surface.along_rule(geometry, smoothing(surface, geometry, rates))
-            own += surface.with_shared_rim(geometry, damping * surface.loose)
+        self._damping.add(surface, geometry, current, own)
         if settling:  # which changes only the way to a steady state
             later = carried_ahead(surface, geometry, current, own, step)
             own += surface.along_rule(geometry, later - own)

@@ -1,8 +1,11 @@
 """The kinematic condition w . n = u . n, and the rules that choose the rest of w."""
 
+from typing import Any
+
 import numpy as np
 
 from .._core import kernels
+from .._core.program import Program
 from .._support.types import Array, Mask
 from ..errors import InputError
 from ..space.constraints import CREASE, SlipDirections
@@ -203,6 +206,17 @@ class Surface:
             rule = kernels.Rule(self.direction(geometry), self.normals(geometry), self._is_loose)
             self._last_rule = geometry.points, rule
         return self._last_rule[1]
+
+    @property
+    def has_fixed_rule(self) -> bool:
+        """Whether it is one sheet over one plane fluid, whose nodes always go the same way."""
+        is_one = self._is_whole and self.sheets.is_one and self.poles is None
+        return is_one and self._steady_direction is not None
+
+    def plan_rule(self, program: Program, metric: Any) -> tuple[Any, Any]:
+        """The kernel of a fixed rule, and the normals."""
+        normals = self.faces.plan_node_normals(program, metric)
+        return program.call(kernels.Rule, self._steady_direction, normals, self._is_loose), normals
 
     def along_rule(self, geometry: Geometry, vectors: Array) -> Array:
         """The motion along `direction` that has the normal part of `vectors`."""

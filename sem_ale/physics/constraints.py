@@ -1,10 +1,12 @@
 """The components of the velocity that the boundary conditions hold, and their values."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
 from .._core import kernels
+from .._core.program import CannotPlanError
 from .._support.types import Array, Ints
 from ..errors import InputError
 from ..motion.base import Motion
@@ -14,7 +16,7 @@ from ..motion.shapes import WallShape
 from ..space.constraints import CREASE, WallConstraints
 from ..space.faces import Faces
 from ..space.geometry import Geometry
-from ..system.instant import Instant
+from ..system.instant import Instant, PlannedInstant
 from ._openings import opening_tracks, restore_flux
 from .boundaries.condition import prescribed
 from .model import Physics
@@ -110,6 +112,14 @@ class VelocityConstraints:
         given = {name: self.prescribed(now, name)[: len(velocity)] for name in self._given}
         velocity += self._values(now.geometry, given, of_wall)
         self._require_balance(now, velocity)
+
+    def plan_impose(self, now: PlannedInstant, velocity: Any) -> None:
+        if not (self._walls.steady or now.geometry is now.sample.geometry):
+            raise CannotPlanError("walls whose directions change")
+        if self._driven.faces.size or self._passages.faces.size:
+            now.program.call_out(self.impose, now.instant, velocity)
+        else:
+            now.program.call(self.at(now.sample.geometry), velocity)
 
     def impose_motion(
         self, now: Instant, names: Collection[str], fn: Callable[[Array], Array], velocity: Array

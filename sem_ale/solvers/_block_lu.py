@@ -4,52 +4,52 @@ The pass itself is the kernel `BlockPass`.
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 from .._core import kernels
+from .._core.convergence import SINGLE_GAIN, RoundedPasses
+from .._core.program import CannotPlanError, Program
 from .._support.types import Array
 from ..space.precision import Precision, Single
 from ._blocks import StokesBlocks
 from .helmholtz import STIFF, HelmholtzPreconditioner, stress_operator
-from .stopping import Report
-
-_SINGLE_GAIN = 1e-4  # what is asked of single precision, before the residual is found anew
-_NEGLIGIBLE_ROUNDING = 0.3  # of the target, to whose square it adds a tenth
+from .stopping import Preconditioner, Report
 
 
 class BlockLU:
     def __init__(self, blocks: StokesBlocks) -> None:
         self._blocks = blocks
-
-    @cached_property
-    def _double(self) -> "_Passes":
-        return _Passes(self._blocks, self._blocks.momentum.double)
+        self._double = _DoublePasses(blocks)
 
     @cached_property
     def _single(self) -> "_SinglePasses":
         return _SinglePasses(self._blocks)
 
-    def prepare(self, limit: int) -> None:
+    def preconditioner(self, limit: int) -> Preconditioner:
         """For one solve. A call may make passes until there have been `limit`; with 0, just one."""
-        blocks = self._blocks
-        self._limit = limit
-        self._in_single = blocks.fits_single
-        (self._single if self._in_single else self._double).prepare()
+        if not self._blocks.fits_single:
+            return self._double.preconditioner()
+        return self._single.rounded(limit, self._double.preconditioner)
 
-    def precondition(self, residual: Array, out: Array, report: Report) -> bool:
-        """Write a correction; true if it is known to meet the report's target."""
-        if self._in_single:
-            meets_target = self._single.correct(residual, out, report, self._limit)
-            if meets_target is not None:
-                return meets_target
-            self._in_single = False
-            self._double.prepare()
-        return self._double.kernel(residual, out, report)
+    def plan_preconditioner(
+        self, program: Program, limit: int, mesh: Any, metric: Any, diagonal: Any
+    ) -> Preconditioner:
+        """For problems that differ from the present one only in the position of the mesh."""
+        if not self._blocks.fits_single:
+            raise CannotPlanError("a solve in double precision")
+        preconditioner = self.preconditioner(limit)
+        self._single.plan_refill(program, mesh, metric, diagonal)
+        return preconditioner
 
     def correct_pressure(self, residual: Array, out: Array, report: Report) -> bool:
         """The standard pressure correction; true if both of its solves met the target."""
-        self._double.prepare()
-        return self._double.kernel.correct_pressure(residual, out, report)
+        if self._blocks.fits_single and report.target > SINGLE_GAIN * report.residual:
+            rounded = self._single.rounded(0, self._double.preconditioner)
+            if rounded.correct_pressure(residual, out, report):
+                return True
+        return self._double.preconditioner().correct_pressure(residual, out, report)
 
 
 class _Passes:
@@ -88,8 +88,10 @@ class _Passes:
         given = problem.given
         free = problem.constraints
         diagonal = None if problem.diagonal is None else precision.vector(problem.diagonal)
+        self._diagonal = diagonal
         self._stress = stress_operator(precision, problem.geometry, free, given, diagonal)
-        self.kernel.prepare(self._stress, self._momentum.current(), given.diffusivity)
+        self._viscous_part = self._stress, self._momentum.current(), given.diffusivity
+        self.kernel.prepare(*self._viscous_part)
         if not given.inertia or problem.diagonal is None:
             return
         ratio = problem.stiffness_ratio
@@ -97,13 +99,30 @@ class _Passes:
         if given.surface is not None:  # which resists a correction as inertia does
             free = given.surface.softened(free, problem.diagonal)
             viscous_share = math.inf
-        self.kernel.add_inertia(
+        self._inertial_part = (
             precision.constraints(free),
             self._poisson_inverse,
             ratio < STIFF,
             viscous_share,
             given.eddy is None and not problem.geometry.axis_radius,  # which the ratio leaves out
         )
+        self.kernel.add_inertia(*self._inertial_part)
+
+
+class _DoublePasses:
+    """Most runs never need them, so their work space is made on first use."""
+
+    def __init__(self, blocks: StokesBlocks) -> None:
+        self._blocks = blocks
+
+    @cached_property
+    def _passes(self) -> _Passes:
+        return _Passes(self._blocks, self._blocks.momentum.double)
+
+    def preconditioner(self) -> kernels.BlockPass:
+        """For the problem as the blocks now have it."""
+        self._passes.prepare()
+        return self._passes.kernel
 
 
 class _SinglePasses(_Passes):
@@ -111,13 +130,14 @@ class _SinglePasses(_Passes):
 
     def __init__(self, blocks: StokesBlocks) -> None:
         nodes = blocks.schwarz.nodes
-        super().__init__(blocks, Single(nodes))
+        self._single = Single(nodes)
+        super().__init__(blocks, self._single)
         self._core = core = self._precision.core
         self._count = nodes.blocks.count
         self._revisions = 0, 0
-        self._gcr = core.ConjugateResidual(self._weights, nodes.comm.add_up)
-        self._residual = core.aligned(self._weights.size)
-        self._correction = core.aligned(self._weights.size)
+        gcr = core.ConjugateResidual(self._weights, nodes.comm.add_up)
+        work = [core.aligned(self._weights.size) for _ in range(2)]
+        self._passes = RoundedPasses(core, self.kernel, gcr, work, self._count, self._split)
 
     def _weight_arrays(self) -> tuple[Array, Array]:
         aligned = self._precision.core.aligned
@@ -131,27 +151,20 @@ class _SinglePasses(_Passes):
             self._core.narrow(blocks.inverse_pressure_mass, self._inverse_mass, 1, self._count)
         super().prepare()
 
-    def correct(self, residual: Array, out: Array, report: Report, limit: int) -> bool | None:
-        """As `BlockLU.precondition`; but None if rounding has spoilt a pass."""
-        kernel = self.kernel
-        size = report.residual  # the passes work on a residual of size 1
-        wanted = report.target / size
-        own = Report(1.0, max(wanted, _SINGLE_GAIN), report.scale / size, [], report.iterations)
-        self._core.narrow(residual, self._residual, 1 / size, self._count, self._split)
-        kernel.noise = 0.0
-        if limit:
-            self._correction.fill(0)
-            operator = self._stress.with_pressure
-            self._gcr.solve(operator, kernel, self._residual, self._correction, own, limit)
-        else:
-            own.converged = kernel(self._residual, self._correction, own)
-        if kernel.spoilt:
-            return None
-        self._core.widen(self._correction, out, size, self._count, self._split)
-        self._blocks.momentum.constraints(out[: self._split])
-        if own.converged and own.target <= wanted and kernel.noise <= _NEGLIGIBLE_ROUNDING * wanted:
-            report.residual = size * own.residual
-            report.residuals += own.residuals
-            return True
-        report.residuals += own.residuals[:-1]
-        return False
+    def rounded(self, limit: int, instead: Callable[[], Preconditioner]) -> RoundedPasses:
+        """As `BlockLU.preconditioner`. If rounding spoils a pass, it turns to `instead()`."""
+        self.prepare()
+        constraints = self._blocks.momentum.constraints
+        self._solve = self._stress.with_pressure, constraints, limit, instead
+        self._passes.prepare(*self._solve)
+        return self._passes
+
+    def plan_refill(self, program: Program, mesh: Any, metric: Any, diagonal: Any) -> None:
+        """The operators stay as `rounded` has just made them, and their arrays are filled anew."""
+        program.call(self._passes.prepare, *self._solve)
+        if mesh is self._blocks.momentum.geometry:
+            return
+        self._single.plan_metric(program, mesh, metric)
+        program.call(self._core.narrow, diagonal, self._diagonal)
+        program.call(self.kernel.prepare, *self._viscous_part)
+        program.call(self.kernel.add_inertia, *self._inertial_part)

@@ -93,7 +93,7 @@ class Bordered:
                     solver,
                     replace(system, force=load.copy(), solution=response, tolerance=tolerance),
                 )
-                if not report.include(own) or impose or not own.iterations["passes"]:
+                if not report.absorb(own) or impose or not own.iterations["passes"]:
                     break
             self._residuals[k] = min(own.residual, own.target)
             self._sizes[k] = own.scale
@@ -138,7 +138,7 @@ class Bordered:
                 return values
             force = system.force + np.tensordot(values, border.loads, 1)
             revised = replace(system, force=force.copy(), tolerance=Tolerance(0, enough=target))
-            if not report.include(self._again(self._solver, revised)):
+            if not report.absorb(self._again(self._solver, revised)):
                 return values
         report.converged = False
         return values

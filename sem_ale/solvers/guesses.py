@@ -9,8 +9,10 @@ much its fit amplifies that.
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 from .._core import kernels
+from .._core.program import Program
 from .._support.types import Array, Ints
 from ..parallel import Communicator
 
@@ -46,3 +48,12 @@ def guess_weights(
         return following[0]
     squares = comm.sum(kernels.prediction_errors(last, past, sample))
     return following[kernels.least_product(squares, magnifications)]
+
+
+def plan_guess(program: Program, steps: Any, past: Any, space: Any, out: Any) -> None:
+    """Write the guess that `guess_weights` gives for a whole history, in this space."""
+    fits = program.call(_fits, steps, False)
+    errors = program.call(kernels.prediction_errors, fits[0], past, space.sample)
+    squares = program.across_ranks(space.nodes.comm.sum, errors)
+    weights = fits[1][program.call(kernels.least_product, squares, fits[2])]
+    program.call(kernels.combine, weights, past, out)

@@ -224,8 +224,7 @@ class HelmholtzSolver:
             problem.constraints(load), work, u, problem.weights, problem.energy
         )
         load[...] = work.reshape(load.shape)
-        sizes = map(math.sqrt, self._comm.sum(squares))
-        report = tolerance.start(*sizes, steady=not problem.given.inertia)
+        report = tolerance.start(self._comm.sum(squares), steady=not problem.given.inertia)
         if report.may_go_on:
             operators = self.operator, self._preconditioner.current()
             report.iterations["cg"] = self._cg.solve(

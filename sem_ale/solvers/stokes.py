@@ -6,12 +6,14 @@ Passes of the block LU decomposition, or of a direct solve, are combined by the 
 conjugate residual method until both equations hold.
 """
 
-import math
 from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 
 from .._core import kernels
+from .._core.convergence import first_report
+from .._core.program import Program
 from .._support.types import Array, Ints
 from ..space.constraints import fixing
 from ..space.geometry import Geometry
@@ -68,7 +70,7 @@ class StokesSolver:
         tolerance: Tolerance,
         *,
         source: Array | None = None,
-        single_pass: bool = False,
+        corrects: Array | None = None,
         direct: DirectSolve | None = None,
         rigid: RigidModes | None = None,
         most_passes: int | None = None,
@@ -76,8 +78,8 @@ class StokesSolver:
         """Improve `solution`, which holds the boundary values, in place.
 
         `force` is f, of which only the free directions are left, and `source` is g, if not zero.
-        With `single_pass`, make one pressure correction and leave its splitting error. The solution
-        keeps its momenta in the `rigid` modes.
+        Given a pressure that it `corrects`, make one pressure correction from that, and leave its
+        splitting error. The solution keeps its momenta in the `rigid` modes.
         """
         blocks = self._blocks
         blocks.prepare(geometry, constraints, coefficients)
@@ -86,27 +88,93 @@ class StokesSolver:
             momentum.double, geometry, constraints, coefficients, momentum.diagonal
         ).with_pressure
         operator(solution, self._residual)
+        if corrects is not None:
+            force = self._with_splitting(force, solution, corrects)
         report = self._start(constraints(force), source, solution, rigid, tolerance, coefficients)
-        if single_pass and report.may_go_on:
-            change = kernels.aligned(self.size)
-            report.converged = self._lu.correct_pressure(self._residual, change, report)
-            kernels.combine([1, 1], [solution, change], solution)
+        if corrects is not None:
+            self._correct_pressure(solution, report)
         elif report.may_go_on:
             limit = min(_MAX_PASSES, most_passes or _MAX_PASSES)
-            if direct is not None:
+            if direct is None:  # rigid modes must be taken out after each pass
+                preconditioner = self._lu.preconditioner(limit if rigid is None else 0)
+            else:
                 direct.constraints = constraints
-            else:  # rigid modes must be taken out after each pass
-                self._lu.prepare(limit if rigid is None else 0)
-            maps: tuple[Operator, Preconditioner] = (
-                operator,
-                self._lu.precondition if direct is None else self._without_source(direct),
-            )
+                preconditioner = self._without_source(direct)
+            maps = operator, preconditioner
             if rigid is not None:
                 maps = self._without_rigid_part(rigid, *maps)
             self._gcr.solve(*maps, self._residual, solution, report, limit)
         if blocks.closed_pools.exist:
             blocks.closed_pools.remove_mean(self.pressure(solution))
         return report
+
+    def _with_splitting(self, force: Array, solution: Array, corrects: Array) -> Array:
+        """f + (H B - I) D^T dp, with B the inverse of H's inertia and drag.
+
+        That is what a pressure correction dp solves for, in effect. With the dp of the guess in it,
+        the pass need only find what the guess has missed.
+        """
+        problem = self._blocks.momentum
+        geometry, free = problem.geometry, problem.constraints
+        push = free(kernels.Gradient(geometry.metric)(self.pressure(solution) - corrects))
+        push /= cast(Array, problem.diagonal)
+        return force + stress_operator(problem.double, geometry, free, problem.given, None)(push)
+
+    def _correct_pressure(self, solution: Array, report: Report) -> None:
+        if report.may_go_on:
+            change = kernels.aligned(self.size)
+            report.converged = self._lu.correct_pressure(self._residual, change, report)
+            kernels.combine([1, 1], [solution, change], solution)
+
+    def plan_solve(
+        self,
+        program: Program,
+        mesh: Any,
+        metric: Any,
+        given: tuple[Any, ...],
+        *,
+        corrects: Any = None,
+        most_passes: int = _MAX_PASSES,
+    ) -> Any:
+        """Solves by the block LU that converge, for a uniform H on this mesh.
+
+        `given` has the arguments of `solve`. Its geometry is a sample, to prepare the solver for.
+        """
+        sample, constraints, coefficients, force, solution, tolerance = given
+        blocks = self._blocks
+        momentum = blocks.momentum
+        blocks.prepare(sample, constraints, coefficients)
+        diagonal = program.hoisted(kernels.combine, [coefficients.inertia], [metric.mass])
+        program.call(vars(momentum).update, {"geometry": mesh, "diagonal": diagonal})
+        viscosity = coefficients.diffusivity
+        stress = program.hoisted(kernels.Stress, metric, constraints, viscosity, diagonal)
+        operator = stress.with_pressure
+        program.call(operator, solution, self._residual)
+        if corrects is not None:
+            force = program.call(self._with_splitting, force, solution, corrects)
+        program.call(constraints, force)
+        if blocks.closed_pools.exist:
+            program.call(blocks.closed_pools.remove_net_source, self._residual_parts[1])
+        norms = blocks.weights, momentum.energy
+        squares = program.call(kernels.to_residual, force, self._residual, solution, *norms)
+        report = program.call(
+            first_report, tolerance, program.across_ranks(self._comm.sum, squares), False
+        )
+        if corrects is not None:
+            program.call(self._correct_pressure, solution, report)
+        else:
+            limit = min(_MAX_PASSES, most_passes)
+            maps = operator, self._lu.plan_preconditioner(program, limit, mesh, metric, diagonal)
+            program.call(self._gcr.solve, *maps, self._residual, solution, report, limit)
+        program.require(report.converged)
+        if blocks.closed_pools.exist:
+            program.call(blocks.closed_pools.remove_mean, blocks.pressure(solution))
+        return report
+
+    @property
+    def revision(self) -> tuple[int, int]:
+        """A planned solve holds until this changes, as it does for other coefficients."""
+        return self._blocks.momentum.revision, self._blocks.revision
 
     def reaction(
         self, geometry: Geometry, coefficients: Coefficients
@@ -153,8 +221,7 @@ class StokesSolver:
             squares[0] = kernels.dot(self._residual, self._residual, blocks.weights)
         if source is not None:
             squares[1] += kernels.dot(source, source, blocks.pressure_weights)
-        sizes = map(math.sqrt, self._comm.sum(squares))
-        return tolerance.start(*sizes, steady=not coefficients.inertia)
+        return tolerance.start(self._comm.sum(squares), steady=not coefficients.inertia)
 
     def _without_source(self, direct: DirectSolve) -> Preconditioner:
         """The penalty would magnify a closed pool's rounded net source into its pressure."""

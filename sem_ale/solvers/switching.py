@@ -5,13 +5,16 @@ the same rule as the mesh moves away from it. Work is counted, never timed, and 
 is kept among the unknowns, so a restart repeats the unbroken run.
 """
 
+import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from .._core import kernels
+from .._core.program import CannotPlanError, Program
 from .._support.types import Array
 from ..space.face_matrices import FaceMatrices
 from ..space.geometry import Geometry
@@ -49,10 +52,14 @@ class StokesSystem:
     rigid: RigidModes | None = None
     weight: Array | None = None
 
+    def arguments(self) -> tuple[Any, ...]:
+        """Those that have no default."""
+        given = self.geometry, self.constraints, self.coefficients
+        return *given, self.force, self.solution, self.tolerance
+
     def bound_to(self, solver: StokesSolver) -> Callable[..., Report]:
         """The solver's `solve`, with these arguments."""
-        given = self.geometry, self.constraints, self.coefficients, self.force, self.solution
-        return partial(solver.solve, *given, self.tolerance, source=self.source, rigid=self.rigid)
+        return partial(solver.solve, *self.arguments(), source=self.source, rigid=self.rigid)
 
 
 class Switching:
@@ -132,6 +139,28 @@ class Switching:
         if factorised is not None and profile is not None:
             values[self._profile] = profile
         return report, values
+
+    def plan_solve(
+        self,
+        program: Program,
+        solver: StokesSolver,
+        system: StokesSystem,
+        mesh: Any,
+        metric: Any,
+        levels: Mapping[str, Any],
+    ) -> tuple[Any, Any]:
+        """The report and the account of solves that have no use for a direct one."""
+        if self.factorised in levels or self.account not in levels:
+            raise CannotPlanError("a direct solve")
+        account = levels[self.account][0]
+        before = account.item(0)
+        program.require(before < self._price)
+        report = solver.plan_solve(program, mesh, metric, system.arguments(), most_passes=_PATIENCE)
+        wasted = program.call(max, before + self._waste(report, None), 0)
+        with program.when(wasted - before):
+            program.assign(account, account.copy())
+            program.call(operator.setitem, account, 0, wasted)
+        return report, account
 
     def again(self, solver: StokesSolver, system: StokesSystem) -> Report:
         """Solve another system with the operator of the last `solve`, in the same way if it can.

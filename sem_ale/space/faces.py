@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterable
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
 from .._core import kernels
+from .._core.program import Program
 from .._support import checks
 from .._support.types import Array, Ints, Mask
 from .blocks import in_lanes
@@ -33,7 +35,7 @@ class Faces:
         self.index = space.index[self.element[:, None], self.local]
         self.nodes = np.flatnonzero(space.marked(self.index))
         self.slots = np.searchsorted(self.nodes, self.index).astype(np.int32)
-        self._places = self.nodes.astype(np.int32)
+        self.places = self.nodes.astype(np.int32)
         self.halo = space.halo.restricted(self.nodes)
         self.reference = reference(self.dim - 1, space.order)
         self.patch_shape = (self.element.size, *self.reference.shape)
@@ -85,6 +87,11 @@ class Faces:
             circumference = geometry.circumference.take(self.index)
             field = circumference if field is None else circumference * field
         return self.halo.sum(self.kernel.node_normals(geometry.metric, field))
+
+    def plan_node_normals(self, program: Program, metric: Any, field: Any = None) -> Any:
+        """For a mesh that is not revolved."""
+        own = program.call(self.kernel.node_normals, metric, field)
+        return program.across_ranks(self.halo.sum, own)
 
     def normals(self, geometry: Geometry) -> Array:
         """The outward normal times the quadrature weight, as a face field."""
@@ -215,11 +222,11 @@ class Faces:
 
     def pick(self, vector: Array) -> Array:
         """A node vector's values at `nodes`."""
-        return kernels.pick(vector, self._places)
+        return kernels.pick(vector, self.places)
 
     def put(self, values: Array, vector: Array, *, add: bool = False) -> None:
         """Write, or add, values at `nodes` into a node vector."""
-        kernels.put(vector, self._places, np.ascontiguousarray(values), add)
+        kernels.put(vector, self.places, np.ascontiguousarray(values), add)
 
     def area_gradient(self, geometry: Geometry) -> Array:
         """How each face's area changes with the position of its points, as a face field.

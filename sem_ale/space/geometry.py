@@ -7,6 +7,8 @@ import numpy as np
 
 from .. import basis
 from .._core import kernels
+from .._core.program import Program
+from .._core.tape import replaced
 from .._support import checks
 from .._support.caching import lazy
 from .._support.types import Array, Ints
@@ -135,17 +137,20 @@ class Geometry:
 
     @lazy
     def metric(self) -> kernels.Metric:
+        return kernels.Metric(*self._metric_arguments(self.points))
+
+    def _metric_arguments(self, points: Array) -> tuple[Any, ...]:
         nodes = self.nodes
         shift = None if self.shift is None else self.shift[1]
-        return kernels.Metric(
-            nodes.grid,
-            nodes.reference.kernel,
-            self.axis_radius,
-            self.points,
-            shift,
-            nodes.blocks.filled,
-            nodes.reference.moment_correction,
-        )
+        given = nodes.grid, nodes.reference.kernel, self.axis_radius, points, shift
+        return *given, nodes.blocks.filled, nodes.reference.moment_correction
+
+    def plan_moved(self, program: Program, points: Any) -> tuple[Any, Any]:
+        """The mesh at these points, which must be valid there, and its metric terms."""
+        metric = program.call(kernels.Metric, *self._metric_arguments(points))
+        program.require(program.across_ranks(self.comm.min, metric.is_valid))
+        bare = self.moved(self.points)
+        return program.call(replaced, bare, {"points": points, "metric": metric}), metric
 
     def release(self) -> None:
         """Let the metric terms go, which are large. They are found again if they are asked for."""

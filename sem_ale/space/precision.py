@@ -4,7 +4,10 @@ A solve only has to gain two or three digits on its guess. So its residual is fo
 precision and its corrections in single, which has twice the lanes and half the memory traffic.
 """
 
+from typing import Any
+
 from .._core import kernels
+from .._core.program import Program
 from .._support.types import Array
 from .geometry import Geometry
 from .nodes import Nodes
@@ -76,6 +79,15 @@ class Single(Precision):
                 self.core.narrow(theirs.girths, ours.girths, 1, count)
                 self.core.narrow(theirs.hoops, ours.hoops, 1, count)
         return ours
+
+    def plan_metric(self, program: Program, mesh: Any, metric: Any) -> None:
+        """Refill what `metric` last gave, for a plane mesh that has moved."""
+        assert self._metric is not None
+        count = self.nodes.blocks.count
+        for name in ("cofactors", "inverse_mass"):
+            ours = getattr(self._metric, name)
+            program.call(self.core.narrow, getattr(metric, name), ours, 1, count)
+        program.call(setattr, self, "_points", mesh.points)
 
     def constraints(self, constraints: kernels.Constraints) -> kernels.Constraints:
         if self._constraints is None or self._constraints[0] is not constraints:

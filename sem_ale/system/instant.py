@@ -1,7 +1,10 @@
 """The flow at one time, as the terms and the boundary conditions see it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
+from .._core.program import Program
 from .._support.types import Array
 from ..space.faces import Faces
 from ..space.geometry import Geometry
@@ -48,3 +51,29 @@ class Instant:
     def density_on(self, faces: Faces) -> Array | float:
         """Over `density`, in a shape that broadcasts to a face field."""
         return 1.0 if self.densities is None else self.densities[faces.element, None]
+
+
+@dataclass
+class PlannedInstant:
+    """The instants of planned steps. What differs from step to step is a slot of the `program`.
+
+    All else can be read from the `sample`, which is an instant on the same mesh.
+    """
+
+    program: Program
+    sample: Instant
+    time: Any
+    geometry: Any
+    points: Any
+    metric: Any
+    velocity: Any
+    carrier: Any
+    courant_rate: Any = 0.0
+
+    @cached_property
+    def instant(self) -> Any:
+        """A whole `Instant` in each step, for code that has only its plain form."""
+        sample = self.sample
+        given = self.time, sample.interval, self.geometry, sample.density, sample.viscosity
+        values = {"velocity": self.velocity}
+        return self.program.call(Instant, *given, self.velocity, self.carrier, values)

@@ -48,7 +48,7 @@ class FrozenSolve:
         if len(self._responses) or not is_inertial:
             report, self._recalled = self._switching.solve(solver, system, self._recalled)
         else:  # with inertia alone, one pressure correction is exact
-            report = system.bound_to(solver)(single_pass=True)
+            report = system.bound_to(solver)(corrects=solver.pressure(solution))
         if report.converged and len(self._responses):
             again = self._switching.again
             bordered = Bordered(solver, again, whole, self._border, self._responses, report)

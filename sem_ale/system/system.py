@@ -14,6 +14,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._core import kernels
+from .._core.program import CannotPlanError
 from .._support.types import Array, Ints
 from ..motion.base import Motion
 from ..motion.crossing import Barrier
@@ -28,7 +29,7 @@ from ..space.geometry import Geometry
 from ..space.unknowns import Discontinuous, Levels, PerCompartment, Unknown, Values, vectors
 from ..time_schemes.weights import SCHEME_DEPTH
 from .blocks import Block, Bounded, Dynamics, Field, Lagging, Multipliers
-from .instant import Instant
+from .instant import Instant, PlannedInstant
 from .momenta import Momenta
 from .state import State
 from .stiffness import SurfaceStiffness
@@ -89,6 +90,9 @@ class Constraints(Protocol):
     def impose(self, now: Instant, velocity: Array) -> None:
         """Write the boundary values into a node vector."""
 
+    def plan_impose(self, now: PlannedInstant, velocity: Any) -> None:
+        """The same in planned steps, whose projection must not change."""
+
     def samples(self, now: Instant) -> list[Array]:
         """The values of the user's functions of time."""
 
@@ -137,10 +141,10 @@ class System:
         self.unknowns |= self.motion.unknowns | self.momenta.unknowns | self.switching().unknowns
         for block in self.blocks:
             self.unknowns |= block.unknowns
-        self._loads = overriding(self.terms, "add_load")
-        self._implicit_parts = overriding(self.terms, "add_implicit")
-        self._rates = overriding(self.terms, "fastest_rate")
-        self.only_convection_limits = len(self._rates) == 1 and not self.dynamics
+        self.loading_terms = overriding(self.terms, "add_load")
+        self._implicit_terms = overriding(self.terms, "add_implicit")
+        self._limiting_terms = overriding(self.terms, "fastest_rate")
+        self.only_convection_limits = len(self._limiting_terms) == 1 and not self.dynamics
 
     def _all(self, kind: type) -> list[Any]:
         return [term for term in self.terms if isinstance(term, kind)]
@@ -177,19 +181,25 @@ class System:
 
     def add_loads(self, now: Instant, load: Array) -> Array:
         """Add every explicit term."""
-        for add_load in self._loads:
-            add_load(now, load)
+        for term in self.loading_terms:
+            term.add_load(now, load)
         return load
 
     def implicit(self, now: Instant, inertia: float = 0.0) -> Coefficients:
         """What inertia M + H is made of."""
         coefficients = Coefficients(inertia=inertia, densities=self.densities)
-        for add_implicit in self._implicit_parts:
-            add_implicit(now, coefficients)
+        for term in self._implicit_terms:
+            term.add_implicit(now, coefficients)
         return coefficients
 
+    def constant_implicit(self, now: Instant, inertia: float) -> Coefficients:
+        """The same for planned steps, in all of which it must hold."""
+        if not all(term.is_uniform for term in self._implicit_terms):
+            raise CannotPlanError("an H that varies")
+        return self.implicit(now, inertia)
+
     def fastest_rates(self, now: Instant) -> list[Rate]:
-        rates = [fastest_rate(now) for fastest_rate in self._rates]
+        rates = [term.fastest_rate(now) for term in self._limiting_terms]
         return [rate for rate in rates if rate is not None]
 
     def body_force(self, now: Instant) -> Array:

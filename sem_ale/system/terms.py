@@ -1,12 +1,12 @@
 """What a term gives to the momentum equation, M du/dt = load - H u + D^T p."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .._support.types import Array, Function
+from .._support.types import Array
 from ..solvers.helmholtz import Coefficients
 from ..space.geometry import Geometry
-from .instant import Instant
+from .instant import Instant, PlannedInstant
 
 
 class Rate(NamedTuple):
@@ -38,14 +38,20 @@ class Term:
     """A term overrides what it has. All ranks call each method together.
 
     It is `timed` if it calls a user's function that may depend on the time. One that `is_costly` is
-    sampled less often, when steps are searched for a pulse.
+    sampled less often, when steps are searched for a pulse. Its part of H `is_uniform` if that is
+    no more than a constant viscosity.
     """
 
     timed = False
     is_costly = False
+    is_uniform = False
 
     def add_load(self, now: Instant, load: Array) -> None:
         """Add its explicit part, integrated against each basis function."""
+
+    def plan_load(self, now: PlannedInstant, load: Any) -> None:
+        """The same in planned steps. A term may list its calls of kernels here, to save time."""
+        now.program.call_out(self.add_load, now.instant, load)
 
     def add_implicit(self, now: Instant, coefficients: Coefficients) -> None:
         """Add its part of H."""
@@ -65,7 +71,7 @@ class Term:
         return []
 
 
-def overriding(terms: Iterable[Term], name: str) -> list[Function]:
-    """This method of each of the terms that has its own."""
+def overriding(terms: Iterable[Term], name: str) -> list[Term]:
+    """Those that have their own method of this name."""
     idle = getattr(Term, name)
-    return [getattr(term, name) for term in terms if getattr(type(term), name) is not idle]
+    return [term for term in terms if getattr(type(term), name) is not idle]

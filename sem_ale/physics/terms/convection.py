@@ -5,7 +5,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import SupportsFloat
+from typing import Any, SupportsFloat
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..._support import checks
 from ..._support.types import Array
 from ...space.convection import convection_kernel
 from ...space.nodes import Nodes
-from ...system.instant import Instant
+from ...system.instant import Instant, PlannedInstant
 from ...system.terms import Rate, advective_rate
 from ..views import SWIRL
 from .base import DiscreteTerm
@@ -77,6 +77,14 @@ class Transporter:
         now.courant_rate = now.geometry.comm.max(kernel.courant_rate)
         return figures
 
+    def plan(self, now: PlannedInstant, load: Any) -> None:
+        """`convect`, for the velocity of one fluid."""
+        program = now.program
+        self._kernel.threshold = self._threshold * now.sample.viscosity
+        program.call(self._kernel, now.metric, now.velocity, now.carrier, load)
+        rate = program.call(getattr, self._kernel, "courant_rate")
+        now.courant_rate = program.across_ranks(now.sample.geometry.comm.max, rate)
+
 
 class Convection(DiscreteTerm):
     """`diffusivities` are those of the scalars, and `densities` those of the elements."""
@@ -88,12 +96,16 @@ class Convection(DiscreteTerm):
         diffusivities: Sequence[SupportsFloat],
         densities: Array | None,
     ) -> None:
-        self._convect = Transporter(nodes, model).convect
+        self._transporter = Transporter(nodes, model)
+        self._convect = self._transporter.convect
         self._diffusivities = diffusivities
         self._densities = None if densities is None else nodes.blocks.pack(densities)
 
     def add_load(self, now: Instant, load: Array) -> None:
         self._convect(now, now.viscosity, load, None, self._densities)
+
+    def plan_load(self, now: PlannedInstant, load: Any) -> None:
+        self._transporter.plan(now, load)
 
     def add_swirl_load(self, now: Instant, load: Array) -> None:
         if SWIRL in now.values:

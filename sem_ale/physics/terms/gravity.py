@@ -13,7 +13,7 @@ from ..._core import kernels
 from ..._support import checks
 from ..._support.types import Array
 from ...errors import InputError
-from ...system.instant import Instant
+from ...system.instant import Instant, PlannedInstant
 from .hydrostatics import ConservativeTerm
 
 _ROUNDING = 1e-14  # of gravity: a part along a period or a radius this small is not meant
@@ -64,6 +64,15 @@ class Gravity(ConservativeTerm):
     def add_load(self, now: Instant, load: Array) -> None:
         if (driving := self.driving(now.time)) is not None:
             load += driving[:, None] * now.mass
+
+    def plan_load(self, now: PlannedInstant, load: Any) -> None:
+        if self._along_periods is not None:
+            super().plan_load(now, load)
+
+    def plan_head(self, now: PlannedInstant, coords: Any) -> Any:
+        if self.timed:
+            return super().plan_head(now, coords)
+        return now.program.call(kernels.projected, coords, self._datum, self.absorbed(0.0))
 
     def add_body_force(self, now: Instant, load: Array) -> None:
         load += self.vector(now.time)[:, None] * now.mass

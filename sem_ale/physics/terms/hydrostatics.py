@@ -9,8 +9,10 @@ curved elements, where the pressure's polynomials cannot match the head.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ..._support.types import Array
+from ...system.instant import PlannedInstant
 from .base import DiscreteTerm
 
 
@@ -27,6 +29,9 @@ class ConservativeTerm(DiscreteTerm, ABC):
     @abstractmethod
     def acceleration(self, time: float, coords: Array) -> Array:
         """The force on fluid at rest, in a shape that broadcasts to that of `coords`."""
+
+    def plan_head(self, now: PlannedInstant, coords: Any) -> Any:
+        return now.program.call_out(self.head, now.time, coords)
 
     def driving(self, time: float) -> Array | None:
         """Any uniform part of that force which the head leaves out, as it does along a period."""
@@ -54,6 +59,10 @@ class Hydrostatics:
         for term in others:
             head = head + term.head(time, coords)
         return head
+
+    def plan_head(self, now: PlannedInstant, coords: Any) -> Any:
+        first, *others = [term.plan_head(now, coords) for term in (*self.everywhere, *self.within)]
+        return sum(others, first)
 
     def outside_head(self, time: float, coords: Array) -> Array:
         """That of the still fluid outside an opening."""

@@ -5,10 +5,15 @@
 The solved pressure leaves out the head, which therefore acts here too.
 """
 
+from typing import Any
+
+import numpy as np
+
+from ..._core import kernels
 from ..._support import checks
 from ..._support.types import Array, Function
 from ...space.faces import Faces
-from ...system.instant import Instant
+from ...system.instant import Instant, PlannedInstant
 from .base import DiscreteTerm
 from .hydrostatics import Hydrostatics
 
@@ -36,6 +41,23 @@ class OutsidePressure(DiscreteTerm):
         coords = faces.coords(now.geometry)
         suction = self._suction(now, coords)
         faces.put(faces.node_normals(now.geometry, suction), load, add=True)
+
+    def plan_load(self, now: PlannedInstant, load: Any) -> None:
+        """Its own calls serve where the suction is just the head."""
+        is_head = type(self) is OutsidePressure and self._pressure == self._hydrostatics.datum
+        if self._beyond or not is_head:
+            super().plan_load(now, load)
+            return
+        faces = self._faces
+        program = now.program
+        if now.sample.geometry.shift is None:
+            coords = program.hoisted(kernels.pick, now.points, faces.index.astype(np.int32))
+        else:
+            coords = program.hoisted(faces.coords, now.geometry)
+        pushes = faces.plan_node_normals(
+            program, now.metric, self._hydrostatics.plan_head(now, coords)
+        )
+        program.call(kernels.put, load, faces.places, pushes, True)
 
     def _excess(self, now: Instant, coords: Array) -> Array:
         """Over the datum."""

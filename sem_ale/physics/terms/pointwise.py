@@ -64,6 +64,7 @@ class Pointwise(DiscreteTerm):
         self._term = given if isinstance(given, Term) else _Acceleration(given)
         defined = [checks.overrides(self._term, Term, name) for name in ("acceleration", "damping")]
         self._accelerates, self._damps = defined
+        self.is_uniform = not self._damps
         if not any(defined):
             raise InputError(f"{self._name} does nothing: give it a method acceleration or damping")
 

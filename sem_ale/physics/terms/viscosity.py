@@ -55,6 +55,7 @@ class Viscosity(Block, DiscreteTerm):
         self._model = model
         self._last: tuple[Instant, Array, Array] | None = None
         self.timed = any(callable(fluid.viscosity.given) for fluid in fluids.each.values())
+        self.is_uniform = fluids.is_uniform and model is None
         self.unknowns = {}
         if fluids.viscosity_varies:
             self.unknowns[VISCOSITY_EXTREMES] = Unknown(Numbers(3), 1, derived=True)

@@ -1,0 +1,219 @@
+"""Planned steps, against the plain stages whose calls they list."""
+
+import gc
+import operator
+import sys
+import weakref
+
+import numpy as np
+import pytest
+import workloads
+
+import sem_ale as sa
+from sem_ale._core.program import Program
+from sem_ale._core.tape import Tape
+from sem_ale.integrate._step import Step
+
+
+def tank(amplitude=0.05, dim=2, order=6, **options):
+    mesh = workloads.wave(workloads.unit_tank(dim, 2, order), amplitude)
+    return workloads.tank(mesh, **options)
+
+
+def film():
+    mesh = workloads.lifted(
+        sa.Mesh.box([(0, 2), (-1, 0)], 2, 6, periodic=0), lambda x: 0.02 * np.cos(np.pi * x)
+    )
+    return sa.Flow(mesh, 0.01, {"top": sa.FreeSurface(), "bottom": sa.NoSlip()}, (0.1, -1))
+
+
+def cavity():
+    mesh = sa.Mesh.box([(0, 1), (0, 1)], 2, 6)
+    lid = sa.Velocity(lambda t, x, y: (16 * x**2 * (1 - x) ** 2 * np.tanh(5 * t), 0))
+    return sa.Flow(mesh, 0.002, dict.fromkeys(mesh.boundary_names, sa.NoSlip()) | {"top": lid})
+
+
+def vortices():
+    mesh = sa.Mesh.box([(0, 2 * np.pi)] * 2, 3, 6, periodic=(0, 1))
+    return sa.Flow(mesh, 1e-3, {}, velocity=lambda x, y: (np.sin(y), np.sin(2 * x)))
+
+
+def stirred_disc():
+    mesh = sa.Mesh.ball(2, 1.0, 1, 6)
+    walls = dict.fromkeys(mesh.boundary_names, sa.Slip())
+    return sa.Flow(mesh, 1e-3, walls, force=lambda t, x, y: (y * y * np.cos(t), 0))
+
+
+# A flow, its step, the time at which its run ends, and any scheme.
+CASES = {
+    "tank": (tank, 0.01, 1),
+    "3D tank": (lambda: tank(dim=3, order=5), 0.02, 1),
+    "adaptive": (tank, None, 12),
+    "steep, with new preconditioners": (lambda: tank(0.15, order=8), 0.01, 2.2),
+    "shaken water, whose surface is damped": (lambda: workloads.water()[0], 0.005, 1),
+    "the paper's scheme": (tank, 0.01, 0.6, 2, "correction"),
+    "one correction": (lambda: tank(viscosity=0.1), 0.01, 0.6, 3, "correction"),
+    "tension": (lambda: tank(tension=0.01), 0.005, 0.5),
+    "turning": (lambda: tank(rotation=0.1), 0.01, 0.6),
+    "a user's term": (lambda: tank(terms=[lambda at: -0.1 * at.velocity]), 0.01, 0.6),
+    "periodic film": (film, 0.01, 1),
+    "cavity": (cavity, 0.005, 0.5),
+    "periodic box": (vortices, 0.01, 1),
+    "curved walls": (stirred_disc, 0.01, 0.6),
+}
+
+
+def outcome(monkeypatch, make, dt, until, *scheme, plans, prepare=lambda sim: None):
+    """The simulation after its run, and how many steps the plain stages took."""
+    plain = []
+    result = Step.result
+    with monkeypatch.context() as patch:
+        if not plans:
+            patch.setattr("sem_ale.integrate.scheme.is_ordinary", lambda *_: False)
+        sim = sa.Simulation(make(), dt, *scheme)
+        patch.setattr(Step, "result", lambda step: plain.append(1) or result(step))
+        prepare(sim)
+        sim.run(until)
+    return sim, len(plain)
+
+
+def assert_same(sim, other):
+    ours, theirs = sim.flow.state, other.flow.state
+    assert (sim.steps, sim.iterations) == (other.steps, other.iterations)
+    assert ours.history.steps == theirs.history.steps
+    for name in ("time", "courant_rate", "noise", "volume_correction", "control", "resolution"):
+        assert getattr(ours, name) == getattr(theirs, name), name
+    for name, levels in theirs.history.levels.items():
+        np.testing.assert_array_equal(ours.history[name], levels, name)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_they_agree_with_plain_ones_to_the_last_bit(monkeypatch, name):
+    sim, plain_steps = outcome(monkeypatch, *CASES[name], plans=True)
+    other, all_steps = outcome(monkeypatch, *CASES[name], plans=False)
+    assert plain_steps < all_steps / 2
+    assert_same(sim, other)
+
+
+def test_they_give_way_to_a_direct_solve(monkeypatch):
+    case = (lambda: tank(viscosity=0.016), 0.01, 2)
+    sim, plain_steps = outcome(monkeypatch, *case, plans=True)
+    other, all_steps = outcome(monkeypatch, *case, plans=False)
+    assert sim.flow.state.history["stokes_solve_factorised"] and plain_steps < all_steps
+    assert_same(sim, other)
+
+
+class Squares(sa.schedules.Schedule):
+    def is_due(self, steps, before, now):
+        return round(steps**0.5) ** 2 == steps
+
+
+@pytest.mark.parametrize("dt", [0.01, None])
+@pytest.mark.parametrize(
+    "schedules",
+    [
+        [sa.Steps(3)],
+        [sa.Interval(0.37), sa.Steps(20)],
+        [sa.Interval(0.5), sa.Interval(0.251)],
+        [Squares()],
+    ],
+)
+def test_callbacks_see_the_same_flow_at_the_same_times(monkeypatch, schedules, dt):
+    seen = [], []
+    sims = []
+    for plans, own in zip((True, False), seen):
+
+        def prepare(sim, own=own):
+            for schedule in schedules:
+                sim.add(
+                    lambda s: own.append((s.steps, s.flow.time, s.flow.kinetic_energy)), schedule
+                )
+
+        until = 1.3 if dt else 6
+        sims.append(outcome(monkeypatch, tank, dt, until, plans=plans, prepare=prepare)[0])
+    assert seen[0] == seen[1] and len(seen[0]) > 5
+    assert_same(*sims)
+
+
+def test_a_users_function_finds_the_flow_of_the_last_step():
+    lags = []
+
+    def gravity(t):
+        lags.extend(t - flow.time for flow in flows)
+        return 0, -1
+
+    flows = []
+    flows.append(tank(gravity=gravity))
+    sa.Simulation(flows[0], 0.01).run(0.6)
+    assert max(lags) == pytest.approx(0.01)
+
+
+def test_a_failure_comes_at_the_same_step(monkeypatch):
+    case = (lambda: tank(0.3, viscosity=1e-5), 0.04, 40)
+    ends = []
+    for plans in (True, False):
+        sims = []
+        with pytest.raises(sa.SemAleError, match="tangle") as failure:
+            outcome(monkeypatch, *case, plans=plans, prepare=sims.append)
+        ends.append((sims[0].steps, str(failure.value)))
+    assert ends[0] == ends[1] and ends[0][0] > 20
+
+
+def test_a_step_makes_few_python_calls():
+    flow, dt = workloads.slosh2d()
+    sim = sa.Simulation(flow, dt)
+    sim.run(32 * dt)
+    events = []
+    sys.setprofile(lambda frame, event, _: events.append(event))
+    try:
+        sim.run(160 * dt)
+    finally:
+        sys.setprofile(None)
+    assert events.count("call") / 128 <= 40
+
+
+def test_a_random_program_gives_what_its_calls_give(rng):
+    functions = operator.add, operator.sub, operator.mul
+    for _ in range(50):
+        program = Program(3)
+        given = rng.integers(-3, 4, 3).tolist()
+        slots, values = program.inputs.copy(), given.copy()
+        for _ in range(12):
+            function = functions[rng.integers(3)]
+            a, b, condition = rng.integers(len(slots), size=3)
+            slots.append(function(slots[a], slots[b]))
+            values.append(function(values[a], values[b]))
+            with program.when(slots[condition]):
+                program.assign(slots[-1], slots[-1] + 1)
+            values[-1] += bool(values[condition])
+        run = program.compiled({"last": slots[-1], "some": (slots[4], 7), "constant": 1})
+        for _ in range(2):
+            assert run(*given) == {"last": values[-1], "some": (values[4], 7), "constant": 1}
+
+
+def test_a_program_lets_a_value_go_after_its_last_use():
+    program = Program(0)
+    array = program.call(np.zeros, 3)
+    reference = program.call(weakref.ref, array)
+    alive = program.call(operator.is_not, reference(), None)
+    program.call(np.sum, array)
+    gc.disable()
+    try:
+        assert program.compiled((alive, reference()))() == (True, None)
+    finally:
+        gc.enable()
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        ([0, 2], 1, 0, ()),
+        ([0], -1, 0, ()),
+        ([], 1, 0, ()),
+        ([0], None, 0, ()),
+        ([0] * 33, 1, 0, ()),
+    ],
+)
+def test_a_tape_refuses_an_entry_that_it_could_not_run(entry):
+    with pytest.raises(ValueError):
+        Tape([abs, None], [entry], 0, 1)
