@@ -16,6 +16,7 @@ import sem_ale as sa
 ROUNDS = 5
 # The flow and its step, and the time at which a run ends.
 CASES = {
+    "slosh2d_coarse": (workloads.slosh2d_coarse, 40),
     "slosh2d_graded": (workloads.slosh2d_graded, 10),
     "slosh2d": (workloads.slosh2d, 10),
     "slosh2d_large": (workloads.slosh2d_large, 0.2),

@@ -48,6 +48,11 @@ def bessel_wave(elements=8, order=8):
     return sa.Flow(mesh, 1e-3, sides, (0, -1), axisymmetric=True)
 
 
+def slosh2d_coarse(**options):
+    """Two by two elements of order 6, which is enough for an error of 1e-4."""
+    return tank(wave(sa.Mesh.from_breaks([[0, 0.5, 1], [-1, -0.35, 0]], 6), 0.05), **options), 0.01
+
+
 def slosh2d_graded(**options):
     return tank(wave(graded_tank(4), 0.05), **options), 0.01
 

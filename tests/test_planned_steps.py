@@ -12,6 +12,7 @@ import workloads
 import sem_ale as sa
 from sem_ale._core.program import Program
 from sem_ale._core.tape import Tape
+from sem_ale.control.error_norm import ErrorNorm
 from sem_ale.integrate._step import Step
 
 
@@ -49,6 +50,7 @@ CASES = {
     "tank": (tank, 0.01, 1),
     "3D tank": (lambda: tank(dim=3, order=5), 0.02, 1),
     "adaptive": (tank, None, 12),
+    "adaptive, as the flow quickens": (lambda: tank(0.12, order=8), sa.Adaptive(accuracy=1e-5), 5),
     "steep, with new preconditioners": (lambda: tank(0.15, order=8), 0.01, 2.2),
     "shaken water, whose surface is damped": (lambda: workloads.water()[0], 0.005, 1),
     "the paper's scheme": (tank, 0.01, 0.6, 2, "correction"),
@@ -64,14 +66,24 @@ CASES = {
 
 
 def outcome(monkeypatch, make, dt, until, *scheme, plans, prepare=lambda sim: None):
-    """The simulation after its run, and how many steps the plain stages took."""
-    plain = []
-    result = Step.result
+    """The simulation after its run, and how many steps the plain stages took.
+
+    The simulation has the times of the steps whose errors were `judged`.
+    """
+    plain, judged = [], []
+    result, fields = Step.result, ErrorNorm.fields
+
+    def noted(norm, before, after):
+        judged.append(after.time)
+        return fields(norm, before, after)
+
     with monkeypatch.context() as patch:
         if not plans:
             patch.setattr("sem_ale.integrate.scheme.is_ordinary", lambda *_: False)
         sim = sa.Simulation(make(), dt, *scheme)
         patch.setattr(Step, "result", lambda step: plain.append(1) or result(step))
+        patch.setattr(ErrorNorm, "fields", noted)
+        sim.judged = judged
         prepare(sim)
         sim.run(until)
     return sim, len(plain)
@@ -79,8 +91,10 @@ def outcome(monkeypatch, make, dt, until, *scheme, plans, prepare=lambda sim: No
 
 def assert_same(sim, other):
     ours, theirs = sim.flow.state, other.flow.state
-    assert (sim.steps, sim.iterations) == (other.steps, other.iterations)
-    assert ours.history.steps == theirs.history.steps
+    assert sim.steps == other.steps
+    # An adaptive stride ends by throwing away the step that needs judging.
+    assert sim.iterations == pytest.approx(other.iterations, 0.01)
+    assert sim.judged == other.judged and ours.history.steps == theirs.history.steps
     for name in ("time", "courant_rate", "noise", "volume_correction", "control", "resolution"):
         assert getattr(ours, name) == getattr(theirs, name), name
     for name, levels in theirs.history.levels.items():
@@ -114,7 +128,7 @@ class Squares(sa.schedules.Schedule):
     [
         [sa.Steps(3)],
         [sa.Interval(0.37), sa.Steps(20)],
-        [sa.Interval(0.5), sa.Interval(0.251)],
+        [sa.Interval(0.5), sa.Interval(0.503)],
         [Squares()],
     ],
 )
