@@ -210,7 +210,7 @@ def test_a_program_lets_a_value_go_after_its_last_use():
     array = program.call(np.zeros, 3)
     reference = program.call(weakref.ref, array)
     alive = program.call(operator.is_not, reference(), None)
-    program.call(np.sum, array)
+    program.call(np.asarray, array)  # whose result, the same array, nobody uses
     gc.disable()
     try:
         assert program.compiled((alive, reference()))() == (True, None)

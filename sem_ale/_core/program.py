@@ -149,9 +149,9 @@ class Program:
             entry.otherwise = len(self._entries)
         entries = []
         for entry in reversed(self._entries):
-            spent = set(entry.operands) - needed
+            spent = {*entry.operands, entry.result} - needed
             entries.append((entry.operands, entry.result, entry.otherwise, spent))
-            needed |= spent
+            needed.update(entry.operands)
         return Tape(self._registers, entries[::-1], len(self.inputs), result)
 
 

@@ -7,7 +7,7 @@ class Tape:
     def __init__(
         self,
         registers: Iterable[Any],
-        entries: Iterable[tuple[Sequence[int], int | None, int, Collection[int]]],
+        entries: Iterable[tuple[Sequence[int], int | None, int, Collection[int | None]]],
         inputs: int,
         output: int,
     ) -> None: ...

@@ -18,6 +18,7 @@ cdef class _Entry:
     cdef int count, result, otherwise
     cdef int operands[MOST_OPERANDS]
     cdef bint is_last_use[MOST_OPERANDS]
+    cdef bint is_result_unused
 
 
 @cython.final
@@ -53,6 +54,7 @@ cdef class Tape:
         self._require_registers([*operands, result or 0])
         entry.count, entry.otherwise = len(operands), otherwise
         entry.result = -1 if result is None else result
+        entry.is_result_unused = result in spent
         for k in range(entry.count):
             entry.operands[k], entry.is_last_use[k] = operands[k], operands[k] in spent
         self.entries.append(entry)
@@ -80,6 +82,8 @@ cdef class Tape:
             for k in range(entry.count):
                 if entry.is_last_use[k]:
                     values[entry.operands[k]] = None
+            if entry.is_result_unused:
+                values[entry.result] = None
         return values[self.output]
 
 
