@@ -201,6 +201,19 @@ def thin(_):
         show(f"pressure iterations at an aspect ratio of 100, {dim}D", ratio, "times", 2)
 
 
+def correction(_):
+    """The single pressure correction, against the coupled solve."""
+    for case, until in ((workloads.slosh2d, 2), (workloads.slosh3d, 0.3)):
+
+        def whole_run(pressure, case=case, until=until):
+            sim = sa.Simulation(*case(), pressure=pressure)
+            return seconds(lambda: sim.run(until))
+
+        rounds = [[whole_run(pressure) for pressure in ("correction", "coupled")] for _ in range(5)]
+        split, coupled = np.median(rounds, axis=0)
+        show(f"one correction over coupled, {case.__name__}", split / coupled, "times", 1.3)
+
+
 def adaptive(_):
     """Each with the longest steps found that keep the elevation within 1e-6 of the reference."""
     from scipy.interpolate import make_interp_spline
@@ -266,6 +279,7 @@ SECTIONS = [
     size,
     thin,
     adaptive,
+    correction,
     records,
     large,
     ranks,
