@@ -21,7 +21,7 @@ from .control.controller import OFTEN, Controller, Policy, Request
 from .control.fixed import FixedSteps
 from .control.settling import Settling
 from .control.stability import fresh_limits
-from .control.step_size import Adaptive, method_for
+from .control.step_size import Adaptive, formula_for
 from .errors import FileError, InputError, SemAleError, StepError
 from .flow import Flow
 from .integrate.scheme import Scheme
@@ -52,7 +52,8 @@ class Simulation(HoldsFunctions):
     Args:
         flow: The flow, which is changed in place.
         dt: A fixed time step. The default is `Adaptive()`, also written "adaptive".
-        time_order: 2 or 3, with an explicit surface. An implicit one is of second order.
+        time_order: 2, 3 or 4 with an explicit surface, which gives 2, 2 or 3 with an implicit one.
+            By default it is chosen as the run goes.
         pressure: "coupled" iterates until velocity and pressure agree. "correction" makes one
             pressure correction in each step; with ``time_order=2`` that is the paper's scheme.
         remesh: A `Remesh`, a function from the present mesh to a new one, or None for never.
@@ -69,7 +70,7 @@ class Simulation(HoldsFunctions):
         self,
         flow: Flow,
         dt: float | Adaptive | str | None = None,
-        time_order: int = 3,
+        time_order: int | None = None,
         pressure: str = "coupled",
         remesh: Remesh | Callable[[Mesh], Mesh] | None = _AUTOMATIC,
         *,
@@ -159,8 +160,8 @@ class Simulation(HoldsFunctions):
         """The longest step that is surely stable with an explicit surface; infinite if any is."""
         reading = self.flow.reading
         with reading.reader.equations(reading.state) as equations:
-            limits = fresh_limits(equations, reading.state, self._settings.order)
-        return float(limits.under("explicit").stable)
+            limits = fresh_limits(equations, reading.state, self._settings)
+        return float(limits.under(self._settings.formulas["explicit"][0]).stable)
 
     def is_step_too_long(self) -> bool:
         """Whether a fixed step is unstable however the surface may move.
@@ -171,14 +172,19 @@ class Simulation(HoldsFunctions):
             return False
         reading = self.flow.reading
         with reading.reader.equations(reading.state) as equations:
-            limits = fresh_limits(equations, reading.state, self._settings.order)
+            limits = fresh_limits(equations, reading.state, self._settings)
         size = self._stepper.size
-        return size > limits.under(method_for(size, self._settings, reading.state, limits)).stable
+        return size > limits.under(formula_for(size, self._settings, reading.state, limits)).stable
 
     @property
     def surface(self) -> str:
         """How the last step moved the free surface: "explicit" or "implicit"."""
         return "explicit" if self.flow.state.control.method == "explicit" else "implicit"
+
+    @property
+    def order(self) -> int:
+        """The order in time that was chosen for the last step."""
+        return self._settings.formula(self.flow.state.control).order
 
     @property
     def rejected_steps(self) -> int:
@@ -401,6 +407,6 @@ class Simulation(HoldsFunctions):
     def __repr__(self) -> str:
         scheme = "coupled" if self._settings.coupled else "correction"
         return (
-            f"Simulation: dt = {self._stepper}, order {self._settings.order}, {scheme} pressure; "
+            f"Simulation: dt = {self._stepper}, order {self.order}, {scheme} pressure; "
             f"{self.steps:,} steps and {self.remesh_count} remeshes so far\n{self.flow!r}"
         )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -15,13 +16,29 @@ from ..system.state import State
 from ..system.stiffness import SurfaceStiffness
 from ..system.system import System
 from ..system.terms import power_of
-from ..time_schemes.weights import SCHEME_DEPTH, weights_of
+from ..time_schemes.weights import THIRD_ORDER, Formula, weights_of
+from .dispersion import Dispersion
 
 UNSTABLE = 2  # times a sharp limit
 _PRECISION = 1e-3  # of the solves
 _SAFETY = 0.75  # Lanczos comes from the unsafe side, and the surface moves on
 _ITERATIONS = 8
 _TRIAL_STEPS = 36
+
+
+@cache
+def _alternation(formula: Formula) -> tuple[float, float]:
+    """Where its Adams-Bashforth ends on the real axis, and what its BDF makes of 1, -1, 1, ..."""
+    weights = weights_of((1.0,) * formula.order + (1.0,), formula)
+    return 2 / sum(map(abs, weights.adams)), sum(map(abs, weights.difference))
+
+
+def wave_step_ratio(formula: Formula, viscous_fraction: float) -> float:
+    """Its limit from `Waves` over that of third order, which owes this fraction to viscosity."""
+    (reach, inertia), (usual_reach, usual_inertia) = map(_alternation, (formula, THIRD_ORDER))
+    reach /= usual_reach
+    half = reach * viscous_fraction / 2
+    return half + math.sqrt(half**2 + reach * inertia / usual_inertia * (1 - viscous_fraction))
 
 
 class Waves:
@@ -35,14 +52,10 @@ class Waves:
     longest. So it is found by Lanczos iteration. The bound lets each node swing alone.
     """
 
-    def __init__(
-        self, system: System, stiffness: SurfaceStiffness, now: Instant, order: int
-    ) -> None:
+    def __init__(self, system: System, stiffness: SurfaceStiffness, now: Instant) -> None:
         self._system = system
         self._now = now
-        weights = weights_of((1.0,) * SCHEME_DEPTH, order)
-        self._alternating = sum(map(abs, weights.difference))
-        self._reach = 2 / sum(map(abs, weights.adams))
+        self._reach, self._alternating = _alternation(THIRD_ORDER)
         geometry = now.geometry
         self._weight = stiffness.weight(now, system.body_force(now))
         self._surface = stiffness.matrices(geometry, self._weight)
@@ -68,18 +81,20 @@ class Waves:
         half = self._reach * damping / stiffness / 2
         return half + math.sqrt(half**2 + self._reach * self._alternating * mass / stiffness)
 
-    def longest_rate(self) -> float:
-        """Roughly how fast a wave as long as the domain swings or creeps."""
+    def dispersion(self) -> Dispersion:
         geometry = self._now.geometry
-        k = math.pi / geometry.diameter()
         area = geometry.comm.sum(self._surface.faces.areas(geometry).sum())
-        depth = geometry.pool_volumes().sum() / area
-        weight, tension = geometry.comm.max(self._weight.max(axis=1))
-        frequency = math.sqrt((weight + tension * k * k) * k * math.tanh(k * depth))
-        return frequency and frequency**2 / (frequency + 2 * self._now.viscosity * k * k)
+        depth = float(geometry.pool_volumes().sum() / area)
+        weight, tension = geometry.comm.max(self._weight.max(axis=1)).tolist()
+        return Dispersion(
+            weight, tension, self._now.viscosity, depth, math.pi / geometry.diameter()
+        )
 
-    def stable_step(self) -> float:
-        """Each round has the inertia of the step that the last one found."""
+    def stable_step(self) -> tuple[float, float]:
+        """With the fraction of it that is owed to viscosity.
+
+        Each round has the inertia of the step that the last one found.
+        """
         solve = FrozenSolve(self._system, self._now)
         step = self.bound / _SAFETY
         wave = self._now.geometry.nodes.scrambled()
@@ -93,7 +108,8 @@ class Waves:
             is_viscous = damping > math.sqrt(_PRECISION) * inertia * mass
             if not (is_viscous and UNSTABLE * before < step < math.inf):
                 break
-        return _SAFETY * step
+        viscous = damping * step / (damping * step + self._alternating * mass) if mass else 0.0
+        return _SAFETY * step, viscous
 
     def _dot(self, load: Array, velocity: Array) -> float:
         return power_of(load, velocity, self._now.geometry)
@@ -123,12 +139,12 @@ class Waves:
         return np.tensordot(best, responses, 1), np.tensordot(best, loads, 1)
 
 
-def convective_limit(system: System, state: State, order: int, safe: float) -> float:
+def convective_limit(system: System, state: State, formula: Formula, safe: float) -> float:
     """Found by trying longer and longer steps on a small perturbation, from a `safe` one.
 
     The fastest nodes may be held by a wall, and viscosity may damp the shortest waves.
     """
-    linearised = _Linearised(system, state, order)
+    linearised = _Linearised(system, state, formula)
     step = safe
     while step < safe / _PRECISION and not linearised.grows(UNSTABLE * step):
         step *= math.sqrt(UNSTABLE)
@@ -138,9 +154,9 @@ def convective_limit(system: System, state: State, order: int, safe: float) -> f
 class _Linearised:
     """The scheme for a perturbation of the present velocity, on the present mesh."""
 
-    def __init__(self, system: System, state: State, order: int) -> None:
+    def __init__(self, system: System, state: State, formula: Formula) -> None:
         self._system = system
-        self._order = order
+        self._formula = formula
         self._now = system.present(state)
         if system.motion.moves and state.history["mesh_velocity"]:
             self._now.carrier = state.velocity - state.history["mesh_velocity"][0]
@@ -157,9 +173,10 @@ class _Linearised:
         """Whether it doubles over the second half of a trial."""
         geometry = self._now.geometry
         mass = self._now.mass
-        weights = weights_of((step,) * self._order, self._order)
+        order = self._formula.order
+        weights = weights_of((step,) * order, self._formula)
         coefficients = self._system.implicit(self._now, weights.inertia)
-        levels = [self._system.constraints.at(geometry)(geometry.nodes.scrambled())] * self._order
+        levels = [self._system.constraints.at(geometry)(geometry.nodes.scrambled())] * order
         sizes: list[float] = []
         for _ in range(_TRIAL_STEPS):
             expected = kernels.combine(weights.extrapolation, levels)

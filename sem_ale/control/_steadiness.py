@@ -8,13 +8,14 @@ from ..errors import ConvergenceError
 from ..system.state import State
 from ..system.system import System
 from .controller import SELDOM, Workspace
-from .error_norm import LEVELS, Part
+from .error_norm import Part
 
 _FALL = 10  # the change must have fallen by this factor to show how fast it falls
 # Steps in which the change must halve; where they are kept short, crossings of the domain too.
 _PATIENCE = 200
 _PATIENT_CROSSINGS = 40
 _FAR = 100  # times its size or its volume: a fluid that has moved or grown so much will not stop
+QUIET_STEPS = 4  # in a row, since an oscillation may pause for one or two
 
 
 class Steadiness:
@@ -41,7 +42,7 @@ class Steadiness:
 
     @property
     def reached(self) -> bool:
-        return self._quiet >= max(LEVELS - 1, self.cycle)
+        return self._quiet >= max(QUIET_STEPS, self.cycle)
 
     @property
     def slowest(self) -> float:

@@ -7,7 +7,8 @@ from itertools import accumulate
 from ..integrate.settings import Settings
 from ..system.state import State
 from ..system.system import System
-from ..time_schemes.weights import SCHEME_DEPTH
+from ..time_schemes.weights import A_STABLE, LEAST_DEPTH, THIRD_ORDER, Formula
+from ._sharpening import UNSTABLE
 from .controller import (
     OFTEN,
     RETRY,
@@ -20,9 +21,10 @@ from .controller import (
     Verdict,
     Workspace,
 )
-from .error_norm import can_judge
-from .stability import NOTCH, Limits, is_far_from_limits, natural_rate, surveyed
-from .step_size import FIRST_SUBSTEP, Adaptive, Choice, accurate_step, best_choice, notched
+from .error_norm import can_judge, judged
+from .ringing import without_ringing
+from .stability import NOTCH, Limits, is_within_limits, natural_rate, surveyed
+from .step_size import FIRST_SUBSTEP, Adaptive, Choice, accurate_step, accurate_turn, best_choice, notched
 
 # A step this many times the accurate one is rejected. One such step does the harm of a tenth of a
 # period of good ones.
@@ -31,12 +33,14 @@ _TOO_LONG = 2.5
 # across it, and the scheme starts afresh on the other side.
 JUMP = 1e-4
 FIRST_FRACTION = 1 / 64  # of the time that a flow has for changing: the most for its first step
+_JUDGED = A_STABLE, THIRD_ORDER, Formula("explicit", 4)  # one of each order, from the lowest
 _ROOM = 4  # the step may grow by this much before the surface is surveyed again
 
 
 class AdaptiveSteps(Policy):
     def __init__(self, rule: Adaptive) -> None:
         self.rule = rule
+        self._turns = {formula.order: accurate_turn(rule, formula) for formula in _JUDGED}
         self._was_quiet = False  # a stride whose first step is not quiet wastes that step
 
     def __str__(self) -> str:
@@ -52,16 +56,23 @@ class AdaptiveSteps(Policy):
     def propose(self, work: Workspace, state: State, request: Request) -> tuple[State, float]:
         system = work.system
         choice = None if request.events else self._unchanged(system, work.settings, state, request)
+        is_new = choice is None
         if choice is None:
             state = self._surveyed(work, state, request)
             choice = self._choice(system, work.settings, state)
-            state = state.controlled(method=choice.method)
         self._require_allowed(state, choice.size, choice.cause)
-        return state, self._size(system, state, choice, request)
+        size = self._size(system, state, choice, request)
+        if is_new:
+            formula = choice.formula
+            # BDF4 magnifies its past errors for as long as each step is over 1.28 times the last.
+            if formula.method == "explicit" and (request.last_size or size) < size < choice.size / 2:
+                formula = work.settings.formulas["explicit"][0]
+            state = state.controlled(**formula._asdict())
+        return state, size
 
     def _choice(self, system: System, settings: Settings, state: State) -> Choice:
         state = state.controlled(rates=_rates(system, state))
-        return best_choice(self.rule, settings, state, Limits.of(system, state, settings.order))
+        return best_choice(self.rule, settings, state, Limits.of(system, state))
 
     def _unchanged(
         self, system: System, settings: Settings, state: State, request: Request
@@ -73,12 +84,13 @@ class AdaptiveSteps(Policy):
             return None
         if control.method != "explicit" or settings.surface == "implicit":
             return None
-        accurate = accurate_step(self.rule, control.rates, "explicit", settings.order)
+        formula = settings.formula(control)
+        accurate = accurate_step(self.rule, control.rates, formula)
         if notched(self.rule, min(accurate, self.rule.largest or math.inf), size) != size:
             return None
-        if not is_far_from_limits(system, state, settings.order, size / self.rule.safety):
+        if not is_within_limits(system, state, formula, UNSTABLE * size / self.rule.safety):
             return None
-        return Choice(size, "explicit", "largest" if size == self.rule.largest else "accuracy")
+        return Choice(size, formula, "largest" if size == self.rule.largest else "accuracy")
 
     def _size(self, system: System, state: State, choice: Choice, request: Request) -> float:
         limit = choice.size
@@ -88,23 +100,25 @@ class AdaptiveSteps(Policy):
             limit = min(limit, FIRST_FRACTION * left)
         elif last is None and (system.stiffness is None or limit == math.inf):
             limit = min(limit, max(system.model.time_scale, self.rule.smallest or 0))
+        elif last and sum(state.history.steps) <= last:
+            limit = min(limit, last)  # the first substeps are too uneven to show their error
         elif last and left == math.inf and not any(state.control.rates):
             limit = min(limit, last)  # nothing is changing, and there is no end to make for
         return min([notched(self.rule, limit, last), 2 * left, *request.stops(0.0)])
 
     def _surveyed(self, work: Workspace, state: State, request: Request) -> State:
         steps = state.history.steps
-        is_growing = steps[0] > 2 * steps[min(SCHEME_DEPTH, len(steps) - 1)]  # as the flow may be
+        is_growing = steps[0] > 2 * steps[min(LEAST_DEPTH, len(steps) - 1)]  # as the flow may be
         is_known = request.last_size is not None and state.control.rates
         if is_known and request.number % OFTEN and not is_growing:
             return state
-        order = work.settings.order
+        formula = work.settings.formulas["explicit"][-1]
         wanted = _ROOM * min(
-            accurate_step(self.rule, _rates(work.system, state), "explicit", order),
+            accurate_step(self.rule, _rates(work.system, state), formula),
             self.rule.largest or math.inf,
             _ROOM * (request.last_size or math.inf),
         )
-        return surveyed(work.system, state, order, wanted)
+        return surveyed(work.system, state, wanted)
 
     def span(self, work: Workspace, state: State, size: float, request: Request) -> Span:
         span = request.span(state, size)
@@ -121,11 +135,14 @@ class AdaptiveSteps(Policy):
             return Stride(0)
         if (choice := self._unchanged(system, settings, state, request)) is None:
             return Stride(0)
-        unsafe = choice.size / self.rule.safety
+        formula = choice.formula
+        unsafe = UNSTABLE * choice.size / self.rule.safety
 
         def is_quiet(before: State, after: State) -> bool:
-            is_stable = is_far_from_limits(system, after, settings.order, unsafe)
-            self._was_quiet = is_stable and work.norm.is_as_judged(before, after, NOTCH)
+            is_stable = is_within_limits(system, after, formula, unsafe)
+            self._was_quiet = is_stable and work.norm.is_as_judged(
+                before, after, formula.order, NOTCH
+            )
             return self._was_quiet
 
         return Stride(OFTEN, is_quiet)
@@ -134,10 +151,14 @@ class AdaptiveSteps(Policy):
         self, work: Workspace, before: State, after: State, span: Span, request: Request
     ) -> Verdict:
         if request.number % OFTEN:
-            self._was_quiet = work.norm.is_as_judged(before, after, NOTCH)
+            order = work.settings.formula(after.control).order
+            self._was_quiet = work.norm.is_as_judged(before, after, order, NOTCH)
             if self._was_quiet:
                 return Verdict(after)
-        after = work.norm.judged(before, after)
+        if can_judge(after):
+            parts = list(work.norm.parts(before, after))
+            after = judged(after, parts, self._turns)
+            after = without_ringing(self.rule, work, after, parts, request.until)
         accurate = self._accurate(work, after)
         longest = max(before.control.longest, span.size)
         expected = self._accurate(work, before)
@@ -146,7 +167,7 @@ class AdaptiveSteps(Policy):
         if expected > _TOO_LONG * accurate and work.lookahead.is_rough(before, span.size):
             # A jump is no wave, whose errors would largely cancel. And the error of a short step
             # after long ones is that of equal steps of a size in between.
-            ages = [*accumulate(after.history.steps[:SCHEME_DEPTH])]
+            ages = [*accumulate(after.history.steps[:LEAST_DEPTH])]
             equal = (math.prod(ages) / math.factorial(len(ages))) ** (1 / len(ages))
             excess, allowed = max(excess, equal / accurate), 1.0
         if excess <= allowed:
@@ -167,7 +188,7 @@ class AdaptiveSteps(Policy):
         control = state.control
         if not can_judge(state):
             return math.inf
-        return accurate_step(self.rule, control.rates, control.method, work.settings.order)
+        return accurate_step(self.rule, control.rates, work.settings.formula(control))
 
     def _require_allowed(self, state: State, size: float, cause: str) -> None:
         smallest = self.rule.smallest or JUMP**2 * state.control.longest
@@ -181,4 +202,4 @@ class AdaptiveSteps(Policy):
 
 def _rates(system: System, state: State) -> list[float]:
     """Those that have been judged; before that, the flow's natural one."""
-    return state.control.rates or [natural_rate(system, state)] * 2
+    return state.control.rates or [natural_rate(system, state)]

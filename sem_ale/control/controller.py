@@ -18,7 +18,7 @@ from ..system.state import State
 from ..system.system import System
 from .error_norm import ErrorNorm
 from .forcing import Lookahead
-from .stability import method_of_substep
+from .stability import formula_of_substep
 from .step_size import FIRST_SUBSTEP, landing, substep
 
 # Each check costs up to a step, and what it watches changes over many.
@@ -184,8 +184,8 @@ class Controller:
                     done += fraction
                     part = fraction * span.size
                     time = span.end if done == 1 else before.time + part
-                    method = method_of_substep(before, part)
-                    after = plan.advance(before, part, time, span.full_size, method)
+                    formula = formula_of_substep(self.scheme.settings, before, part, span.full_size)
+                    after = plan.advance(before, part, time, span.full_size, formula)
                     require_no_crossing(plan.system, before, after)
             except StepError as error:
                 is_tangle = isinstance(error, TangledMeshError) and self.remesher.is_automatic
@@ -217,7 +217,10 @@ class Controller:
         if request.last_size != span.full_size:
             return None
         plan = self.scheme.plan(state.start)
-        if (advance := plan.closed_step(state, span.size, span.full_size)) is None:
+        formula = self.scheme.settings.formula(state.control)
+        if formula.method != "explicit" or len(state.history["points"]) < formula.order:
+            return None
+        if (advance := plan.closed_step(state, span.size, span.full_size, formula)) is None:
             return None
         count, is_quiet = policy.stride(self.work(state), state, request)
         count = min(count, OFTEN - request.number % OFTEN, int(min(request.most, OFTEN)))

@@ -8,7 +8,8 @@ gives less: the first excuses a polynomial, and the second a fast ripple too sma
 The parts of the solution are the velocity, each group of fields, the velocity of each block of
 coordinates, and the surface's normal displacement. Each is measured against its own extent, so
 nothing depends on the units: its peak so far, or the length of its path if that is less, as for a
-ripple on a stream.
+ripple on a stream. The surface is measured against the height that would hold the flow's energy, if
+that is more: a stiff one hardly moves, and then hardly matters.
 """
 
 import math
@@ -24,7 +25,8 @@ from .._support.types import Array
 from ..system.blocks import Coordinates, Field
 from ..system.state import History, State
 from ..system.system import System
-from ..time_schemes.weights import SCHEME_DEPTH
+from ..time_schemes.weights import LEAST_DEPTH, SCHEME_DEPTH
+from .dispersion import Dispersion
 
 LEVELS = SCHEME_DEPTH + 2  # for the differences up to one beyond the scheme's order
 ROUNDING = 1e-14
@@ -36,11 +38,15 @@ _LEAST_WEIGHT = 0.01
 # are at least these multiples of that size, or the steps would shrink to follow the ripples.
 _ABOVE_ROUGHNESS = 1e3
 _ABOVE_SURFACE_ROUGHNESS = 100
+# Multiples of the solves' noise. A difference may have the first beyond what accuracy allows, so
+# that noise alone lets the step grow; and one below the second is nothing.
+_NOISE_ALLOWED = 2.5
+_NOISE_IGNORED = 0.5
 
 
 @dataclass
 class Part:
-    """A part of the solution. `differences` holds the sizes of the k-th, for k from 1 to 4.
+    """A part of the solution. `differences` holds the sizes of the k-th, for k from 1 to 5.
 
     `change` is that over the whole step. Only the fraction `weight` of an error in it lasts.
     """
@@ -52,6 +58,13 @@ class Part:
     noise: float
     weight: float
     least_extent: float
+
+    def noises(self, state: State) -> list[float]:
+        """What the solves may have put into each of the `differences`."""
+        return [self.noise * gain for gain in _noise_gains(state.history.steps[:-1][: LEVELS - 1])]
+
+    def above_noise(self, state: State) -> list[float]:
+        return [max(size - noise, 0.0) for size, noise in zip(self.differences, self.noises(state))]
 
 
 @lru_cache(maxsize=256)
@@ -67,13 +80,18 @@ def _difference_weights(steps: tuple[float, ...]) -> list[list[float]]:
     ]
 
 
+@lru_cache(maxsize=256)
+def _noise_gains(steps: tuple[float, ...]) -> list[float]:
+    return [sum(map(abs, weights)) for weights in _difference_weights(steps)[1:]]
+
+
 def _weights_of(state: State) -> list[list[float]]:
     return _difference_weights(state.history.steps[:-1][: LEVELS - 1])
 
 
 def can_judge(state: State) -> bool:
     """The levels that a remesh makes up are not smooth enough to judge by, and must have passed."""
-    return len(state.history.steps) >= LEVELS + SCHEME_DEPTH
+    return len(state.history.steps) >= LEVELS + LEAST_DEPTH
 
 
 def _of_coordinates(block: Coordinates, before: State, state: State, fluid: Part) -> Part:
@@ -181,43 +199,56 @@ class ErrorNorm:
         newest, last, earlier = state.history["velocity"][:3]
         return bool(self._comm.sum(((newest - last) * (last - earlier) * self._owned).sum()) < 0)
 
-    def is_as_judged(self, before: State, state: State, slack: float) -> bool:
-        """Whether a step that is like the last few has changed no faster than its rates say.
+    def is_as_judged(self, before: State, state: State, order: int, slack: float) -> bool:
+        """Whether a step that is like the last few has changed no faster than this order's rate.
 
-        They may have risen by the factor `slack`. That costs a tenth of judging it. Whatever a
+        That may have risen by the factor `slack`. That costs a tenth of judging it. Whatever a
         surface or a wall does, the velocity shows.
         """
         control = state.control
-        steps = state.history.steps[: LEVELS - 1]
-        if before.start is not state.start or not (control.rates and can_judge(state)):
+        steps = state.history.steps[: order + 1]
+        if before.start is not state.start or len(control.rates) < order - 1:
             return False
-        if steps.count(steps[0]) < len(steps):
+        if steps.count(steps[0]) < len(steps) or not can_judge(state):
             return False
         if any(path < peak for peak, path in control.extents.values()):
             return False  # each step adds to its extent
-        weights = _difference_weights(steps)[-1:]
+        weights = _difference_weights(steps)[-2:]
         mass = self._mass(state)
-        allowed = (slack * min(control.rates) * steps[0]) ** len(steps)
+        turn = slack * control.rates[order - 2] * steps[0]
         for group in self._groups:
-            (fourth,) = self._sizes(weights, self._levels(group, state.history, LEVELS), mass)
-            if group not in control.extents or not fourth <= allowed * control.extents[group][0]:
+            if group not in control.extents:
+                return False
+            allowed = turn**order * control.extents[group][0]
+            own, next_ = self._sizes(weights, self._levels(group, state.history, order + 2), mass)
+            if not (own <= allowed or next_ <= turn * allowed):
                 return False
         return True
 
-    def judged(self, before: State, state: State) -> State:
-        """The state with its extents, and its rates for schemes of order 2 and 3."""
-        if not can_judge(state):
-            return state
-        extents = dict(state.control.extents)
-        weights = _weights_of(state)
-        squares = [0.0] * (LEVELS - 1)
-        for part in self.parts(before, state):
-            peak, path = extents.get(part.name, (0.0, 0.0))
-            extents[part.name] = [max(peak, part.size), path + part.change]
-            extent = max(min(extents[part.name]), part.least_extent, part.noise)
-            for k, difference in enumerate(part.differences):
-                if (real := difference - part.noise * sum(map(abs, weights[k + 1]))) > 0:
-                    squares[k] += (part.weight * real / extent) ** 2
-        turns = [square ** (0.5 / k) for k, square in enumerate(squares, 1)]
-        rates = [min(turns[p - 1 : p + 1]) / state.history.steps[0] for p in (2, 3)]
-        return state.controlled(rates=rates, extents=extents)
+
+def judged(state: State, parts: list[Part], turns: dict[int, float]) -> State:
+    """The state with its extents and its rates. The velocity is the first of its `parts`.
+
+    `turns` has, for each order, the radians that a wave may turn in a step.
+    """
+    control = state.control
+    speeds = [*control.speeds, parts[0].size]
+    least, greatest = min(speeds), max(speeds)
+    extents = dict(control.extents)
+    squares = {(order, k): 0.0 for order in turns for k in (order, order + 1)}
+    for part in parts:
+        peak, path = extents.get(part.name, (0.0, 0.0))
+        extents[part.name] = [max(peak, part.size), path + part.change]
+        extent = max(min(extents[part.name]), part.least_extent, part.noise)
+        if part.name == "surface" and control.dispersion:
+            extent = max(extent, Dispersion(*control.dispersion).height_for(greatest - least))
+        sizes, noises = part.differences, part.noises(state)
+        for order, turn in turns.items():
+            own, *later = sizes[order - 1 : order + 1] or [0.0]
+            if own > _NOISE_IGNORED * noises[order - 1]:
+                allowance = _NOISE_ALLOWED * noises[order - 1] / turn**order
+                squares[order, order] += (own / (extent / part.weight + allowance)) ** 2
+                squares[order, order + 1] += (sum(later) * part.weight / extent) ** 2
+    step = state.history.steps[0]
+    rates = [min(squares[p, k] ** (0.5 / k) for k in (p, p + 1)) / step for p in turns]
+    return state.controlled(rates=rates, extents=extents, speeds=[least, greatest])

@@ -5,13 +5,15 @@ import math
 from .._support.warnings import warn
 from ..integrate.failures import diverged
 from ..system.state import State
+from ..time_schemes.weights import A_STABLE, Formula
 from ._sharpening import UNSTABLE
 from .controller import OFTEN, SELDOM, Policy, Request, Span, Stride, Verdict, Workspace
-from .error_norm import LEVELS, ROUGH, can_judge
-from .stability import Limits, StepLimit, is_far_from_limits, sharpened, surveyed
-from .step_size import DEFAULT_SAFETY, method_for
+from .error_norm import ROUGH, Part, can_judge
+from .stability import Limits, StepLimit, is_within_limits, sharpened, surveyed
+from .step_size import DEFAULT_SAFETY, formula_for
 
 _HARMLESS = 1e-4  # of a part's size: an oscillation from step to step that may be left alone
+_JOLT = 5  # steps, after which a jump has left the fourth difference
 
 
 class FixedSteps(Policy):
@@ -35,25 +37,37 @@ class FixedSteps(Policy):
 
     def propose(self, work: Workspace, state: State, request: Request) -> tuple[State, float]:
         system = work.system
-        order = work.settings.order
         is_new = request.last_size != self.size or state.control.method == "settling"
-        is_due = request.number % SELDOM == 0 and (
-            request.number % (SELDOM * OFTEN) == 0
-            or not is_far_from_limits(system, state, order, self.size)
-        )
-        if not (is_new or is_due or request.events):
+        if not (is_new or request.events or self._is_due(work, state, request.number)):
             return state, self.size
-        surveyed_state = surveyed(system, state, order, self.size)
-        limits = Limits.of(system, surveyed_state, order)
-        method = method_for(self.size, work.settings, surveyed_state, limits)
-        limit = limits.under(method)
+        if is_new:
+            state = state.controlled(is_smooth=None)
+        surveyed_state = surveyed(system, state, self.size)
+        limits = Limits.of(system, surveyed_state)
+        formula = formula_for(self.size, work.settings, surveyed_state, limits)
+        limit = limits.under(formula)
         self._is_doubted = self.size > limit.stable
         if limit.is_far_exceeded_by(self.size) and not self._has_sharpened:
             self._has_sharpened = True
-            limit = sharpened(system, state, order, limits).under(method)
+            limit = _sharpened(work, state, limits).under(formula)
             if limit.is_far_exceeded_by(self.size):
                 self._warn(state, f"is too long for {limit.cause} to stay stable", limit.stable)
-        return surveyed_state.controlled(method=method, rates=[]), self.size
+        return surveyed_state.controlled(**formula._asdict(), rates=[]), self.size
+
+    def _is_due(self, work: Workspace, state: State, number: int) -> bool:
+        """Whether to survey the limits. The higher order has less room, and is watched closely."""
+        if number % OFTEN:
+            return False
+        formula = work.settings.formula(state.control)
+        lowest, *higher = work.settings.formulas[formula.method]
+        if number % (SELDOM * OFTEN) == 0:
+            return True
+        if formula in higher:
+            return not is_within_limits(work.system, state, formula, self.size)
+        return number % SELDOM == 0 and (
+            bool(higher and state.control.is_smooth)
+            or not is_within_limits(work.system, state, lowest, UNSTABLE * self.size)
+        )
 
     def stride(self, work: Workspace, state: State, request: Request) -> Stride:
         if self._is_doubted or self._swings:
@@ -68,20 +82,27 @@ class FixedSteps(Policy):
         Its fourth difference is then about as large as its third. So is a jolt's, but only for a
         few steps; and ringing dies away.
         """
-        is_due = self._is_doubted or self._swings or (request.number + 1) % SELDOM == 0
-        if not (is_due and can_judge(after)):
+        control = after.control
+        formula = work.settings.formula(control)
+        # No estimate makes sure of BDF3 with an implicit surface, so each such step is judged.
+        is_due = (request.number + 1) % SELDOM == 0 or formula == Formula("implicit", 3)
+        if not ((is_due or self._is_doubted or self._swings) and can_judge(after)):
             return Verdict(after)
+        parts = list(work.norm.fields(before, after))
+        if is_due:
+            is_smooth = _is_smooth(parts, after)
+            after = after.controlled(is_smooth=is_smooth, order=control.order * is_smooth)
         swing = fraction = 0.0
-        for part in work.norm.fields(before, after):
-            third, fourth = part.differences[-2:]
+        for part in parts:
+            third, fourth = part.differences[2:4]
             own = part.weight * fourth / (part.size or 1)
             is_rough = fourth > max(ROUGH * third, part.noise / math.sqrt(_HARMLESS))
             if is_rough and own > max(fraction, _HARMLESS):
                 swing, fraction = fourth, own
         newest, last = after.history.steps[:2]
         earlier = self._swings if newest < math.sqrt(2) * last else []  # to compare like with like
-        swings = self._swings = [*earlier, swing][-2 * LEVELS :] if swing else []
-        lasts = len(swings) == 2 * LEVELS and max(swings[LEVELS:]) >= max(swings[:LEVELS])
+        swings = self._swings = [*earlier, swing][-2 * _JOLT :] if swing else []
+        lasts = len(swings) == 2 * _JOLT and max(swings[_JOLT:]) >= max(swings[:_JOLT])
         if swings and after.control.method != "explicit":  # a long step may ring for ever
             self._first_ringing = self._first_ringing or swing
             lasts &= swing > UNSTABLE**2 * self._first_ringing
@@ -98,12 +119,13 @@ class FixedSteps(Policy):
         return Verdict(after)
 
     def limit(self, work: Workspace, state: State, *, sharp: bool = False) -> StepLimit:
-        order = work.settings.order
-        state = surveyed(work.system, state, order, self.size)
-        limits = Limits.of(work.system, state, order)
+        """That of the most stable formula of the state's method."""
+        state = surveyed(work.system, state, self.size)
+        limits = Limits.of(work.system, state)
         if sharp:
-            limits = sharpened(work.system, state, order, limits)
-        return limits.under(state.control.method)
+            limits = _sharpened(work, state, limits)
+        is_explicit = state.control.method == "explicit"
+        return limits.under(work.settings.formulas["explicit"][0] if is_explicit else A_STABLE)
 
     def blame(self, work: Workspace, state: State) -> str | None:
         """For a run that has failed after this state: a sentence, if the step was unstable."""
@@ -116,6 +138,17 @@ class FixedSteps(Policy):
         if not self._has_warned:
             self._has_warned = True
             warn(f"At t = {state.time:.6g}, dt = {self.size:g} {what}. {_advice(stable)}")
+
+
+def _sharpened(work: Workspace, state: State, limits: Limits) -> Limits:
+    return sharpened(work.system, state, work.settings.formulas["explicit"][0], limits)
+
+
+def _is_smooth(parts: list[Part], state: State) -> bool:
+    """Whether the error in time stands above the noise, and the next order's is well below it."""
+    differences = [part.above_noise(state)[3:] for part in parts]
+    is_measurable = any(fourth for fourth, _ in differences)
+    return is_measurable and all(fifth <= ROUGH * fourth for fourth, fifth in differences)
 
 
 def _advice(stable: float) -> str:

@@ -13,7 +13,8 @@ from ..solvers.helmholtz import Coefficients
 from ..system.instant import Instant
 from ..system.state import State
 from ..system.system import System
-from ..time_schemes.weights import SCHEME_DEPTH
+from ..system.terms import power_of
+from ..time_schemes.weights import LEAST_DEPTH
 from .error_norm import ROUNDING
 
 _RESOLUTION = 1 / 2000  # of the time at which the run ends: the spacing of the samples
@@ -34,7 +35,7 @@ class Lookahead:
         size = self._within_records(state, size)
         if until == math.inf and any(state.control.rates):
             return size
-        spacing = size / SCHEME_DEPTH**2 if until == math.inf else _RESOLUTION * until
+        spacing = size / LEAST_DEPTH**2 if until == math.inf else _RESOLUTION * until
         size = self._probed(state, size, spacing, until, costly=False)
         if self._has_costly:
             spacing = max(spacing, self._system.model.time_scale)
@@ -57,11 +58,11 @@ class Lookahead:
     def _probed(
         self, state: State, size: float, spacing: float, until: float, *, costly: bool
     ) -> float:
-        if size <= SCHEME_DEPTH * spacing:
+        if size <= LEAST_DEPTH * spacing:
             return size
         forcing = _Forcing(self._system, state, size, until, costly)
         while (
-            forcing.first and size > SCHEME_DEPTH * spacing and not forcing.is_smooth(size, spacing)
+            forcing.first and size > LEAST_DEPTH * spacing and not forcing.is_smooth(size, spacing)
         ):
             size /= 2
         return size
@@ -69,7 +70,24 @@ class Lookahead:
     def is_rough(self, state: State, size: float) -> bool:
         """Whether the forcing has a jump or a kink in a step of this size, however short."""
         forcing = _Forcing(self._system, state, size, state.time + size)
-        return bool(forcing.first) and not forcing.is_smooth(size, size / SCHEME_DEPTH**2)
+        return bool(forcing.first) and not forcing.is_smooth(size, size / LEAST_DEPTH**2)
+
+    def has_been_rough(self, state: State, since: float) -> bool:
+        """The same for all the time from `since` to that of the state."""
+        return self.is_rough(replace(state, time=since), state.time - since)
+
+    def coming_energy(self, state: State, until: float) -> float:
+        """A low estimate of the kinetic energy that the boundaries will add: that of their nodes."""
+        system = self._system
+        now = system.present(state)
+        if until == math.inf or system.dynamics or not system.constraints.samples(now):
+            return 0.0
+        velocities = []
+        for time in np.linspace(state.time, until, LEAST_DEPTH + 1).tolist():
+            velocities.append(np.zeros_like(now.velocity))
+            system.constraints.impose(replace(now, time=time), velocities[-1])
+        changes = [later - velocities[0] for later in velocities[1:]]
+        return max(power_of(now.mass * change, change, now.geometry) for change in changes) / 2
 
     def changes_with_time(self, state: State, size: float) -> bool:
         """Whether the forcing is different after a step of this size."""
@@ -118,15 +136,15 @@ class _Forcing:
         """Whether it is nearly the polynomial that the scheme takes it for."""
         start = self._now.time
         comm = self._now.geometry.comm
-        anchors = np.linspace(0, 1, SCHEME_DEPTH + 1)
+        anchors = np.linspace(0, 1, LEAST_DEPTH + 1)
         known = [self.first, *(self.at(start + fraction * size) for fraction in anchors[1:])]
         allowed = [
             _MISFIT * max(_size(part - parts[0]) for part in parts) + _noise(parts[0])
             for parts in zip(*known)
         ]
         bounds = comm.max(np.array(allowed))
-        between = math.ceil(size / spacing / SCHEME_DEPTH)
-        count = SCHEME_DEPTH * between
+        between = math.ceil(size / spacing / LEAST_DEPTH)
+        count = LEAST_DEPTH * between
         fractions = [k / count for k in range(count) if k % between]
         for fraction, weights in zip(fractions, basis.interpolation_matrix(anchors, fractions)):
             misfits = [

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 from ..system.state import Control, History, State
 from ..system.system import System
-from ..time_schemes.weights import SCHEME_DEPTH
-from ._steadiness import Steadiness
+from ..time_schemes.weights import A_STABLE
+from ._steadiness import QUIET_STEPS, Steadiness
 from .adaptive import FIRST_FRACTION, JUMP
 from .controller import RETRY, Policy, Request, Span, VanishingStepError, Verdict, Workspace
-from .error_norm import LEVELS, ROUNDING
+from .error_norm import ROUNDING
 from .stability import Limits, natural_rate, surveyed
 from .step_size import DEFAULT_SAFETY, FIRST_SUBSTEP
 
@@ -47,7 +47,7 @@ class Settling(Policy):
         self._unstopped = state = state.controlled(method="settling")
         if self._stopping:
             return _stopped(work.system, state), self._size
-        self._limit = DEFAULT_SAFETY * Limits.of(work.system, state, SCHEME_DEPTH).bulk.stable
+        self._limit = DEFAULT_SAFETY * Limits.of(work.system, state).in_bulk(A_STABLE).stable
         return state, min(self._size, self._limit)
 
     def span(self, work: Workspace, state: State, size: float, request: Request) -> Span:
@@ -85,9 +85,9 @@ class Settling(Policy):
             return 2 * size
         # A surface's stiffness and its current are treated one after the other. As in the method of
         # alternating directions, each wave is then damped only by steps near its own time.
-        control = surveyed(system, state, SCHEME_DEPTH, 0.0).control
+        control = surveyed(system, state, 0.0).control
         courant = control.current_rate * size
-        if control.wave_step == math.inf or courant < 2 ** (LEVELS - 1):  # too short a cycle
+        if control.wave_step == math.inf or courant < 2**QUIET_STEPS:  # too short a cycle
             return min(2 * size, longest)
         steadiness = self._steadiness
         steadiness.cycle = count = math.ceil(math.log2(courant)) + 1

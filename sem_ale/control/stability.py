@@ -12,18 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import kernels
+from ..integrate.settings import Settings
 from ..system.state import Control, State
 from ..system.system import System
 from ..system.terms import Rate, advective_rate
-from ..time_schemes.weights import SCHEME_DEPTH, STABLE_TURN, Method, weights_of
-from ._sharpening import UNSTABLE, Waves, convective_limit
+from ..time_schemes.weights import A_STABLE, LEAST_DEPTH, THIRD_ORDER, TRAITS, Formula, weights_of
+from ._sharpening import UNSTABLE, Waves, convective_limit, wave_step_ratio
+from .dispersion import Dispersion
 from .error_norm import ROUGH
 
 # Steps change by whole notches, so rounding does not alter their course. One that seldom changes
 # also lets the solvers keep their coefficients.
 NOTCH = 2 ** (1 / 8)
-# With an implicit surface, what the current carries along it is extrapolated only to second order.
-_IMPLICIT_FRACTION = 0.8
 _REMEASURE = 1.5  # the factor by which the waves' bound may change before they are measured again
 _INERTIAL_GAIN = 3  # a limit so near that bound changes in step with it, and not as its square
 # Radians of a coordinate's swing in a step. It is stable up to 1.5 or more; if overdamped, up to 1.
@@ -42,55 +42,75 @@ class StepLimit(NamedTuple):
         return size > (UNSTABLE if self.is_sharp else _LOOSEST) * self.stable
 
 
-def _limit(rates: list[Rate], turn: float) -> StepLimit:
-    total = sum(rate.value for rate in rates)
-    _, cause, is_sharp = max(rates)
-    return StepLimit(turn / total if total else math.inf, cause, is_sharp)
+def _total(rates: list[Rate]) -> Rate:
+    """Their sum, with the cause of the greatest."""
+    return max(rates)._replace(value=sum(rate.value for rate in rates))
+
+
+def _limit(rate: Rate, turn: float) -> StepLimit:
+    return StepLimit(turn / rate.value if rate.value else math.inf, rate.cause, rate.is_sharp)
+
+
+def _wave_step(control: Control, formula: Formula) -> float:
+    return control.wave_step * wave_step_ratio(formula, control.wave_viscosity)
 
 
 @dataclass(frozen=True)
 class Limits:
-    """`bulk` is that of the explicit terms, and `control` holds those of the surface.
+    """The rates of the explicit terms in the `bulk`, of the `current` along the surface, and of the
+    coordinates' `swing`. `control` has what is known of the waves.
 
-    `current` is the rate of the current along the surface, and `swing` the limit within which the
-    coordinates can be explicit.
+    It `has_oscillators` if unknowns other than the surface's can swing, as a body or a bubble can.
     """
 
-    bulk: StepLimit
+    bulk: Rate
+    current: Rate
+    swing: Rate
     control: Control
-    current: float
-    swing: StepLimit
+    has_oscillators: bool
 
     @classmethod
-    def of(cls, system: System, state: State, order: int) -> "Limits":
-        bulk = _limit(system.fastest_rates(system.present(state)), STABLE_TURN[order])
-        current = advective_rate(state.control.current_rate, state.geometry.nodes.order)
+    def of(cls, system: System, state: State) -> "Limits":
+        bulk = _total(system.fastest_rates(system.present(state)))
+        rate = advective_rate(state.control.current_rate, state.geometry.nodes.order)
+        current = Rate(rate, "the current along the surface", is_sharp=False)
         swing = Rate(0.0, "")
         if (dynamics := system.dynamics) is not None:
             swing = Rate(state.history[dynamics.rate_key][0].item(), dynamics.rate_cause)
-        return cls(bulk, state.control, current, _limit([swing], _SWING_TURN))
+        return cls(bulk, current, swing, state.control, bool(dynamics or system.multipliers))
 
-    def under(self, method: Method) -> StepLimit:
-        turn = STABLE_TURN[SCHEME_DEPTH]
-        current = Rate(self.current, "the current along the surface", is_sharp=False)
-        if method != "explicit":
-            return min(self.bulk, _limit([current], _IMPLICIT_FRACTION * turn))
-        waves = Rate(turn / self.control.wave_step, "the surface waves")
-        return min(self.bulk, _limit([current, waves], turn), self.swing)
+    def in_bulk(self, formula: Formula) -> StepLimit:
+        return _limit(self.bulk, TRAITS[formula].bulk_turn)
+
+    def under(self, formula: Formula) -> StepLimit:
+        turn = TRAITS[formula].surface_turn
+        if formula.method != "explicit":
+            return min(self.in_bulk(formula), _limit(self.current, turn))
+        waves = Rate(turn / _wave_step(self.control, formula), "the surface waves")
+        swing = _limit(self.swing, _SWING_TURN * wave_step_ratio(formula, 1.0))
+        return min(self.in_bulk(formula), _limit(_total([self.current, waves]), turn), swing)
+
+    def feeds_waves(self, formula: Formula, size: float) -> bool:
+        """Whether some may grow at this step, though longer and shorter ones may be stable."""
+        if formula.method == "explicit" or formula == A_STABLE:
+            return False
+        waves = self.control.dispersion
+        return self.has_oscillators or not (waves and Dispersion(*waves).outweighs_bdf3(size))
 
 
-def is_far_from_limits(system: System, state: State, order: int, size: float) -> bool:
-    """A cheap test that an explicit step of this size is well below its `Limits`.
+def is_within_limits(system: System, state: State, formula: Formula, size: float) -> bool:
+    """A cheap test that an explicit step of this size is below its `Limits`.
 
     The current along the surface is a part of the flow, and no faster than that.
     """
-    if not (system.only_convection_limits and state.has_past):
+    if not (system.only_convection_limits and state.has_past and formula.method == "explicit"):
         return False
-    rate = advective_rate(state.courant_rate, state.geometry.nodes.order) / STABLE_TURN[order]
-    return UNSTABLE * size * (rate + 1 / state.control.wave_step) < 1
+    rate = advective_rate(state.courant_rate, state.geometry.nodes.order)
+    turn = min(TRAITS[formula][1:])
+    return size * (rate / turn + 1 / _wave_step(state.control, formula)) < 1
 
 
-def surveyed(system: System, state: State, order: int, wanted: float) -> State:
+def surveyed(system: System, state: State, wanted: float) -> State:
     """The state with the limits of its surface, which are sharp if they are below `wanted`."""
     if system.stiffness is None:
         return state
@@ -100,9 +120,11 @@ def surveyed(system: System, state: State, order: int, wanted: float) -> State:
     if state.history["mesh_velocity"]:
         current = current - state.history["mesh_velocity"][0][:, at]
     current_rate = surface.current_rate(state.geometry, current)
-    carried = advective_rate(current_rate, state.geometry.nodes.order) / STABLE_TURN[SCHEME_DEPTH]
+    carried = (
+        advective_rate(current_rate, state.geometry.nodes.order) / TRAITS[THIRD_ORDER].surface_turn
+    )
 
-    waves = Waves(system, system.stiffness, system.present(state), order)
+    waves = Waves(system, system.stiffness, system.present(state))
     control = state.control
     gain = control.wave_gain
     change = waves.bound / control.wave_bound if gain else 0.0
@@ -111,55 +133,72 @@ def surveyed(system: System, state: State, order: int, wanted: float) -> State:
         step = max(min(step, control.wave_bound * gain), waves.bound)
     elif waves.bound == math.inf or wanted * (1 / waves.bound + carried) <= 1:
         step = waves.bound
+        state = state.controlled(wave_gain=0.0, wave_viscosity=0.0)
     else:
+        stable, viscous = waves.stable_step()
         # Its last digits are the solves' noise, which would depend on the units and on the ranks.
-        quarters = np.round(4 * math.log(max(waves.stable_step() / waves.bound, 1), NOTCH))
+        quarters = np.round(4 * math.log(max(stable / waves.bound, 1), NOTCH))
         step = float(waves.bound * NOTCH ** (quarters / 4))
-        state = state.controlled(wave_gain=step / waves.bound, wave_bound=waves.bound)
-    return state.controlled(wave_step=step, current_rate=current_rate)
+        state = state.controlled(
+            wave_gain=step / waves.bound, wave_bound=waves.bound, wave_viscosity=round(viscous, 1)
+        )
+    dispersion = list(waves.dispersion())
+    return state.controlled(wave_step=step, current_rate=current_rate, dispersion=dispersion)
 
 
 def natural_rate(system: System, state: State) -> float:
     """That of the longest wave; or without one, of diffusion across the domain."""
     if system.stiffness is not None:
-        waves = Waves(system, system.stiffness, system.present(state), SCHEME_DEPTH)
-        if rate := waves.longest_rate():
+        waves = Waves(system, system.stiffness, system.present(state))
+        if rate := waves.dispersion().slowest_rate():
             return rate
     viscosity = system.model.viscosity_range(state.history.levels)[0]
     diffusivity = max([viscosity, *(field.diffusivity() for field in system.fields)])
     return diffusivity * (math.pi / state.size) ** 2
 
 
-def sharpened(system: System, state: State, order: int, limits: Limits) -> Limits:
+def sharpened(system: System, state: State, formula: Formula, limits: Limits) -> Limits:
     """With the limit of convection measured, if it is the tightest. That costs a hundred steps."""
-    bulk = limits.bulk
-    if limits.under("explicit") is not bulk or bulk.is_sharp or system.fields:
+    bulk = limits.in_bulk(formula)
+    if limits.under(formula) != bulk or bulk.is_sharp or system.fields:
         return limits
-    stable = convective_limit(system, state, order, bulk.stable)
-    return replace(limits, bulk=StepLimit(stable, bulk.cause, is_sharp=True))
+    stable = convective_limit(system, state, formula, bulk.stable)
+    return replace(limits, bulk=Rate(TRAITS[formula].bulk_turn / stable, bulk.cause))
 
 
-def fresh_limits(system: System, state: State, order: int) -> Limits:
-    state = surveyed(system, state.controlled(wave_gain=0.0), order, math.inf)
-    return sharpened(system, state, order, Limits.of(system, state, order))
+def fresh_limits(system: System, state: State, settings: Settings) -> Limits:
+    state = surveyed(system, state.controlled(wave_gain=0.0), math.inf)
+    return sharpened(system, state, settings.formulas["explicit"][0], Limits.of(system, state))
 
 
-def method_of_substep(state: State, size: float) -> Method:
-    """The state's own; or backward Euler, for a step longer than the periods of its waves.
+def formula_of_substep(settings: Settings, state: State, size: float, full_size: float) -> Formula:
+    """The state's own, unless its past does not suit that."""
+    formula = settings.formula(state.control)
+    history = state.history
+    if formula.order > LEAST_DEPTH:
+        # BDF4 would magnify the first errors through a long run of substeps that double.
+        is_doubling = history.steps[0] < size < full_size / 2
+        return THIRD_ORDER if is_doubling or len(history["points"]) < formula.order else formula
+    if formula.method == "implicit" and _would_overshoot(state, size):
+        return Formula("euler", 1)
+    return formula
 
-    Extrapolation would multiply their velocity up to sevenfold, and convection with it.
+
+def _would_overshoot(state: State, size: float) -> bool:
+    """In a step longer than the periods of the waves, extrapolation multiplies their velocity up to
+    sevenfold, and convection with it. Whether that matters.
     """
-    method = state.control.method
-    if method != "implicit" or len(state.history["velocity"]) < SCHEME_DEPTH:
-        return method
-    levels = state.history["velocity"][:SCHEME_DEPTH]
-    sizes = (size, *state.history.steps[:-1])
-    third, second = (weights_of(sizes, order).extrapolation for order in (3, 2))
-    last_term = kernels.combine([a - b for a, b in zip(third, [*second, 0])], levels)
-    owned = state.geometry.nodes.owned()
-    miss, *squares = state.geometry.comm.sum([(u * u * owned).sum() for u in (last_term, *levels)])
+    levels = state.history["velocity"][:LEAST_DEPTH]
+    if len(levels) < LEAST_DEPTH:
+        return False
+    weights = weights_of((size, *state.history.steps[:-1]), A_STABLE)
+    assert weights.prediction is not None
+    last_term = [a - b for a, b in zip(weights.extrapolation, [*weights.prediction, 0])]
+    combinations = [last_term, [1.0], [0.0, 1.0], [0.0, 0.0, 1.0]]
+    sums = kernels.combination_squares(combinations, levels, state.geometry.nodes.owned())
+    miss, *squares = state.geometry.comm.sum(sums).tolist()
     if miss <= ROUGH**2 * max(squares):
-        return method
+        return False
     # An earlier level is extrapolated too, and may be far faster than the last.
     turn = size * advective_rate(state.courant_rate, state.geometry.nodes.order)
-    return "euler" if turn**2 * max(squares) > STABLE_TURN[2] ** 2 * squares[0] else method
+    return turn**2 * max(squares) > TRAITS[Formula("explicit", 2)].bulk_turn ** 2 * squares[0]

@@ -1,4 +1,4 @@
-"""Choosing the size of each step, and how it moves the surface."""
+"""Choosing the size of each step, its order, and how it moves the surface."""
 
 import math
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..integrate.settings import Settings
 from ..system.state import State
 from ..system.system import System
-from ..time_schemes.weights import ERROR_CONSTANTS, Method
+from ..time_schemes.weights import A_STABLE, TRAITS, Formula, Method
 from .stability import NOTCH, Limits
 
 DEFAULT_SAFETY = 0.8
@@ -55,56 +55,77 @@ class Adaptive:
 
 
 class Choice(NamedTuple):
-    """The longest step that a method may take, and what limits it."""
+    """The longest step that a formula may take, and what limits it."""
 
     size: float
-    method: Method
+    formula: Formula
     cause: str
 
 
-def accurate_step(rule: Adaptive, rates: list[float], method: Method, order: int) -> float:
+def accurate_turn(rule: Adaptive, formula: Formula) -> float:
+    """The radians of a wave in each step, for the wanted accuracy."""
+    return float((rule.accuracy / (2 * math.pi * TRAITS[formula].error)) ** (1 / formula.order))
+
+
+def accurate_step(rule: Adaptive, rates: list[float], formula: Formula) -> float:
     """The step that gives the wanted accuracy, for a solution that changes at these rates."""
-    if method != "explicit":
-        method = "implicit"
-        order = 2
-    turn = (rule.accuracy / (2 * math.pi * ERROR_CONSTANTS[method, order])) ** (1 / order)
-    rate = rates[order - 2] if rates else 0.0
-    return NOTCH * turn / rate if rate else math.inf  # the steps taken average a notch less
+    rate = rates[min(formula.order - 2, len(rates) - 1)] if rates else 0.0
+    # The steps taken average a notch less.
+    return NOTCH * accurate_turn(rule, formula) / rate if rate else math.inf
 
 
 def _methods(settings: Settings, limits: Limits) -> list[Method]:
-    if settings.surface == "auto" and min(limits.control.wave_step, limits.swing.stable) < math.inf:
+    if settings.surface == "auto" and (limits.control.wave_step < math.inf or limits.swing.value):
         return ["explicit", "implicit"]
     return ["implicit" if settings.surface == "implicit" else "explicit"]
 
 
 def best_choice(rule: Adaptive, settings: Settings, state: State, limits: Limits) -> Choice:
-    """The method that goes furthest for its cost."""
+    """The formula that goes furthest for its cost. A higher order is worth a shorter step."""
+    present = settings.formula(state.control)
 
-    def choice(method: Method) -> Choice:
-        limit = limits.under(method)
-        accurate = accurate_step(rule, state.control.rates, method, settings.order)
+    def choice(formula: Formula) -> Choice:
+        limit = limits.under(formula)
         return min(
-            Choice(rule.safety * limit.stable, method, limit.cause),
-            Choice(accurate, method, "accuracy"),
-            Choice(rule.largest or math.inf, method, "largest"),
+            Choice(rule.safety * limit.stable, formula, limit.cause),
+            Choice(accurate_step(rule, state.control.rates, formula), formula, "accuracy"),
+            Choice(rule.largest or math.inf, formula, "largest"),
         )
 
+    def best_of(method: Method) -> Choice:
+        formulas = settings.formulas[method]
+        low, high = choice(formulas[0]), choice(formulas[-1])
+        margin = _WORTHWHILE if high.formula == present else 1
+        if margin * high.size < low.size or high.size == math.inf:
+            high = low
+        if limits.feeds_waves(high.formula, high.size):
+            return choice(A_STABLE)
+        return high
+
     def worth(choice: Choice) -> float:
-        cost = 1 if choice.method == "explicit" else _IMPLICIT_COST[state.geometry.dim]
-        return choice.size / cost * (_WORTHWHILE if choice.method == state.control.method else 1)
+        method = choice.formula.method
+        cost = 1 if method == "explicit" else _IMPLICIT_COST[state.geometry.dim]
+        return choice.size / cost * (_WORTHWHILE if method == present.method else 1)
 
-    return max(map(choice, _methods(settings, limits)), key=worth)
+    return max(map(best_of, _methods(settings, limits)), key=worth)
 
 
-def method_for(size: float, settings: Settings, state: State, limits: Limits) -> Method:
-    """For a fixed step: explicit, while that is stable or the other would be no more so."""
-    first, *others = _methods(settings, limits)
-    slack = _WORTHWHILE if state.control.method == first else 1 / _WORTHWHILE
-    stable = limits.under(first).stable
+def formula_for(size: float, settings: Settings, state: State, limits: Limits) -> Formula:
+    """For a fixed step: explicit, while that is stable or the other would be no more so.
+
+    The order is the higher one if that is stable too, and the solution smooth enough to gain by it.
+    An implicit surface waits until that is known.
+    """
+    low, *others = (settings.formulas[method][0] for method in _methods(settings, limits))
+    slack = _WORTHWHILE if state.control.method == low.method else 1 / _WORTHWHILE
+    stable = limits.under(low).stable
     if others and size > slack * stable and limits.under(others[0]).stable > stable:
-        return others[0]
-    return first
+        low = others[0]
+    high = settings.formulas[low.method][-1]
+    is_smooth = state.control.is_smooth
+    gains = low.method == "explicit" if is_smooth is None else is_smooth
+    formula = high if gains and size <= limits.under(high).stable else low
+    return A_STABLE if limits.feeds_waves(formula, size) else formula
 
 
 def notched(rule: Adaptive, limit: float, last: float | None) -> float:

@@ -10,7 +10,7 @@ from ..solvers.stopping import Tolerance
 from ..solvers.switching import StokesSystem
 from ..space.geometry import Geometry
 from ..system.system import System
-from ..time_schemes.weights import SCHEME_DEPTH
+from ..time_schemes.weights import LEAST_DEPTH
 from ._step import Stages, Step
 from ._tolerances import solve_tolerance
 from .settings import Settings, Statistics
@@ -77,7 +77,7 @@ class FluidStages(Stages):
         A correction hardly changes a pressure that viscosity balances, and a line would then run
         away. So its slope fades where viscosity crosses an element in a step.
         """
-        if self._settings.order < SCHEME_DEPTH or not step.state.history.steps[1]:
+        if step.formula.order < LEAST_DEPTH or not step.state.history.steps[1]:
             return [1.0]
         viscosity = self._system.model.viscosity_range(step.levels)[1]
         diffusion = step.size * viscosity * (math.pi / self._least_length) ** 2

@@ -14,22 +14,21 @@ from .._core.tape import replaced
 from ..solvers.guesses import GUESS_DEPTH, plan_guess
 from ..solvers.switching import StokesSystem
 from ..system.instant import PlannedInstant
-from ..system.state import State
 from ..system.system import System
-from ..time_schemes.weights import SCHEME_DEPTH
 from ._fluid import FluidStages
 from ._step import Step
 from .settings import Statistics
 
 
-def is_ordinary(state: State, size: float) -> bool:
-    """Whether the past suits a planned step of this size. No step led to the very first level."""
-    steps = state.history.steps
+def is_ordinary(step: Step) -> bool:
+    """Whether its past suits a planned step. No step led to the very first level."""
+    steps = step.state.history.steps
+    depth = len(step.weights.adams)
     return (
-        steps[:SCHEME_DEPTH] == (size,) * SCHEME_DEPTH
-        and len(state.history.levels["velocity"]) == GUESS_DEPTH
+        step.formula.method == "explicit"
+        and steps[:depth] == (step.size,) * depth
+        and len(step.levels["velocity"]) == GUESS_DEPTH
         and steps[-1] > 0
-        and state.control.method == "explicit"
     )
 
 

@@ -15,7 +15,7 @@ from ..space.unknowns import Continuous, Discontinuous
 from ..system.instant import Instant
 from ..system.state import State
 from ..system.system import System
-from ..time_schemes.weights import Method, weights_of
+from ..time_schemes.weights import Formula, weights_of
 from .failures import diverged
 from .settings import Settings, Statistics
 
@@ -47,7 +47,7 @@ class Step:
     noise = 0.0
 
     def __init__(
-        self, state: State, size: float, time: float, full_size: float, order: int, method: Method
+        self, state: State, size: float, time: float, full_size: float, formula: Formula
     ) -> None:
         self.state = state
         self.levels = state.history.levels
@@ -55,7 +55,8 @@ class Step:
         self.time = time
         self.full_size = full_size
         self.sizes = (size, *state.history.steps[:-1])
-        self.weights = weights_of(self.sizes, order, method)
+        self.formula = formula
+        self.weights = weights_of(self.sizes, formula)
         self.mesh = state.geometry
         self.values: dict[str, Array] = {"volumes": self.levels["volumes"][0]}
 

@@ -21,7 +21,7 @@ from ..solvers.schwarz import Schwarz
 from ..space.geometry import Geometry
 from ..system.state import State
 from ..system.system import Model, System
-from ..time_schemes.weights import Method
+from ..time_schemes.weights import Formula
 from ._border import BorderStages
 from ._fields import FieldStage
 from ._fluid import FluidStages
@@ -66,7 +66,7 @@ class Plan:
 
     def _whole_step(self) -> list[Stage]:
         return [
-            # dx/dt = w, by AB3: (12) and (21).
+            # dx/dt = w, by Adams-Bashforth: (12) and (21).
             *self._move_nodes(),
             self._instant.extrapolate,
             # The fields come first, so that the fluid feels their new values.
@@ -113,13 +113,13 @@ class Plan:
         return [] if self._mesh is None else [self._mesh.velocity, self._mesh.correct]
 
     def advance(
-        self, state: State, size: float, time: float, full_size: float, method: Method
+        self, state: State, size: float, time: float, full_size: float, formula: Formula
     ) -> State:
         """The state at `time`, one step of `size` later. A substep is shorter than `full_size`."""
         self.precondition(state.preconditioned)
         state = with_mesh_velocity(self.system, state, full_size, self._settings.mesh_tolerance)
-        step = Step(state, size, time, full_size, self._settings.order, method)
-        planned = self._planned_form(step) if is_ordinary(state, size) else None
+        step = Step(state, size, time, full_size, formula)
+        planned = self._planned_form(step) if is_ordinary(step) else None
         if planned and (after := planned.run(self.fluid.tolerance(step), state, time)):
             return after
         stages = self.stages
@@ -130,16 +130,16 @@ class Plan:
         return step.result()
 
     def closed_step(
-        self, state: State, size: float, full_size: float
+        self, state: State, size: float, full_size: float, formula: Formula
     ) -> Callable[[State, float], State | None] | None:
         """For several planned steps in a row: from a state and a time, to what `advance` gives.
 
         There is none if a step calls a user's function, or takes so long that nothing is gained.
         """
-        if not (self._is_small and is_ordinary(state, size)):
+        step = Step(state, size, state.time + size, full_size, formula)
+        if not (self._is_small and is_ordinary(step)):
             return None
         self.precondition(state.preconditioned)
-        step = Step(state, size, state.time + size, full_size, self._settings.order, "explicit")
         if (planned := self._planned_form(step)) is None or not planned.is_closed:
             return None
         return partial(planned.run, self.fluid.tolerance(step))
@@ -158,7 +158,7 @@ class Plan:
     def _key(self, step: Step) -> tuple[Any, ...]:
         """All that may change on one mesh, of what a planned step takes as constant."""
         is_direct = bool(step.levels[self.fluid.switching.factorised])
-        return step.size, step.full_size, is_direct, self.fluid.solver.revision
+        return step.size, step.full_size, step.formula, is_direct, self.fluid.solver.revision
 
     def precondition(self, points: Array) -> None:
         """Have the preconditioners suit this position."""

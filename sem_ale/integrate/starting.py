@@ -11,6 +11,7 @@ from ..system.residual import residual
 from ..system.solving import projected
 from ..system.state import History, State
 from ..system.system import System
+from ..time_schemes.weights import Formula
 from .scheme import Plan
 from .settings import Settings, Statistics
 
@@ -56,9 +57,11 @@ def first_pressures(system: System, state: State) -> dict[str, Array]:
 
 def _trial(system: System, state: State, tolerance: float) -> dict[str, Array]:
     """The unknowns after a very short step of Euler's method."""
-    plan = Plan(system, Settings(1, True, tolerance, "explicit"), Statistics(), trial=True)
+    plan = Plan(system, Settings(None, True, tolerance, "explicit"), Statistics(), trial=True)
     step = system.model.time_scale
     size = _TRIAL_FRACTION * step
     geometry = state.geometry.moved(state.geometry.points)  # a step lets the metric terms go
     state = replace(state, geometry=geometry, preconditioned=geometry.points)
-    return plan.advance(state, size, state.time + size, step, "explicit").history.present
+    return plan.advance(
+        state, size, state.time + size, step, Formula("explicit", 1)
+    ).history.present

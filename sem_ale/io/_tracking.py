@@ -19,7 +19,7 @@ from ..motion.rules import faces_under
 from ..parallel import get_threads
 from ..space.faces import unit
 from ..space.location import wrapped
-from ..time_schemes.weights import SCHEME_DEPTH
+from ..time_schemes.weights import LEAST_DEPTH
 from ._sampling import sample
 
 _COURANT = 1.0  # gaps between nodes that a particle may cross in one substep
@@ -77,11 +77,11 @@ class LastStep:
         self._flow = flow
         self._before = before
         self._history = history = flow.state.history
-        levels = min(SCHEME_DEPTH, len(history["velocity"]))
+        levels = min(LEAST_DEPTH, len(history["velocity"]))
         self._ages = np.cumsum([0, *history.steps[: levels - 1]])
         self._moves = flow.reading.mesh_moves
         # A first fixed step is made of substeps, of which only the last two are kept.
-        self.reach = 2 * sum(history.steps[: SCHEME_DEPTH - 1])
+        self.reach = 2 * sum(history.steps[: LEAST_DEPTH - 1])
 
     def _outflow(self) -> Array:
         """A field that is positive where fluid leaves by an opening, and otherwise zero."""

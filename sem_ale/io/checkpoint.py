@@ -23,7 +23,7 @@ from ..space.nodes import Nodes, check_size
 from ..space.topology import Topology
 from ..space.unknowns import FieldSpace, Space, Unknown, vectors
 from ..system.state import POSITIONS, Control, History, Resolution, State
-from ..time_schemes.weights import SCHEME_DEPTH
+from ..time_schemes.weights import LEAST_DEPTH, SCHEME_DEPTH
 from . import _slabs
 from ._layouts import LAYOUTS, Layout, header_bytes
 from ._slabs import Piece, slabs_of
@@ -204,7 +204,7 @@ def _state(layout: Layout, physics: Physics) -> State:
     if (
         equations.motion.moves
         and len(steps) > 1
-        and len(levels["mesh_velocity"]) < len(steps[:SCHEME_DEPTH])
+        and len(levels["mesh_velocity"]) < len(steps[:LEAST_DEPTH])
     ):
         raise InputError("it belongs to another case, whose mesh did not move")
     if shift := (float(header.get("pressure_datum", 0)) - physics.hydrostatics.datum):
@@ -255,7 +255,9 @@ def _levels(layout: Layout, name: str, unknown: Unknown, count: int) -> tuple[Ar
     fields = layout.levels(name, space.whole_shape)[:wanted]
     if unknown.derived and any(field.shape != space.whole_shape for field in fields):
         return ()  # another mesh motion made it, and ours will make its own
-    if not unknown.derived and (len(fields) < wanted or not fields):
+    # What only the formulas read may lack the level that only the highest order needs.
+    needed = min(wanted, LEAST_DEPTH) if unknown.depth == SCHEME_DEPTH else wanted
+    if not unknown.derived and (len(fields) < needed or not fields):
         raise ValueError(f"levels of {name} are missing")
     return tuple(space.values(_part(space, field, name)) for field in fields)
 

@@ -15,7 +15,7 @@ from ..space.unknowns import Discontinuous, FieldSpace, PerCompartment, PerPool
 from ..system.solving import projected
 from ..system.state import History, State
 from ..system.system import System
-from ..time_schemes.weights import SCHEME_DEPTH
+from ..time_schemes.weights import LEAST_DEPTH
 from ._transfer import Sampler, old_compartments, transfer
 
 _VOLUME_MISMATCH = 0.01  # more than two meshes of one shape can differ by
@@ -130,7 +130,7 @@ class _Carrier:
                 starts_implicit=implicit,
             )
             turn = present["mesh_velocity"] - self._here(history["mesh_velocity"][0])
-        for k in range(1, min(SCHEME_DEPTH, len(history.steps))):
+        for k in range(1, min(LEAST_DEPTH, len(history.steps))):
             age = sum(history.steps[:k])
             old = state.geometry
             past = self._geometry

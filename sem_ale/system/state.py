@@ -83,25 +83,37 @@ class History:
 class Control:
     """What the choice of the next step, and of the next mesh, goes on.
 
-    method        how the surface is moved
-    wave_step     the longest stable step for waves on an explicit surface
-    wave_gain     that over its cheap lower bound; zero until it has been measured
-    wave_bound    the bound when it was measured
-    current_rate  the CFL number, per unit time, of the flow along the surface
-    rates         how fast the solution changes, as judged for schemes of order 2 and 3
-    extents       by name, the peak of each part of the solution, and the length of its path
-    longest       the longest step so far
-    element_size  that of the user's mesh, once a new topology has replaced it
-    parameters    the values that the user's parameters had in the last step
+    method          how the surface is moved
+    order           the order in time; zero for the lowest that is allowed
+    is_smooth       with a fixed step, whether the solution gains from a higher order, once known
+    wave_step       the longest stable step for waves on an explicit surface, at third order
+    wave_gain       that over its cheap lower bound; zero until it has been measured
+    wave_bound      the bound when it was measured
+    wave_viscosity  the fraction of that measured step that is owed to viscosity, not to inertia
+    dispersion      the fields of a `Dispersion`, which tells roughly how the surface's waves behave
+    current_rate    the CFL number, per unit time, of the flow along the surface
+    rates           how fast the solution changes, as judged for formulas of order 2, 3 and 4
+    extents         by name, the peak of each part of the solution, and the length of its path
+    speeds          the least and the greatest root mean square speed so far
+    ringing         the fields of a `Ringing`, if a fast oscillation is being watched
+    longest         the longest step so far
+    element_size    that of the user's mesh, once a new topology has replaced it
+    parameters      the values that the user's parameters had in the last step
     """
 
     method: Method = "explicit"
+    order: int = 0
+    is_smooth: bool | None = None
     wave_step: float = math.inf
     wave_gain: float = 0.0
     wave_bound: float = 0.0
+    wave_viscosity: float = 1.0
+    dispersion: list[float] = field(default_factory=list)
     current_rate: float = 0.0
     rates: list[float] = field(default_factory=list)
     extents: dict[str, list[float]] = field(default_factory=dict)
+    speeds: list[float] = field(default_factory=list)
+    ringing: list[float] = field(default_factory=list)
     longest: float = 0.0
     element_size: float = 0.0
     parameters: list[float] = field(default_factory=list)

@@ -66,6 +66,10 @@ class Term:
         """That of its explicit part, if that depends on the solution."""
         return None
 
+    def available_energy(self, now: Instant) -> float:
+        """A low estimate of what it could still give the flow, over the density."""
+        return 0.0
+
     def samples(self, now: Instant) -> list[Array]:
         """What a `timed` one has from the user, if its outside forces do not show that."""
         return []

@@ -1,29 +1,58 @@
-"""The weights of the earlier time levels in one step."""
+"""The formulas of a step: their errors, their stability, and their weights of earlier levels."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Literal, TypeAlias
+from functools import lru_cache
+from typing import Literal, NamedTuple, TypeAlias
 
+from .._support.caching import lazy
 from . import adams_bashforth, backward_difference, extrapolation
 
-# The highest order in time, and so the levels that the schemes read.
-SCHEME_DEPTH = 3
-
-# Third-order extrapolation with BDF3 is stable on the imaginary axis to 0.63, and on the real axis
-# to 0.95. Second order has no stable part of the imaginary axis, and relies on viscosity.
-STABLE_TURN = {2: 0.36, 3: 0.6}
-# C in the error of a wave, C (omega h)^p in each radian, by the method and its order p. For a
-# surface wave the constants of BDF3 and AB3 nearly cancel, to 1 / 16, and the first value leaves
-# room for other motions.
-ERROR_CONSTANTS = {("explicit", 3): 0.2, ("explicit", 2): 1 / 3, ("implicit", 2): 1 / 6}
+# The highest order in time, and so the levels that a formula may read.
+SCHEME_DEPTH = 4
+# The levels of the paper's AB3. With these a step goes on at its size, if at a lower order.
+LEAST_DEPTH = 3
 
 # How a step moves the surface. The last two are implicit too, but give up accuracy for damping.
 Method: TypeAlias = Literal["explicit", "implicit", "settling", "euler"]
 
 
+class Formula(NamedTuple):
+    method: Method
+    order: int
+
+
+class Traits(NamedTuple):
+    """A wave of frequency omega is off by `error` (omega h)^order in each radian.
+
+    An explicit term is stable while it turns the solution by at most `bulk_turn` radians in a step,
+    and a current along the surface while it turns that by at most `surface_turn`.
+    """
+
+    error: float
+    bulk_turn: float
+    surface_turn: float
+
+
+# On the imaginary axis, BDF with extrapolation is stable to 0.63 at order 3 and 0.54 at order 4,
+# and Adams-Bashforth to 0.72 and 0.43. Order 2 has no stable part of it, and relies on viscosity.
+# For a surface wave the errors of BDF and Adams-Bashforth nearly cancel, to 0.06 and 0.07. Those of
+# the extrapolated terms do not: they reach 0.75 and 1.2. Each method's higher order allows for more
+# than that, since a little in its step buys much in its error.
+TRAITS = {
+    Formula("explicit", 2): Traits(1 / 3, 0.36, 0.6),
+    Formula("explicit", 3): Traits(0.2, 0.6, 0.6),
+    Formula("explicit", 4): Traits(2.7, 0.4, 0.36),
+    Formula("implicit", 2): Traits(1 / 6, 0.6, 0.48),
+    Formula("implicit", 3): Traits(1.25, 0.6, 0.15),
+}
+# The formula with the longest stable explicit steps, and the only one that is A-stable.
+THIRD_ORDER = Formula("explicit", 3)
+A_STABLE = Formula("implicit", 2)
+
+
 @dataclass(frozen=True)
 class Weights:
-    """BDF and EXT of the scheme's order, and AB3; each of a lower order while levels are few.
+    """Those of BDF, of extrapolation and of Adams-Bashforth; of lower orders while levels are few.
 
     With an implicit surface, `prediction` extrapolates the positions on which the step is solved.
     """
@@ -33,38 +62,39 @@ class Weights:
     adams: list[float]
     prediction: list[float] | None = None
 
-    @cached_property
+    @lazy
     def inertia(self) -> float:
         """The weight of the new level in a time derivative."""
         return self.difference[0]
 
-    @cached_property
+    @lazy
     def past(self) -> list[float]:
         """The weights of the earlier levels, once they are moved to the right-hand side."""
         return [-b for b in self.difference[1:]]
 
 
-def weights_of(steps: tuple[float, ...], order: int, method: Method = "explicit") -> Weights:
+def weights_of(steps: tuple[float, ...], formula: Formula) -> Weights:
     """`steps` holds this step's size, then those before it."""
-    return _weights(steps[:SCHEME_DEPTH], order, method)
+    return _weights(steps[: max(formula.order, LEAST_DEPTH)], formula)
 
 
 @lru_cache(maxsize=256)
-def _weights(steps: tuple[float, ...], order: int, method: Method) -> Weights:
+def _weights(steps: tuple[float, ...], formula: Formula) -> Weights:
     def difference(order: int) -> list[float]:
         return backward_difference(steps[:order]).tolist()
 
     def ahead(order: int) -> list[float]:
         return extrapolation(steps[:order]).tolist()
 
+    method, order = formula
     adams = adams_bashforth(steps).tolist()
     if method == "explicit":
         return Weights(difference(order), ahead(order), adams)
-    if method == "euler":
-        return Weights(difference(1), ahead(1), adams, ahead(1))
     if method == "settling":  # with EXT2, backward Euler damps convection too
         return Weights(difference(1), ahead(2), adams, ahead(1))
-    # BDF3 is not A-stable. Its mean with BDF2 is, and has half the error of BDF2: Vatsa, Carpenter
+    if formula != A_STABLE:
+        return Weights(difference(order), ahead(order), adams, ahead(order))
+    # The mean of BDF2 and BDF3 is A-stable too, and has half the error of BDF2: Vatsa, Carpenter
     # and Lockard, AIAA 2010-122.
     mean = [(a + b) / 2 for a, b in zip([*difference(2), 0.0], difference(3))]
     return Weights(mean, ahead(3), adams, ahead(2))

@@ -25,6 +25,9 @@ from .hydrostatics import ConservativeTerm, Hydrostatics
 # The greatest rate of an interface between slip walls, over (its weight x their distance / nu), is
 # 0.053 at mid-depth.
 _CREEP = 0.1
+# The fluid feels the scalar's new value, so an internal wave is stable to 0.7 radians in a step or
+# more, where a term that is all extrapolated is to 0.6.
+_STAGGERED = 0.6 / 0.7
 _PROFILE_POINTS = 33  # along each axis of an opening's face
 _SAME_HEIGHT = 1e-9  # of the opening's size
 
@@ -79,11 +82,38 @@ class Buoyancy(ConservativeTerm):
         values = now.values[scalar_key(self._name)]
         weight = comm.max(np.linalg.norm(self._per_unit(now.time, geometry.points), axis=0).max())
         gradient = geometry.gradient(geometry.nodes.spread(values))
-        rate = math.sqrt(weight * math.sqrt(comm.max((gradient**2).sum(axis=0).max())))
+        rate = _STAGGERED * math.sqrt(weight * math.sqrt(comm.max((gradient**2).sum(axis=0).max())))
         if now.viscosity:
             contrast = comm.max(values.max()) - comm.min(values.min())
             rate = min(rate, _CREEP * weight * contrast * _thickness(geometry) / now.viscosity)
         return Rate(rate, f"the buoyancy of {self._name!r}")
+
+    def available_energy(self, now: Instant) -> float:
+        """b^2 / (2 N^2) of the buoyancy b that varies along level surfaces (Lorenz).
+
+        The size of b follows from those of its first two derivatives along them.
+        """
+        geometry = now.geometry
+        nodes, comm = geometry.nodes, geometry.comm
+        weight = self._per_unit(now.time, geometry.points) + 0 * geometry.points
+        strength = np.linalg.norm(weight, axis=0)
+        up = nodes.spread(weight / np.where(strength, strength, 1))
+
+        def along_levels(gradient: Array) -> Array:
+            axis = -geometry.dim - 2
+            return gradient - up * (up * gradient).sum(axis=axis, keepdims=True)
+
+        gradient = geometry.gradient(nodes.spread(now.values[scalar_key(self._name)]))
+        gradient *= nodes.spread(strength)
+        first = along_levels(gradient)
+        second = along_levels(geometry.gradient(first))
+        weights = geometry.weights()
+        slopes, bends = comm.sum([(weights * part**2).sum() for part in (first, second)])
+        if not slopes:
+            return 0.0
+        wavenumber_squared = max(bends / slopes, (math.pi / geometry.diameter()) ** 2)
+        frequency_squared = math.sqrt(comm.max((gradient**2).sum(axis=0).max()))
+        return float(slopes / wavenumber_squared / frequency_squared / 2)
 
     def potential_energy(self, now: Instant) -> float:
         points = now.geometry.points
