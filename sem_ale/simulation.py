@@ -301,15 +301,17 @@ class Simulation(HoldsFunctions):
             raise self._explained(error, policy, before) from None
         is_settling = isinstance(policy, Settling)
         has_settled = isinstance(policy, Settling) and policy.done
-        steps = self.steps + request.taken
+        steps = self.steps + len(request.passed) + 1
         if steps % OFTEN == 0:
             state = pins.watched(self._equations(state), state)
         if has_settled or steps % resolution.CHECK_EVERY == 0:
             state = resolution.checked(self._equations(state), state, final=has_settled)
         timings.lap("step control")
         self._commit(state, request.events)
-        self.steps = steps
+        self.steps, earlier = steps, self.steps
         self._last_step = None if is_settling else full_size
+        if request.passed:
+            self._callbacks.catch_up(self.flow, earlier, request.passed)
         for output in self._callbacks.outputs if is_settling else ():
             output.skip_to(self.flow)
         self._callbacks.after_step(self, steps, before.time, state.time)

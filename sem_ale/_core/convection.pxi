@@ -4,7 +4,8 @@
 cdef class Convection(Sweep):
     """Adds -(c . grad) u - chi (u - low_pass u), integrated against the basis, to a force.
 
-    Convection is integrated on a finer Gauss grid. In each element the relaxation rate is
+    Convection is integrated on the `fine` Gauss grid, unless `choose_grid` finds that the `coarse`
+    one will do. In each element the relaxation rate is
     chi = max(0, strength * speed / spacing - threshold / spacing^2), from the greatest |u| and the
     mean distance between nodes across the element's longest side. Given a `scalar`, the kernel
     carries and relaxes that in place of u.
@@ -13,7 +14,7 @@ cdef class Convection(Sweep):
     """
 
     cdef Metric metric
-    cdef Dealiasing fine
+    cdef Dealiasing fine, coarse, chosen
     cdef Matrix low_pass
     cdef const double* closeness
     cdef const double* velocity
@@ -28,15 +29,37 @@ cdef class Convection(Sweep):
     cdef object storage
 
     def __cinit__(
-        self, Grid grid not None, Dealiasing fine not None, closeness, low_pass, double strength,
-        double threshold,
+        self, Grid grid not None, Dealiasing fine not None, Dealiasing coarse not None, closeness,
+        low_pass, double strength, double threshold,
     ):
         self.fine, self.low_pass, self.storage = fine, Matrix(low_pass), closeness
-        if (fine.dim, fine.n) != (grid.dim, grid.n) or low_pass.shape != (grid.n, grid.n):
+        self.coarse, self.chosen = coarse, fine
+        shapes = {(fine.dim, fine.n), (coarse.dim, coarse.n), (grid.dim, grid.n)}
+        if len(shapes) > 1 or coarse.m > fine.m or low_pass.shape != (grid.n, grid.n):
             raise ValueError("the matrices do not fit the grid")
         self.reserve(grid, 2 * grid.dim + 3 + fine.room // grid.points + 1)
         self.closeness = doubles(closeness, grid.points * grid.dim)  # 1 / gap to the next node
         self.strength, self.threshold = strength, threshold
+
+    def scales(self, Metric metric not None, carrier):
+        """This rank's greatest speed, and its greatest mean distance between nodes."""
+        cdef int block, r, dim = self.grid.dim
+        cdef vec longest = splat(0)
+        if metric.grid is not self.grid:
+            raise ValueError("the metric belongs to another grid")
+        for block in range(self.grid.schedule.blocks):
+            for r in range(dim):
+                longest = vmax(longest, metric.total(LENGTHS + r, block)[0])
+        result = aligned(2)
+        cdef double* scale = doubles(result, 2)
+        scale[0] = sqrt(greatest_square(carrier))
+        scale[1] = sqrt(vgreatest(longest) * (4.0 / (1 << dim))) / (self.grid.n - 1)
+        return result
+
+    def choose_grid(self, scales, double most):
+        """Take the coarse one, if the product of all ranks' `scales` is below `most`."""
+        cdef const double* scale = doubles(scales, 2)
+        self.chosen = self.coarse if scale[0] * scale[1] < most else self.fine
 
     def __call__(
         self, Metric metric not None, velocity, carrier, force, scalar=None, density=None
@@ -84,7 +107,7 @@ cdef class Convection(Sweep):
         self._relaxation_rate(block, u, rates + 1)
         if self.scalar:
             self.grid.gather(self.scalar, block, u)
-        self.fine.convect(flux, u, force, rows, pitch, spare)
+        self.chosen.convect(flux, u, force, rows, pitch, spare)
         rates[2] = splat(0)
         if vsum(rates[1]) > 0:
             rates[2] = self._relax(block, rates[1], u, force, rows, spare)

@@ -138,10 +138,6 @@ class Program:
         operands = [self._register(part) for part in (operator.getitem, (value,), 0)]
         self._entries.append(_Entry(operands, slot.register))
 
-    def add_to(self, table: dict[Any, Any], key: Any, amount: Any) -> None:
-        """table[key] += amount, from zero."""
-        self.call(operator.setitem, table, key, self.call(table.get, key, 0) + amount)
-
     def compiled(self, output: Any) -> Tape:
         """A function of the inputs. It lets each value go after its last use, to save memory."""
         needed = {result := self._register(output)}

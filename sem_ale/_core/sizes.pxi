@@ -43,14 +43,22 @@ def greatest_square(vectors):
     cdef Py_ssize_t i, k, dim = len(vectors), count = size_of(vectors) // max(dim, 1)
     cdef const double* values = doubles(vectors, dim * count)
     cdef double square, greatest = 0, total = 0
+    cdef vec squares, greatests = splat(0), totals = splat(0)
     with nogil:
-        for k in range(count):
+        for k in range(count // LANES):
+            squares = splat(0)
+            for i in range(dim):
+                squares += at(values, i * count + k * LANES) * at(values, i * count + k * LANES)
+            greatests = vmax(greatests, squares)
+            totals += squares
+        for k in range(count - count % LANES, count):
             square = 0
             for i in range(dim):
                 square += values[i * count + k] * values[i * count + k]
             greatest = max(greatest, square)
             total += square
-    return greatest if total == total else total
+    total += vsum(totals)
+    return max(greatest, vgreatest(greatests)) if total == total else total
 
 
 def along(vectors, directions):

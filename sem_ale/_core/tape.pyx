@@ -113,3 +113,15 @@ def replaced(original, dict changes not None):
     copy = _new(type(original))
     _set_attribute(copy, "__dict__", attributes)
     return copy
+
+
+def add_to(table, key, amount):
+    """table[key] += amount, from zero."""
+    table[key] = table.get(key, 0) + amount
+
+
+def charge(clock, table, key):
+    """Add to table[key] the time since `table.last`, which then becomes now."""
+    now = clock()
+    add_to(table, key, now - table.last)
+    table.last = now

@@ -8,6 +8,7 @@ cdef enum:
     MAX_TERMS = 64
     MIN_SHARE = 4096  # below this many entries a thread costs more than it saves
     STRIP = 512
+    MAX_TOGETHER = 8
 
 
 cdef struct Operands:
@@ -85,6 +86,15 @@ cdef double _combine(const Operands* o, Py_ssize_t start, Py_ssize_t stop) noexc
         for k in range(o.count):
             single += o.coefficients[k] * o.terms[k][i]
         o.out[i] = single
+    return 0
+
+
+cdef double _combine_together(const Operands* o, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef int k
+    while start < stop:
+        for k in range(o.count):
+            _combine(<const Operands*>o.details + k, start, min(start + STRIP, stop))
+        start += STRIP
     return 0
 
 
@@ -241,23 +251,58 @@ def zeros_like(array):
     return out
 
 
+cdef int _take_terms(
+    Operands* o, real* factors, const real** addresses, coefficients, terms, out
+) except -1:
+    cdef int k, count = len(coefficients)
+    cdef Py_ssize_t size = size_of(out)
+    if not 0 < count <= min(len(terms), MAX_TERMS):
+        raise ValueError("each coefficient needs a term")
+    for k in range(count):
+        factors[k], addresses[k] = coefficients[k], reals(terms[k], size)
+    o.out, o.count, o.coefficients, o.terms = reals(out, size), count, factors, addresses
+    return 0
+
+
 def combine(coefficients, terms, out=None):
     """The sum of coefficients[k] * terms[k]. `out` may be one of the terms."""
     cdef real factors[MAX_TERMS]
     cdef const real* addresses[MAX_TERMS]
     cdef Operands o
-    cdef int k, count = len(coefficients)
-    if not 0 < count <= min(len(terms), MAX_TERMS):
-        raise ValueError("each coefficient needs a term")
-    if out is None:
+    if out is None and len(terms):
         out = aligned_like(terms[0])
+    _take_terms(&o, factors, addresses, coefficients, terms, out)
     cdef Py_ssize_t size = size_of(out)
-    for k in range(count):
-        factors[k], addresses[k] = coefficients[k], reals(terms[k], size)
-    o.out, o.count, o.coefficients, o.terms = reals(out, size), count, factors, addresses
     with nogil:
         stream(_combine, &o, size)
     return out
+
+
+def combine_together(*arguments):
+    """`combine` for each three arguments in turn, but a strip at a time.
+
+    So a term that several of them use, or that one makes for the next, is read from memory once.
+    """
+    cdef real factors[MAX_TOGETHER][MAX_TERMS]
+    cdef const real* addresses[MAX_TOGETHER][MAX_TERMS]
+    cdef Operands each[MAX_TOGETHER]
+    cdef Operands o
+    cdef int k, count = len(arguments) // 3
+    if not 0 < 3 * count == len(arguments) <= 3 * MAX_TOGETHER:
+        raise ValueError("each sum needs its coefficients, its terms and its result")
+    cdef Py_ssize_t size = size_of(arguments[2])
+    for k in range(count):
+        out = arguments[3 * k + 2]
+        reals(out, size)
+        _take_terms(each + k, factors[k], addresses[k], arguments[3 * k], arguments[3 * k + 1], out)
+    o.count, o.details = count, each
+    with nogil:
+        stream(_combine_together, &o, size)
+
+
+def empty_like(array):
+    """As NumPy's, but `aligned`."""
+    return aligned_like(array)
 
 
 def dot(a, b, weight=None):

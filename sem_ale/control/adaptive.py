@@ -24,7 +24,15 @@ from .controller import (
 from .error_norm import can_judge, judged
 from .ringing import without_ringing
 from .stability import NOTCH, Limits, is_within_limits, natural_rate, surveyed
-from .step_size import FIRST_SUBSTEP, Adaptive, Choice, accurate_step, accurate_turn, best_choice, notched
+from .step_size import (
+    FIRST_SUBSTEP,
+    Adaptive,
+    Choice,
+    accurate_step,
+    accurate_turn,
+    best_choice,
+    notched,
+)
 
 # A step this many times the accurate one is rejected. One such step does the harm of a tenth of a
 # period of good ones.
@@ -65,7 +73,10 @@ class AdaptiveSteps(Policy):
         if is_new:
             formula = choice.formula
             # BDF4 magnifies its past errors for as long as each step is over 1.28 times the last.
-            if formula.method == "explicit" and (request.last_size or size) < size < choice.size / 2:
+            if (
+                formula.method == "explicit"
+                and (request.last_size or size) < size < choice.size / 2
+            ):
                 formula = work.settings.formulas["explicit"][0]
             state = state.controlled(**formula._asdict())
         return state, size

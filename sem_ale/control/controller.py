@@ -14,6 +14,7 @@ from ..integrate.scheme import Scheme, with_roughness
 from ..integrate.settings import Settings
 from ..remesh.contact import require_no_contact, require_no_crossing
 from ..remesh.control import Event, Remesher
+from ..space.geometry import Geometry
 from ..system.state import State
 from ..system.system import System
 from .error_norm import ErrorNorm
@@ -44,7 +45,8 @@ class Request:
     """What a step must know of its run; and the changes of mesh that it makes.
 
     `stops(t)` gives the times past t on which the callbacks want a step to land. Nobody need see
-    the flow for the next `most` steps, and `taken` says how many of them were taken at once.
+    the flow for the next `most` steps, and any but the last of those that were taken at once are
+    `passed`, each as its time and its mesh.
     """
 
     number: int
@@ -52,7 +54,7 @@ class Request:
     until: float
     stops: Callable[[float], list[float]]
     most: float = 1
-    taken: int = 1
+    passed: list[tuple[float, Geometry]] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
 
     def span(self, state: State, full_size: float) -> Span:
@@ -154,7 +156,7 @@ class Controller:
         return self._work
 
     def step(self, policy: Policy, state: State, request: Request) -> tuple[State, float]:
-        """The state one step on, or `request.taken` steps; and the size of a full step.
+        """The state one step on, or past those `request.passed`; and the size of a full step.
 
         A shorter step is a better cure for a tangle than a new mesh, so it is tried first.
         """
@@ -225,12 +227,13 @@ class Controller:
         count, is_quiet = policy.stride(self.work(state), state, request)
         count = min(count, OFTEN - request.number % OFTEN, int(min(request.most, OFTEN)))
         last = None
-        for taken, end in enumerate(request.ends(state.time, span, count)[:count], 1):
+        for end in request.ends(state.time, span, count)[:count]:
             after = advance(state, end)
             if after is None or (is_quiet and not is_quiet(state, after)):
                 break
+            if last is not None:
+                request.passed.append((last.time, last.geometry))
             last = state = after
-            request.taken = taken
         return last
 
     def _maintained(self, state: State, size: float | None, request: Request) -> State:

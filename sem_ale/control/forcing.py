@@ -77,7 +77,7 @@ class Lookahead:
         return self.is_rough(replace(state, time=since), state.time - since)
 
     def coming_energy(self, state: State, until: float) -> float:
-        """A low estimate of the kinetic energy that the boundaries will add: that of their nodes."""
+        """A low estimate of the kinetic energy that the boundaries will add: their nodes' own."""
         system = self._system
         now = system.present(state)
         if until == math.inf or system.dynamics or not system.constraints.samples(now):

@@ -29,9 +29,9 @@ _DAMPING_TURN = 2.0  # radians of a wave in a step. Longer steps would damp it h
 
 
 class Ringing(NamedTuple):
-    """What has been seen `since` a time: the `peak` speed of the waves, and whether they `mattered`.
+    """The `peak` speed of the waves `since` a time, and whether they have `mattered`.
 
-    While they are let go, `flow_speed` is that of the rest and `ceiling` the most that they may have.
+    While they are let go, `flow_speed` is that of the rest, and theirs may not pass `ceiling`.
     """
 
     since: float
@@ -44,7 +44,7 @@ class Ringing(NamedTuple):
 def without_ringing(
     rule: Adaptive, work: Workspace, state: State, parts: list[Part], until: float
 ) -> State:
-    """A state that was judged by these `parts`, with rates that leave out any waves that are let go."""
+    """A state that was judged by these `parts`, with rates that leave out waves that are let go."""
     control = state.control
     if not control.dispersion:
         return state
@@ -66,7 +66,9 @@ def without_ringing(
         strongest = min(_WEAKNESS * rule.accuracy, _STRONGEST) * flow_speed
         is_let_go = seen.peak < strongest and not work.lookahead.has_been_rough(state, seen.since)
         ceiling = min(strongest, _GROWTH * max(seen.peak, seen.ceiling / _GROWTH))
-        seen = Ringing(state.time, 0.0, 0.0, flow_speed, ceiling) if is_let_go else Ringing(state.time)
+        seen = (
+            Ringing(state.time, 0.0, 0.0, flow_speed, ceiling) if is_let_go else Ringing(state.time)
+        )
 
     rates = control.rates
     if seen.flow_speed:  # the first difference weighs each frequency by its energy

@@ -1,7 +1,7 @@
 """Reading a state, which never changes it, nor touches the work space of a step."""
 
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -25,6 +25,7 @@ from ..physics.terms.gas import PRESSURES, Bubble
 from ..physics.terms.pointwise import Pointwise
 from ..physics.views import scalar_key, strain
 from ..space.faces import Faces, faces_of
+from ..space.geometry import Geometry
 from ..space.location import wrapped
 from ..system.instant import Instant
 from ..system.residual import residual
@@ -52,6 +53,18 @@ class Reader:
             yield self._system
 
     def elevation(self, state: State, positions: Array, strict: bool, name: str | None) -> Array:
+        with self._elevation(state, name) as elevation:
+            return elevation(state.geometry, positions, strict=strict)
+
+    def elevations(
+        self, state: State, meshes: Sequence[Geometry], positions: Array, name: str | None
+    ) -> Array:
+        """(meshes, positions), for other positions of the state's mesh."""
+        with self._elevation(state, name) as elevation:
+            return elevation.of_several(meshes, positions)
+
+    @contextmanager
+    def _elevation(self, state: State, name: str | None) -> Iterator[Elevation]:
         with self.equations(state) as equations:
             if (surface := equations.motion.surface) is None:
                 raise InputError(
@@ -62,7 +75,7 @@ class Reader:
             known = self._elevations[1]
             if name not in known:
                 known[name] = Elevation(self._surfaces(equations, name), state.start)
-            return known[name](state.geometry, positions, strict=strict)
+            yield known[name]
 
     def _surfaces(self, equations: Equations, name: str | None) -> Faces:
         """That of this name; or the free surfaces, and if there are none the interfaces."""

@@ -10,8 +10,8 @@ from typing import Any
 
 from .._core import kernels
 from .._core.program import CannotPlanError, Program
-from .._core.tape import replaced
-from ..solvers.guesses import GUESS_DEPTH, plan_guess
+from .._core.tape import add_to, replaced
+from ..solvers.guesses import GUESS_DEPTH, plan_guess_weights
 from ..solvers.switching import StokesSystem
 from ..system.instant import PlannedInstant
 from ..system.system import System
@@ -45,8 +45,8 @@ class PlannedStep:
         if system.blocks or system.barriers:
             raise CannotPlanError("further unknowns, or walls that the surface may cross")
         planner = _Planner(system, fluid, statistics, sample)
+        planner.combine_levels()
         planner.move_nodes()
-        planner.extrapolate()
         planner.solve_fluid()
         planner.find_mesh_velocity()
         self.run = planner.program.compiled(planner.result())
@@ -80,54 +80,66 @@ class _Planner:
     def _lap(self, name: str) -> None:
         self._statistics.timings.plan_lap(self.program, name)
 
-    def move_nodes(self) -> None:
-        motion = self._system.motion
-        if not motion.moves:
-            return
-        program = self.program
-        before = self._state.geometry
-        program.call(dict.pop, before.__dict__, "metric", None)  # as `Geometry.release` does
-        terms = (before.points,) + self._levels["mesh_velocity"]
-        self._points = program.call(kernels.combine, [1, *self._weights.adams], terms)
-        self._mesh, self._metric = self._first.plan_moved(program, self._points)
-        motion.plan_position(program, self._metric, self._values["volumes"])
-        self._changes["geometry"] = self._mesh
-        self._lap("geometry")
+    def _guess_weights(self, name: str) -> Any:
+        space = self._system.unknowns[name].space
+        return plan_guess_weights(self.program, self._sizes, self._levels[name], space)
 
-    def extrapolate(self) -> None:
+    def combine_levels(self) -> None:
+        """All that the stages make of the earlier velocities and positions, in one pass."""
         program = self.program
         weights = self._weights
-        sample = self._sample
-        u = carrier = program.call(kernels.combine, weights.extrapolation, self._levels["velocity"])
-        if self._system.motion.moves:
-            terms = (u, self._points) + self._levels["points"]
-            carrier = program.call(kernels.combine, [1, -weights.inertia, *weights.past], terms)
-        sample.now = self._system.present(sample.state, sample.full_size)
-        self._now = PlannedInstant(
-            program, sample.now, self._time, self._mesh, self._points, self._metric, u, carrier
+        velocities = self._levels["velocity"]
+        sums: list[Any] = []
+
+        def combination(factors: Any, terms: Any) -> Any:
+            sums.extend(
+                [factors, terms, program.call(kernels.empty_like, self._sample.state.velocity)]
+            )
+            return sums[-1]
+
+        if moves := self._system.motion.moves:  # as `Geometry.release` does
+            program.call(dict.pop, self._state.geometry.__dict__, "metric", None)
+        self._velocity = self._carrier = combination(weights.extrapolation, velocities)
+        self._load = combination(weights.past, velocities)
+        if moves:
+            positions = self._levels["points"]
+            terms = positions[:1] + self._levels["mesh_velocity"]
+            self._points = combination([1, *weights.adams], terms)
+            terms = (self._velocity, self._points) + positions  # noqa: RUF005
+            self._carrier = combination([1, -weights.inertia, *weights.past], terms)
+        solver = self._fluid.solver
+        self._solution = program.call(kernels.aligned, solver.size)
+        u = self._values["velocity"] = solver.velocity(self._solution)
+        program.call(
+            kernels.combine_together, *sums, self._guess_weights("velocity"), velocities, u
         )
+
+    def move_nodes(self) -> None:
+        motion = self._system.motion
+        if motion.moves:
+            self._mesh, self._metric = self._first.plan_moved(self.program, self._points)
+            motion.plan_position(self.program, self._metric, self._values["volumes"])
+            self._changes["geometry"] = self._mesh
+            self._lap("geometry")
 
     def solve_fluid(self) -> None:
         program = self.program
         system = self._system
-        now = self._now
+        sample = self._sample
+        sample.now = system.present(sample.state, sample.full_size)
+        place = self._mesh, self._points, self._metric
+        now = PlannedInstant(program, sample.now, self._time, *place, self._velocity, self._carrier)
         coefficients = system.constant_implicit(now.sample, self._weights.inertia)
-        load = program.call(kernels.combine, self._weights.past, self._levels["velocity"])
+        load = self._load
         program.call(kernels.multiply, load, now.metric.mass, 1, load)
         for term in system.loading_terms:
             term.plan_load(now, load)
         self._changes["courant_rate"] = now.courant_rate
         self._lap("explicit terms")
 
-        solver = self._fluid.solver
-        solution = program.call(kernels.aligned, solver.size)
-        self._values |= {
-            "velocity": solver.velocity(solution),
-            "pressure": solver.pressure(solution),
-        }
-        for name in ("velocity", "pressure"):
-            space = system.unknowns[name].space
-            plan_guess(program, self._sizes, self._levels[name], space, self._values[name])
+        solution = self._solution
+        p = self._values["pressure"] = self._fluid.solver.pressure(solution)
+        program.call(kernels.combine, self._guess_weights("pressure"), self._levels["pressure"], p)
         system.constraints.plan_impose(now, self._values["velocity"])
         constraints = system.constraints.at(self._first)
         stokes = StokesSystem(
@@ -179,7 +191,7 @@ class _Planner:
         report = self._report
         counts = report.iterations
         for name in ("passes", "velocity", "pressure"):
-            program.add_to(self._statistics.iterations, name, counts[name])
+            program.call(add_to, self._statistics.iterations, name, counts[name])
         uncertainty = program.call(min, report.residual, report.target)
         noise = uncertainty / math.sqrt(self._fluid.least_resistance(self._sample))
         changes = self._changes | {"history": history, "noise": noise}

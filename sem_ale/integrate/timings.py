@@ -3,27 +3,25 @@
 from time import perf_counter
 
 from .._core.program import Program
+from .._core.tape import charge
 
 
 class Timings(dict[str, float]):
     """Wall-clock seconds spent in each part of a simulation. Prints as a table."""
 
-    _last = 0.0
+    last = 0.0
+    """:meta private:"""
 
     def start(self) -> None:
-        self._last = perf_counter()
+        self.last = perf_counter()
 
     def lap(self, name: str) -> None:
         """Charge `name` with the time since the last lap."""
-        now = perf_counter()
-        self[name] = self.get(name, 0.0) + now - self._last
-        self._last = now
+        charge(perf_counter, self, name)
 
     def plan_lap(self, program: Program, name: str) -> None:
         """:meta private:"""
-        now = program.call(perf_counter)
-        program.add_to(self, name, now - program.call(getattr, self, "_last"))
-        program.call(setattr, self, "_last", now)
+        program.call(charge, perf_counter, self, name)
 
     def __repr__(self) -> str:
         total = sum(self.values())

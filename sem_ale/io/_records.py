@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..flow import Flow
 from ..physics.scalars.scalar import Scalar
 from ..physics.terms.gas import Bubble
+from ..space.geometry import Geometry
 from ._series import Series
 from .output import Stored
 
@@ -100,6 +101,16 @@ class Gauges(_AtPoints):
 
     def _measure(self, flow: Flow) -> Sequence[Any]:
         return flow.reading.elevation(self._points, strict=False, of=self._of).tolist()
+
+    def can_catch_up(self) -> bool:
+        """:meta private:"""
+        return type(self).__call__ is Series.__call__
+
+    def catch_up(self, flow: Flow, passed: Sequence[tuple[float, Geometry]]) -> None:
+        """:meta private:"""
+        times, meshes = zip(*passed)
+        heights = flow.reading.reader.elevations(flow.state, meshes, self._points, self._of)
+        self._add_rows(flow, list(np.column_stack([times, heights])), [0] * len(self._points))
 
 
 class Probes(_AtPoints):

@@ -116,11 +116,14 @@ class Series(FileOutput):
         if self._rows and flow.time <= self._rows[-1][0]:
             return
         row, sizes = self._values(flow)
+        self._add_rows(flow, [row], sizes)
+
+    def _add_rows(self, flow: Flow, rows: list[Array], sizes: list[int]) -> None:
         if self._rows and sizes != self._sizes:
             raise InputError("each quantity of a series must keep its number of components")
         self.open(flow)
         self._sizes = sizes
-        self._rows.append(row)
+        self._rows += rows
         if self.path is not None:
             flow.state.geometry.comm.on_first(self._write)
 

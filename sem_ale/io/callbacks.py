@@ -2,16 +2,18 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from .._support import checks
 from ..errors import FileError, InputError, SemAleError, StepError
 from ..flow import Flow
 from ..schedules import Schedule, Steps, WallTime
+from ..space.geometry import Geometry
 from ._checkpoints import Checkpoints
 from .checkpoint import Checkpoint
 from .output import FileOutput, Output, Run, Stored
@@ -28,6 +30,12 @@ class _Task:
     @property
     def saves(self) -> bool:
         return isinstance(self.callback, Checkpoints)
+
+    @cached_property
+    def can_wait(self) -> bool:
+        """Whether it can be told of steps afterwards."""
+        output = self.callback
+        return isinstance(output, Output) and output.can_catch_up() and type(self.schedule) is Steps
 
 
 class Callbacks:
@@ -92,7 +100,17 @@ class Callbacks:
 
     def steps_to_wait(self, steps: int) -> float:
         """How many steps may follow `steps` with no callback, if none passes the `next_times`."""
-        return min((task.schedule.steps_to_wait(steps) for task in self._tasks), default=math.inf)
+        waits = [task.schedule.steps_to_wait(steps) for task in self._tasks if not task.can_wait]
+        return min(waits, default=math.inf)
+
+    def catch_up(self, flow: Flow, steps: int, passed: Sequence[tuple[float, Geometry]]) -> None:
+        """Tell those that waited of the steps after so many `steps`, but for the flow's last."""
+        for task in self._tasks:
+            if not task.can_wait:
+                continue
+            every = cast(Steps, task.schedule).count
+            if due := passed[every - 1 - steps % every :: every]:
+                cast(Output, task.callback).catch_up(flow, due)
 
     def follow(self, flow: Flow) -> None:
         for output in self.outputs:

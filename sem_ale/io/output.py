@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -101,6 +102,19 @@ class Output(HoldsFunctions):
 
     def skip_to(self, flow: Flow) -> None:
         """Called first, after a step that was not one of the real flow.
+
+        :meta private:
+        """
+
+    def can_catch_up(self) -> bool:
+        """Whether it needs only the mesh, and so can be told of steps afterwards.
+
+        :meta private:
+        """
+        return False
+
+    def catch_up(self, flow: Flow, passed: Sequence[tuple[float, Geometry]]) -> None:
+        """Record these times and positions of the flow's mesh, which are before its present one.
 
         :meta private:
         """

@@ -10,7 +10,7 @@ from .._support.types import Array, Ints
 from ..space.constraints import KINK, SlipDirections, WallConstraints
 from ..space.faces import Faces, union, unit
 from ..space.geometry import Geometry
-from ..space.lines import ContactLine
+from ..space.lines import contact_line
 from ..space.reference import side_points
 from ._kinks import SHARPEST, Kinks
 from ._rolling import Rolling
@@ -122,7 +122,7 @@ class Walls:
     ) -> None:
         first = group[0]
         shape = shapes[first.name]
-        line = ContactLine(surface, faces_under(geometry.nodes, group))
+        line = contact_line(surface, faces_under(geometry.nodes, group))
         level = abs(line.advance(geometry)[-1]) < _LEVEL
         self.on_floors = np.union1d(self.on_floors, line.nodes[level])
         travels = line.exists and first.lets_surface_travel
@@ -146,7 +146,7 @@ class Walls:
             self._add(geometry, rule, shapes[rule.name], surface)
 
     def _add(self, geometry: Geometry, rule: MeshRule, shape: WallShape, surface: Faces) -> None:
-        faces = Faces(geometry.nodes, rule.faces)
+        faces = faces_under(geometry.nodes, [rule])
         contact = np.intersect1d(faces.nodes, surface.nodes)
         # Sliding over a curved wall costs a projection at each step, so only where it is needed.
         slides = rule.kind != "fixed" and (
@@ -167,7 +167,7 @@ class Walls:
         """
         shaped = (faces.faces for _, faces, slides in self._tracked + self._moved if slides)
         sliding = faces_under(geometry.nodes, self.sliding).faces
-        faces = Faces(geometry.nodes, np.setdiff1d(sliding, union(geometry.nodes, shaped).faces))
+        faces = union(geometry.nodes, [np.setdiff1d(sliding, union(geometry.nodes, shaped).faces)])
         across = np.eye(geometry.dim) - SlipDirections(faces, geometry, KINK).projectors(geometry)
         return _Planes(faces.nodes, across, geometry.points[:, faces.nodes])
 

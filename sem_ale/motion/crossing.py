@@ -6,7 +6,7 @@ import numpy as np
 
 from .._support.types import Array
 from ..space.geometry import Geometry
-from ..space.lines import ContactLine
+from ..space.lines import ContactLine, contact_line
 from ._rolling import is_lip
 from .rules import MeshRule, faces_under
 from .shapes import WallShape
@@ -63,6 +63,6 @@ def barriers(
             sharing.setdefault(shape.features.whole or shape, []).append(rule)
     found = []
     for shape, group in sharing.items():
-        line = ContactLine(surface.faces, faces_under(geometry.nodes, group))
+        line = contact_line(surface.faces, faces_under(geometry.nodes, group))
         found.append(Barrier(group[0], shape, line, geometry))
     return [barrier for barrier in found if barrier.may_be_met(surface, geometry)]

@@ -8,7 +8,7 @@ from .._support.types import Array
 from ..errors import InputError
 from ..space.faces import faces_of
 from ..space.geometry import Geometry
-from ..space.lines import ContactLine
+from ..space.lines import contact_line
 from ..space.search import PatchIndex
 from ._kinks import passable
 from ._rolling import LIP
@@ -29,7 +29,7 @@ def wall_shapes(
     for group in kindred(rule for rule in rules if rule.kind != "surface"):
         first = group[0]
         faces = faces_under(nodes, group)
-        line = ContactLine(surface, faces)
+        line = contact_line(surface, faces)
         beyond = [patches for rule in group if (patches := dry[rule.name]) is not None]
         for patches in beyond:
             _require_joined(first.name, patches, faces.patches(start))

@@ -8,7 +8,7 @@ from ..motion.rules import MeshRule, faces_under
 from ..motion.shapes import WallShape
 from ..motion.surface import Surface
 from ..space.faces import Faces
-from ..space.lines import ContactLine
+from ..space.lines import contact_line
 from .boundaries.condition import Boundary
 from .model import Physics
 from .terms.tension import Contact
@@ -31,7 +31,7 @@ def boundaries_of(
         others = [r for r in rules if r.kind == "surface" and rule.kind != "surface"]
         met = [r for r in others if nodes.comm.any(np.isin(own.nodes, faces[r.name].nodes).any())]
         free = [r.name for r in met if not r.is_interface]
-        free_line = ContactLine(faces_under(nodes, (r for r in others if not r.is_interface)), own)
+        free_line = contact_line(faces_under(nodes, (r for r in others if not r.is_interface)), own)
         contacts = {}
         if free:
             greatest = physics.tensions[max(free, key=physics.typical_tensions.__getitem__)]
@@ -41,7 +41,7 @@ def boundaries_of(
             region = nodes.topology.regions[physics.sides[other][0]]
             wetted = Faces(nodes, own.faces[np.isin(own.faces // (2 * nodes.dim), region)])
             contacts[other] = Contact(
-                ContactLine(faces[other], own), wetted, physics.tensions[other]
+                contact_line(faces[other], own), wetted, physics.tensions[other]
             )
         beyond = physics.fluids.of(physics.sides[name][1]).density if rule.is_interface else 0.0
         boundaries[name] = Boundary(
@@ -54,7 +54,7 @@ def boundaries_of(
             physics.strata.get(name),
             physics.beyond.get(name),
             surface,
-            free_line if rule.kind == "open" else ContactLine(faces_under(nodes, others), own),
+            free_line if rule.kind == "open" else contact_line(faces_under(nodes, others), own),
             contacts,
             max((physics.typical_tensions[r.name] for r in met), default=0.0),
             physics.conditions[free[0]].ambient_pressure() if free else 0.0,

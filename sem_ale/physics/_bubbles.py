@@ -12,7 +12,7 @@ from ..motion.rules import MeshRule
 from ..motion.shapes import WallShape
 from ..space.faces import Faces
 from ..space.geometry import Geometry
-from ..space.lines import ContactLine
+from ..space.lines import ContactLine, contact_line
 from .boundaries.condition import Condition
 from .boundaries.free_surface import FreeSurface
 from .terms.gas import Bubble, Gas
@@ -59,7 +59,7 @@ def _contact_lines(own: MeshRule, faces: Faces, rules: list[MeshRule]) -> dict[s
     for rule in rules:
         if rule is own or rule.is_axis or rule.is_interface:
             continue
-        line = ContactLine(faces, Faces(faces.space, rule.faces))
+        line = contact_line(faces, Faces(faces.space, rule.faces))
         if line.exists and (rule.kind == "surface" or rule.displacement):
             raise InputError(
                 f"the bubble {own.name!r} meets {rule.name!r}, which moves. A bubble is one named "

@@ -7,7 +7,7 @@ import numpy as np
 from ..motion.rules import MeshRule, faces_under
 from ..space.faces import Faces
 from ..space.geometry import Geometry
-from ..space.lines import ContactLine
+from ..space.lines import ContactLine, contact_line
 from .fluids import Fluids
 from .terms.channel import Layer, Strata, level_of
 from .terms.hydrostatics import Hydrostatics
@@ -32,7 +32,7 @@ def strata_of(
     distances = np.linalg.norm(patches - level.points[:, :1, None], axis=0).min(axis=1)
     top = names[topology.region_of[opening.numbers()[distances.argmin()] // (2 * start.dim)]]
 
-    lines = {name: ContactLine(_faces(name, rules, start), opening) for name in sides}
+    lines = {name: contact_line(_faces(name, rules, start), opening) for name in sides}
     met = [name for name in sides if lines[name].exists]
     # The pressure jumps across each interface, and is known in the top region.
     equations = np.zeros((len(met) + 1, len(names)))

@@ -12,7 +12,6 @@ from ..motion.choice import motion_of
 from ..motion.crossing import barriers
 from ..motion.rules import faces_under
 from ..motion.surface import Surface
-from ..space.faces import Faces
 from ..space.geometry import Geometry
 from ..system.momenta import Momenta
 from ..system.stiffness import SurfaceStiffness
@@ -48,7 +47,7 @@ class Equations(System):
         every_density = physics.fluids.densities(start.topology)
         densities = None if every_density is None else every_density[start.topology.elements]
         geometry = start.moved(start.points)  # whose metric terms, which are large, can then go
-        self.faces = {rule.name: Faces(nodes, rule.faces) for rule in rules}
+        self.faces = {rule.name: faces_under(nodes, [rule]) for rule in rules}
         self.shapes = dict(physics.shapes)
         self.bodies = [self._body(*entry) for entry in physics.bodies]
 

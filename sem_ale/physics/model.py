@@ -19,7 +19,7 @@ from ..motion.rules import MeshRule
 from ..motion.survey import wall_shapes
 from ..space.faces import Faces, faces_of, union
 from ..space.geometry import Geometry
-from ..space.lines import ContactLine
+from ..space.lines import contact_line
 from ..space.periodic import periods
 from ..system.instant import Instant
 from ..system.system import Model
@@ -149,9 +149,9 @@ class Physics(HoldsFunctions, Model):
         fastest = max([self.viscosities[1], *map(float, self.diffusivities)])
         self.time_scale = self._natural_step(start, fastest)
         self.surfaces = list(self.tensions)
-        # A body, a drop or a bubble needs the elements that the user put round it.
+        # A body or a surface needs the elements that the user put along it.
         hulls = (name for _, names in self.bodies for name in names)
-        self.fine_boundaries = [*hulls, *self.sides, *self.bubbles]
+        self.fine_boundaries = [*hulls, *self.tensions]
         # Only viscosity ties the axis to its neighbours; and a profile must not reach zero.
         self.least_viscosity = 0.0
         if self.axis_radius or not self.fluids.is_uniform:
@@ -213,9 +213,9 @@ class Physics(HoldsFunctions, Model):
             if rule.kind != "open":
                 continue
             faces = Faces(start.nodes, rule.faces)
-            if (line := ContactLine(every, faces)).exists:
+            if (line := contact_line(every, faces)).exists:
                 self.beyond[rule.name] = Beyond(line, start, hydrostatics)
-            line = ContactLine(free, faces)
+            line = contact_line(free, faces)
             if not rule.is_inlet:
                 outside = replace(hydrostatics, outside=self._buoyancy_outside(rule, start))
                 strata = strata_of(line, rules, self.sides, self.fluids, outside, start)

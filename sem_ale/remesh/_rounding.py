@@ -19,14 +19,15 @@ _MOST_SWEEPS = 4000
 _EASING = 0.7  # of the greatest curvature: from here on the surface starts to move
 
 
-def round_off(rim: Rim, surfaces: set[str], radius: float) -> None:
-    """Replace the curves of these `surfaces` wherever they bend more tightly than `radius`."""
+def round_off(rim: Rim, surfaces: set[str], radii: Array) -> None:
+    """Replace the curves of these `surfaces` wherever they bend more tightly than their `radii`."""
     free = np.flatnonzero([bool(surfaces.intersection(names)) for names in rim.names])
     if not free.size:
         return
     held = {end for k, ends in enumerate(rim.ends) if k not in free for end in ends}
     for members, backwards, closed in chains(np.array(rim.ends)[free], held):
         curves = [rim.curves[k] for k in free[members]]
+        radius = float(radii[free[members]].min())
         lines = [
             _sampled(curve, radius)[:, :: -1 if back else 1]
             for curve, back in zip(curves, backwards)

@@ -14,7 +14,7 @@ from ._outline import rim_of
 from ._rounding import round_off
 from ._transfer import with_regions_of
 
-# The least radius of curvature that a free surface keeps, in the smallest elements: each in turn,
+# The least radius of curvature that a free surface keeps, in its smallest elements: each in turn,
 # until a valid mesh is found.
 _RADII = (0.7, 1.4, 2.8)
 _MOST_LOST = 7e-3  # of the volume: a bend that holds more is no spike, and gets smaller elements
@@ -58,9 +58,9 @@ def renewed(
 
 def _rounded(rim: Rim, size: float, surfaces: set[str], sizes: Mapping[str, float]) -> Geometry:
     on_curves = [min([size, *(sizes.get(name, size) for name in names)]) for names in rim.names]
-    *tighter, widest = (radius * size / REFINEMENT for radius in _RADII)
-    for radius in tighter:
-        round_off(rim, surfaces, radius)
+    *tighter, widest = np.outer(_RADII, on_curves) / REFINEMENT
+    for radii in tighter:
+        round_off(rim, surfaces, radii)
         with suppress(RemeshError):
             return filled(rim, size, on_curves)
     round_off(rim, surfaces, widest)

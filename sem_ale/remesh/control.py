@@ -100,10 +100,10 @@ def _is_worthwhile(target: Geometry, present: Geometry, design: Geometry) -> boo
     return bool(relief > _CLEARLY_BETTER and worst_after >= worst_before / _WORTHWHILE)
 
 
-def _mean_face(geometry: Geometry, name: str) -> float:
-    """The mean length of the faces of a 2D boundary."""
-    faces = faces_of(geometry.nodes, name)
-    return float(geometry.comm.sum(faces.extents(geometry).sum()) / faces.faces.size)
+def _face_length(first: Geometry, present: Geometry, name: str) -> float:
+    """The mean that the user gave a 2D boundary, or less if that has since shrunk."""
+    lengths = (faces_of(mesh.nodes, name).extents(mesh).sum() for mesh in (first, present))
+    return min(map(first.comm.sum, lengths)) / len(first.topology.boundaries[name])
 
 
 class Remesher:
@@ -198,7 +198,7 @@ class Remesher:
         design = state.geometry.moved(state.design)
         model = self._scheme.model
         surfaces = set(model.surfaces)
-        sizes = {name: _mean_face(model.first_mesh, name) for name in model.fine_boundaries}
+        sizes = {name: _face_length(model.first_mesh, state.geometry, name) for name in model.fine_boundaries}
         passes_kinks = self._scheme.system(state).motion.bends_walls
         return renewed(
             state.geometry, design, size, surfaces, passes_kinks, sizes, self._smooth(state)

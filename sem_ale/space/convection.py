@@ -10,14 +10,19 @@ from .nodes import Nodes
 def convection_kernel(
     nodes: Nodes, modes: int = 1, strength: float = 0.0, threshold: float = 0.0
 ) -> kernels.Convection:
-    """The kernel on the smallest Gauss grid that is exact for degree 3 N."""
+    """Its fine Gauss grid is the least that is exact for degree 3 N. Its coarse one has N + 1."""
     reference = nodes.reference
-    fine, weights = basis.gauss_legendre((3 * nodes.order + 2) // 2)
+
+    def on_gauss_points(count: int) -> kernels.Dealiasing:
+        points, weights = basis.gauss_legendre(count)
+        refine = basis.interpolation_matrix(reference.nodes, points)
+        return kernels.Dealiasing(nodes.dim, refine, refine @ reference.derivative, weights)
+
     closeness = np.meshgrid(*[1 / np.gradient(reference.nodes)] * nodes.dim, indexing="ij")
-    refine = basis.interpolation_matrix(reference.nodes, fine)
     return kernels.Convection(
         nodes.grid,
-        kernels.Dealiasing(nodes.dim, refine, refine @ reference.derivative, weights),
+        on_gauss_points((3 * nodes.order + 2) // 2),
+        on_gauss_points(nodes.order + 1),
         np.stack(closeness, axis=-1),
         basis.low_pass_matrix(reference.nodes, modes),
         strength,

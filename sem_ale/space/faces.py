@@ -38,6 +38,7 @@ class Faces:
         self.places = self.nodes.astype(np.int32)
         self.halo = space.halo.restricted(self.nodes)
         self.reference = reference(self.dim - 1, space.order)
+        self.known_lines: dict[Faces, Any] = {}
         self.patch_shape = (self.element.size, *self.reference.shape)
 
     @cached_property
@@ -317,12 +318,11 @@ class Faces:
 def faces_of(nodes: Nodes, name: str | None) -> Faces:
     """The faces of a named boundary, or with None of all boundaries."""
     topology = nodes.topology
-    if name is not None:
-        checks.choice("the boundary", name, topology.boundaries)
-    if name not in nodes.named_faces:
-        faces = topology.exterior if name is None else topology.boundaries[name]
-        nodes.named_faces[name] = Faces(nodes, faces)
-    return nodes.named_faces[name]
+    if name is None:
+        return union(nodes, [topology.exterior])
+    return union(
+        nodes, [topology.boundaries[checks.choice("the boundary", name, topology.boundaries)]]
+    )
 
 
 def outline_of(nodes: Nodes) -> Faces:
@@ -330,10 +330,7 @@ def outline_of(nodes: Nodes) -> Faces:
     topology = nodes.topology
     if not topology.interfaces.size:
         return faces_of(nodes, None)
-    if outline_of not in nodes.named_faces:
-        faces = np.union1d(topology.exterior, topology.interfaces)
-        nodes.named_faces[outline_of] = Faces(nodes, faces)
-    return nodes.named_faces[outline_of]
+    return union(nodes, [np.union1d(topology.exterior, topology.interfaces)])
 
 
 def unit(vectors: Array) -> Array:
@@ -342,5 +339,8 @@ def unit(vectors: Array) -> Array:
 
 
 def union(nodes: Nodes, parts: Iterable[Ints]) -> Faces:
-    """Several sets of global faces as one."""
-    return Faces(nodes, np.concatenate([np.zeros(0, np.int64), *parts]))
+    """Several sets of global faces as one. It is kept, for any other position of these nodes."""
+    faces = np.concatenate([np.zeros(0, np.int64), *parts])
+    if (key := faces.tobytes()) not in nodes.known_faces:
+        nodes.known_faces[key] = Faces(nodes, faces)
+    return nodes.known_faces[key]

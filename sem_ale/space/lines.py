@@ -151,3 +151,10 @@ class ContactLine:
         """The distance along the wall to the next node."""
         nodes = geometry.nodes.reference.nodes
         return self.sizes(geometry, self.on_wall) * (nodes[1] - nodes[0]) / 2
+
+
+def contact_line(surface: Faces, wall: Faces) -> ContactLine:
+    """It is kept, for any other position of the mesh."""
+    if wall not in surface.known_lines:
+        surface.known_lines[wall] = ContactLine(surface, wall)
+    return surface.known_lines[wall]

@@ -38,7 +38,7 @@ class Nodes:
         self.field_shape = (self.blocks.elements, *self.reference.shape)
         self.gauss_shape = (self.blocks.elements, *self.reference.gauss_shape)
         self._relatives: dict[int, Nodes] = {}
-        self.named_faces: dict[Any, Any] = {}
+        self.known_faces: dict[bytes, Any] = {}
 
         numbering = Numbering(topology, order)
         self.total = numbering.total

@@ -22,6 +22,9 @@ from .base import DiscreteTerm
 _POWER = 2  # among what the kernel returns for each element
 # Of speed^2 / diffusivity: diffusion outweighs what extrapolation adds to any faster rate.
 _UNDAMPED = 2.4
+# Where the Reynolds number of the node spacing is below this everywhere, diffusion keeps the top
+# modes so small that their aliasing adds nothing to the error.
+_RESOLVED = 5
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,10 @@ class Transporter:
         """Add the load, and note the CFL rate. Returns the kernel's figures for each element."""
         kernel = self._kernel
         kernel.threshold = self._threshold * diffusivity
-        figures = kernel(now.geometry.metric, now.velocity, now.carrier, load, scalar, densities)
+        metric = now.geometry.metric
+        scales = now.geometry.comm.max(kernel.scales(metric, now.carrier))
+        kernel.choose_grid(scales, _RESOLVED * diffusivity)
+        figures = kernel(metric, now.velocity, now.carrier, load, scalar, densities)
         now.courant_rate = now.geometry.comm.max(kernel.courant_rate)
         return figures
 
@@ -81,9 +87,13 @@ class Transporter:
         """`convect`, for the velocity of one fluid."""
         program = now.program
         self._kernel.threshold = self._threshold * now.sample.viscosity
+        greatest = now.sample.geometry.comm.max
+        scales = program.call(self._kernel.scales, now.metric, now.carrier)
+        most = _RESOLVED * now.sample.viscosity
+        program.call(self._kernel.choose_grid, program.across_ranks(greatest, scales), most)
         program.call(self._kernel, now.metric, now.velocity, now.carrier, load)
         rate = program.call(getattr, self._kernel, "courant_rate")
-        now.courant_rate = program.across_ranks(now.sample.geometry.comm.max, rate)
+        now.courant_rate = program.across_ranks(greatest, rate)
 
 
 class Convection(DiscreteTerm):
