@@ -22,13 +22,13 @@ def prosperetti(time, share=0.25):
     return np.exp(-rate * time) * (first + erfcx(np.outer(np.sqrt(time), roots)) @ factors).real
 
 
-def run(order=7, until=25 / OMEGA, accuracy=5e-5):
+def run(order=7, until=25 / OMEGA):
     heights = np.array([0, 0.15, 0.6, 1.5])
     mesh = sa.Mesh.from_breaks([[0, 0.5], np.union1d(-heights, heights)], order)
     mesh = mesh.with_regions({"lower": lambda x, y: y < 0, "upper": lambda x, y: y > 0})
     mesh = mesh.curved("lower|upper", lambda x, y: (x, AMPLITUDE * np.cos(K * x)))
     boundaries = dict.fromkeys(mesh.boundary_names, sa.Slip()) | {"lower|upper": sa.Interface(1)}
-    sim = sa.Simulation(sa.Flow(mesh, VISCOSITY, boundaries), sa.Adaptive(accuracy=accuracy))
+    sim = sa.Simulation(sa.Flow(mesh, VISCOSITY, boundaries))
     gauges = sim.add(sa.Gauges([0, 0.5]))
     sim.run(until)
     return gauges.time, np.subtract(*gauges.values.T) / 2 / AMPLITUDE, prosperetti(gauges.time)

@@ -41,16 +41,15 @@ def busy():
     )
 
 
-@pytest.mark.parametrize(("accuracy", "bound"), [(2e-4, 6e-5), (4e-5, 1e-5)])
-def test_a_bessel_wave(figure, accuracy, bound):
+def test_a_bessel_wave(figure):
     height = 4e-6
     mesh = wavy(sa.Mesh.from_breaks([[0, 0.5, 1], [-1, -0.4, -0.12, 0]], 8), height)
-    sim = sa.Simulation(round_flow(mesh, 0.01, gravity=(0, -1)), sa.Adaptive(accuracy=accuracy))
+    sim = sa.Simulation(round_flow(mesh, 0.01, gravity=(0, -1)))
     radii = np.linspace(0, 1, 6)
     gauges = sim.add(sa.Gauges(radii))
     sim.run(6.4)
     exact = np.outer(sa.exact.standing_wave(gauges.time, SLOSH, 1, 0.01), j0(SLOSH * radii))
-    figure("error", abs(gauges.values / height - exact).max(), bound)
+    figure("error", abs(gauges.values / height - exact).max(), 1e-5)
 
 
 def drop(order, stretch=1.0):

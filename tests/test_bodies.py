@@ -56,10 +56,13 @@ def test_a_released_cylinder_has_the_exact_added_mass(figure, density):
 @pytest.mark.parametrize(
     ("density", "options", "expected"),
     [
-        (0, {}, 3),
+        (0, {"time_order": 3}, 3),
         (0.1, {"time_order": 2}, 2),
         (10, {"surface": "implicit"}, 2),
-        *(pytest.param(density, {}, 3, marks=pytest.mark.thorough) for density in (0.1, 10)),
+        *(
+            pytest.param(density, {"time_order": 3}, 3, marks=pytest.mark.thorough)
+            for density in (0.1, 10)
+        ),
     ],
 )
 def test_a_body_has_the_flows_order_in_time(figure, density, options, expected):
@@ -293,7 +296,9 @@ def test_a_restart_a_copy_and_a_read_repeat_the_unbroken_run(tmp_path, surface):
     assert (motions[0].values == motions[2].values).all()
     assert (tmp_path / "False.csv").read_text().startswith("time,box_displacement_0,")
     for flow in copies:
-        sa.Simulation(flow, 0.02, surface=surface).run(0.6)
+        sim = sa.Simulation(flow, 0.02, surface=surface)
+        sim.steps = first.steps  # by which the order is chosen at the same times
+        sim.run(0.6)
         assert state_of(flow) == pytest.approx(state_of(whole.flow), abs=1e-8)
 
 

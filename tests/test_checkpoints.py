@@ -13,12 +13,13 @@ import workloads
 from support import DATA, everywhere, mutations
 
 import sem_ale as sa
+from sem_ale.physics.terms import convection
 from sem_ale.physics.terms.rotation import Rotation
 
 
-def stored_case():
+def stored_case(**options):
     mesh = workloads.wave(sa.Mesh.box([(0, 2), (-1, 0)], (2, 1), 4, periodic=[0]), 0.05)
-    sim = sa.Simulation(workloads.tank(mesh, viscosity=0.02), 0.02)
+    sim = sa.Simulation(workloads.tank(mesh, viscosity=0.02), 0.02, **options)
     return sim, sim.add(sa.Gauges([0.0]))
 
 
@@ -152,8 +153,9 @@ def test_stopping_at_a_time_changes_nothing():
     assert_identical(parts, whole)
 
 
-def test_format_version_1_still_opens():
-    (old, gauges), (fresh, expected) = stored_case(), stored_case()
+def test_format_version_1_still_opens(monkeypatch):
+    monkeypatch.setattr(convection, "_RESOLVED", 0)  # as in the stored run
+    (old, gauges), (fresh, expected) = stored_case(time_order=3), stored_case(time_order=3)
     old.restore(DATA / "checkpoint_v1.h5")
     assert (old.steps, old.flow.time, len(gauges)) == (14, 0.28, 15)
     for sim in (old, fresh):
@@ -198,15 +200,25 @@ def test_a_checkpoint_goes_on_under_another_mesh_motion(tmp_path, motion, versio
 
 @pytest.mark.parametrize("version", [2, 3])
 def test_later_format_versions_still_open(version, monkeypatch):
-    # The stored runs had no centrifugal buoyancy, so the run that repeats them must have none.
+    # The stored runs had no centrifugal buoyancy and no coarse grid, nor may their repeat.
+    monkeypatch.setattr(convection, "_RESOLVED", 0)
     monkeypatch.setattr(Rotation, "is_periodic_along", lambda *_: False)
-    old, fresh = CASES["heated"](), CASES["heated"]()
+    old, fresh = (sa.Simulation(heated(), 0.02, time_order=3) for _ in range(2))
     old.restore(DATA / f"checkpoint_v{version}.h5")
     assert (old.steps, old.flow.time) == (14, 0.28)
     for sim in (old, fresh):
         sim.run(0.5)
     assert np.allclose(old.flow.velocity, fresh.flow.velocity, 0, 1e-7)
     assert np.allclose(old.flow.scalars["T"], fresh.flow.scalars["T"], 0, 1e-7)
+
+
+@pytest.mark.parametrize("options", [{"dt": 0.02, "time_order": 4}, {"surface": "implicit"}, {}])
+def test_a_stored_run_of_third_order_goes_on_at_any(options):
+    old, same = (sa.Simulation(heated(), **each) for each in (options, {"dt": 0.02}))
+    for sim in (old, same):
+        sim.restore(DATA / "checkpoint_v3.h5")
+        sim.run(0.6)
+    assert np.allclose(old.flow.velocity, same.flow.velocity, 0, 1e-4)
 
 
 def test_format_version_2_opens_with_its_record_its_zone_and_its_writers():

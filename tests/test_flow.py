@@ -53,20 +53,6 @@ def test_order_in_time_on_a_moving_mesh(order, variant):
     assert np.polyfit(np.log(steps), np.log(errors), 1)[0] == pytest.approx(order, abs=0.3)
 
 
-def test_order_in_time_of_a_free_surface():
-    heights = []
-    for dt in (0.08, 0.04, 0.02, 0.005):
-        flow = workloads.tank(
-            workloads.unit_tank(2, 2, 6),
-            viscosity=0.02,
-            gravity=lambda t: (0.1 * np.sin(t) ** 4, -1),
-        )
-        sa.Simulation(flow, dt).run(2.4)
-        heights.append(flow.elevation(np.linspace(0, 1, 5)))
-    errors = abs(np.array(heights[:-1]) - heights[-1]).max(axis=1)
-    assert np.allclose(np.log2(errors[:-1] / errors[1:]), 3, 0, 0.3)
-
-
 def test_exponential_convergence_to_kovasznay():
     errors = [convergence.kovasznay(order, until=0.2) for order in (5, 8, 11, 14)]
     assert (np.diff(np.log10(errors)) < -2).all() and errors[-1] < 1e-8

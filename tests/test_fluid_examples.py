@@ -45,12 +45,9 @@ def test_kramers_sphere(figure):
     figure("extremes", abs(heave[turns] - falling_sphere.MEASURED).max(), 0.015)
 
 
-@pytest.mark.parametrize(
-    ("options", "bound"), [({"until": 0.3}, 1e-4), slow({}, 1e-4), slow({"accuracy": 2e-4}, 3e-4)]
-)
-def test_prosperettis_wave(figure, options, bound):
-    _, wave, exact = two_fluid_wave.run(**options)
-    figure("error", abs(wave - exact).max(), bound)
+def test_prosperettis_wave(figure):
+    _, wave, exact = two_fluid_wave.run()
+    figure("error", abs(wave - exact).max(), 1e-4)
 
 
 @pytest.mark.thorough

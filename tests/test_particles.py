@@ -64,7 +64,7 @@ def test_they_are_of_third_order_on_a_mesh_that_moves():
         motion = sa.PrescribedMotion(lambda t, x, y: (0.2 * np.sin(t) * y, 0.1 * t * x))
         boundaries = everywhere(mesh, strain)
         flow = sa.Flow(mesh, 0.1, boundaries, velocity=lambda x, y: (x, -y), mesh_motion=motion)
-        sim = sa.Simulation(flow, dt)
+        sim = sa.Simulation(flow, dt, time_order=3)
         particles = sim.add(sa.Particles([0.1, 0.4]))
         sim.run(1)
         return abs(particles.positions - np.exp(np.sin([1, -1])) * [0.1, 0.4]).max()

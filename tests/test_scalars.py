@@ -177,7 +177,7 @@ def test_an_internal_wave_has_the_buoyancy_frequency():
     )
     energy = flow.potential_energy
     sim = sa.Simulation(flow, 0.01)
-    assert sim.stable_dt == pytest.approx(0.6 / np.sqrt(8), 1e-3)
+    assert sim.stable_dt == pytest.approx(0.7 / np.sqrt(8), 1e-3)
     sim.run(1)
     assert flow.probe_scalar("T", [0, 0.5])[0] - 0.5 == pytest.approx(1e-6 * np.cos(2), abs=2e-10)
     assert energy == pytest.approx(3 * 2 * (1 / 2 - 4 / 3))

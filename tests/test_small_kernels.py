@@ -267,3 +267,25 @@ def test_they_refuse_arrays_that_do_not_fit(geometry):
     ):
         with pytest.raises(ValueError, match=r"expected|outside|another|fit|needs|fill"):
             attempt()
+
+
+@pytest.mark.parametrize("size", [1, 37, 1500, 20_001])
+def test_sums_that_are_made_together(rng, size):
+    terms = list(rng.normal(size=(4, size)))
+    first, second = rng.normal(size=(2, 3)).tolist()
+    a, b = np.empty((2, size))
+    kernels.combine_together(first, terms, a, second, [a, *terms[2:]], b)
+    np.testing.assert_array_equal(a, kernels.combine(first, terms))
+    assert np.allclose(b, np.dot(second, [np.dot(first, terms[:3]), *terms[2:]]))
+    with pytest.raises(ValueError):
+        kernels.combine_together(first, terms, a, second, terms, np.empty(size + 1))
+
+
+@pytest.mark.parametrize("count", [3, 16, 101])
+def test_the_greatest_square_is_found_anywhere(rng, count):
+    for place in range(count):
+        vectors = rng.uniform(-1, 1, (3, count))
+        vectors[:, place] = 1, -2, 2
+        assert kernels.greatest_square(vectors) == 9
+        vectors[1, place] = np.nan
+        assert np.isnan(kernels.greatest_square(vectors))

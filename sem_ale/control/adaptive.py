@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from itertools import accumulate
 
+from .._support.caching import changed
 from ..integrate.settings import Settings
 from ..system.state import State
 from ..system.system import System
@@ -22,7 +23,7 @@ from .controller import (
     Workspace,
 )
 from .error_norm import can_judge, judged
-from .ringing import without_ringing
+from .ringing import weighed, without_ringing
 from .stability import NOTCH, Limits, is_within_limits, natural_rate, surveyed
 from .step_size import (
     FIRST_SUBSTEP,
@@ -42,6 +43,7 @@ _TOO_LONG = 2.5
 JUMP = 1e-4
 FIRST_FRACTION = 1 / 64  # of the time that a flow has for changing: the most for its first step
 _JUDGED = A_STABLE, THIRD_ORDER, Formula("explicit", 4)  # one of each order, from the lowest
+_NOISE_RISE = 4  # the most in one step, of a smooth solution
 _ROOM = 4  # the step may grow by this much before the surface is surveyed again
 
 
@@ -167,8 +169,10 @@ class AdaptiveSteps(Policy):
             if self._was_quiet:
                 return Verdict(after)
         if can_judge(after):
-            parts = list(work.norm.parts(before, after))
-            after = judged(after, parts, self._turns)
+            # The noise rises with the miss of a guess, so that of a jolt would hide the jolt.
+            noise = min(after.noise, _NOISE_RISE * before.noise or math.inf)
+            parts = list(work.norm.parts(before, changed(after, noise=noise)))
+            after = judged(after, weighed(after, parts), self._turns)
             after = without_ringing(self.rule, work, after, parts, request.until)
         accurate = self._accurate(work, after)
         longest = max(before.control.longest, span.size)

@@ -8,8 +8,7 @@ gives less: the first excuses a polynomial, and the second a fast ripple too sma
 The parts of the solution are the velocity, each group of fields, the velocity of each block of
 coordinates, and the surface's normal displacement. Each is measured against its own extent, so
 nothing depends on the units: its peak so far, or the length of its path if that is less, as for a
-ripple on a stream. The surface is measured against the height that would hold the flow's energy, if
-that is more: a stiff one hardly moves, and then hardly matters.
+ripple on a stream.
 """
 
 import math
@@ -26,7 +25,6 @@ from ..system.blocks import Coordinates, Field
 from ..system.state import History, State
 from ..system.system import System
 from ..time_schemes.weights import LEAST_DEPTH, SCHEME_DEPTH
-from .dispersion import Dispersion
 
 LEVELS = SCHEME_DEPTH + 2  # for the differences up to one beyond the scheme's order
 ROUNDING = 1e-14
@@ -233,15 +231,12 @@ def judged(state: State, parts: list[Part], turns: dict[int, float]) -> State:
     """
     control = state.control
     speeds = [*control.speeds, parts[0].size]
-    least, greatest = min(speeds), max(speeds)
     extents = dict(control.extents)
     squares = {(order, k): 0.0 for order in turns for k in (order, order + 1)}
     for part in parts:
         peak, path = extents.get(part.name, (0.0, 0.0))
         extents[part.name] = [max(peak, part.size), path + part.change]
         extent = max(min(extents[part.name]), part.least_extent, part.noise)
-        if part.name == "surface" and control.dispersion:
-            extent = max(extent, Dispersion(*control.dispersion).height_for(greatest - least))
         sizes, noises = part.differences, part.noises(state)
         for order, turn in turns.items():
             own, *later = sizes[order - 1 : order + 1] or [0.0]
@@ -251,4 +246,4 @@ def judged(state: State, parts: list[Part], turns: dict[int, float]) -> State:
                 squares[order, order + 1] += (sum(later) * part.weight / extent) ** 2
     step = state.history.steps[0]
     rates = [min(squares[p, k] ** (0.5 / k) for k in (p, p + 1)) / step for p in turns]
-    return state.controlled(rates=rates, extents=extents, speeds=[least, greatest])
+    return state.controlled(rates=rates, extents=extents, speeds=[min(speeds), max(speeds)])

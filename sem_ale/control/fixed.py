@@ -5,7 +5,7 @@ import math
 from .._support.warnings import warn
 from ..integrate.failures import diverged
 from ..system.state import State
-from ..time_schemes.weights import A_STABLE, Formula
+from ..time_schemes.weights import A_STABLE
 from ._sharpening import UNSTABLE
 from .controller import OFTEN, SELDOM, Policy, Request, Span, Stride, Verdict, Workspace
 from .error_norm import ROUGH, Part, can_judge
@@ -70,7 +70,7 @@ class FixedSteps(Policy):
         )
 
     def stride(self, work: Workspace, state: State, request: Request) -> Stride:
-        if self._is_doubted or self._swings:
+        if self._is_doubted or self._swings or _is_watched(work, state):
             return Stride(0)
         return Stride(SELDOM - 1 - request.number % SELDOM)
 
@@ -82,16 +82,13 @@ class FixedSteps(Policy):
         Its fourth difference is then about as large as its third. So is a jolt's, but only for a
         few steps; and ringing dies away.
         """
-        control = after.control
-        formula = work.settings.formula(control)
-        # No estimate makes sure of BDF3 with an implicit surface, so each such step is judged.
-        is_due = (request.number + 1) % SELDOM == 0 or formula == Formula("implicit", 3)
-        if not ((is_due or self._is_doubted or self._swings) and can_judge(after)):
+        is_due = (request.number + 1) % SELDOM == 0
+        is_watched = _is_watched(work, after)
+        if not ((is_due or is_watched or self._is_doubted or self._swings) and can_judge(after)):
             return Verdict(after)
         parts = list(work.norm.fields(before, after))
-        if is_due:
-            is_smooth = _is_smooth(parts, after)
-            after = after.controlled(is_smooth=is_smooth, order=control.order * is_smooth)
+        if is_due or is_watched:
+            after = _with_smoothness(after, parts, is_due)
         swing = fraction = 0.0
         for part in parts:
             third, fourth = part.differences[2:4]
@@ -144,11 +141,32 @@ def _sharpened(work: Workspace, state: State, limits: Limits) -> Limits:
     return sharpened(work.system, state, work.settings.formulas["explicit"][0], limits)
 
 
-def _is_smooth(parts: list[Part], state: State) -> bool:
-    """Whether the error in time stands above the noise, and the next order's is well below it."""
-    differences = [part.above_noise(state)[3:] for part in parts]
-    is_measurable = any(fourth for fourth, _ in differences)
-    return is_measurable and all(fifth <= ROUGH * fourth for fourth, fifth in differences)
+def _is_watched(work: Workspace, state: State) -> bool:
+    """Whether it has the higher order, and more in its step than the `Limits` make sure of."""
+    system = work.system
+    formula = work.settings.formula(state.control)
+    if formula not in work.settings.formulas[formula.method][1:]:
+        return False
+    is_simple = not system.motion.moves or system.motion.stretches(state.history.levels)
+    is_simple &= system.only_convection_limits and not system.blocks
+    return not (is_simple and formula.method == "explicit")
+
+
+def _with_smoothness(state: State, parts: list[Part], is_due: bool) -> State:
+    """At the lower order, if the higher gains nothing; and if a new verdict `is_due`, with that.
+
+    It gains if the error in time stands above the noise, and the next order's is well below it. In
+    a standing wave, the odd and the even differences vanish in turn.
+    """
+    differences = [part.above_noise(state)[2:] for part in parts]
+    is_smooth = all(
+        fifth <= ROUGH * max(fourth, ROUGH * third) for third, fourth, fifth in differences
+    )
+    if is_smooth and not is_due:
+        return state
+    if is_smooth and any(fourth or fifth for _, fourth, fifth in differences):
+        return state.controlled(is_smooth=True)
+    return state.controlled(is_smooth=False, order=0)
 
 
 def _advice(stable: float) -> str:

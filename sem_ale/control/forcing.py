@@ -67,14 +67,12 @@ class Lookahead:
             size /= 2
         return size
 
-    def is_rough(self, state: State, size: float) -> bool:
-        """Whether the forcing has a jump or a kink in a step of this size, however short."""
+    def is_rough(self, state: State, size: float, until: float = math.inf) -> bool:
+        """Whether the forcing has a jump, a kink or a wave within this time, however short."""
+        if (size := min(size, until - state.time)) <= 0:
+            return False
         forcing = _Forcing(self._system, state, size, state.time + size)
         return bool(forcing.first) and not forcing.is_smooth(size, size / LEAST_DEPTH**2)
-
-    def has_been_rough(self, state: State, since: float) -> bool:
-        """The same for all the time from `since` to that of the state."""
-        return self.is_rough(replace(state, time=since), state.time - since)
 
     def coming_energy(self, state: State, until: float) -> float:
         """A low estimate of the kinetic energy that the boundaries will add: their nodes' own."""

@@ -4,24 +4,30 @@ A start that is out of balance sets a stiff surface ringing: that of a lake over
 seiche, or that of a slowly pumped drop. Short steps would keep those waves alive for ever, but
 steps as long as their period soon damp them.
 
-The surface is watched for half a period of its longest wave at a time. Its waves are let go for the
-next half if they were far weaker than the rest of the flow, and yet made most of the velocity's
-higher differences, and were not driven by the forcing. So a ripple on a still or a steady flow is
-followed, however small it is.
+So the surface is watched, for half a period of its longest wave at a time. If its waves held a
+minor part of the flow's energy, and the forcing will not drive them, then in the next half period:
+
+- its error is measured against the height that would hold that energy, and not against its own;
+- if that part was tiny, and yet the waves made most of the velocity's higher differences, they are
+  let go. The step then follows the first difference alone.
+
+The energy of a steady stream does not count, so a ripple on one is followed, however small it is.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from ..system.state import State
 from ..time_schemes.weights import A_STABLE
-from .controller import Workspace
+from .controller import OFTEN, Workspace
 from .dispersion import Dispersion
 from .error_norm import Part
 from .step_size import Adaptive, accurate_turn
 
-# The greatest speed of waves that are let go, over that of the flow: this multiple of the accuracy,
-# up to a limit. By default they then hold a four-hundredth of its energy.
+_MINOR = 0.5  # the greatest speed of the waves, over that of the flow
+# The same for waves that are let go: this multiple of the accuracy, up to a limit. By default they
+# then hold a four-hundredth of the energy.
 _WEAKNESS = 250
 _STRONGEST = 0.05
 _GROWTH = 2  # of waves that were let go, after which they are followed again
@@ -29,16 +35,25 @@ _DAMPING_TURN = 2.0  # radians of a wave in a step. Longer steps would damp it h
 
 
 class Ringing(NamedTuple):
-    """The `peak` speed of the waves `since` a time, and whether they have `mattered`.
+    """The `peak` speed of the waves `since` a time, and whether they have `mattered` to the step.
 
-    While they are let go, `flow_speed` is that of the rest, and theirs may not pass `ceiling`.
+    `flow_speed` is that of the rest, if they are minor. Below any `ceiling`, they are let go.
     """
 
     since: float
-    peak: float = 0.0
-    mattered: float = 0.0
-    flow_speed: float = 0.0
+    flow_speed: float | None = None
     ceiling: float = 0.0
+    peak: float = 0.0
+    mattered: bool = False
+
+
+def weighed(state: State, parts: list[Part]) -> list[Part]:
+    """The parts, of which any surface is the last, with that measured by energy if it is minor."""
+    control = state.control
+    if not control.ringing or (speed := Ringing(*control.ringing).flow_speed) is None:
+        return parts
+    height = Dispersion(*control.dispersion).height_for(max(speed, _changing(state, parts[0])))
+    return [*parts[:-1], replace(parts[-1], least_extent=max(parts[-1].least_extent, height))]
 
 
 def without_ringing(
@@ -53,29 +68,38 @@ def without_ringing(
         return state
     velocity, surface = parts[0], parts[-1]
     step = state.history.steps[0]
-    # The velocity of the waves, and its differences.
+    # The surface's velocity and its differences. What is slower than any wave hardly shows in them.
     speed, _, *higher = (waves.speed_for(size / step) for size in surface.differences[:4])
+    speed = min(speed, sum(higher[:1]) / min(frequency * step, _DAMPING_TURN) ** 2)
     matters = 2 * sum(higher) > sum(velocity.differences[1:3])
 
-    seen = Ringing(*(control.ringing or [state.time]))
-    seen = seen._replace(peak=max(seen.peak, speed), mattered=max(seen.mattered, float(matters)))
-    if seen.flow_speed and speed > seen.ceiling:
-        seen = Ringing(state.time)
-    elif (state.time - seen.since) * frequency > math.pi:
-        flow_speed = _speed_of_the_rest(work, state, velocity, until) if seen.mattered else 0.0
-        strongest = min(_WEAKNESS * rule.accuracy, _STRONGEST) * flow_speed
-        is_let_go = seen.peak < strongest and not work.lookahead.has_been_rough(state, seen.since)
-        ceiling = min(strongest, _GROWTH * max(seen.peak, seen.ceiling / _GROWTH))
-        seen = (
-            Ringing(state.time, 0.0, 0.0, flow_speed, ceiling) if is_let_go else Ringing(state.time)
-        )
+    seen = Ringing(*(control.ringing or [-math.inf]))
+    seen = seen._replace(peak=max(seen.peak, speed), mattered=seen.mattered or matters)
+    window = max(math.pi / frequency, OFTEN * step)
+    if 0 < seen.ceiling < speed:
+        seen = Ringing(state.time, peak=speed)
+    elif state.time - seen.since > window:
+        flow_speed = _speed_of_the_rest(work, state, velocity, until)
+        is_minor = seen.peak < _MINOR * flow_speed or not control.ringing
+        if is_minor and not work.lookahead.is_rough(state, window, until):
+            seen = Ringing(state.time, flow_speed, _ceiling(rule, seen, flow_speed))
+        else:
+            seen = Ringing(state.time)
 
     rates = control.rates
-    if seen.flow_speed:  # the first difference weighs each frequency by its energy
+    if seen.ceiling and seen.flow_speed:  # the first difference weighs each frequency by its energy
         slow = velocity.differences[0] / max(seen.flow_speed, _changing(state, velocity)) / step
         least = frequency * accurate_turn(rule, A_STABLE) / _DAMPING_TURN
         rates = [min(rate, max(slow, least)) for rate in rates]
     return state.controlled(ringing=list(seen), rates=rates)
+
+
+def _ceiling(rule: Adaptive, seen: Ringing, flow_speed: float) -> float:
+    """Zero, unless the waves that were seen are to be let go."""
+    strongest = min(_WEAKNESS * rule.accuracy, _STRONGEST) * flow_speed
+    if not (seen.mattered and seen.peak < strongest and seen.since > -math.inf):
+        return 0.0
+    return min(strongest, max(_GROWTH * seen.peak, seen.ceiling))
 
 
 def _changing(state: State, velocity: Part) -> float:

@@ -60,7 +60,7 @@ class Limits:
     """The rates of the explicit terms in the `bulk`, of the `current` along the surface, and of the
     coordinates' `swing`. `control` has what is known of the waves.
 
-    It `has_oscillators` if unknowns other than the surface's can swing, as a body or a bubble can.
+    It `has_oscillators` if unknowns other than the surface's can swing.
     """
 
     bulk: Rate

@@ -98,9 +98,9 @@ def best_choice(rule: Adaptive, settings: Settings, state: State, limits: Limits
         margin = _WORTHWHILE if high.formula == present else 1
         if margin * high.size < low.size or high.size == math.inf:
             high = low
-        if limits.feeds_waves(high.formula, high.size):
-            return choice(A_STABLE)
-        return high
+        # On its way to a size that is safe, the step may have to pass through some that are not.
+        soon = min(high.size, max(low.size, rule.growth * state.history.steps[0]))
+        return choice(A_STABLE) if limits.feeds_waves(high.formula, soon) else high
 
     def worth(choice: Choice) -> float:
         method = choice.formula.method

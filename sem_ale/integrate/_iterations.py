@@ -12,7 +12,7 @@ from ..system.terms import power_of
 from ._step import Stages, Step
 
 _MOST_ITERATIONS = 400
-# Extrapolation magnifies what an iteration leaves sevenfold, so it must gain far more than that.
+# Extrapolation magnifies what an iteration leaves up to 15 times, so it must gain far more.
 _GAIN = 0.01
 # Of the velocity: what may be left at most, and what is always little enough.
 _LOOSEST = 1e-5

@@ -24,7 +24,7 @@ DEFAULT_ORDER = 3
 # Nodes are drawn back at this multiple of the rate at which the boundary crosses an element. What a
 # steep wave then leaves of their drift is a tenth of an element.
 _RETURN = 2.0
-_MOST_RETURN = 0.3  # in one step; AB3 is stable to 0.54
+_MOST_RETURN = 0.25  # in one step; AB4 is stable to 0.3
 
 
 class LowOrderMesh:

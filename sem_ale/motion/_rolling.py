@@ -27,7 +27,7 @@ _WELL_BEYOND = math.radians(3)  # so that a new mesh surely finds the angle beyo
 # The angle nears its limit at this multiple of the rate at which the surface crosses its face;
 # but in one step by no more than a fraction of the way.
 _APPROACH = 4
-_MOST_APPROACH = 0.3
+_MOST_APPROACH = 0.25
 _NEAR_LIMIT = math.radians(12)  # further from it than this, the angle does as it likes
 _LEAST_MARGIN = math.radians(5)  # from 180 degrees
 _UPRIGHT = 0.99  # the vertical part of a direction

@@ -198,7 +198,10 @@ class Remesher:
         design = state.geometry.moved(state.design)
         model = self._scheme.model
         surfaces = set(model.surfaces)
-        sizes = {name: _face_length(model.first_mesh, state.geometry, name) for name in model.fine_boundaries}
+        sizes = {
+            name: _face_length(model.first_mesh, state.geometry, name)
+            for name in model.fine_boundaries
+        }
         passes_kinks = self._scheme.system(state).motion.bends_walls
         return renewed(
             state.geometry, design, size, surfaces, passes_kinks, sizes, self._smooth(state)

@@ -95,7 +95,7 @@ class Control:
     rates           how fast the solution changes, as judged for formulas of order 2, 3 and 4
     extents         by name, the peak of each part of the solution, and the length of its path
     speeds          the least and the greatest root mean square speed so far
-    ringing         the fields of a `Ringing`, if a fast oscillation is being watched
+    ringing         the fields of a `Ringing`, with what has been seen of the surface's waves
     longest         the longest step so far
     element_size    that of the user's mesh, once a new topology has replaced it
     parameters      the values that the user's parameters had in the last step
@@ -113,7 +113,7 @@ class Control:
     rates: list[float] = field(default_factory=list)
     extents: dict[str, list[float]] = field(default_factory=dict)
     speeds: list[float] = field(default_factory=list)
-    ringing: list[float] = field(default_factory=list)
+    ringing: list[Any] = field(default_factory=list)
     longest: float = 0.0
     element_size: float = 0.0
     parameters: list[float] = field(default_factory=list)

@@ -38,14 +38,14 @@ class Traits(NamedTuple):
 # On the imaginary axis, BDF with extrapolation is stable to 0.63 at order 3 and 0.54 at order 4,
 # and Adams-Bashforth to 0.72 and 0.43. Order 2 has no stable part of it, and relies on viscosity.
 # For a surface wave the errors of BDF and Adams-Bashforth nearly cancel, to 0.06 and 0.07. Those of
-# the extrapolated terms do not: they reach 0.75 and 1.2. Each method's higher order allows for more
-# than that, since a little in its step buys much in its error.
+# the extrapolated terms do not: they reach 0.75 and 1.2. Fourth order allows for more than that,
+# since a little in its step buys much in its error.
 TRAITS = {
     Formula("explicit", 2): Traits(1 / 3, 0.36, 0.6),
     Formula("explicit", 3): Traits(0.2, 0.6, 0.6),
     Formula("explicit", 4): Traits(2.7, 0.4, 0.36),
     Formula("implicit", 2): Traits(1 / 6, 0.6, 0.48),
-    Formula("implicit", 3): Traits(1.25, 0.6, 0.15),
+    Formula("implicit", 3): Traits(0.9, 0.6, 0.15),
 }
 # The formula with the longest stable explicit steps, and the only one that is A-stable.
 THIRD_ORDER = Formula("explicit", 3)

@@ -5,7 +5,7 @@ from ...system.instant import Instant
 from ...system.terms import Rate, Term, power_of
 from ..views import SWIRL
 
-_MOST_MAGNIFIED = 7  # an explicit term, by third-order extrapolation
+_MOST_MAGNIFIED = 7  # an explicit term; by 15 at fourth order, but viscosity has pi^2 to spare
 
 
 class DiscreteTerm(Term):

@@ -29,7 +29,7 @@ from .base import DiscreteTerm, power_with_drag
 # The rate grows as the cube of the way in, up to this times the speed over the zone's length. A
 # long wave then loses a factor of e^6 on its way to the far end. A faster growth itself reflects.
 _STRENGTH = 24
-_MOST_IN_A_STEP = 0.2  # of the surface's offset; AB3 is stable up to 0.54
+_MOST_IN_A_STEP = 0.2  # of the surface's offset; AB4 is stable up to 0.3
 _SAME = 0.02  # of the gravity or of the wavelength
 _FLOOR = -0.5  # the upward part of a face's normal, below which it is part of the bed
 _TILT = 1e-6
