@@ -37,14 +37,14 @@ def run(dt, time_order, pressure, viscosity=0.1):
 
 
 steps = [0.04, 0.02, 0.01, 0.005]
-schemes = [(2, "correction"), (2, "coupled"), (3, "coupled")]
+schemes = [(2, "correction"), (2, "coupled"), (3, "coupled"), (4, "coupled")]
 errors = {scheme: [run(dt, *scheme)[1] for dt in steps] for scheme in schemes}
 for scheme, values in errors.items():
     print(scheme, f"has the observed order {np.polyfit(np.log(steps), np.log(values), 1)[0]:.1f}")
 
 # %% [markdown]
 # Repeating the correction until both equations hold ("coupled") removes the splitting error, and
-# only then is third order worth having. That is why both are the defaults.
+# only then is a higher order worth having. By default a run is coupled, and chooses its order.
 
 # %%
 figure, ax = plt.subplots(figsize=(5.5, 3.8), layout="constrained")

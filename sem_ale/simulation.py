@@ -56,6 +56,7 @@ class Simulation(HoldsFunctions):
             By default it is chosen as the run goes.
         pressure: "coupled" iterates until velocity and pressure agree. "correction" makes one
             pressure correction in each step; with ``time_order=2`` that is the paper's scheme.
+            It is of third order at most.
         remesh: A `Remesh`, a function from the present mesh to a new one, or None for never.
         tolerance: The relative residual of each solve. By default it stays below the time error.
         surface: An "explicit" surface limits the step to that of its fastest wave. An "implicit"

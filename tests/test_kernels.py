@@ -75,6 +75,26 @@ def test_convection_relaxation_and_eddy_viscosity(pair, rng):
     )
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_coarse_grid_is_exact_for_a_carrier_of_low_degree(dim, rng):
+    mesh = sa.Mesh.box([(0, 1)] * dim, 2, 5)
+    metric, kernel = mesh.geometry.metric, convection_kernel(mesh.geometry.nodes)
+    u, rough = rng.normal(size=(2, dim, mesh.n_nodes))
+    linear = rng.normal(size=(dim, dim)) @ mesh.geometry.points
+
+    def load(carrier, fraction):
+        scales = kernel.scales(metric, carrier)
+        assert scales == pytest.approx([np.linalg.norm(carrier, axis=0).max(), 0.1])
+        kernel.choose_grid(scales, fraction * scales.prod())
+        force = np.zeros_like(u)
+        kernel(metric, u, carrier, force)
+        return force
+
+    assert_close(load(linear, 1.01), load(linear, 0.99))
+    assert not np.allclose(load(rough, 1.01), load(rough, 0.99))
+    assert_close(load(rough, 0.99), -Twin(mesh).convection(u, rough))
+
+
 def test_a_scalar_is_carried_and_relaxed_as_a_component_is(pair, rng):
     mesh, twin = pair
     u, c = rng.normal(size=(2, mesh.dim, mesh.n_nodes))

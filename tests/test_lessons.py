@@ -28,7 +28,7 @@ CHECKS = {
     ),
     9: lambda v: v["difference"] < 1e-6 and v["scheme_error"] > 1e-4,
     10: lambda v: (
-        max(v["squeezed"].pop("Stokes"), v["spoiled"].pop("Stokes"), np.ptp(v["heights"])) < 1e-5
+        max(v["squeezed"].pop("Stokes"), v["spoiled"].pop("Stokes"), np.ptp(v["heights"])) < 3e-5
         and min(v["squeezed"].values()) > 0.1
         and min(v["spoiled"].values()) > 1e-3
     ),

@@ -18,10 +18,12 @@ def test_the_level_at_an_inlet_follows_the_water(inlet, viscosity):
     mesh = sa.Mesh.box([(0, 1), (-0.5, 0)], (2, 1), 4)
     sides = tank(mesh, left=inlet, right=sa.Outflow(lambda t, x, y: G * rising(t)))
     flow = sa.Flow(mesh, viscosity, sides, (0, -G), velocity=(0.1, 0))
-    run(flow, 4)
+    sim = run(flow, 4)
     assert flow.elevation(0.0) == pytest.approx(rising(4), abs=2e-3)
     depth = 0.5 + flow.elevation(0.0) * isinstance(inlet, sa.Velocity)
-    assert -flow.flux_through("left") == pytest.approx(0.1 * depth, 1e-6)
+    # An implicit surface moves on a little after the discharge is imposed.
+    bound = 1e-6 if sim.surface == "explicit" else sa.Adaptive().accuracy
+    assert -flow.flux_through("left") == pytest.approx(0.1 * depth, bound)
 
 
 def test_a_discharge_in_3d_between_sticking_walls():

@@ -82,15 +82,16 @@ def test_a_power_law_in_swirl():
     [lambda t, x, y: 0.1 * (1 + np.sin(3 * t) * y), sa.Carreau(0.2, 1, 0.5)],
     ids=["time", "shear"],
 )
-def test_a_varying_viscosity_keeps_the_order_in_time(viscosity):
+@pytest.mark.parametrize("order", [3, 4])
+def test_a_varying_viscosity_keeps_the_order_in_time(viscosity, order):
     def speed(dt):
         force = lambda t, x, y: (np.sin(2 * t) ** 3, 0)  # noqa: E731
         flow = layer(viscosity, sa.NoSlip(), sa.Slip(), order=5, force=force)
-        sa.Simulation(flow, dt, tolerance=1e-11).run(1)
+        sa.Simulation(flow, dt, order, tolerance=1e-12).run(1)
         return flow.probe([(0.5, 0.3)])[0][0, 0]
 
     changes = np.diff([speed(dt) for dt in (0.02, 0.01, 0.005)])
-    assert np.log2(changes[0] / changes[1]) > 2.8
+    assert np.log2(changes[0] / changes[1]) > order - 0.3
 
 
 def test_eddies_add_to_a_viscosity_that_varies():
@@ -99,7 +100,7 @@ def test_eddies_add_to_a_viscosity_that_varies():
             return np.sin(2 * np.pi * x) * np.cos(np.pi * y), 0
 
         flow = layer(viscosity, sa.Slip(), sa.Slip(), velocity=vortex, eddy_viscosity=sa.Vreman(1))
-        sa.Simulation(flow, 0.01).run(0.1)
+        sa.Simulation(flow, 0.01, time_order=3).run(0.1)
         return flow.kinetic_energy
 
     assert energy(lambda t, x, y: 1e-3) == pytest.approx(energy(1e-3), 1e-7)

@@ -293,3 +293,28 @@ def test_a_surface_that_has_folded_flat_is_not_rounded_off():
     hairpin = np.array([[0, 1, 2, 2, 1, 0.0], [0, 0, 0, 0, 0, 0]])
     with pytest.raises(sa.RemeshError, match="folded"):
         _rounding._rounded([hairpin], 1.0, closed=False)  # noqa: SLF001
+
+
+@pytest.mark.thorough
+def test_a_cavity_that_collapses_by_a_wall_stays_resolved(figure):
+    """Its jet's tip reaches about 170 m/s: Plesset and Chapman, J. Fluid Mech. 47 (1971) 283."""
+    radius, far = 1e-3, 0.02
+
+    def arc(size, centre, turn):
+        return lambda s: (size * np.sin(turn * s), centre + size * np.cos(turn * s))
+
+    outline = {
+        "cavity": arc(radius, 1.5 * radius, np.pi),
+        "wall": [(0, 0), (far, 0)],
+        "far": arc(far, 0, np.pi / 2),
+        "axis": [[(0, 0), (0, 0.5 * radius)], [(0, 2.5 * radius), (0, far)]],
+    }
+    mesh = sa.Mesh.from_outline(outline, far / 3, 6, sizes={"cavity": radius / 2})
+    sides = {"axis": sa.Axis(), "wall": sa.Slip(), "far": sa.FreeSurface(pressure=1e5)}
+    sides["cavity"] = sa.FreeSurface(0.072)
+    flow = sa.Flow(mesh, 1e-6, sides, density=1000, axisymmetric=True)
+    sa.Simulation(flow).run(0.0995 * radius)
+    on_cavity = flow.mesh.boundary_nodes("cavity")
+    assert on_cavity.size > 1.5 * mesh.boundary_nodes("cavity").size
+    on_axis = on_cavity[flow.mesh.to_nodes(flow.mesh.coords[0])[on_cavity] == 0]
+    figure("the jet", -flow.mesh.to_nodes(flow.velocity[1])[on_axis].min() / 170 - 1, 0.04)

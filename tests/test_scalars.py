@@ -157,10 +157,10 @@ def test_the_budget_closes_on_a_coarse_mesh():
         0.01, blob, {"left": 1, "bottom": 0, "top": sa.Exchange(0.1, 2)}, 0.1, source=0.3
     )
     flow = workloads.tank(workloads.wave(workloads.unit_tank(2, 2, 4), 0.1), scalars={"T": heat})
-    sim = sa.Simulation(flow, 0.02, tolerance=1e-12)
+    sim = sa.Simulation(flow, 0.02, time_order=4, tolerance=1e-12)
     record = sim.add(sa.Diagnostics())
     sim.run(1)
-    gain = record["total_T"][:-5:-1] @ sa.time_schemes.backward_difference([0.02] * 3)
+    gain = record["total_T"][:-6:-1] @ sa.time_schemes.backward_difference([0.02] * 4)
     lost = sum(record[f"flux_T_{side}"][-1] for side in heat.boundaries)
     assert gain == pytest.approx(0.3 - lost, abs=1e-9) and abs(lost) > 0.01
 

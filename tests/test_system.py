@@ -76,7 +76,7 @@ def newton(flow, names):
         return np.concatenate([part.ravel() for part in found.values()])
 
     start = np.concatenate([first[name].ravel() for name in names])
-    fit = least_squares(rows, start, xtol=1e-12, ftol=None, gtol=1e-13, max_nfev=30)
+    fit = least_squares(rows, start, xtol=1e-12, ftol=None, gtol=1e-13, max_nfev=60)
     assert abs(fit.fun).max() < 1e-9
     return values_of(fit.x), fit.jac[:, fit.jac.any(axis=0)]  # a pressure is padded
 

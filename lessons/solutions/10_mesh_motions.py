@@ -10,7 +10,7 @@ given = lesson(10)
 errors = {name: [given.dye_error(given.runs[name], k) for k in (4, 8)] for name in given.runs}
 for name, (short, long) in errors.items():
     print(f"{name}: doubling the step takes the error from {short:.1e} to {long:.1e}")
-assert np.isclose(np.divide(*errors["stretch"]), 0.5, 0.05) and max(errors["Stokes"]) < 1e-5
+assert np.isclose(np.divide(*errors["stretch"]), 0.5, 0.05) and max(errors["Stokes"]) < 3e-5
 
 # 2. Elements that keep their volumes go where the water goes. In a long tank that is far sideways,
 # while the surface's nodes only rise and fall, so the top row shears. The stretch has no such

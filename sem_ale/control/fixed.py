@@ -40,7 +40,7 @@ class FixedSteps(Policy):
         is_new = request.last_size != self.size or state.control.method == "settling"
         if not (is_new or request.events or self._is_due(work, state, request.number)):
             return state, self.size
-        if is_new:
+        if is_new and state.history.steps[0] != self.size:
             state = state.controlled(is_smooth=None)
         surveyed_state = surveyed(system, state, self.size)
         limits = Limits.of(system, surveyed_state)

@@ -31,7 +31,7 @@ class Adaptive:
         smallest: The run stops with an error if it needs a shorter step. By default, a
             hundred-millionth of the longest so far.
         growth: The most by which a step may exceed the one before, up to 1.5.
-        accuracy: The error in time to aim for: that of a wave in each of its periods, as a
+        accuracy: The error in time to allow: that of a wave in each of its periods, as a
             fraction of its amplitude.
     """
 

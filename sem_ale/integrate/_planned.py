@@ -1,8 +1,8 @@
 """An ordinary step, as one list of calls that compiled code runs.
 
-It makes the same calls of the kernels as the plain stages of `scheme.py`, and gives the same state
-to the last bit. A step is ordinary if its surface is explicit, its size is that of the last few,
-and its H is constant. Whatever turns out unusual on the way is left to the plain stages.
+It does the same arithmetic as the plain stages of `scheme.py`, and gives the same state to the last
+bit. A step is ordinary if its surface is explicit, its size is that of the last few, and its H is
+constant. Whatever turns out unusual on the way is left to the plain stages.
 """
 
 import math
