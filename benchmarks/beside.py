@@ -62,12 +62,37 @@ SAME_MESH = {
 # The cheapest that a search found for each of several errors, for each code.
 CHEAPEST = {
     "slosh2d": [
-        ["OURS2"],
-        ["NEK2"],
+        [
+            Run(2, 1, [], 8, 100, 10, (1e-05,)),
+            Run(2, 2, [-0.35], 6, 160, 10, (1e-05,)),
+            Run(2, 4, [-0.25], 6, 240, 10, (1e-06,)),
+            Run(2, 3, [-0.25], 7, 280, 10, (1e-06,)),
+            Run(2, 4, [-0.25], 8, 400, 10, (1e-07,)),
+        ],
+        [
+            Run(2, 1, [], 8, 130, 10, (0.0001, 0.0001)),
+            Run(2, 1, [], 9, 180, 10, (0.0001, 0.0001)),
+            Run(2, 1, [], 11, 300, 10, (1e-05, 1e-05)),
+            Run(2, 1, [], 14, 500, 10, (1e-05, 1e-05)),
+            Run(2, 2, [-0.3], 9, 950, 10, (1e-05, 1e-05)),
+            Run(2, 2, [-0.35], 10, 1100, 10, (1e-06, 1e-06)),
+            Run(2, 2, [-0.35], 10, 2000, 10, (1e-06, 1e-06)),
+        ],
     ],
     "slosh3d": [
-        ["OURS3"],
-        ["NEK3"],
+        [
+            Run(3, 2, [-0.35], 5, 50, 4, (1e-05,)),
+            Run(3, 2, [-0.35], 6, 75, 4, (1e-05,)),
+            Run(3, 2, [-0.35], 7, 75, 4, (1e-05,)),
+            Run(3, 2, [-0.35], 8, 100, 4, (1e-06,)),
+        ],
+        [
+            Run(3, 1, [], 8, 60, 4, (0.0001, 0.0001)),
+            Run(3, 1, [], 9, 60, 4, (0.0001, 0.0001)),
+            Run(3, 1, [], 12, 160, 4, (1e-05, 1e-05)),
+            Run(3, 1, [], 14, 220, 4, (1e-05, 1e-05)),
+            Run(3, 2, [-0.35], 9, 280, 4, (1e-05, 1e-05)),
+        ],
     ],
 }
 GOALS = [("slosh2d", 1e-4), ("slosh2d", 1e-6), ("slosh3d", 1e-5)]
@@ -139,6 +164,7 @@ def main(command, picture=None):
             )
         ax.loglog(*own[:, :2].T, "o-", label="sem_ale")
         ax.loglog(*peer[:, :2].T, "s-", label="Nek5000")
+        ax.xaxis.set_minor_formatter("")
         ax.set(title=name, xlabel="processor time, s", ylabel="error of the elevation")
     axes[0].legend()
     if picture:

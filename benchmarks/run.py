@@ -221,7 +221,7 @@ def adaptive(_):
     rows = np.loadtxt(
         Path(__file__).parents[1] / "tests/data/slosh2d.csv", delimiter=",", skiprows=1
     )
-    choices = sa.Adaptive(accuracy=1.7e-5), 10 / 780
+    choices = sa.Adaptive(accuracy=1e-4), 10 / 430
     for dt in choices:
         sim = sa.Simulation(workloads.slosh2d_graded()[0], dt)
         gauges = sim.add(sa.Gauges([0, 1]))

@@ -80,7 +80,7 @@ class AdaptiveSteps(Policy):
                 and (request.last_size or size) < size < choice.size / 2
             ):
                 formula = work.settings.formulas["explicit"][0]
-            state = state.controlled(**formula._asdict())
+            state = state.controlled(**formula._asdict(), limit=[choice.stable, state.courant_rate])
         return state, size
 
     def _choice(self, system: System, settings: Settings, state: State) -> Choice:
@@ -90,20 +90,36 @@ class AdaptiveSteps(Policy):
     def _unchanged(
         self, system: System, settings: Settings, state: State, request: Request
     ) -> Choice | None:
-        """The last choice, if accuracy asks for no other and stability is far off."""
+        """The last choice, if neither accuracy nor stability asks for another.
+
+        Once steps are alike, they wait for the next survey to grow.
+        """
         size = request.last_size
         control = state.control
         if size is None or not control.rates or request.number % SELDOM == 0:
             return None
-        if control.method != "explicit" or settings.surface == "implicit":
-            return None
         formula = settings.formula(control)
+        if settings.surface not in ("auto", formula.method):
+            return None
         accurate = accurate_step(self.rule, control.rates, formula)
-        if notched(self.rule, min(accurate, self.rule.largest or math.inf), size) != size:
-            return None
-        if not is_within_limits(system, state, formula, UNSTABLE * size / self.rule.safety):
-            return None
-        return Choice(size, formula, "largest" if size == self.rule.largest else "accuracy")
+        longest = min(accurate, self.rule.largest or math.inf)
+        steps = state.history.steps
+        if request.number % OFTEN and steps[:1] == steps[1:2]:
+            holds = size <= longest and self._stays_stable(system, state, formula, size)
+        else:
+            unsafe = UNSTABLE * size / self.rule.safety
+            holds = notched(self.rule, longest, size) == size
+            holds = holds and is_within_limits(system, state, formula, unsafe)
+        cause = "largest" if size == self.rule.largest else "accuracy"
+        return Choice(size, formula, cause) if holds else None
+
+    def _stays_stable(self, system: System, state: State, formula: Formula, size: float) -> bool:
+        """Whether the limit of the last choice holds, though it falls as the flow quickens."""
+        stable, then = state.control.limit or (0.0, 0.0)
+        size /= self.rule.safety
+        is_near = size <= stable and size * state.courant_rate <= NOTCH * stable * then
+        is_near &= system.only_convection_limits
+        return is_near or is_within_limits(system, state, formula, UNSTABLE * size)
 
     def _size(self, system: System, state: State, choice: Choice, request: Request) -> float:
         limit = choice.size
@@ -149,10 +165,9 @@ class AdaptiveSteps(Policy):
         if (choice := self._unchanged(system, settings, state, request)) is None:
             return Stride(0)
         formula = choice.formula
-        unsafe = UNSTABLE * choice.size / self.rule.safety
 
         def is_quiet(before: State, after: State) -> bool:
-            is_stable = is_within_limits(system, after, formula, unsafe)
+            is_stable = self._stays_stable(system, after, formula, choice.size)
             self._was_quiet = is_stable and work.norm.is_as_judged(
                 before, after, formula.order, NOTCH
             )

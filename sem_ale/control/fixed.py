@@ -52,7 +52,7 @@ class FixedSteps(Policy):
             limit = _sharpened(work, state, limits).under(formula)
             if limit.is_far_exceeded_by(self.size):
                 self._warn(state, f"is too long for {limit.cause} to stay stable", limit.stable)
-        return surveyed_state.controlled(**formula._asdict(), rates=[]), self.size
+        return surveyed_state.controlled(**formula._asdict(), rates=[], limit=[]), self.size
 
     def _is_due(self, work: Workspace, state: State, number: int) -> bool:
         """Whether to survey the limits. The higher order has less room, and is watched closely."""

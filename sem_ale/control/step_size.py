@@ -55,11 +55,12 @@ class Adaptive:
 
 
 class Choice(NamedTuple):
-    """The longest step that a formula may take, and what limits it."""
+    """The longest step that a formula may take, what limits it, and the longest `stable` one."""
 
     size: float
     formula: Formula
     cause: str
+    stable: float = 0.0
 
 
 def accurate_turn(rule: Adaptive, formula: Formula) -> float:
@@ -90,7 +91,7 @@ def best_choice(rule: Adaptive, settings: Settings, state: State, limits: Limits
             Choice(rule.safety * limit.stable, formula, limit.cause),
             Choice(accurate_step(rule, state.control.rates, formula), formula, "accuracy"),
             Choice(rule.largest or math.inf, formula, "largest"),
-        )
+        )._replace(stable=limit.stable)
 
     def best_of(method: Method) -> Choice:
         formulas = settings.formulas[method]

@@ -92,6 +92,7 @@ class Control:
     wave_viscosity  the fraction of that measured step that is owed to viscosity, not to inertia
     dispersion      the fields of a `Dispersion`, which tells roughly how the surface's waves behave
     current_rate    the CFL number, per unit time, of the flow along the surface
+    limit           the stable step when an adaptive one was last chosen, and the CFL rate then
     rates           how fast the solution changes, as judged for formulas of order 2, 3 and 4
     extents         by name, the peak of each part of the solution, and the length of its path
     speeds          the least and the greatest root mean square speed so far
@@ -110,6 +111,7 @@ class Control:
     wave_viscosity: float = 1.0
     dispersion: list[float] = field(default_factory=list)
     current_rate: float = 0.0
+    limit: list[float] = field(default_factory=list)
     rates: list[float] = field(default_factory=list)
     extents: dict[str, list[float]] = field(default_factory=dict)
     speeds: list[float] = field(default_factory=list)
