@@ -195,3 +195,26 @@ def test_a_stiff_surface_does_not_set_the_step_of_marangoni_convection(figure):
     sim.run(2)
     assert sim.steps < 600
     figure("growth", np.log(sim.flow.kinetic_energy / before), 1e-3)
+
+
+def pumped_drop(peak):
+    """A hemisphere of water of radius 1 mm on a needle. `peak(t)` is the speed of its feed."""
+    mesh = sa.Mesh.ball(2, 1e-3, 2, 6, part=["+x", "-y"])
+    feed = sa.Velocity(lambda t, r, z: (0, -peak(t) * (1 - (r / 1e-3) ** 2)), pinned=True)
+    sides = {"left": sa.Axis(), "top": feed, "surface": sa.FreeSurface(0.072)}
+    return sa.Simulation(sa.Flow(mesh, 1e-6, sides, density=1000, axisymmetric=True))
+
+
+def test_the_ringing_of_a_slowly_pumped_drop_does_not_set_the_step(figure):
+    sim = pumped_drop(lambda t: 8e-4 * sin(pi * t / 5) ** 2)
+    sim.run(2.5)
+    assert sim.steps < 1200
+    length = -sim.flow.mesh.coords[1].min() / 1e-3
+    figure("volume of its cap", length * (3 + length**2) / 6 / (2 / 3 + 0.5) - 1, 1e-3)
+
+
+def test_a_feed_that_is_not_yet_known_stops_the_run_only_once_it_is_needed():
+    sim = pumped_drop(lambda t: [0.0][int(t / 0.006)])
+    with pytest.raises((IndexError, sa.SemAleError)):
+        sim.run(5)
+    assert sim.flow.time > 0.005

@@ -166,6 +166,20 @@ def test_gauges_record_the_steps_of_a_stride_afterwards(monkeypatch, tmp_path, e
     assert files[0].read_bytes() == files[1].read_bytes()
 
 
+def test_particles_move_in_each_step_whatever_their_schedule(monkeypatch):
+    both = [sa.Particles([(0.3, -0.2)]) for _ in range(2)]
+    for plans, particles in zip((True, False), both):
+        outcome(
+            monkeypatch,
+            tank,
+            0.01,
+            1,
+            plans=plans,
+            prepare=lambda s, p=particles: s.add(p, sa.Steps(50)),
+        )
+    np.testing.assert_array_equal(both[0].tracks, both[1].tracks)
+
+
 def test_a_gauge_with_a_call_of_its_own_is_called_at_every_step():
     steps = []
 

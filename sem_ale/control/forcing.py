@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,6 @@ from ..solvers.helmholtz import Coefficients
 from ..system.instant import Instant
 from ..system.state import State
 from ..system.system import System
-from ..system.terms import power_of
 from ..time_schemes.weights import LEAST_DEPTH
 from .error_norm import ROUNDING
 
@@ -67,25 +67,29 @@ class Lookahead:
             size /= 2
         return size
 
-    def is_rough(self, state: State, size: float, until: float = math.inf) -> bool:
-        """Whether the forcing has a jump, a kink or a wave within this time, however short."""
-        if (size := min(size, until - state.time)) <= 0:
-            return False
+    def is_rough(self, state: State, size: float) -> bool:
+        """Whether the forcing has a jump or a kink in a step of this size, however short."""
         forcing = _Forcing(self._system, state, size, state.time + size)
         return bool(forcing.first) and not forcing.is_smooth(size, size / LEAST_DEPTH**2)
 
+    def has_been_rough(self, state: State, since: float) -> bool:
+        """Whether it has had a jump, a kink or a wave, from that time to the state's."""
+        return self.is_rough(replace(state, time=since), state.time - since)
+
     def coming_energy(self, state: State, until: float) -> float:
-        """A low estimate of the kinetic energy that the boundaries will add: their nodes' own."""
-        system = self._system
-        now = system.present(state)
-        if until == math.inf or system.dynamics or not system.constraints.samples(now):
+        """A low estimate of the kinetic energy that inlets will add: that of their own nodes."""
+        if until == math.inf:
             return 0.0
-        velocities = []
-        for time in np.linspace(state.time, until, LEAST_DEPTH + 1).tolist():
-            velocities.append(np.zeros_like(now.velocity))
-            system.constraints.impose(replace(now, time=time), velocities[-1])
-        changes = [later - velocities[0] for later in velocities[1:]]
-        return max(power_of(now.mass * change, change, now.geometry) for change in changes) / 2
+        now = self._system.present(state)
+        given = self._system.constraints.timed_velocity
+        first = given(now)
+        energies = np.zeros(LEAST_DEPTH)
+        for k, time in enumerate(np.linspace(until, state.time, energies.size, endpoint=False)):
+            # A user's function may not be ready for that time. If it never is, a step says so.
+            with suppress(Exception):
+                change = given(replace(now, time=float(time))) - first
+                energies[k] = (now.mass * change**2 * now.geometry.nodes.owned()).sum() / 2
+        return float(now.geometry.comm.sum(energies).max())
 
     def changes_with_time(self, state: State, size: float) -> bool:
         """Whether the forcing is different after a step of this size."""

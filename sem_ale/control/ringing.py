@@ -5,7 +5,7 @@ seiche, or that of a slowly pumped drop. Short steps would keep those waves aliv
 steps as long as their period soon damp them.
 
 So the surface is watched, for half a period of its longest wave at a time. If its waves held a
-minor part of the flow's energy, and the forcing will not drive them, then in the next half period:
+minor part of the flow's energy, and the forcing did not drive them, then in the next half period:
 
 - its error is measured against the height that would hold that energy, and not against its own;
 - if that part was tiny, and yet the waves made most of the velocity's higher differences, they are
@@ -37,7 +37,8 @@ _DAMPING_TURN = 2.0  # radians of a wave in a step. Longer steps would damp it h
 class Ringing(NamedTuple):
     """The `peak` speed of the waves `since` a time, and whether they have `mattered` to the step.
 
-    `flow_speed` is that of the rest, if they are minor. Below any `ceiling`, they are let go.
+    `flow_speed` is that of the rest, if they are minor. Under steady forcing, they count as minor
+    until they have been seen. Below any `ceiling`, they are let go.
     """
 
     since: float
@@ -73,15 +74,16 @@ def without_ringing(
     speed = min(speed, sum(higher[:1]) / min(frequency * step, _DAMPING_TURN) ** 2)
     matters = 2 * sum(higher) > sum(velocity.differences[1:3])
 
-    seen = Ringing(*(control.ringing or [-math.inf]))
+    if control.ringing:
+        seen = Ringing(*control.ringing)
+    else:
+        seen = Ringing(state.time, None if work.lookahead.changes_with_time(state, step) else 0.0)
     seen = seen._replace(peak=max(seen.peak, speed), mattered=seen.mattered or matters)
-    window = max(math.pi / frequency, OFTEN * step)
     if 0 < seen.ceiling < speed:
         seen = Ringing(state.time, peak=speed)
-    elif state.time - seen.since > window:
-        flow_speed = _speed_of_the_rest(work, state, velocity, until)
-        is_minor = seen.peak < _MINOR * flow_speed or not control.ringing
-        if is_minor and not work.lookahead.is_rough(state, window, until):
+    elif state.time - seen.since > max(math.pi / frequency, OFTEN * step):
+        flow_speed = _speed_of_the_rest(work, state, velocity, until if seen.mattered else math.inf)
+        if seen.peak < _MINOR * flow_speed and not work.lookahead.has_been_rough(state, seen.since):
             seen = Ringing(state.time, flow_speed, _ceiling(rule, seen, flow_speed))
         else:
             seen = Ringing(state.time)
@@ -97,7 +99,7 @@ def without_ringing(
 def _ceiling(rule: Adaptive, seen: Ringing, flow_speed: float) -> float:
     """Zero, unless the waves that were seen are to be let go."""
     strongest = min(_WEAKNESS * rule.accuracy, _STRONGEST) * flow_speed
-    if not (seen.mattered and seen.peak < strongest and seen.since > -math.inf):
+    if not (seen.mattered and seen.peak < strongest):
         return 0.0
     return min(strongest, max(_GROWTH * seen.peak, seen.ceiling))
 
@@ -109,7 +111,7 @@ def _changing(state: State, velocity: Part) -> float:
 
 
 def _speed_of_the_rest(work: Workspace, state: State, velocity: Part, until: float) -> float:
-    """With what it is still to gain, from its stored energy and from its boundaries."""
+    """With what it is still to gain, from its stored energy and from its inlets."""
     now = work.system.present(state)
     energy = sum(term.available_energy(now) for term in work.system.terms)
     energy += work.lookahead.coming_energy(state, until)

@@ -101,7 +101,8 @@ def best_choice(rule: Adaptive, settings: Settings, state: State, limits: Limits
             high = low
         # On its way to a size that is safe, the step may have to pass through some that are not.
         soon = min(high.size, max(low.size, rule.growth * state.history.steps[0]))
-        return choice(A_STABLE) if limits.feeds_waves(high.formula, soon) else high
+        sizes = soon, min(soon, state.history.steps[0])
+        return choice(A_STABLE) if any(limits.feeds_waves(high.formula, s) for s in sizes) else high
 
     def worth(choice: Choice) -> float:
         method = choice.formula.method

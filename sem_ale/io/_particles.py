@@ -36,6 +36,9 @@ class Particles(FrameOutput):
             one, the records are kept as `tracks`.
     """
 
+    needs_each_step = True
+    """:meta private:"""
+
     def __init__(
         self, points: ArrayLike, path: FilePath | None = None, *, overwrite: bool = False
     ) -> None:

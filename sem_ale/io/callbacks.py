@@ -100,6 +100,8 @@ class Callbacks:
 
     def steps_to_wait(self, steps: int) -> float:
         """How many steps may follow `steps` with no callback, if none passes the `next_times`."""
+        if any(output.needs_each_step for output in self.outputs):
+            return 1
         waits = [task.schedule.steps_to_wait(steps) for task in self._tasks if not task.can_wait]
         return min(waits, default=math.inf)
 

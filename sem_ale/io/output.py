@@ -42,6 +42,9 @@ class Output(HoldsFunctions):
     It keeps no hold of the flow, so that what it has recorded can be copied alone.
     """
 
+    needs_each_step = False
+    """:meta private:"""
+
     _flow_mark: str | None = None
     _latest_time = -math.inf
 
@@ -76,7 +79,7 @@ class Output(HoldsFunctions):
         self._flow_mark = flow.physics.mark
 
     def follow(self, flow: Flow) -> None:
-        """Called at least once between any two steps, whatever its schedule.
+        """Called between steps, whatever its schedule: between any two, if it `needs_each_step`.
 
         :meta private:
         """

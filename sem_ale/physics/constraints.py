@@ -153,6 +153,13 @@ class VelocityConstraints:
             restore_flux(self._faces[name], geometry, wanted, values)
         return values
 
+    def timed_velocity(self, now: Instant) -> Array:
+        values = np.zeros_like(now.velocity)
+        for name in self._given:
+            if self._physics.conditions[name].is_timed():
+                values[:, self._faces[name].nodes] = self.prescribed(now, name)[: len(values)]
+        return values
+
     def samples(self, now: Instant) -> list[Array]:
         conditions = self._physics.conditions
         values = [self.prescribed(now, name) for name in conditions if conditions[name].is_timed()]

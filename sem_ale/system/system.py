@@ -93,6 +93,9 @@ class Constraints(Protocol):
     def plan_impose(self, now: PlannedInstant, velocity: Any) -> None:
         """The same in planned steps, whose projection must not change."""
 
+    def timed_velocity(self, now: Instant) -> Array:
+        """A node vector with the velocities that the user gives as functions of time."""
+
     def samples(self, now: Instant) -> list[Array]:
         """The values of the user's functions of time."""
 
