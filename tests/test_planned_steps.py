@@ -275,3 +275,13 @@ def test_a_program_lets_a_value_go_after_its_last_use():
 def test_a_tape_refuses_an_entry_that_it_could_not_run(entry):
     with pytest.raises(ValueError):
         Tape([abs, None], [entry], 0, 1)
+
+
+def test_a_planned_step_lets_the_last_metric_terms_go(monkeypatch):
+    """They are a tenth of the memory of a large run."""
+    sim, _ = outcome(monkeypatch, tank, 0.01, 0.22, plans=True)
+    monkeypatch.delattr(Step, "result")  # so the next step cannot be a plain one
+    last = sim.flow.state.geometry
+    assert "metric" in vars(last)
+    sim.step()
+    assert "metric" not in vars(last)

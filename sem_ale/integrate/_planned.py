@@ -92,13 +92,11 @@ class _Planner:
         sums: list[Any] = []
 
         def combination(factors: Any, terms: Any) -> Any:
-            sums.extend(
-                [factors, terms, program.call(kernels.empty_like, self._sample.state.velocity)]
-            )
+            sums.extend([factors, terms, program.call(kernels.empty_like, terms[0])])
             return sums[-1]
 
         if moves := self._system.motion.moves:  # as `Geometry.release` does
-            program.call(dict.pop, self._state.geometry.__dict__, "metric", None)
+            program.call(dict.pop, program.call(vars, self._state.geometry), "metric", None)
         self._velocity = self._carrier = combination(weights.extrapolation, velocities)
         self._load = combination(weights.past, velocities)
         if moves:
