@@ -21,6 +21,7 @@ from typing import NamedTuple
 import matplotlib.pyplot as plt
 import numpy as np
 import workloads
+from matplotlib.ticker import LogLocator
 from scipy.interpolate import make_interp_spline
 
 import sem_ale as sa
@@ -164,6 +165,8 @@ def main(command, picture=None):
             )
         ax.loglog(*own[:, :2].T, "o-", label="sem_ale")
         ax.loglog(*peer[:, :2].T, "s-", label="Nek5000")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter("")
         ax.set(title=name, xlabel="processor time, s", ylabel="error of the elevation")
     axes[0].legend()
