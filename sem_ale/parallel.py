@@ -242,6 +242,12 @@ class Halo:
             self.finish()
         return values
 
+    def agree(self, values: Array) -> Array:
+        """Give each copy of a shared entry its owner's value, in place."""
+        if self.copies.size:
+            values[..., self.copies] = 0
+        return self.sum(values)
+
 
 def _launched_ranks() -> int | None:
     """What the launcher says. Within a Slurm step, mpiexec knows better."""

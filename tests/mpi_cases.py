@@ -30,6 +30,7 @@ import sem_ale as sa
 from sem_ale.io import _slabs
 from sem_ale.solvers._coarse import CoarseSpace
 from sem_ale.space.precision import Precision
+from sem_ale.space.unknowns import Continuous
 
 TIGHT = 1e-12  # so that what is compared is the discretisation, not where each solve stopped
 
@@ -137,6 +138,24 @@ def defaults():
     results["paste"] = [paste.mesh.volume, *paste.probe([(3, 0.1)])[0][:, 0]]
     results["renewed"] = [int(paste.mesh.n_elements > 4)]  # rounding may choose another topology
     print(json.dumps(results))
+
+
+def copies():
+    """The greatest difference between two ranks' copies of a node, after steps that grow."""
+    mesh = sa.Mesh.box([(0, 1), (0, 1)], 2, 4)
+    plate = sa.MovingWall(lambda t, x, y: (0, -t), slip=True)
+    sides = everywhere(mesh, sa.Slip(), top=plate, right=sa.FreeSurface(1))
+    paste = sa.Flow(mesh, 10, sides, scalars={"dye": sa.Scalar(1, lambda x, y: x * y)})
+    sa.Simulation(paste).run(0.4)
+    tank, dt = workloads.slosh2d_coarse()
+    sa.Simulation(tank, dt).run(600 * dt)  # in planned steps
+    gaps = {}
+    for label, state in (("paste", paste.state), ("tank", tank.state)):
+        for name, levels in state.history.levels.items():
+            if levels and isinstance(space := state.history.unknowns[name].space, Continuous):
+                mean = space.nodes.average(space.field(levels[0]))
+                gaps[f"{label} {name}"] = space.nodes.comm.max(abs(levels[0] - mean).max())
+    print(json.dumps(gaps))
 
 
 def edges():

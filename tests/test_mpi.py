@@ -70,6 +70,12 @@ def test_all_ranks_hear_of_a_file_that_fails_on_one(tmp_path):
     assert others == [first, first]
 
 
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_the_copies_of_a_shared_node_do_not_drift_apart(ranks):
+    gaps = result_of(ranks, ".", "copies")
+    assert len(gaps) > 6 and gaps == pytest.approx(dict.fromkeys(gaps, 0), abs=1e-12)
+
+
 def test_ranks_agree_on_what_the_defaults_choose():
     serial, parallel = result_of(1, ".", "defaults"), result_of(2, ".", "defaults")
     for name, expected in serial.items():

@@ -111,6 +111,7 @@ class _Planner:
         program.call(
             kernels.combine_together, *sums, self._guess_weights("velocity"), velocities, u
         )
+        program.across_ranks(self._first.nodes.halo.agree, u)
 
     def move_nodes(self) -> None:
         motion = self._system.motion

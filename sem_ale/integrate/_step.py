@@ -71,8 +71,14 @@ class Step:
         return guess_weights(self.sizes, levels, space.sample, space.nodes.comm, sharp)
 
     def guess(self, name: str, out: Array | None = None, fit: list[float] | None = None) -> Array:
-        """By its own `fit`, unless it is to share another's."""
-        return kernels.combine(fit or self.fit(name), self.levels[name], out)
+        """By its own `fit`, unless it is to share another's.
+
+        A solve changes all ranks' copies of a node alike, so they must start equal. Extrapolation
+        would otherwise magnify the rounding between them, step after step.
+        """
+        guess = kernels.combine(fit or self.fit(name), self.levels[name], out)
+        space = self.state.history.unknowns[name].space
+        return space.nodes.halo.agree(guess) if isinstance(space, Continuous) else guess
 
     def extrapolated(self, name: str) -> Array:
         return kernels.combine(self.weights.extrapolation, self.levels[name])
