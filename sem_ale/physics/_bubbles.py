@@ -8,7 +8,7 @@ import numpy as np
 from .._support.types import Array
 from ..errors import InputError
 from ..motion.bubbles import cone_volume
-from ..motion.rules import MeshRule
+from ..motion.rules import MeshRule, faces_under
 from ..motion.shapes import WallShape
 from ..space.faces import Faces
 from ..space.geometry import Geometry
@@ -32,7 +32,7 @@ def first_bubbles(
         condition = conditions[rule.name]
         if not isinstance(condition, FreeSurface) or condition.gas is None:
             continue
-        faces = Faces(start.nodes, rule.faces)
+        faces = faces_under(start.nodes, [rule])
         lines = _contact_lines(rule, faces, rules)
         apex, is_exact = _apex(faces, list(lines.values()), start)
         volume = cone_volume(faces, start, apex)
@@ -59,7 +59,7 @@ def _contact_lines(own: MeshRule, faces: Faces, rules: list[MeshRule]) -> dict[s
     for rule in rules:
         if rule is own or rule.is_axis or rule.is_interface:
             continue
-        line = contact_line(faces, Faces(faces.space, rule.faces))
+        line = contact_line(faces, faces_under(faces.space, [rule]))
         if line.exists and (rule.kind == "surface" or rule.displacement):
             raise InputError(
                 f"the bubble {own.name!r} meets {rule.name!r}, which moves. A bubble is one named "

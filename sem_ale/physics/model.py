@@ -212,7 +212,7 @@ class Physics(HoldsFunctions, Model):
         for rule in rules:
             if rule.kind != "open":
                 continue
-            faces = Faces(start.nodes, rule.faces)
+            faces = union(start.nodes, [rule.faces])
             if (line := contact_line(every, faces)).exists:
                 self.beyond[rule.name] = Beyond(line, start, hydrostatics)
             line = contact_line(free, faces)
@@ -230,7 +230,7 @@ class Physics(HoldsFunctions, Model):
         given = self.conditions[rule.name].scalars_outside()
         for name in given:
             checks.choice(f"outside {rule.name!r}, the scalar", name, self.scalars)
-        faces = Faces(start.nodes, rule.faces)
+        faces = union(start.nodes, [rule.faces])
         return [
             OutsideBuoyancy(
                 scalar.expansion,

@@ -16,7 +16,6 @@ from ..motion.rules import MeshRule, faces_under
 from ..solvers.guesses import GUESS_DEPTH
 from ..solvers.helmholtz import Coefficients
 from ..space.constraints import fixing
-from ..space.faces import Faces
 from ..space.geometry import Geometry
 from ..space.unknowns import Continuous, Unknown
 from ..system.blocks import Field
@@ -45,7 +44,7 @@ class Swirl(Field, DiscreteTerm):
         self.timed = any(term.timed for term in others)
         held = [r for r in rules if r.is_axis or r.is_inlet or conditions[r.name].held() == "all"]
         self._given = {
-            rule.name: (conditions[rule.name], Faces(nodes, rule.faces))
+            rule.name: (conditions[rule.name], faces_under(nodes, [rule]))
             for rule in held
             if rule.is_inlet
         }

@@ -10,8 +10,7 @@ import numpy as np
 from ..._support import checks
 from ..._support.types import Function, Ints
 from ...errors import InputError
-from ...motion.rules import SURFACE_MOTIONS, MeshRule
-from ...space.faces import Faces
+from ...motion.rules import SURFACE_MOTIONS, MeshRule, faces_under
 from ...space.geometry import Geometry
 from ..properties import Property, varies
 from ..terms.base import DiscreteTerm
@@ -98,7 +97,7 @@ def require_even_tension(
     tensions: dict[str, Property], rules: list[MeshRule], geometry: Geometry
 ) -> None:
     """A jump in tension would be an infinite stress, unless an interface pulls there too."""
-    nodes = {r.name: Faces(geometry.nodes, r.faces).nodes for r in rules if r.name in tensions}
+    nodes = {r.name: faces_under(geometry.nodes, [r]).nodes for r in rules if r.name in tensions}
     inner = np.concatenate([[], *(nodes[rule.name] for rule in rules if rule.is_interface)])
     for first, second in combinations((r.name for r in rules if r.name in nodes), 2):
         shared = np.setdiff1d(np.intersect1d(nodes[first], nodes[second]), inner)

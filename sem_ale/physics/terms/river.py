@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._support import checks
 from ..._support.types import Array, Function
-from ...motion.rules import MeshRule
+from ...motion.rules import MeshRule, faces_under
 from ...space.faces import Faces, faces_of
 from ...space.geometry import Geometry
 from ...space.periodic import periods
@@ -94,7 +94,7 @@ class RiverZone(Lagging, Zone):
         """Those whose discharge must pass the zone to reach an outlet, with the sign of its way."""
 
         def side(rule: MeshRule) -> float:
-            points = Faces(start.nodes, rule.faces).patches(start).reshape(start.dim, -1)
+            points = faces_under(start.nodes, [rule]).patches(start).reshape(start.dim, -1)
             return float(np.sign(self._way_in(points).mean() - 0.5))
 
         outlets = {side(rule) for rule in rules if rule.kind == "open" and not rule.is_inlet}
