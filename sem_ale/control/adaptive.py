@@ -8,7 +8,7 @@ from .._support.caching import changed
 from ..integrate.settings import Settings
 from ..system.state import State
 from ..system.system import System
-from ..time_schemes.weights import A_STABLE, LEAST_DEPTH, THIRD_ORDER, Formula
+from ..time_schemes.weights import A_STABLE, LEAST_DEPTH, SCHEME_DEPTH, TRAITS, Formula
 from ._sharpening import UNSTABLE
 from .controller import (
     OFTEN,
@@ -42,15 +42,16 @@ _TOO_LONG = 2.5
 # across it, and the scheme starts afresh on the other side.
 JUMP = 1e-4
 FIRST_FRACTION = 1 / 64  # of the time that a flow has for changing: the most for its first step
-_JUDGED = A_STABLE, THIRD_ORDER, Formula("explicit", 4)  # one of each order, from the lowest
 _NOISE_RISE = 4  # the most in one step, of a smooth solution
-_ROOM = 4  # the step may grow by this much before the surface is surveyed again
 
 
 class AdaptiveSteps(Policy):
     def __init__(self, rule: Adaptive) -> None:
         self.rule = rule
-        self._turns = {formula.order: accurate_turn(rule, formula) for formula in _JUDGED}
+        self._turns = {  # those of the most accurate formula of each order
+            order: max(accurate_turn(rule, formula) for formula in TRAITS if formula.order == order)
+            for order in range(A_STABLE.order, SCHEME_DEPTH + 1)
+        }
         self._was_quiet = False  # a stride whose first step is not quiet wastes that step
 
     def __str__(self) -> str:
@@ -142,10 +143,11 @@ class AdaptiveSteps(Policy):
         if is_known and request.number % OFTEN and not is_growing:
             return state
         formula = work.settings.formulas["explicit"][-1]
-        wanted = _ROOM * min(
+        room = self.rule.growth**SCHEME_DEPTH  # for the steps that may come before the next survey
+        wanted = room * min(
             accurate_step(self.rule, _rates(work.system, state), formula),
             self.rule.largest or math.inf,
-            _ROOM * (request.last_size or math.inf),
+            room * (request.last_size or math.inf),
         )
         return surveyed(work.system, state, wanted)
 

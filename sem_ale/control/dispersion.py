@@ -3,10 +3,11 @@
 import math
 from typing import NamedTuple
 
-# BDF3 feeds a wave that turns by an angle a in each step by a^4 / 4 of itself, up to this fraction,
-# until that angle is 2 radians. At small angles that is no more than its error.
+# Radians of a wave in a step. Beyond this, every implicit formula damps the wave, and longer steps
+# would damp it hardly any sooner.
+DAMPING_TURN = 2.0
+# Below that angle a, BDF3 feeds it in each step by a^4 / 4 of itself, up to this fraction.
 _MOST_GROWTH = 0.046
-_FED_TURNS = 0.2, 2.0
 
 
 class Dispersion(NamedTuple):
@@ -47,11 +48,11 @@ class Dispersion(NamedTuple):
     def outweighs_bdf3(self, step: float) -> bool:
         """Whether viscosity damps each wave by more than BDF3 would feed it."""
         k = self.wavenumber
-        while (turn := step * self.frequency(k)) < _FED_TURNS[1]:
+        while (turn := step * self.frequency(k)) < DAMPING_TURN:
             damping = step * self.damping(k)
             if damping > _MOST_GROWTH or not turn:
                 break
-            if turn > _FED_TURNS[0] and damping < turn**4 / 4:
+            if damping < turn**4 / 4:
                 return False
             k *= math.sqrt(2)
         return True

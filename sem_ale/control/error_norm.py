@@ -33,9 +33,8 @@ ROUGH = 0.5  # a difference over the one before it, when the steps do not follow
 # the steps show the course of the solution.
 _LEAST_WEIGHT = 0.01
 # A steady flow ripples by about the size of its top modes, at the mesh's own frequencies. Extents
-# are at least these multiples of that size, or the steps would shrink to follow the ripples.
+# are at least this multiple of that size, or the steps would shrink to follow the ripples.
 _ABOVE_ROUGHNESS = 1e3
-_ABOVE_SURFACE_ROUGHNESS = 100
 # Multiples of the solves' noise. A difference may have the first beyond what accuracy allows, so
 # that noise alone lets the step grow; and one below the second is nothing.
 _NOISE_ALLOWED = 2.5
@@ -186,7 +185,7 @@ class ErrorNorm:
         differences = [step * rate for rate in rates]
         rough = faces.top_modes(shift[faces.slots])
         squares = self._comm.sum([kernels.dot(rough, rough), rough.size])
-        least = _ABOVE_SURFACE_ROUGHNESS * math.sqrt(squares[0] / squares[1])
+        least = _ABOVE_ROUGHNESS * math.sqrt(squares[0] / squares[1])
         # A stiff surface yields far less than the noise times a very long step.
         noise = state.noise * step * (state.control.method != "settling") + ROUNDING * self._reach
         # A wave that starts from its crest swings through twice its amplitude.

@@ -8,12 +8,9 @@ from ..system.state import State
 from ..time_schemes.weights import A_STABLE
 from ._sharpening import UNSTABLE
 from .controller import OFTEN, SELDOM, Policy, Request, Span, Stride, Verdict, Workspace
-from .error_norm import ROUGH, Part, can_judge
+from .error_norm import LEVELS, ROUGH, Part, can_judge
 from .stability import Limits, StepLimit, is_within_limits, sharpened, surveyed
-from .step_size import DEFAULT_SAFETY, formula_for
-
-_HARMLESS = 1e-4  # of a part's size: an oscillation from step to step that may be left alone
-_JOLT = 5  # steps, after which a jump has left the fourth difference
+from .step_size import DEFAULT_SAFETY, Adaptive, formula_for
 
 
 class FixedSteps(Policy):
@@ -90,16 +87,18 @@ class FixedSteps(Policy):
         if is_due or is_watched:
             after = _with_smoothness(after, parts, is_due)
         swing = fraction = 0.0
+        harmless = Adaptive.accuracy  # a swing that adaptive steps would leave alone too
         for part in parts:
             third, fourth = part.differences[2:4]
             own = part.weight * fourth / (part.size or 1)
-            is_rough = fourth > max(ROUGH * third, part.noise / math.sqrt(_HARMLESS))
-            if is_rough and own > max(fraction, _HARMLESS):
+            is_rough = fourth > max(ROUGH * third, part.noise / math.sqrt(harmless))
+            if is_rough and own > max(fraction, harmless):
                 swing, fraction = fourth, own
         newest, last = after.history.steps[:2]
         earlier = self._swings if newest < math.sqrt(2) * last else []  # to compare like with like
-        swings = self._swings = [*earlier, swing][-2 * _JOLT :] if swing else []
-        lasts = len(swings) == 2 * _JOLT and max(swings[_JOLT:]) >= max(swings[:_JOLT])
+        jolt = LEVELS - 1  # the steps after which a jump has left the fourth difference
+        swings = self._swings = [*earlier, swing][-2 * jolt :] if swing else []
+        lasts = len(swings) == 2 * jolt and max(swings[jolt:]) >= max(swings[:jolt])
         if swings and after.control.method != "explicit":  # a long step may ring for ever
             self._first_ringing = self._first_ringing or swing
             lasts &= swing > UNSTABLE**2 * self._first_ringing

@@ -21,17 +21,14 @@ from typing import NamedTuple
 from ..system.state import State
 from ..time_schemes.weights import A_STABLE
 from .controller import OFTEN, Workspace
-from .dispersion import Dispersion
+from .dispersion import DAMPING_TURN, Dispersion
 from .error_norm import Part
 from .step_size import Adaptive, accurate_turn
 
 _MINOR = 0.5  # the greatest speed of the waves, over that of the flow
-# The same for waves that are let go: this multiple of the accuracy, up to a limit. By default they
-# then hold a four-hundredth of the energy.
+# The same for waves that are let go, as a multiple of the accuracy. By default they then hold a
+# four-hundredth of the energy.
 _WEAKNESS = 250
-_STRONGEST = 0.05
-_GROWTH = 2  # of waves that were let go, after which they are followed again
-_DAMPING_TURN = 2.0  # radians of a wave in a step. Longer steps would damp it hardly any sooner.
 
 
 class Ringing(NamedTuple):
@@ -71,7 +68,7 @@ def without_ringing(
     step = state.history.steps[0]
     # The surface's velocity and its differences. What is slower than any wave hardly shows in them.
     speed, _, *higher = (waves.speed_for(size / step) for size in surface.differences[:4])
-    speed = min(speed, sum(higher[:1]) / min(frequency * step, _DAMPING_TURN) ** 2)
+    speed = min(speed, sum(higher[:1]) / min(frequency * step, DAMPING_TURN) ** 2)
     matters = 2 * sum(higher) > sum(velocity.differences[1:3])
 
     if control.ringing:
@@ -91,17 +88,17 @@ def without_ringing(
     rates = control.rates
     if seen.ceiling and seen.flow_speed:  # the first difference weighs each frequency by its energy
         slow = velocity.differences[0] / max(seen.flow_speed, _changing(state, velocity)) / step
-        least = frequency * accurate_turn(rule, A_STABLE) / _DAMPING_TURN
+        least = frequency * accurate_turn(rule, A_STABLE) / DAMPING_TURN
         rates = [min(rate, max(slow, least)) for rate in rates]
     return state.controlled(ringing=list(seen), rates=rates)
 
 
 def _ceiling(rule: Adaptive, seen: Ringing, flow_speed: float) -> float:
-    """Zero, unless the waves that were seen are to be let go."""
-    strongest = min(_WEAKNESS * rule.accuracy, _STRONGEST) * flow_speed
+    """Zero, unless the waves that were seen are to be let go. They stay so unless they grow."""
+    strongest = min(_WEAKNESS * rule.accuracy, _MINOR) * flow_speed
     if not (seen.mattered and seen.peak < strongest):
         return 0.0
-    return min(strongest, max(_GROWTH * seen.peak, seen.ceiling))
+    return min(strongest, max(seen.peak / _MINOR, seen.ceiling))
 
 
 def _changing(state: State, velocity: Part) -> float:

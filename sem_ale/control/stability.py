@@ -25,9 +25,6 @@ from .error_norm import ROUGH
 # also lets the solvers keep their coefficients.
 NOTCH = 2 ** (1 / 8)
 _REMEASURE = 1.5  # the factor by which the waves' bound may change before they are measured again
-_INERTIAL_GAIN = 3  # a limit so near that bound changes in step with it, and not as its square
-# Radians of a coordinate's swing in a step. It is stable up to 1.5 or more; if overdamped, up to 1.
-_SWING_TURN = 0.9
 _LOOSEST = 6  # runs have lasted at up to this multiple of a limit that is not sharp
 
 
@@ -87,7 +84,7 @@ class Limits:
         if formula.method != "explicit":
             return min(self.in_bulk(formula), _limit(self.current, turn))
         waves = Rate(turn / _wave_step(self.control, formula), "the surface waves")
-        swing = _limit(self.swing, _SWING_TURN * wave_step_ratio(formula, 1.0))
+        swing = _limit(self.swing, turn)
         return min(self.in_bulk(formula), _limit(_total([self.current, waves]), turn), swing)
 
     def feeds_waves(self, formula: Formula, size: float) -> bool:
@@ -129,7 +126,8 @@ def surveyed(system: System, state: State, wanted: float) -> State:
     gain = control.wave_gain
     change = waves.bound / control.wave_bound if gain else 0.0
     if 1 / _REMEASURE < change < _REMEASURE:
-        step = waves.bound * gain * (min(change, 1) if gain > _INERTIAL_GAIN else 1)
+        # A limit owed to inertia falls with the bound; one owed to viscosity, as its square.
+        step = waves.bound * gain * min(change, 1) ** control.wave_viscosity
         step = max(min(step, control.wave_bound * gain), waves.bound)
     elif waves.bound == math.inf or wanted * (1 / waves.bound + carried) <= 1:
         step = waves.bound

@@ -1,5 +1,6 @@
 """Which surfaces must swell, and by how much, for each compartment to gain a given volume."""
 
+from collections.abc import Iterator
 from itertools import compress
 from operator import mul
 from typing import Any
@@ -49,28 +50,26 @@ class Sheets:
         self._first_weights = self._weights[:1].ravel().tolist()
         self._is_governed = self.governed.tolist()
 
-    def governed_size(self, volumes: Array) -> float:
-        """The sum of the sizes of those that are asked of the `governed` compartments."""
-        return sum(map(abs, compress(volumes.tolist(), self._is_governed)))
-
-    def amount(self, gains: Array, volumes: Array) -> float:
-        """`amounts`, if there `is_one` sheet."""
-        whole = self._faces.space.comm.sum(kernels.dot(gains, self._faces.owned))
-        return (
-            sum(map(mul, self._first_weights, volumes.tolist())) * whole / (whole * whole + 1e-200)
-        )
+    def governed_of(self, volumes: Array) -> Iterator[float]:
+        """Those of the `governed` compartments."""
+        return compress(volumes.tolist(), self._is_governed)
 
     def plan_amount(self, program: Program, gains: Any, volume: Any) -> Any:
-        """The same for one compartment."""
+        """`amounts`, for one sheet and one compartment."""
         own = program.call(kernels.dot, gains, self._faces.owned)
         whole = program.across_ranks(self._faces.space.comm.sum, own)
         return self._first_weights[0] * volume * whole / (whole * whole + 1e-200)
 
-    def amounts(self, gains: Array, volumes: Array) -> Array | float:
-        """How far each node must go, if it `gains` so much for each unit, to add these volumes."""
-        if self.is_one:
-            return self.amount(gains, volumes)
+    def amounts(self, gains: Array, volumes: Array) -> Any:
+        """How far each node must go, if it `gains` so much for each unit, to add these volumes.
+
+        If there `is_one` sheet, that is one number.
+        """
         comm = self._faces.space.comm
+        if self.is_one:
+            whole = comm.sum(kernels.dot(gains, self._faces.owned))
+            volume = sum(map(mul, self._first_weights, volumes.tolist()))
+            return volume * whole / (whole * whole + 1e-200)
         whole = comm.sum(np.bincount(self._of_node, gains * self._faces.owned, self._count + 1))
         amounts = np.zeros(self._count + 1)
         amounts[:-1] = self._weights.dot(volumes) * whole[:-1] / (whole[:-1] ** 2 + 1e-200)

@@ -56,7 +56,7 @@ def motion_of(
     faces = faces_under(geometry.nodes, surfaces)
     walls = Walls(geometry, rules, shapes, faces, leave_open=prescribed)
     bubbles = Bubbles(geometry, rules) if any(rule.gas for rule in rules) else None
-    surface = Surface(geometry, faces, rules, walls, bubbles) if surfaces else None
+    surface = Surface(geometry, faces, rules, walls) if surfaces else None
     has_openings = feed is not None or any(rule.kind == "open" for rule in rules)
     if choice in ("auto", "stretch") and (bubbles or geometry.topology.interfaces.size):
         choice = "elastic"  # elements that kept their volumes would have to flow round them

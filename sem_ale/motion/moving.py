@@ -17,7 +17,7 @@ from ..time_schemes.weights import SCHEME_DEPTH
 from ._current import CurrentDamping, carried_ahead
 from ._interior import Interior
 from ._stretch import StretchInterior
-from ._volume import VolumeCorrection
+from ._volume import VolumeConstraint
 from ._walls import Walls
 from .base import (
     TOLERANCE,
@@ -83,12 +83,7 @@ class MovingMesh(Motion):
             self.is_open[topology.compartments_beside(surface.outer.faces)[0]] = True
             self._is_fed = np.isin(surface.faces.nodes, surface.outer.nodes)
         self.grows = bool(self.is_open.any())
-        self._volume = float(geometry.pool_volumes().sum())
-        is_plain = geometry.shift is None and not (geometry.axis_radius or bubbles or walls.moving)
-        self._correction = None
-        if surface is not None:  # columns lose no volume, so their metric terms are found once
-            may_use_outline = is_plain and not surface.columnar
-            self._correction = VolumeCorrection(surface, bubbles, geometry, may_use_outline)
+        self._constraint = VolumeConstraint(surface, rules, bubbles, geometry) if surface else None
         self._damping = damping
         if any(rolling.sticks for rolling in self._rolling):  # its ripples outlive viscosity
             self._damping = replace(damping, onset=0.0)
@@ -111,7 +106,7 @@ class MovingMesh(Motion):
         self, geometry: Geometry, levels: Levels, volumes: Array, nearby: Geometry | None
     ) -> Position:
         """Corrected to these volumes, and to those of any fixed bubbles in the `levels`."""
-        if self._correction is None:
+        if self._constraint is None:
             return self.position(geometry, levels, volumes)
         gas_defects = None
         if (bubbles := self.bubbles) is not None and bubbles.held.any():
@@ -119,7 +114,7 @@ class MovingMesh(Motion):
             def gas_defects(at: Geometry) -> Array:
                 return (levels[VOLUMES][0] - bubbles.volumes(levels, at)) * bubbles.held
 
-        geometry, correction = self._correction(geometry, volumes, gas_defects, nearby)
+        geometry, correction = self._constraint.on_positions(geometry, volumes, gas_defects, nearby)
         return self.position(geometry, levels, volumes, correction)
 
     def position(
@@ -195,16 +190,16 @@ class MovingMesh(Motion):
         """Only the columns of a closed tank are planned, as they keep to its walls and volume."""
         surface = self.surface
         is_plain = not (self.grows or self.bubbles or self._rolling)
-        if not (is_plain and surface and surface.has_fixed_rule and self._correction):
+        if not (is_plain and surface and surface.has_fixed_rule and self._constraint):
             raise CannotPlanError("nodes that do more than rise and fall")
-        self._correction.plan_check(program, metric, volumes)
+        self._constraint.plan_check(program, metric, volumes)
 
     def plan_velocity(
         self, program: Program, mesh: Any, metric: Any, fluid: Any
     ) -> tuple[dict[str, Any], Any]:
         surface = self.surface
         stretch = self._shortcut or self._interior
-        assert surface is not None and isinstance(stretch, StretchInterior)
+        assert surface and self._constraint and isinstance(stretch, StretchInterior)
         faces = surface.faces
         carried = program.call(kernels.pick, fluid, faces.places)
         rule, normals = surface.plan_rule(program, metric)
@@ -213,12 +208,11 @@ class MovingMesh(Motion):
         excess = program.across_ranks(surface.comm.sum, flux)
         current = program.call(kernels.combine, (1, -1), (carried, own))
         self._damping.plan_add(program, surface, mesh, metric, current, own)
-        amount = surface.sheets.plan_amount(program, rule.gains, excess)
-        program.call(kernels.combine, (1, -amount), (own, rule.outwards), own)
+        leak = self._constraint.plan_on_velocity(program, rule, own, excess)
         velocity = program.call(kernels.zeros_like, fluid)
         program.call(kernels.put, velocity, faces.places, own, False)
         stretch.plan_extend(program, velocity)
-        return {"mesh_velocity": velocity, "growth": self._no_growth}, abs(excess) / self._volume
+        return {"mesh_velocity": velocity, "growth": self._no_growth}, leak
 
     def residual(self, trial: Trial) -> dict[str, Array]:
         """The law for positions, whose rows are velocities.
@@ -285,8 +279,10 @@ class MovingMesh(Motion):
         if settling:  # which changes only the way to a steady state
             later = carried_ahead(surface, geometry, current, own, step)
             own += surface.along_rule(geometry, later - own)
-        surface.faces.put(surface.less_swelling(geometry, own, excess), boundary)
-        return surface.sheets.governed_size(excess) / self._volume
+        assert self._constraint is not None
+        own, leak = self._constraint.on_velocity(geometry, own, excess)
+        surface.faces.put(own, boundary)
+        return leak
 
     def _add_rise(
         self, surface: Surface, geometry: Geometry, boundary: Array, time: float, step: float
@@ -314,9 +310,9 @@ class MovingMesh(Motion):
     def fitted(self, geometry: Geometry, time: float, old: Geometry, volumes: Array) -> Position:
         geometry = self.put_back(geometry, time, geometry.points.copy(), time)
         correction = 0.0
-        if self._correction is not None:
+        if self._constraint is not None:
             gas_defects = partial(self.bubbles.lost, old) if self.bubbles else None
-            geometry, correction = self._correction(geometry, volumes, gas_defects)
+            geometry, correction = self._constraint.on_positions(geometry, volumes, gas_defects)
         return Position(geometry, {"volumes": volumes}, correction)
 
     def slip_directions(self, faces: Faces, geometry: Geometry, angle: float) -> SlipDirections:

@@ -13,10 +13,8 @@ from ..space.faces import Faces, unit
 from ..space.geometry import Geometry
 from ._poles import Poles
 from ._sharing import Sharing
-from ._sheets import Sheets
 from ._strain import UniformStrain
 from ._walls import Walls
-from .bubbles import Bubbles
 from .rules import MeshRule, faces_under
 
 _STEEPEST = 0.3  # the least vertical part of the normal at which a surface counts as a graph
@@ -41,12 +39,7 @@ class Surface:
     """
 
     def __init__(
-        self,
-        geometry: Geometry,
-        faces: Faces,
-        rules: list[MeshRule],
-        walls: Walls,
-        bubbles: Bubbles | None,
+        self, geometry: Geometry, faces: Faces, rules: list[MeshRule], walls: Walls
     ) -> None:
         self.faces = faces
         self.walls = walls
@@ -56,11 +49,7 @@ class Surface:
         self._normals: tuple[Array, Array] | None = None
         self._last_rule: tuple[Array, kernels.Rule] | None = None
         inlets = faces_under(nodes, (rule for rule in rules if rule.is_inlet)).nodes
-        opened = faces_under(nodes, (rule for rule in rules if rule.kind == "open")).faces
         rules = [rule for rule in rules if rule.kind == "surface"]
-        firm = [] if bubbles is None else np.array(bubbles.names)[~bubbles.yielding].tolist()
-        yielding = faces_under(nodes, (rule for rule in rules if rule.name not in firm)).faces
-        self.sheets = Sheets(faces, yielding, opened, geometry.compartment_volumes())
         self._is_whole = topology.n_compartments == 1
         self.poles = Poles(faces, walls.axis) if geometry.axis_radius else None
         # Those that are open to the air.
@@ -201,7 +190,8 @@ class Surface:
         by_rule = np.where(self.vertical, self._rise, unit(self.normals(geometry)))
         return self._slide(geometry, by_rule)
 
-    def _rule(self, geometry: Geometry) -> kernels.Rule:
+    def rule(self, geometry: Geometry) -> kernels.Rule:
+        """The kernel that moves the nodes along their `direction`."""
         if self._last_rule is None or self._last_rule[0] is not geometry.points:
             rule = kernels.Rule(self.direction(geometry), self.normals(geometry), self._is_loose)
             self._last_rule = geometry.points, rule
@@ -210,8 +200,7 @@ class Surface:
     @property
     def has_fixed_rule(self) -> bool:
         """Whether it is one sheet over one plane fluid, whose nodes always go the same way."""
-        is_one = self._is_whole and self.sheets.is_one and self.poles is None
-        return is_one and self._steady_direction is not None
+        return self._is_whole and self.poles is None and self._steady_direction is not None
 
     def plan_rule(self, program: Program, metric: Any) -> tuple[Any, Any]:
         """The kernel of a fixed rule, and the normals."""
@@ -220,7 +209,7 @@ class Surface:
 
     def along_rule(self, geometry: Geometry, vectors: Array) -> Array:
         """The motion along `direction` that has the normal part of `vectors`."""
-        return self._rule(geometry).following(np.ascontiguousarray(vectors))
+        return self.rule(geometry).following(np.ascontiguousarray(vectors))
 
     def allowed(self, geometry: Geometry, vectors: Array) -> Array:
         """The same for what the walls leave of `vectors`; at a corner, all of that."""
@@ -228,7 +217,7 @@ class Surface:
         return np.where(self.creased & ~self.vertical, sliding, self.along_rule(geometry, sliding))
 
     def velocity(self, geometry: Geometry, fluid: Array, of_walls: Array | None = None) -> Array:
-        following = self._rule(geometry).following
+        following = self.rule(geometry).following
         fluid = np.ascontiguousarray(fluid)
         if self.columnar:
             return following(fluid, of_walls)
@@ -273,7 +262,7 @@ class Surface:
         would stir the fluid for ever.
         """
         normals = self.normals(geometry)
-        along = normals * (force * _reach(normals, self._rule(geometry).direction)).sum(axis=0)
+        along = normals * (force * _reach(normals, self.rule(geometry).direction)).sum(axis=0)
         if self.poles is not None:
             along[:, self.poles.marked] = 0
         return np.where(self.creased, force, along)
@@ -285,21 +274,3 @@ class Surface:
             own = kernels.dot(vectors, self.normals(geometry), faces.owned)
             return np.array([self.comm.sum(own)])
         return faces.outflows((faces.normals(geometry) * vectors[:, faces.slots]).sum(axis=0))
-
-    def outwards(self, geometry: Geometry) -> tuple[Array, Array]:
-        """How each node moves to swell the surface, and the volume that it gains by that."""
-        rule = self._rule(geometry)
-        return rule.outwards, rule.gains
-
-    def swelling(self, geometry: Geometry, volumes: Array) -> Array:
-        """An even motion that adds these volumes to the compartments."""
-        rule = self._rule(geometry)
-        return rule.outwards * self.sheets.amounts(rule.gains, volumes)
-
-    def less_swelling(self, geometry: Geometry, vectors: Array, volumes: Array) -> Array:
-        """`vectors`, less the `swelling` that adds these volumes."""
-        if not self.sheets.is_one:
-            return vectors - self.swelling(geometry, volumes)
-        rule = self._rule(geometry)
-        amount = self.sheets.amount(rule.gains, volumes)
-        return kernels.combine((1, -amount), (vectors, rule.outwards))
