@@ -17,7 +17,7 @@ from sem_ale.space.blocks import _schedule
 from sem_ale.space.constraints import fixing
 from sem_ale.space.convection import convection_kernel
 from sem_ale.space.faces import Faces
-from sem_ale.space.precision import Precision
+from sem_ale.space.precision import Precision, Single
 
 
 def assert_close(found, expected, tolerance=1e-11):
@@ -58,6 +58,50 @@ def test_stress_divergence_and_gradient(pair, rng):
     momentum[:, held] = 0
     assert_close(result[: u.size], momentum)
     assert_close(nodes.blocks.unpack(result[u.size :], flat.shape[1]), twin.divergence(u))
+
+
+def rippled(*x):
+    """Only the last coordinate changes, with all the modes of any order."""
+    return *x[:-1], x[-1] + 0.01 * np.sin(23 * x[0] + 5 * x[-1]) * np.cos(17 * x[-2])
+
+
+ALIGNED = {
+    "box": (lambda *x: x, {2: 2, 3: 3}),
+    "columns": (rippled, {2: 3, 3: 5}),
+    "columns along x": (lambda *x: rippled(*x[::-1])[::-1], {2: 3, 3: 5}),
+    "curved columns": (lambda x, *r: rippled(x + 0.05 * r[0] ** 2, *r), {2: 4, 3: 6}),
+}
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("name", ALIGNED)
+def test_the_shortcuts_of_an_aligned_mesh_change_nothing(name, dim, rng):
+    shape, cofactors = ALIGNED[name]
+    mesh = sa.Mesh.box([(0, 1)] * dim, 3, 5).mapped(shape)
+    assert {bin(p).count("1") for p in mesh.geometry.metric.patterns} == {cofactors[dim]}
+    turn = np.linalg.qr(rng.normal(size=(dim, dim)))[0]
+    turn *= np.sign([np.linalg.det(turn), *[1] * (dim - 1)])
+    turned = mesh.geometry.moved(turn @ mesh.geometry.points)
+    assert set(turned.metric.patterns) == {2 ** (dim * dim) - 1}
+
+    nodes = mesh.geometry.nodes
+    u = rng.normal(size=(dim, nodes.count))
+    p = nodes.blocks.pack(rng.normal(size=mesh.gauss_coords[0].shape)).ravel()
+
+    def applied(geometry, precision, axes):
+        core, metric = precision.core, precision.metric(geometry)
+        free = precision.constraints(fixing(nodes, np.zeros(0, int), dim))
+        velocity = precision.vector(axes @ u)
+        forces = (
+            core.Stress(metric, free, 1.0)(velocity),
+            core.Gradient(metric)(precision.in_blocks(p)),
+        )
+        return *(axes.T @ force for force in forces), core.Divergence(metric)(velocity)
+
+    for kind, tolerance in (Precision, 1e-12), (Single, 1e-5):
+        found = applied(mesh.geometry, kind(nodes), np.eye(dim))
+        for ours, general in zip(found, applied(turned, kind(nodes), turn)):
+            assert_close(ours, general, tolerance)
 
 
 def test_convection_relaxation_and_eddy_viscosity(pair, rng):

@@ -221,7 +221,7 @@ cdef class EddyViscosity(Sweep):
         cdef vec size, minors, inverse
         cdef int i, j, r
         for p in range(points):
-            weighted_gradient(c + p, points, slope + p, pitch, g, dim)
+            weighted_gradient(c + p, ANY, points, slope + p, pitch, g, dim)
             size = minors = splat(0)
             for i in range(dim):
                 for j in range(dim):

@@ -36,10 +36,11 @@ cdef class Divergence(_Mixed):
             self.grid.gather(self.source + i * self.grid.size, block, work)
             self.metric.weigh(block, work)
             for r in range(dim):
-                differentiate(
-                    self.metric.element.derivative, work, total, dim, r,
-                    Extras(True, c + points, NULL, c),
-                )
+                if has(self.metric.pattern[block], i * dim + r):
+                    differentiate(
+                        self.metric.element.derivative, work, total, dim, r,
+                        Extras(True, self.metric.next_cofactor(block, i * dim + r), NULL, c),
+                    )
                 c += points
         transform(self.metric.element.to_gauss, total, work, total + self.pitch, dim)
         memcpy(<vec*>self.target + block * self.gauss_points, work, self.gauss_points * sizeof(vec))
@@ -63,10 +64,11 @@ cdef class Gradient(_Mixed):
         for i in range(dim):
             memset(work, 0, points * sizeof(vec))
             for r in range(dim):
-                differentiate(
-                    self.metric.element.derivative_t, pressure, work, dim, r,
-                    Extras(True, c + points, c, NULL),
-                )
+                if has(self.metric.pattern[block], i * dim + r):
+                    differentiate(
+                        self.metric.element.derivative_t, pressure, work, dim, r,
+                        Extras(True, self.metric.next_cofactor(block, i * dim + r), c, NULL),
+                    )
                 c += points
             self.metric.weigh(block, work)
             self.grid.scatter(work, block, self.target + i * self.grid.size)

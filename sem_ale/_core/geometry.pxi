@@ -89,11 +89,22 @@ cdef class Metric(MetricTerms):
             for p in range(points):
                 line[p] -= origin
             self.element.gradient(line, tangents + i * dim * pitch, pitch, NULL)
+        cdef Alignment alignment = aligned_tangents(tangents, pitch, self.grid.n, dim)
+        cdef int pattern = cofactor_pattern(alignment.tangents, dim)
+        cdef vec* c = self.c + block * points * dim * dim
+        self.pattern[block] = pattern
         if dim == 2:
             self._plane_cofactors(block, tangents)
-            self._summarise(block, tangents, work, 2)
+        elif alignment.affine >= 2:
+            crossed_tangents(tangents, pitch, pattern, c, points)
         else:
             self._curl_cofactors(block, x, tangents, tangents + 9 * pitch)
+        for i in range(dim * dim):
+            if not has(pattern, i):
+                memset(c + i * points, 0, points * sizeof(vec))
+        if dim == 2:
+            self._summarise(block, tangents, work, 2)
+        else:
             self._summarise(block, tangents, work, 3)
         if self.girth:
             self._revolve(block, work)

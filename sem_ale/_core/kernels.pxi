@@ -2,6 +2,7 @@
 
 include "linear.pxi"
 include "moments.pxi"
+include "alignment.pxi"
 include "geometry.pxi"
 include "dealiasing.pxi"
 include "convection.pxi"

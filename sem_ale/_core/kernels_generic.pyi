@@ -95,10 +95,12 @@ class Element:
 
 class MetricTerms:
     cofactors: Array
+    patterns: Ints
     inverse_mass: Array
     girths: Array
     hoops: Array
     def __init__(self, grid: Grid, element: Element, axis_radius: float) -> None: ...
+    def round_from(self, wide: MetricTerms) -> None: ...
 
 class MomentCorrection:
     def __init__(self, nodes: Array, to_modes: Array, top: Array) -> None: ...

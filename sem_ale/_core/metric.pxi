@@ -1,5 +1,15 @@
 # The reference element, and what the operators read of the map from it.
 
+# The patterns of cofactors for which the stress has code of its own: those of a box, of upright
+# columns, and of any block.
+cdef enum:
+    BOX_2D = 0b1001
+    COLUMNS_2D = 0b1011
+    BOX_3D = 0b100010001
+    COLUMNS_3D = 0b100110101
+    ANY = 0b111111111
+
+
 @cython.final
 cdef class Element:
     """The one-dimensional matrices of an order, and the quadrature weights of its points."""
@@ -46,18 +56,24 @@ cdef class Element:
             extras.ahead += self.points if later else 0
 
 
+cdef inline int has(int pattern, int entry) noexcept nogil:
+    return pattern >> entry & 1
+
+
 cdef class MetricTerms(Sweep):
     """Room for them, to be filled by a `Metric` or rounded from one.
 
     cofactors     (blocks, i, r, points, lanes): weight * J * d(xi_r)/d(x_i)
+    patterns      (blocks,): bit i * dim + r is set, unless that cofactor is zero in the whole block
     inverse_mass  (blocks, points, lanes): 1 / (weight * J)
     girths        the same shape, given an `axis_radius` in 2D: 2 pi max(x, axis_radius)
     hoops         likewise: times the viscosity over the weight and u_r, the hoop stress's force
     """
 
     cdef readonly Element element
-    cdef readonly object cofactors, inverse_mass, girths, hoops
+    cdef readonly object cofactors, patterns, inverse_mass, girths, hoops
     cdef vec* c
+    cdef int* pattern
     cdef vec* inverse
     cdef vec* girth
     cdef vec* hoop
@@ -69,12 +85,37 @@ cdef class MetricTerms(Sweep):
         self.grid, self.element = grid, element
         self.cofactors = aligned(blocks, dim, dim, grid.points, LANES)
         self.inverse_mass = aligned(blocks, grid.points, LANES)
+        self.patterns = np.empty(blocks, np.int32)
+        self.pattern = <int*>_memory(self.patterns, blocks, cnp.NPY_INT)
         self.c = vectors(self.cofactors, blocks * grid.points * dim * dim)
         self.inverse = vectors(self.inverse_mass, blocks * grid.points)
         if axis_radius > 0 and dim == 2:
             self.girths, self.hoops = aligned(2, blocks, grid.points, LANES)
             self.girth = vectors(self.girths, blocks * grid.points)
             self.hoop = vectors(self.hoops, blocks * grid.points)
+
+    def round_from(self, wide):
+        """Take those of a `Metric` on the same nodes."""
+        cdef Py_ssize_t block, count = size_of(wide.patterns)
+        cdef const int* theirs = <int*>_memory(wide.patterns, count, cnp.NPY_INT)
+        narrow(wide.cofactors, self.cofactors, 1, count)
+        narrow(wide.inverse_mass, self.inverse_mass, 1, count)
+        if self.girth:
+            narrow(wide.girths, self.girths, 1, count)
+            narrow(wide.hoops, self.hoops, 1, count)
+        memset(self.pattern, 0, self.grid.schedule.blocks * sizeof(int))
+        for block in range(min(count, PARTS * self.grid.schedule.blocks)):
+            self.pattern[block // PARTS] |= theirs[block]
+
+    @cython.final
+    cdef inline const vec* next_cofactor(self, Py_ssize_t block, int entry) noexcept nogil:
+        """The next that is not zero, in this block or at the start of the next."""
+        entry += 1
+        while self.pattern[block] >> entry and not has(self.pattern[block], entry):
+            entry += 1
+        if not self.pattern[block] >> entry:
+            return self.cofactors_of(block + 1)
+        return self.cofactors_of(block) + entry * self.grid.points
 
     @cython.final
     cdef inline void weigh(self, Py_ssize_t block, vec* values) noexcept nogil:
@@ -108,14 +149,19 @@ cdef class MetricTerms(Sweep):
 
 
 cdef inline void weighted_gradient(
-    const vec* c, Py_ssize_t points, const vec* reference, Py_ssize_t pitch, vec* out, int dim
+    const vec* c, int pattern, Py_ssize_t points, const vec* reference, Py_ssize_t pitch, vec* out,
+    int dim,
 ) noexcept nogil:
-    """At one of the `points`, out[i * dim + j] = weight * J * d(u_i)/d(x_j)."""
+    """At one of the `points`, out[i * dim + j] = weight * J * d(u_i)/d(x_j).
+
+    The `pattern` is a literal that has the diagonal.
+    """
     cdef int i, j, r
     cdef vec total
     for i in range(dim):
         for j in range(dim):
-            total = c[j * dim * points] * reference[i * dim * pitch]
-            for r in range(1, dim):
-                total += c[(j * dim + r) * points] * reference[(i * dim + r) * pitch]
+            total = c[(j * dim + j) * points] * reference[(i * dim + j) * pitch]
+            for r in range(dim):
+                if r != j and has(pattern, j * dim + r):
+                    total += c[(j * dim + r) * points] * reference[(i * dim + r) * pitch]
             out[i * dim + j] = total

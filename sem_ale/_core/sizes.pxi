@@ -38,27 +38,36 @@ def combination_squares(combinations, terms, weight):
     return result
 
 
-def greatest_square(vectors):
-    """Of the length of any of these (dim, nodes) on this rank; NaN if one is."""
-    cdef Py_ssize_t i, k, dim = len(vectors), count = size_of(vectors) // max(dim, 1)
-    cdef const double* values = doubles(vectors, dim * count)
+cdef double _greatest_square(const Operands* o, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Py_ssize_t i, k = start, count = (<const Py_ssize_t*>o.details)[0]
     cdef double square, greatest = 0, total = 0
     cdef vec squares, greatests = splat(0), totals = splat(0)
-    with nogil:
-        for k in range(count // LANES):
-            squares = splat(0)
-            for i in range(dim):
-                squares += at(values, i * count + k * LANES) * at(values, i * count + k * LANES)
-            greatests = vmax(greatests, squares)
-            totals += squares
-        for k in range(count - count % LANES, count):
-            square = 0
-            for i in range(dim):
-                square += values[i * count + k] * values[i * count + k]
-            greatest = max(greatest, square)
-            total += square
+    while k + LANES <= stop:
+        squares = splat(0)
+        for i in range(o.count):
+            squares += at(o.a, i * count + k) * at(o.a, i * count + k)
+        greatests = vmax(greatests, squares)
+        totals += squares
+        k += LANES
+    for k in range(k, stop):
+        square = 0
+        for i in range(o.count):
+            square += o.a[i * count + k] * o.a[i * count + k]
+        greatest = max(greatest, square)
+        total += square
     total += vsum(totals)
     return max(greatest, vgreatest(greatests)) if total == total else total
+
+
+def greatest_square(vectors):
+    """Of the length of any of these (dim, nodes) on this rank; NaN if one is."""
+    cdef Py_ssize_t dim = len(vectors), count = size_of(vectors) // max(dim, 1)
+    cdef Operands o
+    cdef double greatest
+    o.a, o.count, o.details = doubles(vectors, dim * count), dim, &count
+    with nogil:
+        greatest = stream(_greatest_square, &o, count, True)
+    return greatest
 
 
 def along(vectors, directions):

@@ -218,16 +218,11 @@ cdef class Stress(Operator):
         self.metric.reference_gradients(self.source, block, work, flux, pitch)
         if self.pressure:
             transform(self.metric.element.from_gauss, self.pressure + start, scalar, work, dim)
-            if dim == 2:
-                self._pointwise(block, flux, scalar, 2, True)
-            else:
-                self._pointwise(block, flux, scalar, 3, True)
+            self._of_any_pattern(block, flux, scalar, True)
             transform(self.metric.element.to_gauss, scalar, work, spare, dim)
             memcpy(self.divergence + start, work, self.gauss_points * sizeof(vec))
-        elif dim == 2:
-            self._pointwise(block, flux, scalar, 2, False)
         else:
-            self._pointwise(block, flux, scalar, 3, False)
+            self._of_any_pattern(block, flux, scalar, False)
         if self.metric.girth:
             for i in range(dim * dim):
                 self.metric.weigh(block, flux + i * pitch)
@@ -244,8 +239,26 @@ cdef class Stress(Operator):
         for p in range(self.grid.points):
             force[p] += self.viscosity * self.field[start + p] * hoop[p] * radial[p]
 
+    cdef inline void _of_any_pattern(
+        self, Py_ssize_t block, vec* flux, vec* scalar, bint coupled
+    ) noexcept nogil:
+        cdef int pattern = self.metric.pattern[block]
+        if self.grid.dim == 2:
+            if pattern == BOX_2D:
+                self._pointwise(block, flux, scalar, 2, BOX_2D, coupled)
+            elif pattern == COLUMNS_2D:
+                self._pointwise(block, flux, scalar, 2, COLUMNS_2D, coupled)
+            else:
+                self._pointwise(block, flux, scalar, 2, ANY, coupled)
+        elif pattern == BOX_3D:
+            self._pointwise(block, flux, scalar, 3, BOX_3D, coupled)
+        elif not pattern & ~COLUMNS_3D:
+            self._pointwise(block, flux, scalar, 3, COLUMNS_3D, coupled)
+        else:
+            self._pointwise(block, flux, scalar, 3, ANY, coupled)
+
     cdef inline void _pointwise(
-        self, Py_ssize_t block, vec* flux, vec* scalar, int dim, bint coupled
+        self, Py_ssize_t block, vec* flux, vec* scalar, int dim, int pattern, bint coupled
     ) noexcept nogil:
         """Turn gradients into stress fluxes and, if coupled, the pressure into the divergence."""
         cdef Py_ssize_t p, pitch = self.pitch, points = self.grid.points
@@ -257,7 +270,7 @@ cdef class Stress(Operator):
         cdef vec factor, total
         cdef int i, j, r
         for p in range(points):
-            weighted_gradient(c, points, flux + p, pitch, g, dim)
+            weighted_gradient(c, pattern, points, flux + p, pitch, g, dim)
             factor = viscosity * field[p]
             for i in range(dim):
                 for j in range(dim):
@@ -270,9 +283,10 @@ cdef class Stress(Operator):
                 scalar[p] = total
             for i in range(dim):
                 for r in range(dim):
-                    total = c[r * points] * stress[i * dim]
-                    for j in range(1, dim):
-                        total += c[(j * dim + r) * points] * stress[i * dim + j]
+                    total = c[(r * dim + r) * points] * stress[i * dim + r]
+                    for j in range(dim):
+                        if j != r and has(pattern, j * dim + r):
+                            total += c[(j * dim + r) * points] * stress[i * dim + j]
                     flux[(i * dim + r) * pitch + p] = total
             c += 1
 

@@ -49,8 +49,13 @@ cdef void _stream_share(void* details, int share) noexcept nogil:
     s.results[share] = _run_stream(s.work, s.operands, start, stop)
 
 
-cdef double stream(Stream work, const Operands* operands, Py_ssize_t size) noexcept nogil:
-    """Run `work` over [0, size) and add its results in a fixed order, so that runs repeat."""
+cdef double stream(
+    Stream work, const Operands* operands, Py_ssize_t size, bint greatest=False
+) noexcept nogil:
+    """Run `work` over [0, size) and add its results in a fixed order, so that runs repeat.
+
+    Or take the `greatest` of them, which is NaN if one is.
+    """
     cdef int share, shares = min(thread_limit, size // MIN_SHARE)
     if shares < 2:
         return _run_stream(work, operands, 0, size)
@@ -59,7 +64,10 @@ cdef double stream(Stream work, const Operands* operands, Py_ssize_t size) noexc
     cdef Streaming streaming = Streaming(work, operands, size, shares, &results[0])
     share_out(_stream_share, &streaming, shares)
     for share in range(shares):
-        total += results[share]
+        if not greatest:
+            total += results[share]
+        elif results[share] > total or results[share] != results[share]:
+            total = results[share]
     return total
 
 

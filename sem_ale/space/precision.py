@@ -71,22 +71,13 @@ class Single(Precision):
         ours = self._metric
         if self._points is not geometry.points:
             self._points = geometry.points
-            theirs = geometry.metric
-            count = self.nodes.blocks.count
-            self.core.narrow(theirs.cofactors, ours.cofactors, 1, count)
-            self.core.narrow(theirs.inverse_mass, ours.inverse_mass, 1, count)
-            if geometry.axis_radius:
-                self.core.narrow(theirs.girths, ours.girths, 1, count)
-                self.core.narrow(theirs.hoops, ours.hoops, 1, count)
+            ours.round_from(geometry.metric)
         return ours
 
     def plan_metric(self, program: Program, mesh: Any, metric: Any) -> None:
         """Refill what `metric` last gave, for a plane mesh that has moved."""
         assert self._metric is not None
-        count = self.nodes.blocks.count
-        for name in ("cofactors", "inverse_mass"):
-            ours = getattr(self._metric, name)
-            program.call(self.core.narrow, getattr(metric, name), ours, 1, count)
+        program.call(self._metric.round_from, metric)
         program.call(setattr, self, "_points", mesh.points)
 
     def constraints(self, constraints: kernels.Constraints) -> kernels.Constraints:
