@@ -372,3 +372,32 @@ def test_threads_that_lose_time_stand_down_and_the_result_stays():
         for how in ("crowded", "free")
     )
     assert crowded == [free[0], "1"]
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_small_matrices_at_nodes(dim, rng):
+    vectors = rng.normal(size=(dim, 7))
+    normals = kernels.unit(vectors.T.copy().T)
+    assert_close(normals, vectors / np.linalg.norm(vectors, axis=0))
+    assert not kernels.unit(0 * vectors).any()
+    projectors = np.eye(dim) - np.einsum("in,jn->nij", normals, normals)
+    matrices, added = (a @ a.swapaxes(1, 2) for a in rng.normal(size=(2, 7, dim, dim + 2)))
+    expected = np.linalg.solve(projectors @ matrices @ projectors + added, projectors)
+    assert_close(kernels.inverses_within(projectors, matrices, added), expected)
+    assert_close(kernels.applied(expected, vectors), np.einsum("nij,jn->in", expected, vectors))
+    with pytest.raises(ValueError, match="expected"):
+        kernels.applied(matrices[1:], vectors)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_hint_never_changes_where_a_point_is_found(dim, rng):
+    mesh = scrambled_box(rng, (3,) * dim, 4).mapped(bent)
+    low, high = mesh.index.low, mesh.index.high
+    points = rng.uniform(low, high, (300, dim))
+    element, place, *_ = mesh.index.find(points, 1.0)
+    for distance in 0, 0.01, 0.5:
+        hints = mesh.index.find(points + distance * rng.normal(size=points.shape), np.inf)[:2]
+        found = mesh.index.find(points, 1.0, hints=hints)
+        inside = abs(place).max(axis=1) < 1
+        assert inside.sum() > 100 and (found[0] == element)[inside].all()
+        assert abs(found[1] - place)[inside].max() < 1e-10

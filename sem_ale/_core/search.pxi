@@ -6,6 +6,7 @@ from .dispatch cimport Finder
 cdef enum:
     MAX_CANDIDATES = 16
     NEAR = 100000  # tolerances, which is some 1e-8 of a patch
+    NEAR_HINT = 1000000000  # and 1e-4 of it: a point so near the patch of its hint belongs there
     FARTHEST = 1000  # in reference coordinates, that a patch is continued
 
 
@@ -186,7 +187,7 @@ cdef class Search(Finder):
         best[0] = fit
         for i in range(self.patches.k):
             within &= fabs(fit.reference[i]) < 1
-        return within and fit.distance <= NEAR * self.tolerances[patch]
+        return within and fit.distance <= NEAR_HINT * self.tolerances[patch]
 
     cdef void _find(
         self, const double* point, double reach, bint extend, int* patch, double* r, double* miss,
@@ -198,7 +199,11 @@ cdef class Search(Finder):
         cdef Fit fit
         for i in range(d):
             finite &= isfinite(point[i]) != 0
-        if finite and k == d:
+        if finite and k == d and patch[0] >= 0:
+            fit.distance = self.tolerances[patch[0]]
+            self._is_near(patch[0], r, point, &fit)
+            inside = fit.distance < self.tolerances[patch[0]]
+        if finite and k == d and not inside:
             inside = self._inside(point, &fit, 2) if d == 2 else self._inside(point, &fit, 3)
         if not inside:
             fit.patch, fit.distance = -1, reach

@@ -41,8 +41,10 @@ cdef class Tape:
             self._add(operands, result, otherwise, spent)
 
     cdef _require_registers(self, numbers):
-        if not 0 <= min(numbers) <= max(numbers) < len(self.registers):
-            raise ValueError("there is no such register")
+        cdef Py_ssize_t number
+        for number in numbers:
+            if not 0 <= number < len(self.registers):
+                raise ValueError("there is no such register")
 
     cdef _add(self, operands, result, otherwise, spent):
         cdef _Entry entry = _Entry.__new__(_Entry)

@@ -220,10 +220,16 @@ def call(name: str, fn: Function, *arguments: Any) -> Any:
 
 def scalar_field(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     """A number or an array of this shape, as an array of our own."""
+    return np.full(shape, _number_or_field(name, value, shape))
+
+
+def _number_or_field(name: str, value: Any, shape: tuple[int, ...]) -> Array | float:
+    if isinstance(value, float) and math.isfinite(value):
+        return value
     result = array(name, value)
     if result.shape not in ((), shape):
         raise InputError(f"{name} has shape {result.shape}; give a number or the shape {shape}")
-    return np.full(shape, result)
+    return result
 
 
 def non_negative_field(name: str, value: Any, shape: tuple[int, ...]) -> Array:
@@ -253,7 +259,7 @@ def vector_field(name: str, fn: Any, points: Array, *leading: float) -> Array:
         raise InputError(f"{name} must give {dim} components in {dim}D, not {brief(parts)}")
     result = np.empty(points.shape)
     for i, part in enumerate(parts):
-        result[i] = scalar_field(f"component {i} of {name}", part, points.shape[1:])
+        result[i] = _number_or_field(f"component {i} of {name}", part, points.shape[1:])
     return result
 
 

@@ -6,7 +6,9 @@ implicit surface the nodes are predicted, and then moved by the fluid's own BDF.
 The numbers are those of the equations in Bouffanais and Deville, J. Sci. Comput. 27 (2006) 137.
 """
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -146,18 +148,18 @@ class Plan:
 
     def _planned_form(self, step: Step) -> PlannedStep | None:
         """That of this ordinary step and of those like it, if it has one."""
-        if self._planned[0] != self._key(step):
-            self._planned = None, None
-            try:
+        is_direct = bool(step.levels[self.fluid.switching.factorised])
+        # What has no planned form at one size has none at a size near it.
+        roughly = math.frexp(step.full_size)[1], is_direct
+        if self._planned[0] not in (roughly, self._key(step, is_direct)):
+            self._planned = roughly, None
+            with suppress(CannotPlanError):
                 planned = PlannedStep(self.system, self.fluid, self._given[2], step)
-            except CannotPlanError:
-                planned = None
-            self._planned = self._key(step), planned
+                self._planned = self._key(step, is_direct), planned
         return self._planned[1]
 
-    def _key(self, step: Step) -> tuple[Any, ...]:
+    def _key(self, step: Step, is_direct: bool) -> tuple[Any, ...]:
         """All that may change on one mesh, of what a planned step takes as constant."""
-        is_direct = bool(step.levels[self.fluid.switching.factorised])
         return step.size, step.full_size, step.formula, is_direct, self.fluid.solver.revision
 
     def precondition(self, points: Array) -> None:

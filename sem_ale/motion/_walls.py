@@ -224,6 +224,6 @@ class Walls:
             faces.put(shape.nearest(now, faces.pick(points), self._hints.get(faces)), points)
         if self._planes is not None:
             at, across, start = self._planes
-            points[:, at] -= np.einsum("nij,jn->in", across, points[:, at] - start)
+            points[:, at] -= kernels.applied(across, points.take(at, 1) - start)
         if self.axis.size:
             points[0, self.axis] = 0

@@ -62,6 +62,8 @@ class Surface:
         self._is_loose = self.loose.astype(float)
         self.contact = np.flatnonzero(np.isin(faces.nodes, sliding))
         self._on_wall = np.searchsorted(sliding, faces.nodes[self.contact])
+        self._held_nodes = np.append(self.contact, np.flatnonzero(self.pinned)).astype(np.int32)
+        self._held: tuple[Array, kernels.Constraints] | None = None
         self.creased = creased = SlipDirections(faces, geometry, CREASE).counts > 1
         self._junctions = self._where_sheets_meet(rules)
         creased |= self._junctions
@@ -177,24 +179,27 @@ class Surface:
         return self._normals[1]
 
     def _slide(self, geometry: Geometry, vectors: Array) -> Array:
-        """Keep, in place, only what the walls allow."""
-        projectors = self.walls.constraints.sliding_projectors(geometry)[self._on_wall]
-        vectors[:, self.contact] = np.einsum("nij,jn->in", projectors, vectors[:, self.contact])
-        vectors[:, self.pinned] = 0
-        return vectors
+        """Only what the walls allow of the `vectors`, which it may overwrite."""
+        projectors = self.walls.constraints.sliding_projectors(geometry)
+        if self._held is None or self._held[0] is not projectors:
+            own = np.zeros((self._held_nodes.size, geometry.dim, geometry.dim))
+            own[: self.contact.size] = projectors[self._on_wall]
+            self._held = projectors, kernels.Constraints(self._held_nodes, own, self.pinned.size)
+        return self._held[1](np.ascontiguousarray(vectors))
 
     def direction(self, geometry: Geometry) -> Array:
         """The line along which each node moves to satisfy the kinematic condition."""
-        if self._steady_direction is not None:
-            return self._steady_direction
-        by_rule = np.where(self.vertical, self._rise, unit(self.normals(geometry)))
-        return self._slide(geometry, by_rule)
+        return self.rule(geometry).direction
 
     def rule(self, geometry: Geometry) -> kernels.Rule:
         """The kernel that moves the nodes along their `direction`."""
         if self._last_rule is None or self._last_rule[0] is not geometry.points:
-            rule = kernels.Rule(self.direction(geometry), self.normals(geometry), self._is_loose)
-            self._last_rule = geometry.points, rule
+            normals = self.normals(geometry)
+            if (direction := self._steady_direction) is None:
+                direction = self._slide(
+                    geometry, np.where(self.vertical, self._rise, unit(normals))
+                )
+            self._last_rule = geometry.points, kernels.Rule(direction, normals, self._is_loose)
         return self._last_rule[1]
 
     @property

@@ -1,6 +1,6 @@
 """The constraints on the velocity at openings: what stays free, and the flux that is delivered."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -51,14 +51,18 @@ def _rising(inlet: Faces, surface: Surface, at: Ints, geometry: Geometry) -> Arr
     return direction - normals * (direction * normals).sum(axis=0)
 
 
+@cache
+def _inner_points(dim: int, n: int) -> Ints:
+    return np.setdiff1d(np.arange(n**dim), side_points(dim, n))
+
+
 def restore_flux(faces: Faces, geometry: Geometry, wanted: Array, values: Array) -> None:
     """Give the inside of each face the flux that walls have taken from its rim.
 
     `wanted` is the velocity at the faces' nodes, and `values` the node vector that is imposed.
     """
     normals = faces.normals(geometry)
-    lost = (normals * (wanted[:, faces.slots] - values[:, faces.index])).sum(axis=(0, 2))
-    rim = side_points(faces.dim - 1, faces.space.order + 1)
-    inside = np.setdiff1d(np.arange(faces.index.shape[1]), rim)
+    lost = (normals * (wanted - faces.pick(values)).take(faces.slots, 1)).sum(axis=(0, 2))
+    inside = _inner_points(faces.dim - 1, faces.space.order + 1)
     areas = np.linalg.norm(normals[..., inside], axis=0).sum(axis=1)
     values[:, faces.index[:, inside]] += unit(normals[..., inside]) * (lost / areas)[:, None]

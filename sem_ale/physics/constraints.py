@@ -140,7 +140,7 @@ class VelocityConstraints:
             values[:, self._faces[name].nodes] = given[name]
         sliding = self._sliding.nodes
         projectors = self._walls.sliding_projectors(geometry)
-        values[:, sliding] = np.einsum("nij,jn->in", projectors, values[:, sliding])
+        values[:, sliding] = kernels.applied(projectors, values[:, sliding])
         if self._pushing:
             pushed = self._pushed(geometry, given, of_wall)
             values[:, sliding] += self._walls.slip.matching(geometry, projectors, pushed)

@@ -40,7 +40,7 @@ def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step:
     plan.precondition(points)
 
     carrier = _Carrier(system, state, geometry, compartments, step)
-    rough = carrier.level(0, old, geometry, carrier.sampler)
+    rough = carrier.level(0, geometry, carrier.sampler)
     corrected = {f.key: f.with_recorded_means(geometry, rough) for f in system.carried_fields}
     now = system.instant(state.time, step, geometry, rough | corrected)
     corrected["velocity"] = projected(system, now, lambda: plan.fluid.solver)
@@ -80,12 +80,14 @@ class _Carrier:
             compartments[geometry.topology.compartments]
         ]
         self._step = step
-        self.sampler = Sampler(Mesh(state.geometry), geometry, extend=True)
+        self._source = Mesh(state.geometry)
+        self.sampler = Sampler(self._source, geometry, extend=True)
 
-    def level(
-        self, number: int, old: Geometry, new: Geometry, sampler: Sampler
-    ) -> dict[str, Array]:
-        """One level of each unknown that goes with the fluid, and not with the mesh."""
+    def level(self, number: int, new: Geometry, sampler: Sampler) -> dict[str, Array]:
+        """One level of each unknown that goes with the fluid, and not with the mesh.
+
+        It is that of the old mesh's own points which now lie at the nodes of `new`.
+        """
         history = self._state.history
         level = {}
         for name, unknown in self._system.unknowns.items():
@@ -93,7 +95,7 @@ class _Carrier:
                 continue
             field = history.unknowns[name].space.field(history[name][number])
             if isinstance(unknown.space, Discontinuous) and new.topology.interfaces.size:
-                level[name] = unknown.space.values(transfer(field, Mesh(old), Mesh(new)))
+                level[name] = unknown.space.values(transfer(field, self._source, Mesh(new)))
             elif isinstance(unknown.space, FieldSpace):
                 level[name] = unknown.space.interpolated(field, sampler.interpolate)
             elif isinstance(unknown.space, PerPool):
@@ -104,21 +106,19 @@ class _Carrier:
                 level[name] = field
         return level
 
-    def _here(self, vector: Array) -> Array:
-        """A node vector of the old mesh, at the new nodes."""
-        return self.sampler.interpolate(self._state.geometry.nodes.spread(vector))
-
     def levels(
         self, present: dict[str, Array], corrections: dict[str, Array]
     ) -> list[dict[str, Array]]:
         """The `present` level, and earlier ones with the same `corrections`, if they can be had.
 
-        The new nodes get a past that leads smoothly into their own velocity. Borrowing the paths of
-        the old mesh would put a kink in each, and cost an order in time.
+        The new nodes get a past that leads smoothly into their own velocity: each drifts through
+        the old mesh at the difference of the two. Borrowing the paths of the old mesh would put a
+        kink in each, and cost an order in time.
         """
         state = self._state
         history = state.history
         motion = self._system.motion
+        spread = state.geometry.nodes.spread
         levels = [present]
         if isinstance(motion, MovingMesh) and history["mesh_velocity"]:
             implicit = state.control.method != "explicit"
@@ -129,21 +129,25 @@ class _Carrier:
                 present["velocity"],
                 starts_implicit=implicit,
             )
-            turn = present["mesh_velocity"] - self._here(history["mesh_velocity"][0])
+            old_velocity = self.sampler.interpolate(spread(history["mesh_velocity"][0]))
+            turn = present["mesh_velocity"] - old_velocity
         for k in range(1, min(LEAST_DEPTH, len(history.steps))):
             age = sum(history.steps[:k])
-            old = state.geometry
-            past = self._geometry
+            past = drifted = self._geometry
             sampler = self.sampler
             if motion.moves:
-                before = history["points"][k]
-                moved = self._here(before - state.geometry.points)
-                past = past.moved(past.points + moved - age * turn)
+                drifted = past.moved(past.points - age * turn)
+                try:
+                    sampler = Sampler(
+                        self._source, drifted, extend=True, near=self.sampler.location
+                    )
+                except MeshError:  # the nodes have drifted right out of it
+                    return [present]
+                moved = sampler.interpolate(spread(history["points"][k] - state.geometry.points))
+                past = past.moved(drifted.points + moved)
                 if not past.is_valid():  # the simulation then starts up again with small steps
                     return [present]
-                old = old.moved(before)
-                sampler = Sampler(Mesh(old), past, extend=True)
-            level = self.level(k, old, past, sampler) | {"points": past.points}
+            level = self.level(k, drifted, sampler) | {"points": past.points}
             for name, correction in corrections.items():
                 level[name] += correction
             time = max(state.time - age, 0.0)

@@ -18,9 +18,17 @@ class Sampler:
     """Points (dim, m), or a mesh's nodes, in a source mesh or just outside it or its images.
 
     A point outside takes the nearest boundary value or, with `extend`, the continued polynomial.
+    They are found sooner if each is `near` its twin in another `location`.
     """
 
-    def __init__(self, source: Mesh, points: Array | Geometry, *, extend: bool = False) -> None:
+    def __init__(
+        self,
+        source: Mesh,
+        points: Array | Geometry,
+        *,
+        extend: bool = False,
+        near: Location | None = None,
+    ) -> None:
         if isinstance(points, Geometry):
             has_baffles = touching_faces(source.geometry).size
             points = just_inside(points) if has_baffles else points.points
@@ -31,7 +39,7 @@ class Sampler:
         sizes[nodes.comm.concatenate(nodes.topology.elements)] = sizes.copy()
         reach = _REACH * sizes.max()
         wanted = wrapped(geometry, index, points.T, reach)
-        location = Location(nodes, index, wanted, reach, extend)
+        self.location = location = Location(nodes, index, wanted, reach, extend, near)
         far = ~(location.distance <= _REACH * sizes[location.element])
         if nodes.comm.any(far.any()):
             outside = nodes.comm.concatenate(wanted[far])
@@ -40,7 +48,6 @@ class Sampler:
                 f"{checks.place(outside[0])}. The two meshes must cover the same domain"
             )
         self.interpolate = location.interpolate
-        self.elements = location.element
 
 
 def old_compartments(old: Geometry, new: Geometry) -> Ints:
@@ -50,7 +57,7 @@ def old_compartments(old: Geometry, new: Geometry) -> Ints:
         return np.zeros(shape[0], np.int64)
     middles = new.coords().reshape(new.dim, len(new.nodes.index), -1)
     middles = middles[..., new.nodes.reference.weights.argmax()]
-    theirs = old.topology.compartments[Sampler(Mesh(old), middles).elements]
+    theirs = old.topology.compartments[Sampler(Mesh(old), middles).location.element]
     votes = np.zeros(shape)
     np.add.at(votes, (new.topology.compartments[new.topology.elements], theirs), 1)
     return new.comm.sum(votes).argmax(axis=1)

@@ -103,10 +103,10 @@ class SlipDirections:
         directions = unit(normals)
         spread = self.faces.assemble(normals[:, None] * directions).T
         size = np.einsum("nii->n", spread)[:, None, None]
-        wanted = self.faces.assemble(normals * (directions * velocity).sum(axis=0)).T
+        wanted = self.faces.assemble(normals * (directions * velocity).sum(axis=0))
         held = np.eye(self.dim) - projectors
-        system = held @ spread @ held + size * (projectors + 1e-14 * held + self._seams)
-        return np.linalg.solve(system, held @ wanted[..., None])[..., 0].T
+        others = size * (projectors + 1e-14 * held + self._seams)
+        return kernels.applied(kernels.inverses_within(held, spread, others), wanted)
 
 
 class Tracks(NamedTuple):
@@ -133,8 +133,8 @@ class WallConstraints:
         self.slip = slip
         self.fixed = fixed
         self.steady = steady
-        self._tracks = tracks
         sliding = slip.faces.nodes
+        self._tracks = [(t, *np.intersect1d(t.nodes, sliding, True, True)[1:]) for t in tracks]
         bound = np.concatenate([*(track.nodes for track in tracks), fixed])
         self._loose = np.flatnonzero(~np.isin(sliding, bound))
         self._nodes = np.concatenate([sliding[self._loose], bound]).astype(np.int32)
@@ -146,17 +146,13 @@ class WallConstraints:
         projectors = np.zeros((self._nodes.size, geometry.dim, geometry.dim))
         first = self._loose.size
         self._sliding.take(self._loose, 0, projectors[:first], "clip")
-        for track in self._tracks:
-            free = self._along_walls(track.nodes, track.directions(geometry)).T
+        for track, ours, on_walls in self._tracks:
+            free = unit(track.directions(geometry))
+            free[:, ours] = kernels.applied(self._sliding[on_walls], free[:, ours])
+            free = (unit(free) * (np.linalg.norm(free, axis=0) > _BLOCKED)).T
             projectors[first : first + len(free)] = free[:, None] * free[..., None]
             first += len(free)
         self._constraints = kernels.Constraints(self._nodes, projectors, geometry.nodes.count)
-
-    def _along_walls(self, nodes: Ints, directions: Array) -> Array:
-        _, ours, theirs = np.intersect1d(nodes, self.slip.faces.nodes, True, True)
-        directions = unit(directions)
-        directions[:, ours] = np.einsum("nij,jn->in", self._sliding[theirs], directions[:, ours])
-        return unit(directions) * (np.linalg.norm(directions, axis=0) > _BLOCKED)
 
     def at(self, geometry: Geometry) -> kernels.Constraints:
         if not self.steady and self._points is not geometry.points:

@@ -61,5 +61,5 @@ class FaceMatrices:
         at = np.searchsorted(nodes, faces.nodes)
         free = matrices[at]
         identity = np.eye(dim) * (1 + _ROUNDING * np.einsum("nii->n", added))[:, None, None]
-        matrices[at] = free @ np.linalg.inv(identity + free @ added @ free) @ free
+        matrices[at] = kernels.inverses_within(free, added, identity)
         return kernels.Constraints(nodes, matrices, faces.space.count)

@@ -333,9 +333,7 @@ def outline_of(nodes: Nodes) -> Faces:
     return union(nodes, [np.union1d(topology.exterior, topology.interfaces)])
 
 
-def unit(vectors: Array) -> Array:
-    """Vectors along the first axis, scaled to length 1; zero stays zero."""
-    return vectors / np.sqrt((vectors * vectors).sum(axis=0) + 1e-300)
+unit = kernels.unit
 
 
 def union(nodes: Nodes, parts: Iterable[Ints]) -> Faces:

@@ -49,12 +49,19 @@ class Location:
     reference: Array
 
     def __init__(
-        self, nodes: Nodes, index: PatchIndex, points: Array, reach: float = 0, extend: bool = False
+        self,
+        nodes: Nodes,
+        index: PatchIndex,
+        points: Array,
+        reach: float = 0,
+        extend: bool = False,
+        near: "Location | None" = None,
     ) -> None:
         self._nodes = nodes
         if nodes.comm.size == 1:
+            hints = None if near is None else (near.element, near.reference)
             self.element, self.reference, _, self.distance = index.find(
-                points, reach, extend=extend
+                points, reach, extend=extend, hints=hints
             )
             self._served = [(self.element, self.reference)]
         else:

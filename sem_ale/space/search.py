@@ -1,5 +1,6 @@
 """A spatial index over curved patches: elements, faces or edges."""
 
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -23,9 +24,8 @@ class PatchIndex:
         k = coords.ndim - 2
         flat = coords.reshape(d, count, -1)
         origins = flat.mean(axis=2)
-        to_modes = np.linalg.inv(chebyshev.chebvander(reference(1, n - 1).nodes, n - 1))
         centred = (flat - origins[..., None]).reshape(coords.shape)
-        modes = basis.tensor_apply(to_modes, centred, k).reshape(d, count, -1)
+        modes = basis.tensor_apply(_to_chebyshev(n), centred, k).reshape(d, count, -1)
         moved = origins + modes[..., 0]
         modes[..., 0] -= moved - origins
         modes = modes.transpose(1, 2, 0).copy()
@@ -54,6 +54,11 @@ class PatchIndex:
         point, and the distance to the patch before any extension.
         """
         return self.search.find(np.ascontiguousarray(points), reach, extend, hints)
+
+
+@cache
+def _to_chebyshev(n: int) -> Array:
+    return np.linalg.inv(chebyshev.chebvander(reference(1, n - 1).nodes, n - 1))
 
 
 def _frames(modes: Array, n: int, k: int, tolerances: Array) -> tuple[Array, Ints]:
