@@ -16,6 +16,13 @@ cdef inline bint _only_clears(const real* matrix, int dim) noexcept nogil:
     return True
 
 
+cdef double _clear_listed(const Operands* o, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(start, stop):
+        o.out[(<const Py_ssize_t*>o.details)[k]] = 0
+    return 0
+
+
 @cython.final
 cdef class Constraints:
     """For some nodes, the matrix that keeps only the free directions of a vector there.
@@ -76,9 +83,9 @@ cdef class Constraints:
                 vector[i * self.size] = total
 
     cdef void project(self, real* field) noexcept nogil:
-        cdef Py_ssize_t k
-        for k in range(self.cleared_count):
-            field[self.cleared[k]] = 0
+        cdef Operands o
+        o.out, o.details = field, self.cleared
+        stream(_clear_listed, &o, self.cleared_count)
         if self.dim == 2:
             self._project(field, 2)
         elif self.dim == 3:

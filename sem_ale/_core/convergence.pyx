@@ -80,12 +80,12 @@ cdef class RoundedPasses:
     `split` values of the velocity, and then the pressure in so many `blocks`.
     """
 
-    cdef object narrow, widen, kernel, combine_passes, residual, correction, blocks, split
+    cdef object narrow, widen, zeroed, kernel, combine_passes, residual, correction, blocks, split
     cdef object operator, constraints, limit, instead
     cdef bint is_spoilt
 
     def __cinit__(self, core, kernel, gcr, work, blocks, split):
-        self.narrow, self.widen = core.narrow, core.widen
+        self.narrow, self.widen, self.zeroed = core.narrow, core.widen, core.zeroed
         self.kernel, self.combine_passes = kernel, gcr.solve
         self.residual, self.correction = work
         self.blocks, self.split = blocks, split
@@ -139,7 +139,7 @@ cdef class RoundedPasses:
         if not self.limit:
             own.converged = self.kernel(self.residual, self.correction, own)
             return
-        self.correction.fill(0)
+        self.zeroed(self.correction)
         self.combine_passes(
             self.operator, self.kernel, self.residual, self.correction, own, self.limit
         )

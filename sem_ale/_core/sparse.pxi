@@ -17,6 +17,8 @@ cdef class Stencil:
 
     def __cinit__(self, columns, weights, Py_ssize_t size):
         self.rows, self.width = columns.shape
+        if not self.width:
+            raise ValueError("a row needs an entry")
         self.size, self.storage = size, (columns, weights)
         self.columns = indices(columns, self.rows * self.width, size)
         self.weights = doubles(weights, self.rows * self.width)
@@ -28,12 +30,14 @@ cdef class Stencil:
             out = aligned(self.rows)
         o.a, o.out, o.details = doubles(vector, self.size), doubles(out, self.rows), &rows
         with nogil:
-            stream(_apply_rows, &o, self.rows)
+            stream(_apply_rows, &o, self.rows * self.width)
         return out
 
 
 cdef double _apply_rows(const Operands* o, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    """Those that end in a range of the entries."""
     cdef Rows rows = (<const Rows*>o.details)[0]
+    start, stop = start // rows.width, stop // rows.width
     if rows.width == 2:
         _apply_rows_of(o, rows, start, stop, 2)
     else:

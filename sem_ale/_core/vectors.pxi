@@ -251,7 +251,11 @@ cdef double descend(
 
 def zeros_like(array):
     """As NumPy's, but `aligned`."""
-    out = aligned_like(array)
+    return zeroed(aligned_like(array))
+
+
+def zeroed(out):
+    """The same array, cleared by all threads."""
     cdef Py_ssize_t size = size_of(out)
     cdef real* values = reals(out, size)
     with nogil:
