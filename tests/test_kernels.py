@@ -384,7 +384,8 @@ def test_small_matrices_at_nodes(dim, rng):
     matrices, added = (a @ a.swapaxes(1, 2) for a in rng.normal(size=(2, 7, dim, dim + 2)))
     expected = np.linalg.solve(projectors @ matrices @ projectors + added, projectors)
     assert_close(kernels.inverses_within(projectors, matrices, added), expected)
-    assert_close(kernels.applied(matrices, vectors), np.einsum("nij,jn->in", matrices, vectors))
+    others = rng.normal(size=vectors.shape)
+    assert_close(kernels.applied(expected, others), np.einsum("nij,jn->in", expected, others))
     with pytest.raises(ValueError, match="expected"):
         kernels.applied(matrices[1:], vectors)
 

@@ -110,10 +110,11 @@ def test_they_agree_with_plain_ones_to_the_last_bit(monkeypatch, name):
 
 
 def test_they_give_way_to_a_direct_solve(monkeypatch):
-    case = (lambda: tank(viscosity=0.02), 0.01, 2)
+    """Its solves cost nothing until it is tilted."""
+    case = (lambda: tank(0, viscosity=0.1, gravity=lambda t: (0.1 * (t > 0.5), -1)), 0.01, 1)
     sim, plain_steps = outcome(monkeypatch, *case, plans=True)
     other, all_steps = outcome(monkeypatch, *case, plans=False)
-    assert sim.flow.state.history["stokes_solve_factorised"] and plain_steps < all_steps
+    assert sim.flow.state.history["stokes_solve_factorised"] and plain_steps < all_steps - 30
     assert_same(sim, other)
 
 

@@ -74,14 +74,8 @@ class AdaptiveSteps(Policy):
         self._require_allowed(state, choice.size, choice.cause)
         size = self._size(system, state, choice, request)
         if is_new:
-            formula = choice.formula
-            # BDF4 magnifies its past errors for as long as each step is over 1.28 times the last.
-            if (
-                formula.method == "explicit"
-                and (request.last_size or size) < size < choice.size / 2
-            ):
-                formula = work.settings.formulas["explicit"][0]
-            state = state.controlled(**formula._asdict(), limit=[choice.stable, state.courant_rate])
+            limit = [choice.stable, state.courant_rate]
+            state = state.controlled(**choice.formula._asdict(), limit=limit)
         return state, size
 
     def _choice(self, system: System, settings: Settings, state: State) -> Choice:

@@ -186,7 +186,7 @@ class Controller:
                     done += fraction
                     part = fraction * span.size
                     time = span.end if done == 1 else before.time + part
-                    formula = formula_of_substep(self.scheme.settings, before, part, span.full_size)
+                    formula = formula_of_substep(self.scheme.settings, before, part)
                     after = plan.advance(before, part, time, span.full_size, formula)
                     require_no_crossing(plan.system, before, after)
             except StepError as error:

@@ -169,14 +169,16 @@ def fresh_limits(system: System, state: State, settings: Settings) -> Limits:
     return sharpened(system, state, settings.formulas["explicit"][0], Limits.of(system, state))
 
 
-def formula_of_substep(settings: Settings, state: State, size: float, full_size: float) -> Formula:
+def formula_of_substep(settings: Settings, state: State, size: float) -> Formula:
     """The state's own, unless its past does not suit that."""
     formula = settings.formula(state.control)
     history = state.history
     if formula.order > LEAST_DEPTH:
-        # BDF4 would magnify the first errors through a long run of substeps that double.
-        is_doubling = history.steps[0] < size < full_size / 2
-        return THIRD_ORDER if is_doubling or len(history["points"]) < formula.order else formula
+        if len(history["points"]) < formula.order:
+            return THIRD_ORDER
+        # BDF4 magnifies its past errors for as long as each step is over 1.28 times the last.
+        last, earlier = history.steps[:2]
+        return THIRD_ORDER if min(size / last, last / earlier) > NOTCH**2 else formula
     if formula.method == "implicit" and _would_overshoot(state, size):
         return Formula("euler", 1)
     return formula

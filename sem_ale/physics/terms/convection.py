@@ -77,8 +77,9 @@ class Transporter:
         kernel = self._kernel
         kernel.threshold = self._threshold * diffusivity
         metric = now.geometry.metric
-        scales = now.geometry.comm.max(kernel.scales(metric, now.carrier))
-        kernel.choose_grid(scales, _RESOLVED * diffusivity)
+        if "scales" not in now.memo:
+            now.memo["scales"] = now.geometry.comm.max(kernel.scales(metric, now.carrier))
+        kernel.choose_grid(now.memo["scales"], _RESOLVED * diffusivity)
         figures = kernel(metric, now.velocity, now.carrier, load, scalar, densities)
         now.courant_rate = now.geometry.comm.max(kernel.courant_rate)
         return figures
