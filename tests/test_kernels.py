@@ -65,11 +65,18 @@ def rippled(*x):
     return *x[:-1], x[-1] + 0.01 * np.sin(23 * x[0] + 5 * x[-1]) * np.cos(17 * x[-2])
 
 
+def sheared_in_a_corner(x, *rest):
+    return x + 1e-3 * np.all(np.array([x, *rest]) < 0.1, axis=0), *rest
+
+
+# A shape, and for 2D and 3D the most cofactors that any of its blocks needs.
 ALIGNED = {
-    "box": (lambda *x: x, {2: 2, 3: 3}),
-    "columns": (rippled, {2: 3, 3: 5}),
-    "columns along x": (lambda *x: rippled(*x[::-1])[::-1], {2: 3, 3: 5}),
-    "curved columns": (lambda x, *r: rippled(x + 0.05 * r[0] ** 2, *r), {2: 4, 3: 6}),
+    "box": (lambda *x: x, (2, 3)),
+    "columns": (rippled, (3, 5)),
+    "columns along x": (lambda *x: rippled(*x[::-1])[::-1], (3, 5)),
+    "curved columns": (lambda x, *r: rippled(x + 0.05 * r[0] ** 2, *r), (4, 6)),
+    "two rippled coordinates": (lambda *x: rippled(*rippled(*x)[::-1])[::-1], (4, 7)),
+    "a box but for one block": (sheared_in_a_corner, (3, 5)),
 }
 
 
@@ -77,8 +84,8 @@ ALIGNED = {
 @pytest.mark.parametrize("name", ALIGNED)
 def test_the_shortcuts_of_an_aligned_mesh_change_nothing(name, dim, rng):
     shape, cofactors = ALIGNED[name]
-    mesh = sa.Mesh.box([(0, 1)] * dim, 3, 5).mapped(shape)
-    assert {bin(p).count("1") for p in mesh.geometry.metric.patterns} == {cofactors[dim]}
+    mesh = sa.Mesh.box([(0, 1)] * dim, 7 - dim, 5).mapped(shape)
+    assert max(p.bit_count() for p in mesh.geometry.metric.patterns.tolist()) == cofactors[dim - 2]
     turn = np.linalg.qr(rng.normal(size=(dim, dim)))[0]
     turn *= np.sign([np.linalg.det(turn), *[1] * (dim - 1)])
     turned = mesh.geometry.moved(turn @ mesh.geometry.points)
