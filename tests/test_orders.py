@@ -103,6 +103,15 @@ def test_an_implicit_surface_is_of_third_order_only_where_that_feeds_no_wave(vis
     assert sim.order == order
 
 
+def test_an_error_at_the_level_of_the_noise_does_not_make_the_order_chatter():
+    for steps in 160, 166, 172:
+        sim = sa.Simulation(workloads.slosh2d_coarse()[0], 10 / steps, tolerance=1e-5)
+        orders = []
+        sim.add(lambda sim, orders=orders: orders.append(sim.order))
+        sim.run(10)
+        assert np.count_nonzero(np.diff(orders[1:])) <= 1
+
+
 def test_viscosity_outweighs_bdf3_where_it_is_said_to(rng):
     difference = weights_of((1.0,) * 3, Formula("implicit", 3)).difference
     verdicts = []

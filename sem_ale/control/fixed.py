@@ -155,7 +155,8 @@ def _with_smoothness(state: State, parts: list[Part], is_due: bool) -> State:
     """At the lower order, if the higher gains nothing; and if a new verdict `is_due`, with that.
 
     It gains if the error in time stands above the noise, and the next order's is well below it. In
-    a standing wave, the odd and the even differences vanish in turn.
+    a standing wave, the odd and the even differences vanish in turn. An error that hovers at the
+    noise must not switch the order to and fro, so half as much is enough, until it has failed.
     """
     differences = [part.above_noise(state)[2:] for part in parts]
     is_smooth = all(
@@ -163,7 +164,9 @@ def _with_smoothness(state: State, parts: list[Part], is_due: bool) -> State:
     )
     if is_smooth and not is_due:
         return state
-    if is_smooth and any(fourth or fifth for _, fourth, fifth in differences):
+    factor = 1 if state.control.is_smooth is False else 2
+    pairs = (pair for part in parts for pair in zip(part.differences[3:], part.noises(state)[3:]))
+    if is_smooth and any(factor * difference > noise for difference, noise in pairs):
         return state.controlled(is_smooth=True)
     return state.controlled(is_smooth=False, order=0)
 
