@@ -2,6 +2,47 @@
 # the GLL points and integrated there, so that D^T 1 is exactly the assembled boundary normal.
 # About an axis, D is the plane divergence of the girth times u, which keeps that so.
 
+cdef void divergence_in(
+    MetricTerms metric, Py_ssize_t block, const real* velocity, vec* out, vec* work,
+    Py_ssize_t pitch,
+) noexcept nogil:
+    """One block's part of D u. It needs three arrays of `work`."""
+    cdef int i, r, dim = metric.grid.dim
+    cdef Py_ssize_t points = metric.grid.points
+    cdef vec* total = work + pitch
+    cdef const vec* c = metric.cofactors_of(block)
+    memset(total, 0, points * sizeof(vec))
+    for i in range(dim):
+        metric.grid.gather(velocity + i * metric.grid.size, block, work)
+        metric.weigh(block, work)
+        for r in range(dim):
+            if has(metric.pattern[block], i * dim + r):
+                differentiate(
+                    metric.element.derivative, work, total, dim, r,
+                    Extras(True, metric.next_cofactor(block, i * dim + r), NULL, c),
+                )
+            c += points
+    transform(metric.element.to_gauss, total, work, total + pitch, dim)
+    memcpy(out, work, power(metric.grid.n - 2, dim) * sizeof(vec))
+
+
+cdef void push_in(
+    MetricTerms metric, Py_ssize_t block, int i, const vec* pressure, vec* out
+) noexcept nogil:
+    """One block's part of component i of D^T p, from the pressure at its GLL points."""
+    cdef int r, dim = metric.grid.dim
+    cdef const vec* c = metric.part_of(block, i)
+    memset(out, 0, metric.grid.points * sizeof(vec))
+    for r in range(dim):
+        if has(metric.pattern[block], i * dim + r):
+            differentiate(
+                metric.element.derivative_t, pressure, out, dim, r,
+                Extras(True, metric.next_cofactor(block, i * dim + r), c, NULL),
+            )
+        c += metric.grid.points
+    metric.weigh(block, out)
+
+
 cdef class _Mixed(Operator):
     cdef MetricTerms metric
     cdef Py_ssize_t gauss_points, gauss_size
@@ -27,23 +68,8 @@ cdef class Divergence(_Mixed):
         return self.sweep()
 
     cdef void visit(self, Py_ssize_t block, vec* work) noexcept nogil:
-        cdef int i, r, dim = self.grid.dim
-        cdef Py_ssize_t points = self.grid.points
-        cdef vec* total = work + self.pitch
-        cdef const vec* c = self.metric.cofactors_of(block)
-        memset(total, 0, points * sizeof(vec))
-        for i in range(dim):
-            self.grid.gather(self.source + i * self.grid.size, block, work)
-            self.metric.weigh(block, work)
-            for r in range(dim):
-                if has(self.metric.pattern[block], i * dim + r):
-                    differentiate(
-                        self.metric.element.derivative, work, total, dim, r,
-                        Extras(True, self.metric.next_cofactor(block, i * dim + r), NULL, c),
-                    )
-                c += points
-        transform(self.metric.element.to_gauss, total, work, total + self.pitch, dim)
-        memcpy(<vec*>self.target + block * self.gauss_points, work, self.gauss_points * sizeof(vec))
+        cdef vec* out = <vec*>self.target + block * self.gauss_points
+        divergence_in(self.metric, block, self.source, out, work, self.pitch)
 
 
 @cython.final
@@ -55,22 +81,12 @@ cdef class Gradient(_Mixed):
         self.out_size = self.grid.dim * self.grid.size
 
     cdef void visit(self, Py_ssize_t block, vec* work) noexcept nogil:
-        cdef int i, r, dim = self.grid.dim
-        cdef Py_ssize_t points = self.grid.points
+        cdef int i, dim = self.grid.dim
         cdef const vec* gauss = <const vec*>self.source + block * self.gauss_points
         cdef vec* pressure = work + self.pitch
-        cdef const vec* c = self.metric.cofactors_of(block)
         transform(self.metric.element.from_gauss, gauss, pressure, work, dim)
         for i in range(dim):
-            memset(work, 0, points * sizeof(vec))
-            for r in range(dim):
-                if has(self.metric.pattern[block], i * dim + r):
-                    differentiate(
-                        self.metric.element.derivative_t, pressure, work, dim, r,
-                        Extras(True, self.metric.next_cofactor(block, i * dim + r), c, NULL),
-                    )
-                c += points
-            self.metric.weigh(block, work)
+            push_in(self.metric, block, i, pressure, work)
             self.grid.scatter(work, block, self.target + i * self.grid.size)
 
 

@@ -180,9 +180,6 @@ cdef class Stress(Operator):
         cdef Py_ssize_t size = self.in_size + self.grid.schedule.blocks * self.gauss_points * LANES
         cdef const real* x = reals(source, size)
         cdef real* y = reals(out, size)
-        if self.metric.girth:
-            self._revolved(x, y)
-            return out
         self.pressure, self.divergence = <const vec*>(x + self.in_size), <vec*>(y + self.in_size)
         try:
             with nogil:
@@ -194,20 +191,28 @@ cdef class Stress(Operator):
             self.pressure = self.divergence = NULL
         return out
 
-    cdef int _revolved(self, const real* x, real* y) except -1:
-        """The stress and the divergence differentiate different fields, so they share no pass."""
-        cdef Gradient gradient = Gradient(self.metric)
-        cdef Divergence divergence = Divergence(self.metric)
-        work = aligned(self.in_size)
-        cdef real* push = reals(work, self.in_size)
-        with nogil:
-            self.apply(x, y)
-            gradient.apply(x + self.in_size, push)
-            self.constraints.project(push)
-            add_scaled(y, y, -1, push, self.in_size)
-            self.constraints.project(y)
-            divergence.apply(x, y + self.in_size)
-        return 0
+    cdef void _visit_revolved(self, Py_ssize_t block, vec* work) noexcept nogil:
+        """The stress and the divergence differentiate different fields here, and so go in turn."""
+        cdef Py_ssize_t i, p, pitch = self.pitch, start = block * self.gauss_points
+        cdef vec* pressure = work + pitch
+        cdef vec* spare = work + 2 * pitch
+        cdef vec* flux = work + 3 * pitch
+        self.metric.reference_gradients(self.source, block, work, flux, pitch)
+        self._of_any_pattern(block, flux, pressure, False)
+        for i in range(4):
+            self.metric.weigh(block, flux + i * pitch)
+        if self.pressure:
+            divergence_in(self.metric, block, self.source, self.divergence + start, work, pitch)
+            transform(self.metric.element.from_gauss, self.pressure + start, pressure, work, 2)
+        for i in range(2):
+            self.metric.element.gradient_t(flux + 2 * i * pitch, work, pitch, NULL)
+            if i == 0:
+                self._add_hoop(block, work, spare)
+            if self.pressure:
+                push_in(self.metric, block, i, pressure, spare)
+                for p in range(self.grid.points):
+                    work[p] -= spare[p]
+            self.grid.scatter(work, block, self.target + i * self.grid.size)
 
     cdef void visit(self, Py_ssize_t block, vec* work) noexcept nogil:
         cdef int i, dim = self.grid.dim
@@ -215,6 +220,9 @@ cdef class Stress(Operator):
         cdef vec* scalar = work + pitch
         cdef vec* spare = work + 2 * pitch
         cdef vec* flux = work + 3 * pitch
+        if self.metric.girth:
+            self._visit_revolved(block, work)
+            return
         self.metric.reference_gradients(self.source, block, work, flux, pitch)
         if self.pressure:
             transform(self.metric.element.from_gauss, self.pressure + start, scalar, work, dim)
@@ -223,13 +231,8 @@ cdef class Stress(Operator):
             memcpy(self.divergence + start, work, self.gauss_points * sizeof(vec))
         else:
             self._of_any_pattern(block, flux, scalar, False)
-        if self.metric.girth:
-            for i in range(dim * dim):
-                self.metric.weigh(block, flux + i * pitch)
         for i in range(dim):
             self.metric.element.gradient_t(flux + i * dim * pitch, work, pitch, NULL)
-            if self.metric.girth and i == 0:
-                self._add_hoop(block, work, spare)
             self.grid.scatter(work, block, self.target + i * self.grid.size)
 
     cdef void _add_hoop(self, Py_ssize_t block, vec* force, vec* radial) noexcept nogil:

@@ -26,8 +26,8 @@ from .error_norm import Part
 from .step_size import Adaptive, accurate_turn
 
 _MINOR = 0.5  # the greatest speed of the waves, over that of the flow
-# The same for waves that are let go, as a multiple of the accuracy. By default they then hold a
-# four-hundredth of the energy.
+# The same for waves that are let go, as a multiple of the accuracy. They never hold more than a
+# four-hundredth of the energy, as they may at the default accuracy.
 _WEAKNESS = 250
 
 
@@ -95,7 +95,7 @@ def without_ringing(
 
 def _ceiling(rule: Adaptive, seen: Ringing, flow_speed: float) -> float:
     """Zero, unless the waves that were seen are to be let go. They stay so unless they grow."""
-    strongest = min(_WEAKNESS * rule.accuracy, _MINOR) * flow_speed
+    strongest = _WEAKNESS * min(rule.accuracy, Adaptive.accuracy) * flow_speed
     if not (seen.mattered and seen.peak < strongest):
         return 0.0
     return min(strongest, max(seen.peak / _MINOR, seen.ceiling))
