@@ -177,6 +177,7 @@ def formula_of_substep(settings: Settings, state: State, size: float) -> Formula
         if len(history["points"]) < formula.order:
             return THIRD_ORDER
         # BDF4 magnifies its past errors for as long as each step is over 1.28 times the last.
+        # Two notches are the most growth that stays below that.
         last, earlier = history.steps[:2]
         return THIRD_ORDER if min(size / last, last / earlier) > NOTCH**2 else formula
     if formula.method == "implicit" and _would_overshoot(state, size):

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from .. import basis
+from .._core import kernels
 from .._support.types import Array, Ints, Mask
 from ..space.blending import blender
 from ..space.constraints import KINK
@@ -110,7 +111,7 @@ class Rounding:
         faces = self._faces
         spreads = faces.assemble(normals[:, None] * normals).T
         inverses = np.linalg.pinv(spreads, np.tan(SHARPEST / 2) ** 2, hermitian=True)
-        shifts = np.einsum("nij,jn->in", inverses, faces.assemble(normals * lacks))
+        shifts = kernels.applied(inverses, faces.assemble(normals * lacks))
         contact = self._line.on_wall.places
         needed = shifts[:, contact]
         # At a corner, only what keeps it on the other wall too.

@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from .. import basis
+from .._core import kernels
 from .._support import checks
 from .._support.types import Array, Ints
 from ..errors import InputError, RemeshError
@@ -53,7 +54,7 @@ def _strained(design: Geometry, geometry: Geometry) -> Geometry:
         values, axes = np.linalg.eigh(np.transpose(moments / mesh.pool_volumes()))
         roots.append(axes * np.sqrt(values)[:, None] @ axes.swapaxes(1, 2))
     strains = (roots[1] @ np.linalg.inv(roots[0]))[design.nodes.pools]
-    return design.moved(geometry.points - arms[1] + np.einsum("nij,jn->in", strains, arms[0]))
+    return design.moved(geometry.points - arms[1] + kernels.applied(strains, arms[0]))
 
 
 def _spread_like(
