@@ -11,9 +11,10 @@ import workloads
 
 import sem_ale as sa
 from sem_ale._core.program import Program
-from sem_ale._core.tape import Tape
+from sem_ale._core.tape import Tape, run_stages
 from sem_ale.control.error_norm import ErrorNorm
-from sem_ale.integrate._step import Step
+
+PLAIN = "sem_ale.integrate.scheme.run_stages"  # which takes a whole plain step
 
 
 def tank(amplitude=0.05, dim=2, order=6, **options):
@@ -45,6 +46,33 @@ def stirred_disc():
     return sa.Flow(mesh, 1e-3, walls, force=lambda t, x, y: (y * y * np.cos(t), 0))
 
 
+def channel():
+    mesh = sa.Mesh.box([(0, 2), (0, 1)], 2, 6)
+    ends = {"left": sa.Velocity((1, 0)), "right": sa.Outflow()}
+    return sa.Flow(mesh, 0.01, {"top": sa.Slip(), "bottom": sa.NoSlip()} | ends)
+
+
+def heated_box():
+    mesh = sa.Mesh.box([(0, 1), (0, 1)], 2, 6)
+    heat = sa.Scalar(0.01, lambda x, y: x, {"left": 0, "right": 1}, expansion=1)
+    walls = dict.fromkeys(mesh.boundary_names, sa.NoSlip())
+    return sa.Flow(mesh, 0.01, walls, (0, -1), scalars={"T": heat})
+
+
+def two_fluids():
+    mesh = workloads.wave(workloads.unit_tank(2, 2, 6), 0.02)
+    mesh = mesh.with_regions({"oil": lambda x, y: y > -0.5, "water": lambda x, y: y < -0.5})
+    sides = dict.fromkeys(mesh.boundary_names, sa.Slip()) | {"top": sa.FreeSurface()}
+    sides |= {"oil|water": sa.Interface()}
+    return sa.Flow(mesh, 1e-2, sides, (0, -1), {"oil": 0.5, "water": 1})
+
+
+def round_tank():
+    mesh = workloads.wave(workloads.unit_tank(2, 2, 6), 0.05)
+    sides = {"left": sa.Axis(), "right": sa.Slip(), "bottom": sa.Slip(), "top": sa.FreeSurface()}
+    return sa.Flow(mesh, 1e-3, sides, (0, -1), axisymmetric=True)
+
+
 # A flow, its step, the time at which its run ends, and any scheme.
 CASES = {
     "tank": (tank, 0.01, 1),
@@ -62,6 +90,16 @@ CASES = {
     "cavity": (cavity, 0.005, 0.5),
     "periodic box": (vortices, 0.01, 1),
     "curved walls": (stirred_disc, 0.01, 0.6),
+    "the paper's mesh motion": (lambda: tank(mesh_motion="stokes"), 0.01, 0.6),
+    "an implicit surface": (lambda: tank(tension=1.0), 0.02, 1.4),
+    "an implicit surface, adaptive": (lambda: tank(0.01, tension=1.0, viscosity=0.1), None, 3),
+    "an outlet": (channel, 0.01, 0.6),
+    "a heated box": (heated_box, 0.01, 0.6),
+    "a dyed tank": (lambda: tank(scalars={"c": sa.Scalar(0.01, lambda x, y: x)}), None, 6),
+    "a round tank": (round_tank, 0.01, 0.6),
+    "a power law": (lambda: tank(viscosity=sa.PowerLaw(0.01, 0.8)), 0.01, 0.5),
+    "two fluids": (two_fluids, 0.01, 0.6),
+    "a damped tank": (lambda: tank(terms=[sa.WaveZone(0.5, 1)]), 0.005, 0.4),
 }
 
 
@@ -71,7 +109,7 @@ def outcome(monkeypatch, make, dt, until, *scheme, plans, prepare=lambda sim: No
     The simulation has the times of the steps whose errors were `judged`.
     """
     plain, judged = [], []
-    result, fields = Step.result, ErrorNorm.fields
+    fields = ErrorNorm.fields
 
     def noted(norm, before, after):
         judged.append(after.time)
@@ -81,7 +119,7 @@ def outcome(monkeypatch, make, dt, until, *scheme, plans, prepare=lambda sim: No
         if not plans:
             patch.setattr("sem_ale.integrate.scheme.is_ordinary", lambda *_: False)
         sim = sa.Simulation(make(), dt, *scheme)
-        patch.setattr(Step, "result", lambda step: plain.append(1) or result(step))
+        patch.setattr(PLAIN, lambda *given: plain.append(1) or run_stages(*given))
         patch.setattr(ErrorNorm, "fields", noted)
         sim.judged = judged
         prepare(sim)
@@ -92,8 +130,7 @@ def outcome(monkeypatch, make, dt, until, *scheme, plans, prepare=lambda sim: No
 def assert_same(sim, other):
     ours, theirs = sim.flow.state, other.flow.state
     assert sim.steps == other.steps
-    # An adaptive stride ends by throwing away the step that needs judging.
-    assert sim.iterations == pytest.approx(other.iterations, 0.03)
+    assert sim.iterations == pytest.approx(other.iterations, 0.01)  # a planned step may give up
     assert sim.judged == other.judged and ours.history.steps == theirs.history.steps
     for name in ("time", "courant_rate", "noise", "volume_correction", "control", "resolution"):
         assert getattr(ours, name) == getattr(theirs, name), name
@@ -281,7 +318,7 @@ def test_a_tape_refuses_an_entry_that_it_could_not_run(entry):
 def test_a_planned_step_lets_the_last_metric_terms_go(monkeypatch):
     """They are a tenth of the memory of a large run."""
     sim, _ = outcome(monkeypatch, tank, 0.01, 0.22, plans=True)
-    monkeypatch.delattr(Step, "result")  # so the next step cannot be a plain one
+    monkeypatch.delattr(PLAIN)  # so the next step cannot be a plain one
     last = sim.flow.state.geometry
     assert "metric" in vars(last)
     sim.step()

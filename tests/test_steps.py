@@ -282,6 +282,7 @@ def test_the_volume_correction_shows_a_broken_kinematic_condition(monkeypatch):
         return fluid * [[0], [1]]
 
     monkeypatch.setattr("sem_ale.motion.surface.Surface.velocity", without_the_slope)
+    monkeypatch.setattr("sem_ale.integrate.scheme.is_ordinary", lambda step: False)
     flow = big_wave(0.01, 0)
     sa.Simulation(flow, 0.02).run(1)
     assert flow.mesh.volume == pytest.approx(1, 1e-12) and flow.volume_correction > 1e-3

@@ -256,7 +256,8 @@ def test_one_wall_time_serves_several_callbacks(monkeypatch):
     monkeypatch.setattr("sem_ale.schedules.time.monotonic", lambda: start + sim.steps)
     for seen in calls:
         sim.add(lambda sim, seen=seen: seen.append(sim.steps), schedule)
-    sim.run(0.07)
+    for _ in range(7):
+        sim.step()
     assert calls == ([0, 3, 6], [0, 3, 6])
 
 

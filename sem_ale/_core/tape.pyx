@@ -89,6 +89,14 @@ cdef class Tape:
         return values[self.output]
 
 
+def run_stages(list stages not None, step):
+    """Call each with the step. One that returns a number sends the run back by so many."""
+    cdef Py_ssize_t place = 0
+    while 0 <= place < len(stages):
+        back = stages[place](step)
+        place += -back if back else 1
+
+
 def as_tuple(*items):
     return items
 

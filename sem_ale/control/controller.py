@@ -17,6 +17,7 @@ from ..remesh.control import Event, Remesher
 from ..space.geometry import Geometry
 from ..system.state import State
 from ..system.system import System
+from ..time_schemes.weights import Formula
 from .error_norm import ErrorNorm
 from .forcing import Lookahead
 from .stability import formula_of_substep
@@ -148,6 +149,7 @@ class Controller:
         self.remesher = remesher
         self._statistics = scheme.statistics
         self._work: Workspace | None = None
+        self._unjudged: tuple[State, tuple[Span, Formula], State] | None = None
 
     def work(self, state: State) -> Workspace:
         if self._work is None or self._work.system.start is not state.start:
@@ -187,7 +189,9 @@ class Controller:
                     part = fraction * span.size
                     time = span.end if done == 1 else before.time + part
                     formula = formula_of_substep(self.scheme.settings, before, part)
-                    after = plan.advance(before, part, time, span.full_size, formula)
+                    piece = Span(part, time, span.full_size)
+                    taken = self._taken(before, piece, formula)
+                    after = taken or plan.advance(before, *piece, formula)
                     require_no_crossing(plan.system, before, after)
             except StepError as error:
                 is_tangle = isinstance(error, TangledMeshError) and self.remesher.is_automatic
@@ -214,13 +218,18 @@ class Controller:
             state, tangle = after, None
             span = policy.span(self.work(state), state, retry, request)
 
+    def _taken(self, state: State, span: Span, formula: Formula) -> State | None:
+        """The end of this step, if a stride has taken it already and left it to be judged."""
+        taken, self._unjudged = self._unjudged, None
+        return taken[2] if taken and taken[0] is state and taken[1] == (span, formula) else None
+
     def _strode(self, policy: Policy, state: State, span: Span, request: Request) -> State | None:
         """The state after several planned steps, if the policy would have let each of them pass."""
         if request.last_size != span.full_size:
             return None
         plan = self.scheme.plan(state.start)
         formula = self.scheme.settings.formula(state.control)
-        if formula.method != "explicit" or len(state.history["points"]) < formula.order:
+        if formula != formula_of_substep(self.scheme.settings, state, span.size):
             return None
         if (advance := plan.closed_step(state, span.size, span.full_size, formula)) is None:
             return None
@@ -228,8 +237,14 @@ class Controller:
         count = min(count, OFTEN - request.number % OFTEN, int(min(request.most, OFTEN)))
         last = None
         for end in request.ends(state.time, span, count)[:count]:
-            after = advance(state, end)
-            if after is None or (is_quiet and not is_quiet(state, after)):
+            try:
+                if (after := advance(state, end)) is None:
+                    break
+                require_no_crossing(plan.system, state, after)
+            except StepError:  # a step of its own will meet that again, and deal with it
+                break
+            if is_quiet and not is_quiet(state, after):
+                self._unjudged = state, (span._replace(end=end), formula), after
                 break
             if last is not None:
                 request.passed.append((last.time, last.geometry))

@@ -20,14 +20,10 @@ class InstantStages(Stages):
             values |= {key: step.extrapolated(key) for key in keys}
         values["velocity"] = u = kernels.combine(weights.extrapolation, levels["velocity"])
         step.now = now = system.instant(step.time, step.full_size, step.mesh, values)
-        if not system.motion.moves:
-            return
-        if weights.prediction is None:
-            factors = [1, -weights.inertia, *weights.past]
-            now.carrier = kernels.combine(factors, [u, step.mesh.points, *levels["points"]])
-        else:  # the difference of a prediction is only of first order
-            factors = [1, *(-factor for factor in weights.extrapolation)]
-            now.carrier = kernels.combine(factors, [u, *levels["mesh_velocity"]])
+        if system.motion.moves:
+            factors, name = weights.carrier()
+            ahead = [u, step.mesh.points] if name == "points" else [u]
+            now.carrier = kernels.combine(factors, [*ahead, *levels[name]])
 
     def take_new_fields(self, step: Step) -> None:
         new = {field.key: step.values[field.key] for field in self._system.carried_fields}
@@ -35,6 +31,8 @@ class InstantStages(Stages):
 
     def record(self, step: Step) -> None:
         """Keep what the blocks derive from it."""
-        if self._system.blocks:
-            step.values |= self._system.derived(step.now)
-        del step.load, step.stokes  # whose memory serves the mesh velocity
+        step.values |= self._system.derived(step.now)
+
+    def release(self, step: Step) -> None:
+        """Let the Stokes problem go, so that its memory serves the mesh velocity."""
+        del step.load, step.stokes

@@ -1,7 +1,7 @@
 """A step that is being taken, and the base of the stages that take it."""
 
 from collections.abc import Callable, Iterable
-from typing import TypeAlias, cast
+from typing import NamedTuple, TypeAlias, cast
 
 from .._core import kernels
 from .._support.types import Array
@@ -118,6 +118,17 @@ Stage: TypeAlias = Callable[[Step], int | None]
 def looped(stages: list[Stage], again: Callable[[Step], bool]) -> list[Stage]:
     """The stages, and one that repeats them for as long as `again` says so."""
     return [*stages, lambda step: len(stages) if again(step) else None]
+
+
+class Phases(NamedTuple):
+    """The stages of a step, in order. A `solve` that iterates has the two before it within it."""
+
+    nodes: list[Stage]
+    instant: list[Stage]
+    loads: list[Stage]
+    components: list[Stage]
+    solve: list[Stage]
+    mesh_velocity: list[Stage]
 
 
 class Stages:

@@ -8,13 +8,12 @@ The numbers are those of the equations in Bouffanais and Deville, J. Sci. Comput
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from .._core import kernels
-from .._core.program import CannotPlanError
+from .._core.tape import run_stages
 from .._support.caching import changed
 from .._support.types import Array
 from ..motion.base import TOLERANCE
@@ -31,7 +30,7 @@ from ._instant import InstantStages
 from ._iterations import ActiveSet, Picard
 from ._mesh import MeshStages
 from ._planned import PlannedStep, is_ordinary
-from ._step import Stage, Step, looped
+from ._step import Phases, Stage, Step, looped
 from ._tolerances import roughness
 from .settings import Settings, Statistics
 
@@ -43,7 +42,7 @@ _MOST_POINTS_IN_A_STRIDE = 20_000
 
 
 class Plan:
-    """The `stages` of a step on one mesh, with their solvers. What a flow lacks has no stage.
+    """The `phases` of a step on one mesh, with their solvers. What a flow lacks has no stage.
 
     All of it follows from the state, so a restart repeats the unbroken run. The stages of a `trial`
     stop at the first Stokes solve, and leave the fields out.
@@ -63,25 +62,25 @@ class Plan:
         nodes = system.start.nodes
         points = len(nodes.topology.cells) * nodes.reference.weights.size
         self._is_small = points < _MOST_POINTS_IN_A_STRIDE * nodes.comm.size
-        self._planned: tuple[Any, PlannedStep | None] = None, None
-        self.stages = self._trial() if trial else self._whole_step()
+        self._forget_plans()
+        self.phases = self._trial() if trial else self._whole_step()
+        self._stages = [stage for phase in self.phases for stage in phase]
 
-    def _whole_step(self) -> list[Stage]:
-        return [
+    def _whole_step(self) -> Phases:
+        return Phases(
             # dx/dt = w, by Adams-Bashforth: (12) and (21).
-            *self._move_nodes(),
-            self._instant.extrapolate,
+            nodes=self._move_nodes(),
             # The fields come first, so that the fluid feels their new values.
-            *self._carry_fields(),
+            instant=[self._instant.extrapolate, *self._carry_fields()],
             # M du/dt + C(u, w) u = -K u + D^T p + F, and D u = 0: (10) and (11), with (6) and (7).
-            *self._solve_fluid(),
+            **self._solve_fluid(),
             # w . n = u . n on the surface, and a steady Stokes flow inside: (5), and (15) to (19).
-            *self._find_mesh_velocity(),
-        ]
+            mesh_velocity=self._find_mesh_velocity(),
+        )
 
-    def _trial(self) -> list[Stage]:
-        solve = [self.fluid.assemble, *self._stokes([])]
-        return [*self._move_nodes(), self._instant.extrapolate, *solve]
+    def _trial(self) -> Phases:
+        instant, loads = self._instant.extrapolate, self.fluid.assemble
+        return Phases(self._move_nodes(), [instant], [loads], [], self._stokes([]), [])
 
     def _move_nodes(self) -> list[Stage]:
         if (mesh := self._mesh) is None:
@@ -100,16 +99,19 @@ class Plan:
             solve = [border.guess, fluid.solve, border.solve]
         return [fluid.guess, *forces, *solve, fluid.accept]
 
-    def _solve_fluid(self) -> list[Stage]:
-        stages = self._stokes([])
+    def _solve_fluid(self) -> dict[str, list[Stage]]:
+        loads: list[Stage] = [self.fluid.assemble]
+        components: list[Stage] = [part.solve for part in self._fields if part.field.is_velocity]
+        solve = self._stokes([])
         if self.system.bounded:
             active = ActiveSet(*self._given)
-            stages = [active.begin, *looped(self._stokes([active.add_forces]), active.again)]
-        components = [part.solve for part in self._fields if part.field.is_velocity]
-        stages = [self.fluid.assemble, *components, *stages]
+            solve = [active.begin, *looped(self._stokes([active.add_forces]), active.again)]
         if self.system.is_nonlinear:
-            stages = looped(stages, Picard(*self._given).again)
-        return [*stages, self._instant.record]
+            solve = looped([*loads, *components, *solve], Picard(*self._given).again)
+            loads, components = [], []
+        if self.system.records:
+            solve.append(self._instant.record)
+        return {"loads": loads, "components": components, "solve": [*solve, self._instant.release]}
 
     def _find_mesh_velocity(self) -> list[Stage]:
         return [] if self._mesh is None else [self._mesh.velocity, self._mesh.correct]
@@ -121,14 +123,11 @@ class Plan:
         self.precondition(state.preconditioned)
         state = with_mesh_velocity(self.system, state, full_size, self._settings.mesh_tolerance)
         step = Step(state, size, time, full_size, formula)
-        planned = self._planned_form(step) if is_ordinary(step) else None
-        if planned and (after := planned.run(self.fluid.tolerance(step), state, time)):
-            return after
-        stages = self.stages
-        place, end = 0, len(stages)
-        while place < end:
-            back = stages[place](step)
-            place += -back if back else 1
+        if is_ordinary(step):
+            planned = self._planned_form(step)
+            if after := planned.run(self.fluid.tolerance(step), state, time):
+                return after
+        run_stages(self._stages, step)
         return step.result()
 
     def closed_step(
@@ -142,32 +141,40 @@ class Plan:
         if not (self._is_small and is_ordinary(step)):
             return None
         self.precondition(state.preconditioned)
-        if (planned := self._planned_form(step)) is None or not planned.is_closed:
+        if not (planned := self._planned_form(step)).is_closed:
             return None
         return partial(planned.run, self.fluid.tolerance(step))
 
-    def _planned_form(self, step: Step) -> PlannedStep | None:
-        """That of this ordinary step and of those like it, if it has one."""
-        is_direct = bool(step.levels[self.fluid.switching.factorised])
-        # What has no planned form at one size has none at a size near it.
-        roughly = math.frexp(step.full_size)[1], is_direct
-        if self._planned[0] not in (roughly, self._key(step, is_direct)):
-            self._planned = roughly, None
-            with suppress(CannotPlanError):
-                planned = PlannedStep(self.system, self.fluid, self._given[2], step)
-                self._planned = self._key(step, is_direct), planned
+    def _forget_plans(self) -> None:
+        self._planned: tuple[Any, PlannedStep] | None = None
+        self._plain_phases: dict[Any, frozenset[str]] = {}
+
+    def _planned_form(self, step: Step) -> PlannedStep:
+        """That of this ordinary step and of those like it."""
+        if self._planned is None or self._planned[0] != self._key(step, self._planned[1]):
+            # What has no planned form at one size has none at a size near it.
+            roughly = math.frexp(step.full_size)[1], *self._ways(step)
+            given = self.system, self.phases, self.fluid, self._given[2], step
+            planned = PlannedStep(*given, self._plain_phases.get(roughly, frozenset()))
+            self._plain_phases[roughly] = planned.plain
+            self._planned = self._key(step, planned), planned
         return self._planned[1]
 
-    def _key(self, step: Step, is_direct: bool) -> tuple[Any, ...]:
+    def _ways(self, step: Step) -> tuple[str, bool]:
+        """How it moves the surface, and whether it solves directly."""
+        return step.formula.method, bool(step.levels[self.fluid.switching.factorised])
+
+    def _key(self, step: Step, planned: PlannedStep) -> tuple[Any, ...]:
         """All that may change on one mesh, of what a planned step takes as constant."""
-        return step.size, step.full_size, step.formula, is_direct, self.fluid.solver.revision
+        revision = None if "solve" in planned.plain else self.fluid.solver.revision
+        return step.size, step.full_size, step.formula, self._ways(step), revision
 
     def precondition(self, points: Array) -> None:
         """Have the preconditioners suit this position."""
         if self._preconditioned is points:
             return
         self._preconditioned = None
-        self._planned = None, None
+        self._forget_plans()
         self.fluid.release()
         system = self.system
         geometry = system.start.moved(points)

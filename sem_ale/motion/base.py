@@ -91,6 +91,8 @@ class Motion:
     """
 
     moves = False
+    is_prescribed = False
+    grows = False
     bends_walls = False
     surface: Surface | None = None
     bubbles: Bubbles | None = None
@@ -104,6 +106,9 @@ class Motion:
             "points": (trial.reference["points"] - trial.geometry.points) / trial.interval,
             "volumes": trial.geometry.compartment_volumes() - trial.values["volumes"],
         }
+
+    def plan_put_back(self, program: Program, points: Any) -> None:
+        """What planned steps do to the points, in place, before they make a mesh of them."""
 
     def plan_position(self, program: Program, metric: Any, volumes: Any) -> None:
         """Have planned steps give up if their nodes would need any correction."""

@@ -16,6 +16,7 @@ from ..space.unknowns import Levels, PerCompartment, Unknown, Values, vectors
 from ..time_schemes.weights import SCHEME_DEPTH
 from ._current import CurrentDamping, carried_ahead
 from ._interior import Interior
+from ._prescribed import PrescribedInterior
 from ._stretch import StretchInterior
 from ._volume import VolumeConstraint
 from ._walls import Walls
@@ -59,6 +60,7 @@ class MovingMesh(Motion):
     ) -> None:
         nodes = geometry.nodes
         self.moves = True
+        self.is_prescribed = isinstance(interior, PrescribedInterior)
         self.bends_walls = walls.rounded
         self.surface = surface
         self.bubbles = bubbles
@@ -186,6 +188,13 @@ class MovingMesh(Motion):
         )
         return self.values_of(geometry, fluid, boundary, inside)
 
+    def plan_put_back(self, program: Program, points: Any) -> None:
+        self._plan_poles(program, points)
+
+    def _plan_poles(self, program: Program, vector: Any) -> None:
+        if self.surface is not None and self.surface.poles is not None:
+            program.call(self.surface.poles.level, vector)
+
     def plan_position(self, program: Program, metric: Any, volumes: Any) -> None:
         """Only the columns of a closed tank are planned, as they keep to its walls and volume."""
         surface = self.surface
@@ -202,15 +211,20 @@ class MovingMesh(Motion):
         assert surface and self._constraint and isinstance(stretch, StretchInterior)
         faces = surface.faces
         carried = program.call(kernels.pick, fluid, faces.places)
-        rule, normals = surface.plan_rule(program, metric)
+        rule, normals = surface.plan_rule(program, mesh, metric)
         own = rule.following(carried)
+        velocity = program.call(kernels.zeros_like, fluid)
+        if surface.poles is not None:
+            program.call(kernels.put, velocity, faces.places, own, False)
+            self._plan_poles(program, velocity)
+            own = program.call(kernels.pick, velocity, faces.places)
         flux = program.call(kernels.dot, own, normals, faces.owned)
         excess = program.across_ranks(surface.comm.sum, flux)
         current = program.call(kernels.combine, (1, -1), (carried, own))
         self._damping.plan_add(program, surface, mesh, metric, current, own)
         leak = self._constraint.plan_on_velocity(program, rule, own, excess)
-        velocity = program.call(kernels.zeros_like, fluid)
         program.call(kernels.put, velocity, faces.places, own, False)
+        self._plan_poles(program, velocity)
         stretch.plan_extend(program, velocity)
         return {"mesh_velocity": velocity, "growth": self._no_growth}, leak
 

@@ -204,12 +204,13 @@ class Surface:
 
     @property
     def has_fixed_rule(self) -> bool:
-        """Whether it is one sheet over one plane fluid, whose nodes always go the same way."""
-        return self._is_whole and self.poles is None and self._steady_direction is not None
+        """Whether it is one sheet over one fluid, whose nodes always go the same way."""
+        return self._is_whole and self._steady_direction is not None
 
-    def plan_rule(self, program: Program, metric: Any) -> tuple[Any, Any]:
+    def plan_rule(self, program: Program, mesh: Any, metric: Any) -> tuple[Any, Any]:
         """The kernel of a fixed rule, and the normals."""
-        normals = self.faces.plan_node_normals(program, metric)
+        circumference = self.poles and mesh.circumference.take(self.faces.index)
+        normals = self.faces.plan_node_normals(program, metric, circumference)
         return program.call(kernels.Rule, self._steady_direction, normals, self._is_loose), normals
 
     def along_rule(self, geometry: Geometry, vectors: Array) -> Array:

@@ -36,7 +36,7 @@ from .boundaries.no_slip import NoSlip
 from .boundaries.rigid_body import RigidBody
 from .boundaries.slip import Slip
 from .fluids import Fluids
-from .named_faces import faces_under, require_all_covered
+from .named_faces import faces_by_name, require_all_covered
 from .parameter import Parameter
 from .properties import varies
 from .scalars.scalar import Scalar, initial_values, overall_mean
@@ -171,7 +171,7 @@ class Physics(HoldsFunctions, Model):
 
     def mesh_rules(self, geometry: Geometry) -> list[MeshRule]:
         """One for each condition, once it is known that each face has exactly one."""
-        faces = faces_under(self.conditions, geometry.topology)
+        faces = faces_by_name(self.conditions, geometry.topology)
         require_all_covered(faces, geometry)
         for name, (region, _) in self.sides.items():
             faces[name] = facing(geometry.topology, faces[name], region)

@@ -17,7 +17,7 @@ from ..space.geometry import Geometry
 from ..space.topology import Topology
 
 
-def faces_under(conditions: Mapping[str, Any], topology: Topology) -> dict[str, Ints]:
+def faces_by_name(conditions: Mapping[str, Any], topology: Topology) -> dict[str, Ints]:
     """Each face goes to the first of its names. The others must have the same condition."""
     names = [checks.choice("the boundary", name, topology.boundaries) for name in conditions]
     holder = np.full(topology.across.size, -1)

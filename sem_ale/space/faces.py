@@ -90,7 +90,7 @@ class Faces:
         return self.halo.sum(self.kernel.node_normals(geometry.metric, field))
 
     def plan_node_normals(self, program: Program, metric: Any, field: Any = None) -> Any:
-        """For a mesh that is not revolved."""
+        """On a revolved mesh, the `field` must hold the circumference."""
         own = program.call(self.kernel.node_normals, metric, field)
         return program.across_ranks(self.halo.sum, own)
 

@@ -75,5 +75,5 @@ class PlannedInstant:
         """A whole `Instant` in each step, for code that has only its plain form."""
         sample = self.sample
         given = self.time, sample.interval, self.geometry, sample.density, sample.viscosity
-        values = {"velocity": self.velocity}
-        return self.program.call(Instant, *given, self.velocity, self.carrier, values)
+        fields = self.velocity, self.carrier, {"velocity": self.velocity}
+        return self.program.call(Instant, *given, *fields, sample.densities)

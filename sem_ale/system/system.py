@@ -144,6 +144,7 @@ class System:
         self.unknowns |= self.motion.unknowns | self.momenta.unknowns | self.switching().unknowns
         for block in self.blocks:
             self.unknowns |= block.unknowns
+        self.records = any(type(block).derived is not Block.derived for block in self.blocks)
         self.loading_terms = overriding(self.terms, "add_load")
         self._implicit_terms = overriding(self.terms, "add_implicit")
         self._limiting_terms = overriding(self.terms, "fastest_rate")
@@ -178,6 +179,11 @@ class System:
         now = self.instant(state.time, interval, state.geometry, state.history.present)
         now.courant_rate = state.courant_rate if state.has_past else None
         return now
+
+    def calls_user(self, state: State) -> bool:
+        """Whether a step calls a user's function that could look at the flow."""
+        is_timed = self.motion.is_prescribed or any(term.timed for term in self.terms)
+        return is_timed or bool(self.constraints.samples(self.present(state)))
 
     def derived(self, now: Instant) -> dict[str, Array]:
         return {key: part for block in self.blocks for key, part in block.derived(now).items()}

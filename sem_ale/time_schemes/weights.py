@@ -74,6 +74,15 @@ class Weights:
         """The weights of the earlier levels, once they are moved to the right-hand side."""
         return [-b for b in self.difference[1:]]
 
+    def carrier(self) -> tuple[list[float], str]:
+        """The weights in u - w: of u, of any new positions, and of the levels of the named unknown.
+
+        The difference of predicted positions is only of first order, so w is then extrapolated.
+        """
+        if self.prediction is None:
+            return [1, -self.inertia, *self.past], "points"
+        return [1, *(-factor for factor in self.extrapolation)], "mesh_velocity"
+
 
 def weights_of(steps: tuple[float, ...], formula: Formula) -> Weights:
     """`steps` holds this step's size, then those before it."""

@@ -18,7 +18,7 @@ from ...space.unknowns import Continuous, PerPool, Unknown
 from ...system.blocks import Field
 from ...system.instant import Instant
 from ...time_schemes.weights import SCHEME_DEPTH
-from ..named_faces import faces_under
+from ..named_faces import faces_by_name
 from ..terms.base import DiscreteTerm
 from ..terms.convection import Relaxation, Transporter
 from ..terms.viscosity import Viscosity
@@ -49,7 +49,7 @@ class Transport(Field, DiscreteTerm):
         self._nodes = nodes
         self._viscous = viscous
         self._transporter = Transporter(nodes, relaxation)
-        listed = faces_under(scalar.boundaries, nodes.topology)
+        listed = faces_by_name(scalar.boundaries, nodes.topology)
         self._faces = {boundary: Faces(nodes, faces) for boundary, faces in listed.items()}
         self._laws = {b: law for b, law in scalar.boundaries.items() if isinstance(law, FluxLaw)}
         self._values = {b: value for b, value in scalar.boundaries.items() if b not in self._laws}
@@ -85,8 +85,10 @@ class Transport(Field, DiscreteTerm):
         """Where two boundaries meet, the later wins."""
         for boundary, given in self._values.items():
             at = self._faces[boundary].nodes
-            label = f"the value of {self._label(boundary)}"
-            values[at] = checks.evaluated(label, given, now.geometry.points[:, at], now.time)
+            if callable(given):
+                label = f"the value of {self._label(boundary)}"
+                given = checks.evaluated(label, given, now.geometry.points[:, at], now.time)
+            values[at] = given
 
     def _flux_laws(self, now: Instant) -> Iterator[tuple[Faces, Array | None, Array]]:
         """The faces of each, and the coefficient and the offset of the outward flux there."""

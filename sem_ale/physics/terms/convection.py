@@ -10,11 +10,13 @@ from typing import Any, SupportsFloat
 import numpy as np
 
 from ..._core import kernels
+from ..._core.program import CannotPlanError
 from ..._support import checks
 from ..._support.types import Array
 from ...space.convection import convection_kernel
 from ...space.nodes import Nodes
 from ...system.instant import Instant, PlannedInstant
+from ...system.system import VISCOSITY_EXTREMES
 from ...system.terms import Rate, advective_rate
 from ..views import SWIRL
 from .base import DiscreteTerm
@@ -116,6 +118,8 @@ class Convection(DiscreteTerm):
         self._convect(now, now.viscosity, load, None, self._densities)
 
     def plan_load(self, now: PlannedInstant, load: Any) -> None:
+        if VISCOSITY_EXTREMES in now.sample.values:  # which the relaxation follows
+            raise CannotPlanError("a viscosity that varies")
         self._transporter.plan(now, load)
 
     def add_swirl_load(self, now: Instant, load: Array) -> None:

@@ -54,9 +54,10 @@ class OutsidePressure(DiscreteTerm):
             coords = program.hoisted(kernels.pick, now.points, faces.index.astype(np.int32))
         else:
             coords = program.hoisted(faces.coords, now.geometry)
-        pushes = faces.plan_node_normals(
-            program, now.metric, self._hydrostatics.plan_head(now, coords)
-        )
+        head = self._hydrostatics.plan_head(now, coords)
+        if now.sample.geometry.axis_radius:
+            head = now.geometry.circumference.take(faces.index.ravel()) * head.ravel()
+        pushes = faces.plan_node_normals(program, now.metric, head)
         program.call(kernels.put, load, faces.places, pushes, True)
 
     def _excess(self, now: Instant, coords: Array) -> Array:
