@@ -10,6 +10,8 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import compileall
+import itertools
+import json
 import subprocess
 import sys
 import tempfile
@@ -81,6 +83,12 @@ def pyoomph(y):
         show("pyoomph slosh2d step, 32x32 Q2", np.median([y.once(step) for _ in range(5)]), "Y")
 
 
+def cheapest_swell(example):
+    flow = example.jet(4, [0, 0.8, 0.97, 1], [-2, -0.3, -0.03, 0, 0.03, 0.25, 1.2, 4])
+    sa.steady_state(flow, 1e-3)
+    return flow.mesh.coords[0].max()
+
+
 def pyoomph_at_equal_error(_):
     """Its set-up and compiling are left out, and our set-up is counted."""
     if not find_spec("pyoomph"):
@@ -95,7 +103,7 @@ def pyoomph_at_equal_error(_):
 
     published = list(rising_bubble.PUBLISHED.values())
     for set_up, ours, exact, bound in (
-        (pyoomph_cases.die_swell, lambda: die_swell.run(4)[1], 1.127, 1e-3),
+        (pyoomph_cases.die_swell, lambda: cheapest_swell(die_swell), 1.127, 1e-3),
         (pyoomph_cases.rising_bubble, lambda: rising_bubble.run(4)[2], published, 5e-4),
     ):
         times = []
@@ -105,6 +113,41 @@ def pyoomph_at_equal_error(_):
         theirs, own = np.median(times, axis=0)
         show(f"{set_up.__name__} to {bound:g}: pyoomph over ours", theirs / own, "times")
         show("  ours", own, "s")
+
+
+def newton(_):
+    """The march is the cheapest that was found for the same accuracy. It takes minutes."""
+    sys.path.append(str(workloads.MESHES.parent))
+    import cavity
+
+    def march():
+        sim = sa.Simulation(cavity.cavity(5), 0.004)
+        sim.run(80)
+        sim.remesh(sim.flow.mesh.with_order(10))
+        sim.dt = 0.0015
+        sim.run(160)
+
+    own = np.median([seconds(cavity.run) for _ in range(3)])
+    show(
+        "the cavity at Re 1000: marching over Newton's method",
+        seconds(march) / own,
+        "times",
+        least=30,
+    )
+    show("  Newton's method", own, "s")
+
+
+def factorisation(_):
+    """Each size runs in a process of its own, for its peak of memory."""
+    script = Path(__file__).with_name("steady_size.py")
+    costs = [
+        json.loads(subprocess.check_output([sys.executable, script, str(count)]))
+        for count in (8, 16, 32)
+    ]
+    for count, (small, large) in zip((8, 16), itertools.pairwise(costs)):
+        label = f"a steady state and its modes on {2 * count}^2 elements over {count}^2"
+        show(f"{label}: time", large[0] / small[0], "times", 8)
+        show("  memory", large[1] / small[1], "times", 5)
 
 
 def axisymmetry(y):
@@ -272,6 +315,8 @@ SECTIONS = [
     steps,
     pyoomph,
     pyoomph_at_equal_error,
+    newton,
+    factorisation,
     axisymmetry,
     remesh,
     shapes,

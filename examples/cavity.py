@@ -1,4 +1,4 @@
-"""The lid-driven cavity at a Reynolds number of 1000, against Botella and Peyret. 6 minutes."""
+"""The lid-driven cavity at a Reynolds number of 1000, against Botella and Peyret. 7 seconds."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -27,17 +27,16 @@ def centre_lines(flow, heights, positions):
     return u, flow.probe([(x, 0.5) for x in positions])[0][1]
 
 
-def run(stages=((5, 0.004, 80), (10, 0.0015, 160))):
-    """Each stage is an order, a step and an end time: the slow spin-up needs no fine mesh."""
+def cavity(order):
     breaks = [0, 0.015, 0.07, 0.2, 0.4, 0.6, 0.8, 0.93, 0.985, 1]
-    square = sa.Mesh.from_breaks([breaks, breaks], stages[0][0])
+    square = sa.Mesh.from_breaks([breaks, breaks], order)
     walls = dict.fromkeys(["left", "right", "bottom"], sa.NoSlip())
-    flow = sa.Flow(square, 1e-3, {"top": sa.Velocity((-1, 0)), **walls}, relaxation=None)
-    sim = sa.Simulation(flow, stages[0][1])
-    for order, sim.dt, until in stages:
-        if order != flow.mesh.order:
-            sim.remesh(square.with_order(order))
-        sim.run(until)
+    return sa.Flow(square, 1e-3, {"top": sa.Velocity((-1, 0)), **walls}, relaxation=None)
+
+
+def run(order=10):
+    flow = cavity(order)
+    sa.steady_state(flow)
     ours = np.concatenate(centre_lines(flow, U_ON_VERTICAL, V_ON_HORIZONTAL))
     return flow, abs(ours - [*U_ON_VERTICAL.values(), *V_ON_HORIZONTAL.values()]).max()
 

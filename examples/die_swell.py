@@ -1,4 +1,4 @@
-"""A creeping jet with no tension swells by 1.127 as it leaves a round die. 3 seconds."""
+"""A creeping jet with no tension swells by 1.127 as it leaves a round die. 1 second."""
 
 import matplotlib.pyplot as plt
 
@@ -7,13 +7,17 @@ import sem_ale as sa
 ALONG = [-3, -1.5, -0.5, -0.15, -0.03, 0, 0.03, 0.15, 0.5, 1.2, 2.5, 5]  # graded to the lip
 
 
-def run(order=5):
-    mesh = sa.Mesh.from_breaks([[0, 0.5, 0.85, 0.97, 1], ALONG], order)
+def jet(order, radii=(0, 0.5, 0.85, 0.97, 1), along=ALONG):
+    mesh = sa.Mesh.from_breaks([radii, along], order)
     mesh = mesh.with_names({"die": lambda r, z: (r > 0.999) & (z < 0)}, rename=True)
     boundaries = {"left": sa.Axis(), "die": sa.NoSlip(), "right": sa.FreeSurface()}
     boundaries |= {"bottom": sa.Velocity(lambda t, r, z: (0, 2 * (1 - r * r))), "top": sa.Outflow()}
-    flow = sa.Flow(mesh, 1e4, boundaries, axisymmetric=True)
-    sa.Simulation(flow).settle()
+    return sa.Flow(mesh, 1e4, boundaries, axisymmetric=True)
+
+
+def run(order=5):
+    flow = jet(order)
+    sa.steady_state(flow)
     return flow, flow.mesh.coords[0].max()
 
 

@@ -15,7 +15,8 @@ from pathlib import Path
 from . import __version__, parallel
 from ._support import checks
 from ._support.paths import as_path
-from .case.building import load
+from .case import studies
+from .case.building import Case, load
 from .errors import FileError, SemAleError
 from .io.files import write_atomically
 from .mesh import Mesh
@@ -32,17 +33,48 @@ def _example_names() -> list[str]:
     )
 
 
-def _run(options: argparse.Namespace) -> None:
-    case = load(options.case, overwrite=options.overwrite)
-    sim = case.sim
+def _started(options: argparse.Namespace, *, runs: bool = False, writes: bool = True) -> Case:
+    """The case, at its checkpoint if it is to resume. Unless it `writes`, its results may exist."""
+    case = load(options.case, overwrite=options.overwrite, runs=runs)
     existing = parallel.world().on_first(lambda: [p for p in case.results if os.path.lexists(p)])
     if options.resume:
-        sim.restore(case.checkpoint, allow_changes=options.allow_changes)
-        print(f"Resuming at t = {sim.flow.time:g} from {case.checkpoint}")
-    elif existing and not options.overwrite:
+        case.sim.restore(case.checkpoint, allow_changes=options.allow_changes)
+        print(f"Resuming at t = {case.sim.flow.time:g} from {case.checkpoint}")
+    elif existing and writes and not options.overwrite:
         raise FileError(
             f"{existing[0]} already exists. Use --resume to continue that run, or --overwrite."
         )
+    return case
+
+
+def _steady(options: argparse.Namespace) -> None:
+    case = _started(options)
+    sim = case.sim
+    studies.steady(case)
+    if options.resume:  # the writers have a record at this time already
+        sim.step()
+        for writer in case.writers:
+            writer(sim)
+    sim.run(sim.flow.time)
+    print(*(f"  {path}" for path in case.results), sep="\n")
+
+
+def _modes(options: argparse.Namespace) -> None:
+    studies.modes(_started(options, writes=False), options.overwrite)
+
+
+def _response(options: argparse.Namespace) -> None:
+    studies.response(_started(options, writes=False), options.overwrite)
+
+
+def _continuation(options: argparse.Namespace) -> None:
+    studies.continuation(load(options.case), options.overwrite, not options.quiet)
+
+
+def _run(options: argparse.Namespace) -> None:
+    case = _started(options, runs=True)
+    sim = case.sim
+    assert case.until is not None
     try:
         sim.run(max(case.until, sim.flow.time), progress=not options.quiet)
     except (KeyboardInterrupt, SystemExit):
@@ -108,16 +140,30 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"sem_ale {__version__}")
     commands = parser.add_subparsers(required=True, metavar="command")
-    run = commands.add_parser("run", help="run a case")
-    run.add_argument("case", type=as_path, help="a TOML case file")
-    mode = run.add_mutually_exclusive_group()
-    mode.add_argument("--resume", action="store_true", help="continue from the case's checkpoint")
-    mode.add_argument("--overwrite", action="store_true", help="replace existing results")
-    run.add_argument(
-        "--allow-changes", action="store_true", help="resume although the physics has changed"
-    )
-    run.add_argument("--quiet", action="store_true", help="show no progress")
-    run.set_defaults(command=_run)
+    for name, command, purpose in (
+        ("run", _run, "run a case"),
+        ("steady", _steady, "find a case's steady state, and write its output there"),
+        ("modes", _modes, "find the eigenvalues and the modes of that state"),
+        ("response", _response, "find that state's response to harmonic forcing"),
+        (
+            "continuation",
+            _continuation,
+            "follow steady states as one of a case's constants changes",
+        ),
+    ):
+        own = commands.add_parser(name, help=purpose)
+        own.set_defaults(command=command)
+        own.add_argument("case", type=as_path, help="a TOML case file")
+        mode = own.add_mutually_exclusive_group() if name in ("run", "steady") else own
+        mode.add_argument("--overwrite", action="store_true", help="replace existing results")
+        own.add_argument("--quiet", action="store_true", help="show no progress")
+        if name != "continuation":
+            mode.add_argument("--resume", action="store_true", help="start from its checkpoint")
+            own.add_argument(
+                "--allow-changes",
+                action="store_true",
+                help="resume although the physics has changed",
+            )
     check = commands.add_parser("check", help="describe a case or a mesh without running it")
     check.add_argument("file", type=as_path, help="a TOML case file, or a mesh file")
     check.add_argument("--order", type=int, default=6, help="the order for a mesh file (default 6)")

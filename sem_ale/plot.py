@@ -236,12 +236,13 @@ def animation(
     edges: bool = False,
     colorbar: bool = True,
     mirror: bool = False,
+    title: str | None = None,
     **style: Any,
 ) -> Any:
     """A film of a field through `Snapshots`, on one colour scale. Returns a `FuncAnimation`.
 
-    `edges` adds those of the elements. With `path` it is also saved: .gif and .html need nothing
-    more, other formats need ffmpeg.
+    `edges` adds those of the elements, and a `title` takes the place of the time. With `path` it is
+    also saved: .gif and .html need nothing more, other formats need ffmpeg.
     """
     from matplotlib.animation import FuncAnimation
 
@@ -267,7 +268,7 @@ def animation(
         drawn.append(painting.paint_sheets(ax, points, sampled, style))
         if with_edges:
             drawn.append(painting.draw_lines(ax, edges_of(points), {"color": "w"}))
-        ax.set_title(f"t = {frames[number].time:.4g}")
+        ax.set_title(f"t = {frames[number].time:.4g}" if title is None else plain(title))
         return drawn
 
     first = draw(0)[0]

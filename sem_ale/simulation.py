@@ -16,6 +16,8 @@ from ._support.pickling import HoldsFunctions
 from ._support.progress import Progress
 from ._support.signals import STOPS, deferred_signals, interrupts, stop_for
 from ._support.types import FilePath
+from .analysis.newton import Steady
+from .analysis.shortcut import Shortcut
 from .control.adaptive import AdaptiveSteps
 from .control.controller import OFTEN, Controller, Policy, Request
 from .control.fixed import FixedSteps
@@ -248,13 +250,38 @@ class Simulation(HoldsFunctions):
         It is steady once all further change is below `tolerance`, as a fraction of the greatest
         velocity, displacement of the surface, or scalar. The steps are long and damped, whatever
         `dt` and `pressure` are: the time moves on, but the states on the way are not the real ones.
+        If they are slow to get there, Newton's method takes the rest of the way, provided that the
+        state which it finds is stable.
         """
         tolerance = checks.tolerance(tolerance)
         with self._interruptible() as is_interrupted:
             state = self.flow.state
-            settling = Settling(tolerance, self._controller.work(state), state)
-            while not (settling.done or is_interrupted()):
-                self._step(settling, math.inf)
+            controller = self._controller
+            settling = Settling(tolerance, controller.work(state), state)
+            shortcut = Shortcut(controller.scheme, controller.remesher, tolerance, state)
+            steady = None
+            while not (settling.done or steady or is_interrupted()):
+                try:
+                    self._step(settling, math.inf)
+                except StepError as error:
+                    steady = shortcut.instead(error, self.flow.state)
+                else:
+                    steady = None if settling.done else shortcut.after_step(self.flow.state)
+            if steady is not None:
+                self._jump_to(steady)
+
+    def _jump_to(self, steady: Steady) -> None:
+        """It counts as one step."""
+        before = self.flow.state
+        self.timings.lap("newton")
+        state = replace(steady.state, time=max(steady.state.time, before.time))
+        state = replace(state, time=state.time + state.history.steps[0])
+        self._commit(resolution.checked(self._equations(state), state, final=True), steady.events)
+        self.steps += 1
+        self._last_step = None
+        for output in self._callbacks.outputs:
+            output.skip_to(self.flow)
+        self._callbacks.after_step(self, self.steps, before.time, state.time)
 
     @contextmanager
     def _interruptible(self) -> Iterator[Callable[[], bool]]:

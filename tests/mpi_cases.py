@@ -420,6 +420,27 @@ def own_field():
     print(json.dumps([flow.probe([(0.5, 1)])[0][0, 0], flow.integrate(flow.scalars["S_xx"])]))
 
 
+def studies():
+    mesh = sa.Mesh.box([(0, 1), (-1, 0)], (4, 4), 4)
+    sides = dict.fromkeys(mesh.boundary_names, sa.Slip()) | {"top": sa.FreeSurface(0.1)}
+
+    def tank(angle):
+        heat = {"T": sa.Scalar(0.1, lambda x, y: x, {"left": 0, "right": 1}, expansion=0.1)}
+        walls = sides | {"right": sa.Slip(contact_angle=angle)}
+        return sa.Flow(mesh, 0.1, walls, (0, -1), scalars=heat)
+
+    flow = tank(1.3)
+    sa.steady_state(flow)
+    (mode,) = sa.modes(flow, 1, 2j)
+    height = {"height": lambda flow: flow.elevation(1)}
+    shaken = sa.response(flow, 1.5, height, shaking=(1, 0))["height"][0]
+    branch = sa.continuation(tank, 1.3, 1.25, height, stability=False, progress=False)
+    mode.add_to(flow, 0.01)
+    sa.Simulation(flow, sa.Adaptive(fully_implicit=True, accuracy=1e-5)).run(0.3)
+    found = [mode.eigenvalue.real, mode.eigenvalue.imag, abs(shaken), branch["height"][-1]]
+    print(json.dumps([*found, abs(mode.elevation(1)), flow.kinetic_energy]))
+
+
 def crowded():
     sa.Mesh.box([(0, 1), (0, 1)], (2, 1), 3)
 

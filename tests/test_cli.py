@@ -361,3 +361,87 @@ def test_corrupt_cases_give_only_our_errors(tmp_path, rng):
         except sa.SemAleError:
             refused += 1
     assert refused > 300
+
+
+STUDIED = """
+[constants]
+depth = 1
+[mesh]
+bounds = [[0, 1], ["-depth", 0]]
+elements = [2, 2]
+order = 6
+[flow]
+viscosity = 1e-3
+gravity = [0.1, -1]
+[flow.boundaries]
+left = "Slip"
+right = "Slip"
+bottom = "Slip"
+top = "FreeSurface"
+[output.gauges]
+path = "gauges.csv"
+positions = { left = 0, right = 1 }
+[Modes]
+count = 2
+Frequency = 2
+vtk = "shape.vtu"
+[response]
+frequencies = [0.01, 1]
+shaking = [1, 0]
+gauges = { left = 0 }
+forces = ["left"]
+[continuation]
+parameter = "depth"
+start = 1
+stop = 1.5
+stability = false
+gauges = { left = 0 }
+"""
+
+
+def table(path):
+    return np.genfromtxt(path, delimiter=",", names=True)
+
+
+def test_steady_writes_the_output_once_and_a_run_goes_on_from_it(tmp_path, capsys):
+    case = tmp_path / "tilted.toml"
+    case.write_text(STUDIED)
+    assert main(["steady", str(case)]) == 0 and "Steady after" in capsys.readouterr().out
+    assert np.allclose(table(tmp_path / "gauges.csv").tolist(), [0, -0.05, 0.05], 0, 1e-9)
+    assert main(["steady", str(case)]) == 1 and "already exists" in capsys.readouterr().err
+    assert main(["steady", str(case), "--resume"]) == 0
+    assert main(["run", str(case), "--resume"]) == 1 and "run" in capsys.readouterr().err
+    case.write_text(STUDIED + "[run]\nuntil = 1")
+    assert main(["run", str(case), "--resume", "--quiet"]) == 0
+    gauges = table(tmp_path / "gauges.csv")
+    assert np.allclose(gauges["right"], 0.05, 0, 1e-8) and (np.diff(gauges["time"]) > 0).all()
+
+
+def test_the_studies_write_their_tables_and_overwrite_none(tmp_path, capsys):
+    case = tmp_path / "tilted.toml"
+    case.write_text(STUDIED)
+    for command in ("modes", "response", "continuation"):
+        assert main([command, str(case), "--quiet"]) == 0
+        assert main([command, str(case)]) == 1 and "already exists" in capsys.readouterr().err
+    assert table(tmp_path / "tilted.modes.csv")["angular_frequency"][0] == pytest.approx(1.77, 0.01)
+    assert (tmp_path / "shape_1.vtu").exists() and not (tmp_path / "gauges.csv").exists()
+    assert table(tmp_path / "tilted.response.csv")["left_amplitude"][0] == pytest.approx(0.5, 1e-3)
+    branch = table(tmp_path / "tilted.continuation.csv")
+    assert branch["depth"][-1] == 1.5 and np.allclose(branch["left"], -0.05, 0, 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("command", "old", "new", "message"),
+    [
+        ("modes", "count = 2", "cuont = 2", "count"),
+        ("modes", "count = 2", "path = 'tilted.toml'", "already used"),
+        ("continuation", '"depth"\nstart', '"dept"\nstart', "depth"),
+        ("response", "shaking = [1, 0]", "", "nothing to respond to"),
+        ("steady", "[0.1, -1]", '["sin(t)", -1]', "changing with time"),
+    ],
+)
+def test_a_study_says_what_is_wrong(tmp_path, capsys, command, old, new, message):
+    case = tmp_path / "tilted.toml"
+    case.write_text(STUDIED.replace(old, new))
+    assert main([command, str(case), "--overwrite"]) == 1 and message in capsys.readouterr().err
+    assert [*tmp_path.iterdir()] == [case]

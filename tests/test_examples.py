@@ -13,10 +13,12 @@ import cylinder
 import drop_at_rest
 import film
 import heated_cavity
+import heave_response
 import meniscus
 import numpy as np
 import open_channel
 import oscillating_drop
+import pendant_drop
 import pipe_tank
 import pytest
 import rayleigh_benard
@@ -24,9 +26,11 @@ import rolling_tank
 import round_tank
 import shaken_tank
 import sloshing
+import sloshing_modes
 import solitary_wave
 import steep_wave
 import taylor_green
+import wake_onset
 import wavemaker
 from support import ROOT
 
@@ -121,11 +125,37 @@ def test_convergence(figure):
     figure("Ethier-Steinman", convergence.ethier_steinman(12), 2e-9)
 
 
-@pytest.mark.parametrize(
-    ("options", "bound"), [slow({"stages": [(4, 0.006, 45)]}, 0.015), slow({}, 2e-6)]
-)
-def test_cavity(figure, options, bound):
-    figure("difference", cavity.run(**options)[1], bound)
+@pytest.mark.parametrize(("order", "bound"), [(4, 0.015), slow(10, 4e-7)])
+@pytest.mark.thorough
+def test_cavity(figure, order, bound):
+    figure("difference", cavity.run(order)[1], bound)
+
+
+def test_sloshing_modes(figure):
+    found = sloshing_modes.run()[1].eigenvalue.imag ** 2
+    figure("omega^2 R / g", found - sloshing_modes.FIRST, 1e-6)
+
+
+def test_heave_response(figure):
+    """The heave follows from the damping too, by Haskind's relation."""
+    added_mass, damping, heave = np.ravel(heave_response.run())
+    figure("added mass", added_mass / heave_response.HULME[0] - 1, 1e-3)
+    figure("damping", damping / heave_response.HULME[1] - 1, 1e-3)
+    volume = heave_response.VOLUME
+    impedance = np.pi - volume * (1 + added_mass - 1j * damping)
+    figure("heave", heave * abs(impedance) / np.sqrt(2 * damping * volume) - 1, 3e-3)
+
+
+@pytest.mark.slow
+def test_pendant_drop(figure):
+    figure("volume", pendant_drop.run().events[0].parameter / pendant_drop.LARGEST - 1, 1e-5)
+
+
+@pytest.mark.slow
+def test_wake_onset(figure):
+    hopf = wake_onset.run()
+    assert hopf.kind == "hopf"
+    figure("Re", hopf.parameter / 46.5 - 1, 0.01)
 
 
 @pytest.mark.parametrize(

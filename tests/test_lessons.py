@@ -32,6 +32,9 @@ CHECKS = {
         and min(v["squeezed"].values()) > 0.1
         and min(v["spoiled"].values()) > 1e-3
     ),
+    11: lambda v: (
+        v["rate_error"] < 1e-6 and v["onset"].parameter == pytest.approx(27 * np.pi**4 / 4, 1e-6)
+    ),
 }
 LESSONS = sorted((ROOT / "lessons").glob("*.py"))
 

@@ -200,3 +200,8 @@ def test_a_users_own_field_on_two_ranks_through_a_remesh_and_a_restart(tmp_path)
     serial, parallel = (result_of(ranks, tmp_path, "own_field") for ranks in (1, 2))
     assert parallel == pytest.approx(serial, 1e-6)
     assert parallel[0] == pytest.approx(polymer.exact(1)[0], abs=2e-4)
+
+
+def test_steady_states_modes_and_response_need_no_factorisation(tmp_path):
+    one, two = (result_of(ranks, tmp_path, "studies") for ranks in (1, 2))
+    assert two[:-1] == pytest.approx(one[:-1], 1e-6) and two[-1] == pytest.approx(one[-1], 1e-3)

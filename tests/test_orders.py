@@ -27,7 +27,9 @@ def growth(*polynomial):
     return abs(np.roots(sum(np.pad(p, (0, 9 - len(p))) for p in polynomial))).max() - 1
 
 
-@pytest.mark.parametrize("formula", [each for each in TRAITS if each != ("explicit", 2)])
+@pytest.mark.parametrize(
+    "formula", [each for each in TRAITS if each != ("explicit", 2) and each.method != "full"]
+)
 def test_each_formula_is_stable_as_far_as_it_claims(formula):
     weights = weights_of((1.0,) * 4, formula)
     traits = TRAITS[formula]

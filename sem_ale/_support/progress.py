@@ -11,7 +11,8 @@ _NOTEBOOK_SECONDS = 0.2
 class _NotebookBar:
     """An HTML bar in the cell's output, which needs no widgets."""
 
-    def __init__(self, delay: float) -> None:
+    def __init__(self, delay: float, name: str) -> None:
+        self._name = name
         self._began = time.monotonic()
         self._due = self._began + delay
         self._handle: Any = None
@@ -28,7 +29,8 @@ class _NotebookBar:
 
         clock = time.monotonic()
         self._due = clock + _NOTEBOOK_SECONDS
-        text = f"{self._share:.0%}, t = {self._now:.4g}, {_times(clock - self._began, self._share)}"
+        times = _times(clock - self._began, self._share)
+        text = f"{self._share:.0%}, {self._name} = {self._now:.4g}, {times}"
         bar = f'<progress value="{self._share:.3f}" style="width: 20em"></progress> {text}'
         data = {"text/html": bar, "text/plain": text}
         if self._handle is None:
@@ -42,14 +44,15 @@ class _NotebookBar:
 
 
 class _TerminalBar:
-    def __init__(self, delay: float) -> None:
+    def __init__(self, delay: float, name: str) -> None:
+        self._name = name
         from tqdm import tqdm
 
         layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
         self._bar = tqdm(total=1.0, bar_format=layout, delay=delay, miniters=0)
 
     def show(self, now: float, share: float) -> None:
-        self._bar.set_description_str(f"t = {now:<8.4g}", refresh=False)
+        self._bar.set_description_str(f"{self._name} = {now:<8.4g}", refresh=False)
         self._bar.update(share - self._bar.n)
 
     def close(self) -> None:
@@ -57,7 +60,8 @@ class _TerminalBar:
 
 
 def _times(spent: float, share: float) -> str:
-    return f"{spent:.0f} s so far, about {spent * (1 - share) / share:.0f} s to go"
+    left = f", about {spent * (1 - share) / share:.0f} s to go" if share else ""
+    return f"{spent:.0f} s so far{left}"
 
 
 def _in_notebook() -> bool:
@@ -66,9 +70,10 @@ def _in_notebook() -> bool:
 
 
 class Progress:
-    """With `wanted` None, nothing shows unless the run is long."""
+    """With `wanted` None, nothing shows unless the run is long. `name` is that of what moves."""
 
-    def __init__(self, start: float, until: float, wanted: bool | None) -> None:
+    def __init__(self, start: float, until: float, wanted: bool | None, name: str = "t") -> None:
+        self._name = name
         self.start = start
         self.until = until
         if sys.stderr is None:  # as under pythonw
@@ -78,12 +83,12 @@ class Progress:
         self._tenths = 0
         self._bar: _NotebookBar | _TerminalBar | None = None
         if wanted is not False and (_in_notebook() or sys.stderr.isatty()):
-            self._bar = (_NotebookBar if _in_notebook() else _TerminalBar)(0 if wanted else 1)
+            self._bar = (_NotebookBar if _in_notebook() else _TerminalBar)(0 if wanted else 1, name)
 
     def show(self, now: float) -> None:
         if self.wanted is False:
             return
-        share = min((now - self.start) / (self.until - self.start), 1.0)
+        share = min(abs((now - self.start) / (self.until - self.start)), 1.0)
         if self._bar is not None:
             self._bar.show(now, share)
             return
@@ -93,8 +98,8 @@ class Progress:
             self._logged = clock
             self._tenths = tenths
             print(
-                f"[{'#' * 2 * tenths:<20}] {share:4.0%}  t = {now:.6g} of {self.until:g}, "
-                f"{_times(clock - self._began, share)}",
+                f"[{'#' * 2 * tenths:<20}] {share:4.0%}  {self._name} = {now:.6g} of "
+                f"{self.until:g}, {_times(clock - self._began, share)}",
                 file=sys.stderr,
                 flush=True,
             )

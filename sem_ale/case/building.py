@@ -32,41 +32,82 @@ _WRITERS: dict[str, tuple[Any, str | None]] = {  # each with its one argument be
     "checkpoints": (Checkpoints, None),
 }
 _OPTIONS = {"gauges": "of", "vtk": "revolve"}
+_MEASURES = ["gauges", "forces"]
+STUDIES = {  # the keys of each one's table
+    "steady": ["tolerance", "travels"],
+    "modes": ["count", "growth", "frequency", "wavenumber", "period", "travels", "path", "vtk"],
+    "continuation": [
+        *(
+            "parameter",
+            "start",
+            "stop",
+            "stability",
+            "wavenumber",
+            "travels",
+            "most_points",
+            "path",
+        ),
+        *_MEASURES,
+    ],
+    "response": ["frequencies", "shaking", "moving", "wave", "path", *_MEASURES],
+}
 
 
 @dataclasses.dataclass
 class Case:
+    """`top` has all the file's tables. It may have no time to run `until`."""
+
     sim: Simulation
-    until: float
+    until: float | None
     checkpoint: Path
     results: list[Path]
+    writers: list[Any]
+    top: Table
 
 
-def load(path: Path, *, overwrite: bool = False) -> Case:
-    """Build everything, but write nothing."""
-    top = read_tables(path)
-    required = ["mesh", "flow", "run"]
-    top.allow(["constants", "waves", *required, "simulation", "output"], required)
-    _define_constants(top.table("constants"))
-    define_waves(top.table("waves"))
-    run = top.table("run")
-    run.allow(["until"], ["until"])
-    with run.at("until"):
-        until = checks.positive("until", run.numbers("until"))
-    sim = _simulation(
-        top.table("simulation"), flow_of(top.table("flow"), mesh_of(top.table("mesh")))
-    )
+def load(path: Path, *, overwrite: bool = False, runs: bool = False) -> Case:
+    """Build everything, but write nothing. A case that `runs` needs the table for that."""
+    top = _defined(path, {}, ["run"] * runs)
+    until = None
+    if "run" in top.values:
+        run = top.table("run")
+        run.allow(["until"], ["until"])
+        with run.at("until"):
+            until = checks.positive("until", run.numbers("until"))
+    for name, keys in STUDIES.items():
+        top.table(name).allow(keys)
+    sim = _simulation(top.table("simulation"), _flow(top))
     writers = _writers(top.table("output"), sim, overwrite)
-    return Case(sim, until, writers["checkpoints"].path, [w.path for w in writers.values()])
+    results = [writer.path for writer in writers.values()]
+    return Case(sim, until, writers["checkpoints"].path, results, [*writers.values()], top)
 
 
-def _define_constants(table: Table) -> None:
+def flow_with(path: Path, constants: dict[str, float]) -> Flow:
+    """That of a case file, were some of its constants these."""
+    return _flow(_defined(path, constants, []))
+
+
+def _flow(top: Table) -> Flow:
+    return flow_of(top.table("flow"), mesh_of(top.table("mesh")))
+
+
+def _defined(path: Path, constants: dict[str, float], required: list[str]) -> Table:
+    """Its tables, once its constants and its waves are known."""
+    top = read_tables(path)
+    tables = ["constants", "waves", "mesh", "flow", "run", "simulation", "output", *STUDIES]
+    top.allow(tables, ["mesh", "flow", *required])
+    _define_constants(top.table("constants"), constants)
+    define_waves(top.table("waves"))
+    return top
+
+
+def _define_constants(table: Table, instead: dict[str, float]) -> None:
     for name in table.values:
         with table.at(name):
             taken = as_parsed(name) in (*"txyz", "pi", *FUNCTIONS) or keyword.iskeyword(name)
             if taken or not name.isidentifier():
                 raise InputError("a constant needs a plain name that no variable or function has")
-            table.constants[name] = checks.number(name, table.numbers(name))
+            table.constants[name] = instead.get(name, checks.number(name, table.numbers(name)))
 
 
 def _simulation(table: Table, flow: Flow) -> Simulation:

@@ -24,6 +24,7 @@ from .controller import (
 )
 from .error_norm import can_judge, judged
 from .ringing import weighed, without_ringing
+from .slow_flow import better_choice
 from .stability import NOTCH, Limits, is_within_limits, natural_rate, surveyed
 from .step_size import (
     FIRST_SUBSTEP,
@@ -61,6 +62,8 @@ class AdaptiveSteps(Policy):
         self, system: System, settings: Settings, state: State, request: Request
     ) -> float:
         """The size that the next step will try first, as far as that is known."""
+        if state.control.method == "full" and request.last_size:
+            return request.last_size
         choice = self._unchanged(system, settings, state, request)
         return self._size(system, state, choice or self._choice(system, settings, state), request)
 
@@ -71,6 +74,7 @@ class AdaptiveSteps(Policy):
         if choice is None:
             state = self._surveyed(work, state, request)
             choice = self._choice(system, work.settings, state)
+            state, choice = better_choice(self.rule, system, work.settings, state, request, choice)
         self._require_allowed(state, choice.size, choice.cause)
         size = self._size(system, state, choice, request)
         if is_new:
@@ -94,7 +98,7 @@ class AdaptiveSteps(Policy):
         if size is None or not control.rates or request.number % SELDOM == 0:
             return None
         formula = settings.formula(control)
-        if settings.surface not in ("auto", formula.method):
+        if formula.method == "full" or settings.surface not in ("auto", formula.method):
             return None
         accurate = accurate_step(self.rule, control.rates, formula)
         longest = min(accurate, self.rule.largest or math.inf)

@@ -20,6 +20,7 @@ from ..system.system import System
 from ..time_schemes.weights import Formula
 from .error_norm import ErrorNorm
 from .forcing import Lookahead
+from .scales import scales_of
 from .stability import formula_of_substep
 from .step_size import FIRST_SUBSTEP, landing, substep
 
@@ -87,6 +88,11 @@ class Request:
 def _span(time: float, last: float, stop: float, full_size: float) -> Span:
     size, arrives = landing(full_size, last, stop - time)
     return Span(size, stop if arrives else float(f"{time + size:.14g}"), full_size)
+
+
+def given_up(state: State, request: Request) -> State:
+    """The state without fully implicit steps. Each time, it waits longer to try them again."""
+    return state.controlled(method="implicit", growth=[2 * request.number + OFTEN * SELDOM, 0.0])
 
 
 class Workspace:
@@ -191,9 +197,18 @@ class Controller:
                     formula = formula_of_substep(self.scheme.settings, before, part)
                     piece = Span(part, time, span.full_size)
                     taken = self._taken(before, piece, formula)
+                    if formula.method == "full":
+                        taken = plan.advance_fully(
+                            before, *piece, formula, scales_of(plan.system, before)
+                        )
                     after = taken or plan.advance(before, *piece, formula)
                     require_no_crossing(plan.system, before, after)
             except StepError as error:
+                if state.control.method == "full":  # the usual steps are the more robust
+                    state = given_up(state, request)
+                    state, size = policy.propose(self.work(state), state, request)
+                    span = policy.span(self.work(state), state, size, request)
+                    continue
                 is_tangle = isinstance(error, TangledMeshError) and self.remesher.is_automatic
                 if is_tangle and tangle is None and (failures or policy.is_fixed):
                     tangle = error

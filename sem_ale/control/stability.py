@@ -89,7 +89,7 @@ class Limits:
 
     def feeds_waves(self, formula: Formula, size: float) -> bool:
         """Whether some may grow at this step, though longer and shorter ones may be stable."""
-        if formula.method == "explicit" or formula == A_STABLE:
+        if formula.method == "explicit" or formula.order == A_STABLE.order:
             return False
         waves = self.control.dispersion
         return self.has_oscillators or not (waves and Dispersion(*waves).outweighs_bdf3(size))
@@ -144,12 +144,17 @@ def surveyed(system: System, state: State, wanted: float) -> State:
     return state.controlled(wave_step=step, current_rate=current_rate, dispersion=dispersion)
 
 
+def wave_rate(system: System, state: State) -> float:
+    """How fast the longest wave swings or creeps; zero if nothing restores a surface."""
+    if system.stiffness is None:
+        return 0.0
+    return Waves(system, system.stiffness, system.present(state)).dispersion().slowest_rate()
+
+
 def natural_rate(system: System, state: State) -> float:
     """That of the longest wave; or without one, of diffusion across the domain."""
-    if system.stiffness is not None:
-        waves = Waves(system, system.stiffness, system.present(state))
-        if rate := waves.dispersion().slowest_rate():
-            return rate
+    if rate := wave_rate(system, state):
+        return rate
     viscosity = system.model.viscosity_range(state.history.levels)[0]
     diffusivity = max([viscosity, *(field.diffusivity() for field in system.fields)])
     return diffusivity * (math.pi / state.size) ** 2

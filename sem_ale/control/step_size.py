@@ -33,6 +33,8 @@ class Adaptive:
         growth: The most by which a step may exceed the one before, up to 1.5.
         accuracy: The error in time to allow: that of a wave in each of its periods, as a
             fraction of its amplitude.
+        fully_implicit: Whether to make every term implicit, so that no speed limits the step. By
+            default that is done where the flow changes far more slowly than it passes the nodes.
     """
 
     safety: float = DEFAULT_SAFETY
@@ -40,6 +42,7 @@ class Adaptive:
     smallest: float | None = None
     growth: float = 1.4
     accuracy: float = field(default=2e-4, kw_only=True)
+    fully_implicit: bool | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         checks.positive("safety", self.safety)
@@ -50,6 +53,8 @@ class Adaptive:
             raise InputError(f"growth must be above 1 and at most 1.5, not {self.growth}")
         if (self.smallest or 0) > (self.largest or math.inf):
             raise InputError("smallest must not exceed largest")
+        if self.fully_implicit is not None:
+            checks.flag("fully_implicit", self.fully_implicit)
         if not 1e-12 <= checks.number("accuracy", self.accuracy) <= 1:
             raise InputError(f"accuracy must lie between 1e-12 and 1, not {self.accuracy}")
 

@@ -33,7 +33,8 @@ class FieldStage(Stages):
         field = self.field
         now = step.now
         geometry = step.mesh
-        if field.key not in now.values and self._stays_at_rest(step):
+        if field.stays_at_rest(now):
+            step.values[field.key] = np.zeros(geometry.nodes.count)
             return
         given = field.coefficients(now, step.coefficients if field.is_velocity else Coefficients())
         given.inertia = step.weights.inertia
@@ -53,14 +54,6 @@ class FieldStage(Stages):
         if field.reaction_key is not None:
             step.values[field.reaction_key] = load - solver.unconstrained(solution)[0]
         self._lap(field.category)
-
-    def _stays_at_rest(self, step: Step) -> bool:
-        """For one that is zero, and so has no value in the instant: whether nothing drives it."""
-        drive = np.zeros(step.mesh.nodes.count)
-        self.field.impose(step.now, drive)
-        self.field.add_source(step.now, drive)
-        step.values[self.field.key] = drive
-        return not step.mesh.comm.any(drive.any())
 
     def _load(self, step: Step, given: Coefficients) -> tuple[Array | float, Array]:
         """The mean that is left out of the solve, as a node vector; and the load without it."""

@@ -16,6 +16,7 @@ from .._core import kernels
 from .._core.tape import run_stages
 from .._support.caching import changed
 from .._support.types import Array
+from ..linear.layout import Scales
 from ..motion.base import TOLERANCE
 from ..motion.moving import MovingMesh
 from ..solvers.schwarz import Schwarz
@@ -32,6 +33,7 @@ from ._mesh import MeshStages
 from ._planned import PlannedStep, is_ordinary
 from ._step import Phases, Stage, Step, looped
 from ._tolerances import roughness
+from .fully_implicit import FullyImplicit
 from .settings import Settings, Statistics
 
 # Preconditioners are rebuilt once an element's length has changed by this factor. Before that,
@@ -58,6 +60,7 @@ class Plan:
         self.fluid = FluidStages(*given)
         self._fields = [FieldStage(field, *given) for field in system.fields if not trial]
         self._instant = InstantStages(*given)
+        self._fully_implicit = FullyImplicit(system, statistics)
         self._preconditioned: Array | None = None
         nodes = system.start.nodes
         points = len(nodes.topology.cells) * nodes.reference.weights.size
@@ -129,6 +132,18 @@ class Plan:
                 return after
         run_stages(self._stages, step)
         return step.result()
+
+    def advance_fully(
+        self,
+        state: State,
+        size: float,
+        time: float,
+        full_size: float,
+        formula: Formula,
+        scales: Scales,
+    ) -> State:
+        """The same with every term implicit."""
+        return self._fully_implicit.advance(Step(state, size, time, full_size, formula), scales)
 
     def closed_step(
         self, state: State, size: float, full_size: float, formula: Formula

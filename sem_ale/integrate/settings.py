@@ -9,7 +9,14 @@ from .._support import checks
 from ..errors import InputError
 from ..motion.base import TOLERANCE as MESH_TOLERANCE
 from ..system.state import Control
-from ..time_schemes.weights import A_STABLE, LEAST_DEPTH, SCHEME_DEPTH, Formula, Method
+from ..time_schemes.weights import (
+    A_STABLE,
+    FULLY_IMPLICIT,
+    LEAST_DEPTH,
+    SCHEME_DEPTH,
+    Formula,
+    Method,
+)
 from .timings import Timings
 
 _MESH_SLACK = 10  # the mesh may be this much looser than a tolerance that the user gives
@@ -20,13 +27,14 @@ class Settings:
     """Unless `coupled`, a step makes one pressure correction. No `tolerance` means our own.
 
     `surface` is "explicit", "implicit", or "auto" for whichever pays. `order` is that in time with
-    an explicit surface, or None for whichever pays.
+    an explicit surface, or None for whichever pays. If it `is_automatic`, the user chose neither.
     """
 
     order: int | None
     coupled: bool
     tolerance: float | None
     surface: str
+    is_automatic: bool = False
 
     @cached_property
     def mesh_tolerance(self) -> float:
@@ -39,6 +47,7 @@ class Settings:
         return {
             "explicit": [Formula("explicit", order) for order in orders],
             "implicit": [Formula("implicit", max(order - 1, A_STABLE.order)) for order in orders],
+            "full": FULLY_IMPLICIT,
             "settling": [Formula("settling", 1)],
         }
 
@@ -59,7 +68,7 @@ class Settings:
         if surface == "implicit" and not coupled:
             raise InputError("surface='implicit' needs pressure='coupled'")
         if coupled:
-            return cls(order, coupled, tolerance, surface)
+            return cls(order, coupled, tolerance, surface, order is None and surface == "auto")
         if order == SCHEME_DEPTH:
             raise InputError(
                 f"time_order={order} needs pressure='coupled': a correction is of third order"

@@ -45,6 +45,7 @@ class VolumeConstraint:
         opened = faces_under(nodes, (rule for rule in rules if rule.kind == "open"))
         volumes = start.compartment_volumes()
         self._sheets = Sheets(surface.faces, yielding.faces, opened.faces, volumes)
+        self.governed = self._sheets.governed
         self._volume = float(volumes.sum())
         is_plain = start.shift is None and not (
             start.axis_radius or bubbles or surface.walls.moving
@@ -99,6 +100,17 @@ class VolumeConstraint:
             faces.put(self._swollen(nearby, on_surface, defects), points)
             geometry = geometry.moved(points)
         return geometry, correction
+
+    def swelling(self, geometry: Geometry, compartment: int) -> Array:
+        """The displacement of the surface's nodes that adds a unit to one `governed` volume."""
+        still = np.zeros((geometry.dim, self._surface.faces.nodes.size))
+        return self._swollen(geometry, still, np.eye(self.governed.size)[compartment])
+
+    def bubble_swelling(self, geometry: Geometry, bubble: int) -> Array:
+        """The same for that of a bubble, which leaves the compartments' as they are."""
+        assert self._bubbles is not None
+        inflation = self._inflation(geometry, np.eye(len(self._bubbles.names))[bubble])
+        return self._swollen(geometry, inflation, -self._surface.flux(geometry, inflation))
 
     def _swollen(self, geometry: Geometry, vectors: Array, volumes: Array) -> Array:
         """The surface's positions or velocities, plus an even motion that adds these volumes."""

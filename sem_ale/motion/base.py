@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .._core.program import CannotPlanError, Program
-from .._support.types import Array, Ints
+from .._support.types import Array, Ints, Mask
 from ..space.constraints import SlipDirections
 from ..space.faces import Faces
 from ..space.geometry import Geometry
@@ -73,6 +73,17 @@ class MeshSolution(NamedTuple):
     iterations: int = 0
 
 
+class Reference(NamedTuple):
+    """The unknowns at a `time`, from whose mesh the nodes' displacement is measured.
+
+    Times the `rate`, which may be any that is typical of the flow, a displacement is a velocity.
+    """
+
+    values: Values
+    time: float
+    rate: float
+
+
 class Trial(NamedTuple):
     """Unknowns whose residual is wanted, as in `system.residual`. The nodes move at `velocity`."""
 
@@ -81,7 +92,8 @@ class Trial(NamedTuple):
     geometry: Geometry
     values: Values
     velocity: Array
-    reference: Values
+    reference: Reference
+    is_local: bool
 
 
 class Motion:
@@ -93,6 +105,7 @@ class Motion:
     moves = False
     is_prescribed = False
     grows = False
+    is_open: Mask
     bends_walls = False
     surface: Surface | None = None
     bubbles: Bubbles | None = None
@@ -102,10 +115,15 @@ class Motion:
 
     def residual(self, trial: Trial) -> dict[str, Array]:
         """The rows of the positions and of the volumes."""
+        reference = trial.reference
         return {
-            "points": (trial.reference["points"] - trial.geometry.points) / trial.interval,
+            "points": (reference.values["points"] - trial.geometry.points) * reference.rate,
             "volumes": trial.geometry.compartment_volumes() - trial.values["volumes"],
         }
+
+    def measured(self, earlier: Values, geometry: Geometry) -> dict[str, Array]:
+        """The unknowns that follow from this position, given their values at an `earlier` one."""
+        return {}
 
     def plan_put_back(self, program: Program, points: Any) -> None:
         """What planned steps do to the points, in place, before they make a mesh of them."""

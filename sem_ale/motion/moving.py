@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core import kernels
 from .._core.program import CannotPlanError, Program
-from .._support.types import Array
+from .._support.types import Array, Mask
 from ..space.constraints import SlipDirections
 from ..space.faces import Faces, union
 from ..space.geometry import Geometry
@@ -31,8 +31,17 @@ from .base import (
     Trial,
 )
 from .bubbles import VOLUMES, Bubbles
+from .law import PositionLaw
 from .rules import MeshRule, faces_under
 from .surface import Surface
+
+
+def _put_back(
+    walls: Walls, surface: Surface | None, before: Geometry, then: float, points: Array, now: float
+) -> None:
+    walls.put_back(before, then, points, now)
+    if surface is not None and surface.poles is not None:
+        surface.poles.level(points)
 
 
 class MovingMesh(Motion):
@@ -65,6 +74,10 @@ class MovingMesh(Motion):
         self.surface = surface
         self.bubbles = bubbles
         self._walls = walls
+        can_stretch = isinstance(shortcut or interior, StretchInterior)
+        has_columns = can_stretch and surface is not None and surface.columnar
+        put_back = partial(_put_back, walls, surface)
+        self.law = PositionLaw(geometry, walls, surface, put_back, has_columns)
         upright = surface is None or surface.columnar
         self._rolling = [r for r in walls.rolling if r.is_free and (r.sticks or not upright)]
         self._interior = interior
@@ -100,8 +113,7 @@ class MovingMesh(Motion):
 
     def put_back(self, before: Geometry, then: float, points: Array, now: float) -> Geometry:
         """The mesh at these points, once those that have strayed are put back, in place."""
-        self._walls.put_back(before, then, points, now)
-        self._level_poles(points)
+        _put_back(self._walls, self.surface, before, then, points, now)
         return before.moved(points)
 
     def with_volumes(
@@ -140,16 +152,18 @@ class MovingMesh(Motion):
         fluid: Array,
         step: float = 0.0,
         settling: bool = False,
+        sealed: Mask | None = None,
     ) -> BoundaryVelocity:
         """What follows from the fluid's velocity. `interval` is as for an `Instant`.
 
         No rate of relaxation is faster than a `step` can follow. While `settling`, it allows for
-        what the current carries along the surface in that step.
+        what the current carries along the surface in that step. Leaks are taken out of all
+        compartments, or of those that are marked as `sealed`.
         """
         velocity = self._walls.velocity(time, interval, geometry)
         if self.surface is None:
             return BoundaryVelocity(velocity, self._no_growth, 0.0)
-        leak = self._follow_fluid(self.surface, geometry, fluid, velocity, step, settling)
+        leak = self._follow_fluid(self.surface, geometry, fluid, velocity, step, settling, sealed)
         growth = self._add_rise(self.surface, geometry, velocity, time, step)
         self._level_poles(velocity)
         return BoundaryVelocity(velocity, growth, leak)
@@ -229,33 +243,35 @@ class MovingMesh(Motion):
         return {"mesh_velocity": velocity, "growth": self._no_growth}, leak
 
     def residual(self, trial: Trial) -> dict[str, Array]:
-        """The law for positions, whose rows are velocities.
+        """No leak is taken out of a closed compartment: its volume is an equation of its own."""
+        wanted = None
+        if self.surface is not None:
+            given = trial.time, trial.interval, trial.geometry, trial.values["velocity"]
+            sealed = self.is_open * (not trial.is_local)
+            wanted = self.surface.faces.pick(self.boundary_velocity(*given, sealed=sealed).velocity)
+        rows = super().residual(trial) | {"points": self.law.rows(trial, wanted)}
+        for name, measured in self.measured(trial.reference.values, trial.geometry).items():
+            rows[name] = measured - trial.values[name]
+        return rows
 
-        A node of a surface has one freedom, along its rule's direction, and its row there is the
-        kinematic condition. Any other node stays on its wall, and otherwise rests as a point of an
-        elastic solid does, whose unstressed shape is the reference.
+    def measured(self, earlier: Values, geometry: Geometry) -> dict[str, Array]:
+        if self.bubbles is None:
+            return {}
+        levels = {name: [earlier[name]] for name in ("points", VOLUMES)}
+        return {VOLUMES: self.bubbles.volumes(levels, geometry)}
+
+    def swellings(self, geometry: Geometry) -> list[tuple[str, int, Array]]:
+        """For each volume that cannot change: its unknown, its place in that, and a displacement.
+
+        That is of the surface's nodes, and adds a unit to the volume.
         """
-        time, interval, geometry, values, mesh_velocity, reference = trial
-        is_own = reference["points"] is geometry.points
-        unstressed = geometry if is_own else geometry.moved(reference["points"])
-        displacement = geometry.points - unstressed.points
-        free = self._walls.constraints.at(geometry)
-        allowed = free(displacement.copy())
-        rows = kernels.Stress(unstressed.plane.metric, free, -1.0)(displacement)
-        rows /= interval * unstressed.element_size() ** (geometry.dim - 2)
-        if (surface := self.surface) is not None:
-            faces = surface.faces
-            faces.put(surface.allowed(geometry, faces.pick(displacement)), allowed)
-            wanted = self.boundary_velocity(time, interval, geometry, values["velocity"]).velocity
-            faces.put(surface.allowed(geometry, faces.pick(wanted - mesh_velocity)), rows)
-        placed = unstressed.points + allowed
-        self.put_back(unstressed, time, placed, time)
-        rows += (placed - geometry.points) / interval
-        result = super().residual(trial) | {"points": rows}
-        if self.bubbles is not None:
-            levels = {name: [reference[name]] for name in ("points", VOLUMES)}
-            result[VOLUMES] = self.bubbles.volumes(levels, geometry) - values[VOLUMES]
-        return result
+        if self._constraint is None:
+            return []
+        closed = np.flatnonzero(self._constraint.governed & ~self.is_open).tolist()
+        held = [] if self.bubbles is None else np.flatnonzero(self.bubbles.held).tolist()
+        return [("volumes", k, self._constraint.swelling(geometry, k)) for k in closed] + [
+            (VOLUMES, k, self._constraint.bubble_swelling(geometry, k)) for k in held
+        ]
 
     def stretches(self, levels: Levels) -> bool:
         if self._shortcut is None:
@@ -270,6 +286,7 @@ class MovingMesh(Motion):
         boundary: Array,
         step: float,
         settling: bool,
+        sealed: Mask | None,
     ) -> float:
         """Give the surface's nodes in `boundary` the velocity of the kinematic condition.
 
@@ -288,6 +305,8 @@ class MovingMesh(Motion):
         for faces, vector in ((self._open, fluid), (self._pushing, boundary)):
             if faces.faces.size:
                 excess = excess + faces.outflows(faces.fluxes(geometry, vector))
+        if sealed is not None:
+            excess = excess * sealed
         current = kernels.combine((1, -1), (carried, own))
         self._damping.add(surface, geometry, current, own)
         if settling:  # which changes only the way to a steady state

@@ -69,7 +69,7 @@ class Surface:
         creased |= self._junctions
         self._rise = np.zeros((geometry.dim, faces.nodes.size))
         self._rise[-1] = 1
-        allowed = self._slide(geometry, self._rise.copy())
+        allowed = self.sliding(geometry, self._rise.copy())
         # A contact line on a floor, or on a gentle beach, cannot move by rising.
         on_floor = ~self.pinned & (np.linalg.norm(allowed, axis=0) < _STEEPEST)
         self._rules = rules
@@ -178,7 +178,7 @@ class Surface:
             self._normals = geometry.points, self.faces.node_normals(geometry)
         return self._normals[1]
 
-    def _slide(self, geometry: Geometry, vectors: Array) -> Array:
+    def sliding(self, geometry: Geometry, vectors: Array) -> Array:
         """Only what the walls allow of the `vectors`, which it may overwrite."""
         projectors = self.walls.constraints.sliding_projectors(geometry)
         if self._held is None or self._held[0] is not projectors:
@@ -196,7 +196,7 @@ class Surface:
         if self._last_rule is None or self._last_rule[0] is not geometry.points:
             normals = self.normals(geometry)
             if (direction := self._steady_direction) is None:
-                direction = self._slide(
+                direction = self.sliding(
                     geometry, np.where(self.vertical, self._rise, unit(normals))
                 )
             self._last_rule = geometry.points, kernels.Rule(direction, normals, self._is_loose)
@@ -219,7 +219,7 @@ class Surface:
 
     def allowed(self, geometry: Geometry, vectors: Array) -> Array:
         """The same for what the walls leave of `vectors`; at a corner, all of that."""
-        sliding = self._slide(geometry, vectors.copy())
+        sliding = self.sliding(geometry, vectors.copy())
         return np.where(self.creased & ~self.vertical, sliding, self.along_rule(geometry, sliding))
 
     def velocity(self, geometry: Geometry, fluid: Array, of_walls: Array | None = None) -> Array:
@@ -230,12 +230,12 @@ class Surface:
         uniform: Array | float = 0.0
         if self._strain is not None:
             uniform = self._strain.velocity(geometry, fluid)
-        base = self._slide(geometry, np.where(self.lagrangian, fluid, uniform))
+        base = self.sliding(geometry, np.where(self.lagrangian, fluid, uniform))
         if of_walls is not None:
             base += of_walls
         result = following(fluid, base)
         if self._share_along_rim is not None:
-            shared = self._slide(geometry, self._share_along_rim(result))
+            shared = self.sliding(geometry, self._share_along_rim(result))
             base = np.where(self._rim & ~self._corners & ~self.lagrangian, base + shared, base)
             result = following(fluid, base)
         if self._share is None:

@@ -62,9 +62,9 @@ class VelocityConstraints:
         }
         self._inflows = [r.name for r in holding["all"] if r.name in driven and not r.displacement]
         self._driven = faces_under(nodes, given + moving)
+        surfaces = [rule for rule in rules if rule.kind == "surface"]
         pinned = np.intersect1d(
-            self._nodes_of(rule for rule in rules if rule.pins_surface),
-            self._nodes_of(rule for rule in rules if rule.kind == "surface"),
+            self._nodes_of(rule for rule in rules if rule.pins_surface), self._nodes_of(surfaces)
         )
         sticking = self._nodes_of(rule for rule in holding["all"] if rule.name not in driven)
         self._at_rest = np.union1d(sticking, np.setdiff1d(pinned, self._driven.nodes))
@@ -77,6 +77,9 @@ class VelocityConstraints:
         held = np.union1d(self._nodes_of(r for r in holding["all"] if not r.is_inlet), pinned)
         parallel = [rule for rule in rules if physics.conditions[rule.name].keeps_parallel()]
         tracks, fixed = opening_tracks(nodes, rules, inlets, parallel, held, motion.surface)
+        crossed = np.setdiff1d(self._nodes_of(parallel), self._nodes_of(surfaces))
+        self.stuck: Ints = np.union1d(np.union1d(held, crossed), self._nodes_of(inlets))
+        self.axis = self._nodes_of(rule for rule in rules if rule.is_axis)
         self._levels = np.setdiff1d(self._nodes_of(inlets), fixed)
         steady = self._sliding.is_flat(start) and not any(r.displacement for r in holding["normal"])
         steady &= not (motion.bends_walls or (tracks and motion.moves))

@@ -1,5 +1,6 @@
 """What stays the same for the life of a flow, whatever its mesh. Any thread may read it."""
 
+import copy
 import math
 import sys
 import uuid
@@ -11,7 +12,7 @@ import numpy as np
 
 from .._support import checks
 from .._support.pickling import HoldsFunctions
-from .._support.types import Array
+from .._support.types import Array, Function
 from .._support.warnings import warn
 from ..errors import InputError
 from ..motion.choice import checked_choice
@@ -31,7 +32,7 @@ from .boundaries.axis import about_axis, axis_radius_of
 from .boundaries.condition import Condition, require_consistent
 from .boundaries.free_surface import require_even_tension
 from .boundaries.interface import Interface, facing
-from .boundaries.moving_wall import MovingWall
+from .boundaries.moving_wall import MovingWall, moving_like
 from .boundaries.no_slip import NoSlip
 from .boundaries.rigid_body import RigidBody
 from .boundaries.slip import Slip
@@ -179,6 +180,18 @@ class Physics(HoldsFunctions, Model):
             replace(condition.mesh_rule(name, faces[name]), kin=self._kin(name))
             for name, condition in self.conditions.items()
         ]
+
+    def with_moving_walls(self, displacements: Mapping[str, Function]) -> "Physics":
+        """A copy in which some walls at rest have these displacements, which start from zero."""
+        other = copy.copy(self)
+        other.conditions = dict(self.conditions)
+        for name, displacement in displacements.items():
+            wall = self.conditions[checks.choice("the wall", name, self.conditions)]
+            other.conditions[name] = moving_like(name, wall, displacement)
+        start = self.first_mesh
+        dry = {name: c.dry_patches(name, start) for name, c in other.conditions.items()}
+        other.shapes = wall_shapes(start, other.mesh_rules(start), dry)
+        return other
 
     def parameter_values(self) -> list[float]:
         return np.hstack([p.value for p in self.parameters]).tolist() if self.parameters else []

@@ -130,8 +130,7 @@ class Property:
         comm = now.geometry.comm
         least = comm.min(values.min())
         greatest = comm.max(values.max())
-        if not greatest > least:
-            return np.zeros(nodes.size)
+        extent = greatest - least or abs(greatest) or 1.0
         # Towards the middle, as the law may not hold beyond the values that there are.
-        nudge = np.copysign(_NUDGE * (greatest - least), (greatest + least) / 2 - values[nodes])
+        nudge = np.copysign(_NUDGE * extent, (greatest + least) / 2 - values[nodes])
         return (self._of(now, values[nodes] + nudge, now.density) - self.at(now, nodes)) / nudge

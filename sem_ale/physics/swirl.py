@@ -23,6 +23,7 @@ from ..system.instant import Instant
 from ..system.terms import Rate
 from .boundaries.condition import Condition, prescribed
 from .terms.base import DiscreteTerm, unless_overdamped
+from .terms.rotation import AxialRotation
 from .views import SWIRL, swirl_of
 
 
@@ -69,6 +70,11 @@ class Swirl(Field, DiscreteTerm):
 
     def coefficients(self, now: Instant, of_fluid: Coefficients) -> Coefficients:
         return changed(of_fluid, inertia=0.0, surface=None)
+
+    def conserved(self, time: float, geometry: Geometry, values: Array) -> Array:
+        """The swirl as it is seen from a frame at rest."""
+        frames = (term for term in self._others if isinstance(term, AxialRotation))
+        return values + sum(frame.angular_velocity(time) for frame in frames) * geometry.points[0]
 
     def null_mode(self, geometry: Geometry) -> Array:
         return geometry.points[0].copy()

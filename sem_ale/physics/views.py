@@ -11,6 +11,7 @@ from .._support.types import Array
 from ..errors import InputError
 from ..space.faces import Faces
 from ..space.geometry import Geometry
+from ..system.couplings import note_plane_vector
 from ..system.instant import Instant
 
 SWIRL = "swirl"  # an unknown of every axisymmetric flow, which an instant lacks while it is zero
@@ -126,6 +127,7 @@ class Fields:
         About an axis it is 3 by 3, in the order r, z and round the axis.
         """
         now = self._now
+        note_plane_vector("velocity_gradient")
         gradient = velocity_gradient(now.geometry, now.velocity, now.values.get(SWIRL))
         return self._here(np.array([now.geometry.nodes.average(row) for row in gradient]))
 
@@ -143,4 +145,5 @@ class Fields:
         if self._faces is None:
             raise InputError("only a boundary condition has a normal: a term acts on all the fluid")
         geometry = self._now.geometry
+        note_plane_vector("normal")
         return self._faces.node_normals(geometry) / self._faces.node_areas(geometry)

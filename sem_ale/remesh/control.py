@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
@@ -36,6 +37,8 @@ _HOPELESS = 0.003  # of the first mesh's quality
 # Ratios of a new mesh's quality to the present one's. Each remesh costs a little accuracy.
 _WORTHWHILE = 1.1  # the least gain in the worst element
 _CLEARLY_BETTER = 1.5  # a gain that outweighs a loss elsewhere
+_SMOOTHER = 2  # the least gain in the surface's top mode
+_SMOOTH = 1e-9  # of the fluid's size: a new mesh has a top mode of about this
 _MOST_TRIES = 4  # for a topology that has `_ENOUGH` of the elements that are wanted
 _ENOUGH = 0.9
 
@@ -98,6 +101,12 @@ def _is_worthwhile(target: Geometry, present: Geometry, design: Geometry) -> boo
     if worst_after >= _WORTHWHILE * worst_before:
         return True
     return bool(relief > _CLEARLY_BETTER and worst_after >= worst_before / _WORTHWHILE)
+
+
+def _roughness(surface: Surface, geometry: Geometry) -> float:
+    """The greatest top mode of the surface's coordinates."""
+    top = surface.faces.top_modes(surface.faces.coords(geometry))
+    return float(geometry.comm.max(abs(top).max(initial=0)))
 
 
 def _face_length(first: Geometry, present: Geometry, name: str) -> float:
@@ -275,6 +284,26 @@ class Remesher:
                 "and no better mesh was found."
             )
         return replace(state, baseline=state.geometry.points)
+
+    def smoothed(self, state: State, step: float, events: list[Event], tolerance: float) -> State:
+        """The state with its nodes spread anew, if the surface is then much better resolved.
+
+        Nodes that have gone far along their normals lie unevenly within each face. A top mode
+        below `tolerance`, of the size of the fluid, needs no cure.
+        """
+        surface = self._surface(state)
+        if self._policy is None or self._make or surface is None or surface.all_vertical:
+            return state
+        roughness = _roughness(surface, state.geometry)
+        if roughness < max(tolerance, _SMOOTH) * state.size:
+            return state
+        with suppress(RemeshError):
+            target = self._built_in(state)
+            if _SMOOTHER * _roughness(surface, target) < roughness:
+                after = self._carried_to_own(state, target, state.design, step)
+                events.append(Event("the surface's nodes lay unevenly", state, after))
+                return after
+        return state
 
     def _improved(self, state: State, step: float) -> State | None:
         if self._make is not None:

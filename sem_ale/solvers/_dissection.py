@@ -89,6 +89,13 @@ class Dissection:
         self._fronts.append(front)
         return nodes[shared], copies[shared].astype(int)
 
+    def ranks(self) -> Ints:
+        """For each node, when it is eliminated."""
+        order = np.concatenate(
+            [*(front.nodes[: front.pivots] for front in self._fronts), self.left]
+        )
+        return np.argsort(order)
+
     def _unknowns(self, nodes: Ints) -> Ints:
         return (self._rows * nodes[:, None] + np.arange(self._rows)).ravel().astype(np.int32)
 

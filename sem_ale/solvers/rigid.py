@@ -13,7 +13,7 @@ from .._support.types import Array
 from ..space.geometry import Geometry
 
 # Of a motion's size: what walls take from it only by the error of their shape, as in a round tank.
-_LEAK = 1e-4
+LEAK = 1e-4
 
 
 def rigid_motions(points: Array) -> Array:
@@ -50,7 +50,7 @@ class FreeMotions:
             root = np.linalg.inv(np.linalg.cholesky(whole + np.eye(len(whole))))
             fractions, vectors = np.linalg.eigh(root @ leaks @ root.T)
             self.combinations += [
-                (pool, vector @ root) for vector in vectors.T[fractions < _LEAK**2]
+                (pool, vector @ root) for vector in vectors.T[fractions < LEAK**2]
             ]
 
     def _motions(self, geometry: Geometry, pool: int) -> Array:
@@ -66,9 +66,10 @@ class FreeMotions:
 
 
 class RigidModes:
-    """The modes R (modes, dim, nodes) of one position."""
+    """The `shapes` R (modes, dim, nodes) of one position."""
 
     def __init__(self, geometry: Geometry, modes: Array, mass: Array) -> None:
+        self.shapes = modes
         self._comm = geometry.comm
         owned = geometry.nodes.owned()
         self._modes = modes.reshape(len(modes), -1)

@@ -18,17 +18,21 @@ def _dealiasing(dim: int, order: int, count: int) -> kernels.Dealiasing:
     return kernels.Dealiasing(dim, refine, refine @ line.derivative, weights)
 
 
+def gauss_counts(order: int) -> tuple[int, int]:
+    """The points of the fine grid, which is exact for degree 3 N; and those of the coarse one."""
+    return (3 * order + 2) // 2, order + 1
+
+
 def convection_kernel(
     nodes: Nodes, modes: int = 1, strength: float = 0.0, threshold: float = 0.0
 ) -> kernels.Convection:
-    """Its fine Gauss grid is the least that is exact for degree 3 N. Its coarse one has N + 1."""
     line = nodes.reference.nodes
-
+    fine, coarse = (_dealiasing(nodes.dim, nodes.order, n) for n in gauss_counts(nodes.order))
     closeness = np.meshgrid(*[1 / np.gradient(line)] * nodes.dim, indexing="ij")
     return kernels.Convection(
         nodes.grid,
-        _dealiasing(nodes.dim, nodes.order, (3 * nodes.order + 2) // 2),
-        _dealiasing(nodes.dim, nodes.order, nodes.order + 1),
+        fine,
+        coarse,
         np.stack(closeness, axis=-1),
         basis.low_pass_matrix(line, modes),
         strength,

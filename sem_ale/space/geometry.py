@@ -169,6 +169,10 @@ class Geometry:
         weights = self.plane_weights()
         return weights * self.nodes.spread(self.circumference) if self.axis_radius else weights
 
+    def gauss_weights(self) -> Array:
+        """The volume that belongs to each point of the Gauss grid."""
+        return basis.tensor_apply(self.nodes.reference.from_gauss.T, self.weights(), self.dim)
+
     def mass(self, densities: Array | None) -> Array:
         """The diagonal mass matrix, with a density for each element or with none."""
         if densities is None:

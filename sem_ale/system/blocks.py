@@ -24,7 +24,7 @@ from ..space.geometry import Geometry
 from ..space.nodes import Nodes
 from ..space.unknowns import Discontinuous, Unknown, Values, vectors
 from .instant import Instant
-from .terms import Term
+from .terms import Advection, Term
 
 
 class Block(Term):
@@ -95,6 +95,10 @@ class Field(Block, ABC):
         """
         return 0.0
 
+    def own_advection(self, now: Instant) -> Advection | None:
+        """How `add_transport` is made discrete, if that adds any."""
+        return None
+
     @abstractmethod
     def add_source(self, now: Instant, load: Array) -> None:
         """Add the other explicit terms, with those of Neumann and Robin conditions."""
@@ -102,6 +106,19 @@ class Field(Block, ABC):
     @abstractmethod
     def coefficients(self, now: Instant, of_fluid: Coefficients) -> Coefficients:
         """Its H, without inertia. Only one that `is_velocity` may use the fluid's."""
+
+    def stays_at_rest(self, now: Instant) -> bool:
+        """Whether it is a velocity that is zero, and that nothing drives."""
+        if self.key in now.values:
+            return False
+        drive = np.zeros(now.geometry.nodes.count)
+        self.impose(now, drive)
+        self.add_source(now, drive)
+        return not now.geometry.comm.any(drive.any())
+
+    def conserved(self, time: float, geometry: Geometry, values: Array) -> Array:
+        """That of which, times its `null_mode`, a floating pool may keep the integral."""
+        return values - self.offset
 
     def null_mode(self, geometry: Geometry) -> Array | None:
         """The shape that diffusion leaves alone, unless that is a uniform one."""
@@ -188,6 +205,13 @@ class Balance:
     loads: Array
     impose: Callable[[int, Array], None]
     corrected: Callable[[Array, Array], Array]
+
+    def motions(self) -> Array:
+        """(U, dim, nodes): the Dirichlet values of a unit of each."""
+        motions = np.zeros_like(self.loads)
+        for number, motion in enumerate(motions):
+            self.impose(number, motion)
+        return motions
 
 
 class Dynamics(Block, ABC):

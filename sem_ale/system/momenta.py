@@ -42,8 +42,8 @@ class Momenta:
         return self._free.at(geometry, self._constraints(geometry), mass)
 
     @staticmethod
-    def net_force(modes: RigidModes, load: Array) -> Array:
-        return _net(*modes.forces(load), _ROUNDING)
+    def net_force(modes: RigidModes, load: Array, least: float = 0.0) -> Array:
+        return _net(*modes.forces(load), max(least, _ROUNDING))
 
     def of(self, geometry: Geometry, velocity: Array) -> Array:
         """Those of a velocity."""

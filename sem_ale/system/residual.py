@@ -2,7 +2,7 @@
 
 With no rates of change it is that of the steady equations, and its derivative by the rates is -M.
 The rows of the velocity and of the fields are loads on the nodes, as in the weak form; but in a
-direction that a Dirichlet condition holds, they are the missing value.
+direction that a Dirichlet condition holds, they are a pull to the missing value.
 """
 
 from collections import defaultdict
@@ -12,7 +12,7 @@ import numpy as np
 
 from .._core import kernels
 from .._support.types import Array
-from ..motion.base import Trial
+from ..motion.base import Reference, Trial
 from ..solvers.bordered import work_on
 from ..solvers.helmholtz import Coefficients, stress_operator
 from ..space.constraints import fixing
@@ -31,8 +31,10 @@ def residual(
     values: Values,
     time: float,
     rates: Values | None = None,
-    reference: Values | None = None,
+    reference: Reference | None = None,
     geometry: Geometry | None = None,
+    *,
+    is_local: bool = False,
 ) -> dict[str, Array]:
     """The rows of each unknown that has an equation, in that unknown's own shape.
 
@@ -41,21 +43,24 @@ def residual(
         values: The unknowns.
         time: The time at which the user's functions are asked.
         rates: The time derivatives of the unknowns. Any that is left out is zero.
-        reference: The unknowns from whose mesh the nodes' displacement is measured. By default
-            they are the `values`, so that only the kinematic condition can fail.
+        reference: That of the law for positions. By default it has the `values`, so that only the
+            kinematic condition can fail.
         geometry: That of the values, if it is at hand.
+        is_local: Whether to leave out the small uniform corrections that conserve each volume and
+            each scalar. They tie every node to every other, and a wave along a third direction
+            needs none.
     """
     changes: Any = defaultdict(float, rates or {})
     geometry = geometry or system.start.moved(values["points"])
     now = system.instant(time, system.model.time_scale, geometry, values)
     mesh_velocity = changes["points"] + np.zeros_like(now.velocity)
     now.carrier = now.velocity - mesh_velocity
-    reference = reference or values
+    reference = reference or Reference(values, time, 1 / now.interval)
     for part in system.coordinates:  # whose walls go from the reference's place to ours
-        part.place(time, reference)
+        part.place(reference.time, reference.values)
         part.move(time, values[part.key], values[part.velocity_key], revises=True)
     rows = system.motion.residual(
-        Trial(time, now.interval, geometry, values, mesh_velocity, reference)
+        Trial(time, now.interval, geometry, values, mesh_velocity, reference, is_local)
     )
 
     coefficients = system.implicit(now)
@@ -79,15 +84,20 @@ def residual(
     for slow in system.lagging:
         rows[slow.key] = slow.excess(now) / slow.time_constant - changes[slow.key]
     for field in system.fields:
-        rows[field.key] = _of_field(field, now, values[field.key], changes[field.key], coefficients)
+        rows |= _of_field(field, now, values, changes, coefficients, is_local)
     if system.dynamics is not None:
         rows |= _of_dynamics(system.dynamics, now, changes, force)
 
     imposed = now.velocity.copy()
     system.constraints.impose(now, imposed)
-    rows["velocity"] = system.constraints.at(geometry)(force) + imposed - now.velocity
+    rows["velocity"] = system.constraints.at(geometry)(force) + _pull(now, imposed - now.velocity)
     rows["pressure"] = -kernels.Divergence(geometry.metric)(now.velocity).ravel()
     return rows
+
+
+def _pull(now: Instant, missing: Array) -> Array:
+    """A load of the size of the others on its nodes, so that neither is lost in their sum."""
+    return missing * (now.mass / now.interval)
 
 
 def _stress(now: Instant, coefficients: Coefficients) -> Array:
@@ -100,22 +110,36 @@ def _stress(now: Instant, coefficients: Coefficients) -> Array:
 
 
 def _of_field(
-    field: Field, now: Instant, values: Array, rate: Array | float, of_fluid: Coefficients
-) -> Array:
+    field: Field,
+    now: Instant,
+    unknowns: Values,
+    changes: Any,
+    of_fluid: Coefficients,
+    is_local: bool,
+) -> dict[str, Array]:
     geometry = now.geometry
+    values, rate = unknowns[field.key], changes[field.key]
     given = field.with_null_mode(geometry, field.coefficients(now, of_fluid))
     load = -geometry.mass(given.densities) * rate
     outflow = field.add_transport(now, values, transport := np.zeros_like(load))
-    if field.totals_key is not None:  # as in a step, what convection fails to conserve goes back
+    if field.totals_key is not None and not is_local:  # what convection fails to conserve goes back
         lost = outflow + geometry.nodes.pool_sums(transport)
-        lost += _swelling(now, values)
+        if field.totals_key in changes:  # which holds the rate of change of its integral
+            lost += changes[field.totals_key] + geometry.nodes.pool_sums(load)
+        elif np.ndim(changes["points"]):
+            lost += _swelling(now, values)
         transport -= geometry.metric.mass * (lost / geometry.pool_volumes())[geometry.nodes.pools]
     field.add_source(now, load)
     factors = given.stiffness_factors(geometry.metric)
     load += transport - kernels.Helmholtz(geometry.metric, factors, given.drag)(values)[0]
     imposed = values.copy()
     field.impose(now, imposed)
-    return field.constraints(load).ravel() + imposed - values
+    rows: dict[str, Array] = {
+        field.key: field.constraints(load.copy()).ravel() + _pull(now, imposed - values)
+    }
+    if field.reaction_key is not None:
+        rows[field.reaction_key] = load - unknowns.get(field.reaction_key, 0.0)
+    return rows
 
 
 def _swelling(now: Instant, values: Array) -> Array:
@@ -136,10 +160,9 @@ def _of_dynamics(dynamics: Dynamics, now: Instant, changes: Any, force: Array) -
     values = now.values
     balance = dynamics.balance(now)
     velocity = dynamics.picked(lambda part: values[part.velocity_key])
-    motions = np.zeros_like(balance.loads)
-    for number, motion in enumerate(motions):
-        balance.impose(number, motion)
-    forces = balance.force - balance.damping @ velocity + work_on(motions, force, geometry)
+    forces = (
+        balance.force - balance.damping @ velocity + work_on(balance.motions(), force, geometry)
+    )
     forces += work_on(balance.loads, now.velocity, geometry)
 
     rows = {}

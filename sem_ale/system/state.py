@@ -97,6 +97,7 @@ class Control:
     extents         by name, the peak of each part of the solution, and the length of its path
     speeds          the least and the greatest root mean square speed so far
     ringing         the fields of a `Ringing`, with what has been seen of the surface's waves
+    growth          the step at which to search for growing modes, and the greatest rate found
     longest         the longest step so far
     element_size    that of the user's mesh, once a new topology has replaced it
     parameters      the values that the user's parameters had in the last step
@@ -116,6 +117,7 @@ class Control:
     extents: dict[str, list[float]] = field(default_factory=dict)
     speeds: list[float] = field(default_factory=list)
     ringing: list[Any] = field(default_factory=list)
+    growth: list[float] = field(default_factory=list)
     longest: float = 0.0
     element_size: float = 0.0
     parameters: list[float] = field(default_factory=list)

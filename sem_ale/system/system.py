@@ -26,7 +26,15 @@ from ..solvers.schwarz import Schwarz
 from ..solvers.stokes import StokesSolver
 from ..solvers.switching import Switching
 from ..space.geometry import Geometry
-from ..space.unknowns import Discontinuous, Levels, PerCompartment, Unknown, Values, vectors
+from ..space.unknowns import (
+    Discontinuous,
+    Levels,
+    Numbers,
+    PerCompartment,
+    Unknown,
+    Values,
+    vectors,
+)
 from ..time_schemes.weights import SCHEME_DEPTH
 from .blocks import Block, Bounded, Dynamics, Field, Lagging, Multipliers
 from .instant import Instant, PlannedInstant
@@ -37,6 +45,8 @@ from .terms import Rate, Term, overriding
 
 # The unknown of a viscosity that varies. It starts with the least and the greatest value.
 VISCOSITY_EXTREMES = "viscosity_extremes"
+# That with the time, the shift, the scales and the last step's iterations of such a factorisation.
+LINEARISED = "linearised"
 
 
 class Model(ABC):
@@ -80,9 +90,16 @@ class Model(ABC):
 
 
 class Constraints(Protocol):
-    """The Dirichlet and slip conditions on the velocity. Fluid may cross the `open_faces`."""
+    """The Dirichlet and slip conditions on the velocity. Fluid may cross the `open_faces`.
+
+    The `closed_pools` have none of those. No velocity along any boundary is free at the `stuck`
+    nodes, and the `axis` has those of any axis of symmetry.
+    """
 
     open_faces: Ints
+    closed_pools: list[int]
+    stuck: Ints
+    axis: Ints
 
     def at(self, geometry: Geometry) -> kernels.Constraints:
         """The projection on the free directions."""
@@ -144,11 +161,23 @@ class System:
         self.unknowns |= self.motion.unknowns | self.momenta.unknowns | self.switching().unknowns
         for block in self.blocks:
             self.unknowns |= block.unknowns
-        self.records = any(type(block).derived is not Block.derived for block in self.blocks)
+        self.unknowns |= self._linearised()
+        recording = [block for block in self.blocks if type(block).derived is not Block.derived]
+        self.records = [name for block in recording for name in block.unknowns]
         self.loading_terms = overriding(self.terms, "add_load")
         self._implicit_terms = overriding(self.terms, "add_implicit")
         self._limiting_terms = overriding(self.terms, "fastest_rate")
         self.only_convection_limits = len(self._limiting_terms) == 1 and not self.dynamics
+
+    def _linearised(self) -> dict[str, Unknown]:
+        """What the factorisation of fully implicit steps was made from."""
+        names = [
+            k for k, kind in self.unknowns.items() if not kind.derived or k == VISCOSITY_EXTREMES
+        ]
+        copies = {
+            f"{LINEARISED}:{k}": Unknown(self.unknowns[k].space, 1, derived=True) for k in names
+        }
+        return copies | {LINEARISED: Unknown(Numbers(7), 1, derived=True)}
 
     def _all(self, kind: type) -> list[Any]:
         return [term for term in self.terms if isinstance(term, kind)]
@@ -225,14 +254,18 @@ class System:
             term.add_boundary_force(now, load)
         return load
 
-    def unresisted_force(self, state: State) -> Array:
-        """The net force on each rigid motion that nothing prevents or slows."""
+    def unresisted_force(self, state: State, least: float = 0.0) -> Array:
+        """The net force on each rigid motion that nothing prevents or slows.
+
+        It is zero if it is below the fraction `least` of the forces that make it up.
+        """
         if not self.momenta.count or self.bounded:
             return np.zeros(0)
         now = self.present(state)
         if self.implicit(now).drag is not None:
             return np.zeros(0)
-        return self.momenta.net_force(self.momenta.modes(now.geometry), self.outside_force(now))
+        modes = self.momenta.modes(now.geometry)
+        return self.momenta.net_force(modes, self.outside_force(now), least)
 
     def switching(self) -> Switching:
         matrices = None if self.stiffness is None else self.stiffness.matrices

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from .._support.types import Array
 from ..solvers.helmholtz import Coefficients
 from ..space.geometry import Geometry
+from .couplings import Couplings
 from .instant import Instant, PlannedInstant
 
 
@@ -18,6 +19,18 @@ class Rate(NamedTuple):
     value: float
     cause: str
     is_sharp: bool = True
+
+
+class Advection(NamedTuple):
+    """How a kernel convects a field, for those who need its matrix.
+
+    points    the Gauss points along each axis on which it integrates
+    rates     for each element, that at which it relaxes what the `low_pass` matrix leaves out
+    """
+
+    points: int
+    rates: Array
+    low_pass: Array
 
 
 def advective_rate(courant_rate: float, order: int) -> float:
@@ -65,6 +78,17 @@ class Term:
     def fastest_rate(self, now: Instant) -> Rate | None:
         """That of its explicit part, if that depends on the solution."""
         return None
+
+    def advection(self, now: Instant) -> Advection | None:
+        """If it is the convection of the velocity, how that is made discrete."""
+        return None
+
+    def add_third_direction(self, now: Instant, couplings: Couplings) -> None:
+        """Add what it exerts on a disturbance that varies along the third direction of a 2D mesh.
+
+        That is beyond the change of its load within the plane. It raises an `InputError` if that
+        cannot be known.
+        """
 
     def available_energy(self, now: Instant) -> float:
         """A low estimate of what it could still give the flow, over the density."""

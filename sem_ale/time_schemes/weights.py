@@ -14,8 +14,9 @@ SCHEME_DEPTH = 4
 LEAST_DEPTH = 3
 _GAUSS_POINTS = 0.5 - 12**-0.5, 0.5 + 12**-0.5  # of a step; they integrate a cubic exactly
 
-# How a step moves the surface. The last two are implicit too, but give up accuracy for damping.
-Method: TypeAlias = Literal["explicit", "implicit", "settling", "euler"]
+# How a step moves the surface. "full" makes all other terms implicit too. The last two have an
+# implicit surface, but give up accuracy for damping.
+Method: TypeAlias = Literal["explicit", "implicit", "full", "settling", "euler"]
 
 
 class Formula(NamedTuple):
@@ -46,10 +47,13 @@ TRAITS = {
     Formula("explicit", 4): Traits(2.7, 0.4, 0.36),
     Formula("implicit", 2): Traits(1 / 6, 0.6, 0.48),
     Formula("implicit", 3): Traits(0.9, 0.6, 0.15),
+    Formula("full", 2): Traits(1 / 6, math.inf, math.inf),
+    Formula("full", 3): Traits(1 / 4, math.inf, math.inf),
 }
 # The formula with the longest stable explicit steps, and the only one that is A-stable.
 THIRD_ORDER = Formula("explicit", 3)
 A_STABLE = Formula("implicit", 2)
+FULLY_IMPLICIT = [Formula("full", 2), Formula("full", 3)]
 
 
 @dataclass(frozen=True)
@@ -113,7 +117,7 @@ def _weights(steps: tuple[float, ...], formula: Formula) -> Weights:
         return Weights(difference(order), ahead(order), adams)
     if method == "settling":  # with EXT2, backward Euler damps convection too
         return Weights(difference(1), ahead(2), adams, ahead(1))
-    if formula != A_STABLE:
+    if order != A_STABLE.order:
         return Weights(difference(order), ahead(order), adams, ahead(order))
     # The mean of BDF2 and BDF3 is A-stable too, and has half the error of BDF2: Vatsa, Carpenter
     # and Lockard, AIAA 2010-122.

@@ -55,8 +55,12 @@ class BodyDynamics(Dynamics, DiscreteTerm):
     def samples(self, now: Instant) -> list[Array]:
         return [self._applied.at(now.time, {b: b.track.latest for b in self.coordinates})]
 
-    def balance(self, now: Instant) -> Balance:
-        geometry = now.geometry
+    def own_matrices(self, now: Instant) -> tuple[Array, Array, Array]:
+        """Their mass, damping and stiffness over the density, with only the fluid's head."""
+        return self._without_flow(now)[1:4]
+
+    def _without_flow(self, now: Instant) -> tuple[Array, Array, Array, Array, LinearModel]:
+        """The force; `own_matrices`; and the model of the user's forces."""
         count = len(self._freedoms)
         stiffness: Array
         mass, damping, stiffness = np.zeros((3, count, count))
@@ -73,9 +77,13 @@ class BodyDynamics(Dynamics, DiscreteTerm):
         applied = self._applied.linear_model(now.time, now.interval, velocity, now.density)
         force += applied.wrench + applied.dampers @ velocity
         damping += applied.dampers
-        stiffness = self._applied.resisting(stiffness + applied.springs)
+        return force, mass, damping, stiffness + applied.springs, applied
 
-        loads: Array = np.zeros((count, *now.velocity.shape))
+    def balance(self, now: Instant) -> Balance:
+        geometry = now.geometry
+        force, mass, damping, stiffness, applied = self._without_flow(now)
+        stiffness = self._applied.resisting(stiffness)
+        loads: Array = np.zeros((force.size, *now.velocity.shape))
         if self._frictions or self._pulling:
             motions = self._wall_motions(now)
             loads = motions * sum(friction.drag(now) for friction in self._frictions)

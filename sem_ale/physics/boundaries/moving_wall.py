@@ -12,7 +12,9 @@ from ...errors import InputError
 from ...motion.rules import MeshRule
 from ...record import Record
 from ...system.instant import Instant
-from .condition import PROPERTY, VECTOR_FORMULA, Boundary
+from .condition import PROPERTY, VECTOR_FORMULA, Boundary, Condition
+from .no_slip import NoSlip
+from .slip import Slip
 from .wall import Angle, SlidingWall
 
 
@@ -77,6 +79,18 @@ class MovingWall(TravellingWall):
         if isinstance(displacement, Record):
             displacement = _Stroke(displacement)
         return replace(super().mesh_rule(name, faces), displacement=displacement)
+
+
+def moving_like(name: str, wall: Condition, displacement: Function) -> MovingWall:
+    """The one that is like a wall at rest in all else."""
+    if type(wall) not in (Slip, NoSlip) or getattr(wall, "velocity", None) is not None:
+        raise InputError(
+            f"only a Slip or a NoSlip wall at rest can be moved, but {name!r} is {wall!r}"
+        )
+    own = {
+        key: value for key, value in vars(wall).items() if key in MovingWall.__dataclass_fields__
+    }
+    return MovingWall(displacement, type(wall) is Slip, **own)
 
 
 def _warn_if_noisy(record: Record) -> None:

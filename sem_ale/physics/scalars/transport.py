@@ -17,6 +17,7 @@ from ...space.geometry import Geometry
 from ...space.unknowns import Continuous, PerPool, Unknown
 from ...system.blocks import Field
 from ...system.instant import Instant
+from ...system.terms import Advection
 from ...time_schemes.weights import SCHEME_DEPTH
 from ..named_faces import faces_by_name
 from ..terms.base import DiscreteTerm
@@ -130,6 +131,9 @@ class Transport(Field, DiscreteTerm):
             return 0.0
         fluxes = self._openings.fluxes(now.geometry, now.carrier)
         return self._openings.pool_sums(fluxes * values[self._openings.index])
+
+    def own_advection(self, now: Instant) -> Advection:
+        return self._transporter.advection(now, self.diffusivity())
 
     def _level_at_inflows(self, now: Instant, expected: Array, load: Array) -> None:
         """Where fluid enters with no value given, dT/dn is zero, so convection must not use it.

@@ -17,6 +17,7 @@ from ..._support import checks
 from ..._support.types import Array
 from ...errors import InputError
 from ...solvers.helmholtz import Coefficients
+from ...system.couplings import Couplings
 from ...system.instant import Instant
 from ...system.terms import Rate
 from ..terms.base import DiscreteTerm
@@ -175,6 +176,10 @@ class OwnField(DiscreteTerm):
             load += now.mass * swirl_of(self._acceleration(now))
         if "stress" in self.defined:
             load += self._stress_load(now)[2]
+
+    def add_third_direction(self, now: Instant, couplings: Couplings) -> None:
+        if "stress" in self.defined:
+            raise InputError(f"the stress of {self.name!r} is known only within the plane")
 
     def samples(self, now: Instant) -> list[Array]:
         asked = {"source": self.sources, "decay": self.decay, "stress": self._stress_load}

@@ -9,19 +9,20 @@ from typing import Any, SupportsFloat
 
 import numpy as np
 
+from ... import basis
 from ..._core import kernels
 from ..._core.program import CannotPlanError
 from ..._support import checks
 from ..._support.types import Array
-from ...space.convection import convection_kernel
+from ...space.convection import convection_kernel, gauss_counts
 from ...space.nodes import Nodes
 from ...system.instant import Instant, PlannedInstant
 from ...system.system import VISCOSITY_EXTREMES
-from ...system.terms import Rate, advective_rate
+from ...system.terms import Advection, Rate, advective_rate
 from ..views import SWIRL
 from .base import DiscreteTerm
 
-_POWER = 2  # among what the kernel returns for each element
+_RATE, _POWER = 1, 2  # among what the kernel returns for each element
 # Of speed^2 / diffusivity: diffusion outweighs what extrapolation adds to any faster rate.
 _UNDAMPED = 2.4
 # Where the Reynolds number of the node spacing is below this everywhere, diffusion keeps the top
@@ -58,13 +59,9 @@ class Transporter:
     """The kernel of one mesh, for the velocity or for any scalar."""
 
     def __init__(self, nodes: Nodes, model: Relaxation | None) -> None:
-        if model is None:
-            self._kernel = convection_kernel(nodes)
-        else:
-            modes = min(model.modes, nodes.order - 1)
-            self._kernel = convection_kernel(
-                nodes, modes, model.strength, model.strength * model.onset
-            )
+        self._modes = 1 if model is None else min(model.modes, nodes.order - 1)
+        strength, onset = (0.0, 0.0) if model is None else (model.strength, model.onset)
+        self._kernel = convection_kernel(nodes, self._modes, strength, strength * onset)
         self._threshold = self._kernel.threshold
 
     def convect(
@@ -85,6 +82,16 @@ class Transporter:
         figures = kernel(metric, now.velocity, now.carrier, load, scalar, densities)
         now.courant_rate = now.geometry.comm.max(kernel.courant_rate)
         return figures
+
+    def advection(self, now: Instant, diffusivity: float) -> Advection:
+        nodes = now.geometry.nodes
+        figures = self.convect(now, diffusivity, np.zeros_like(now.velocity))
+        fine, coarse = gauss_counts(nodes.order)
+        return Advection(
+            coarse if now.memo["scales"].prod() < _RESOLVED * diffusivity else fine,
+            figures[:, _RATE].ravel()[: nodes.blocks.elements],
+            basis.low_pass_matrix(nodes.reference.nodes, self._modes),
+        )
 
     def plan(self, now: PlannedInstant, load: Any) -> None:
         """`convect`, for the velocity of one fluid."""
@@ -121,6 +128,9 @@ class Convection(DiscreteTerm):
         if VISCOSITY_EXTREMES in now.sample.values:  # which the relaxation follows
             raise CannotPlanError("a viscosity that varies")
         self._transporter.plan(now, load)
+
+    def advection(self, now: Instant) -> Advection:
+        return self._transporter.advection(now, now.viscosity)
 
     def add_swirl_load(self, now: Instant, load: Array) -> None:
         if SWIRL in now.values:

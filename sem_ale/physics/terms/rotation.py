@@ -139,6 +139,9 @@ class AxialRotation(Rotation):
         if SWIRL in now.values:
             load[0] += 2 * self._spin(now.time)[0, 0] * now.mass * now.values[SWIRL]
 
+    def angular_velocity(self, time: float) -> float:
+        return float(self._spin(time)[0, 0])
+
     def add_swirl_load(self, now: Instant, load: Array) -> None:
         force = 2 * self._spin(now.time) @ now.velocity
         if self._constant is None:

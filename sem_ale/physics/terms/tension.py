@@ -15,6 +15,7 @@ from ..._support.types import Array, Ints
 from ...motion.surface import Surface
 from ...space.faces import Faces, unit
 from ...space.lines import ContactLine
+from ...system.couplings import Couplings
 from ...system.instant import Instant
 from ..properties import Property
 from .base import DiscreteTerm
@@ -85,6 +86,16 @@ class SurfaceEnergy(DiscreteTerm):
         _add_pull(now, self._surface, self._on_surface, -pull, force)
         if not self._is_wall:
             force[:, self._nodes] += pull / now.density
+
+    def add_third_direction(self, now: Instant, couplings: Couplings) -> None:
+        """The second curvature of a surface: -tension k^2 times its normal displacement."""
+        if self._is_wall:
+            return
+        faces = self._faces
+        normals = faces.normals(now.geometry)
+        springs = faces.assemble(normals[:, None] * unit(normals))
+        factors = self._at(now, faces.nodes) * couplings.wavenumbers[faces.nodes] ** 2
+        couplings.add_springs(faces.nodes, -factors / now.density * springs)
 
     def add_boundary_force(self, now: Instant, load: Array) -> None:
         if self.timed and self._is_wall:  # one that is more wettable on one side pulls a drop along

@@ -11,14 +11,16 @@ import numpy as np
 from ..._core import kernels
 from ..._support import checks
 from ..._support.types import Array
+from ...errors import InputError
 from ...solvers.helmholtz import Coefficients
 from ...space.faces import Faces
 from ...space.unknowns import Numbers, Unknown
 from ...system.blocks import Block
+from ...system.couplings import Couplings
 from ...system.instant import Instant
 from ...system.system import VISCOSITY_EXTREMES
 from ..fluids import Fluids
-from ..properties import peak_shear_rate, shear_rates
+from ..properties import Law, peak_shear_rate, shear_rates
 from ..views import strain
 from .base import DiscreteTerm
 
@@ -107,6 +109,14 @@ class Viscosity(Block, DiscreteTerm):
         coefficients.eddy = self.eddy(now)
         if coefficients.eddy is not None and now.densities is not None:
             coefficients.eddy *= now.geometry.nodes.blocks.pack(now.densities)[:, None]
+
+    def add_third_direction(self, now: Instant, couplings: Couplings) -> None:
+        """A change of viscosity acts along it only through the strain that the flow has there."""
+        if self._model is not None:
+            raise InputError("an eddy viscosity has no meaning for a disturbance")
+        follows = any(isinstance(own.viscosity.given, Law) for own in self._fluids.each.values())
+        if follows and now.geometry.axis_radius and strain(now)[2].any():
+            raise InputError("the viscosity depends on a round flow that is in motion")
 
     def on(self, now: Instant, faces: Faces) -> Array | float:
         """The dynamic viscosity over the density, as a face field."""

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._support import checks
-from ..._support.types import Array
+from ..._support.types import Array, Complex
 from ...errors import InputError
 from ...solvers.helmholtz import Coefficients
 from ...space.faces import Faces, faces_of, unit
@@ -104,6 +104,7 @@ class Zone(DiscreteTerm):
         depth = self._level - bed
         if depth <= 0:
             raise InputError(f"the level of {self._label} is below its bed, at {bed:g}")
+        self._depth, self._gravity = depth, -gravity[-1]
         length = abs(given.end - given.start)
         k = 2 * math.pi / length
         speed = math.sqrt(-gravity[-1] * math.tanh(k * depth) / k)
@@ -189,6 +190,25 @@ class Zone(DiscreteTerm):
         force = np.zeros_like(now.velocity)
         self.add_load(now, force)
         return power_with_drag(self, now, force, self._drag(now))
+
+    def pull_of_wave(self, now: Instant, omega: float) -> tuple[Complex, Complex]:
+        """The load and the rise of a surface at each node, were it to make a unit linear wave.
+
+        That runs along x. About an axis, this is its mean round each circle.
+        """
+        from scipy.special import j0, j1
+
+        x, z = self._in_waves_frame(now.time, now.geometry.points)
+        k = wavenumber(2 * math.pi / omega, self._depth, self._gravity)
+        rates = self._rates(now.geometry.points)
+        z = z.clip(-self._depth, 0)
+        down, up = np.exp([k * z, -k * (z + 2 * self._depth)]) / -math.expm1(-2 * k * self._depth)
+        height, along = (
+            (j0(k * x), -1j * j1(k * x)) if self._is_round else [np.exp(-1j * k * x)] * 2
+        )
+        velocity = np.zeros(now.velocity.shape, complex)
+        velocity[[0, -1]] = omega * (down + up) * along, 1j * omega * (down - up) * height
+        return rates * now.mass * velocity, rates * height
 
     def pull(self, time: float, points: Array) -> tuple[Array, Array]:
         """The rates at points of the surface, and how far below its own surface they are."""
