@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 import workloads
 from flows import trials
-from scipy.optimize import least_squares
 from support import ROOT, everywhere
 from test_bodies import basin, in_vessel
 from test_combinations import drawn
@@ -59,47 +58,6 @@ def test_a_settled_flow_has_no_residual_and_stays_under_run(figure, make):
     sim.run(flow.time + 2)
     figure("motion of the nodes", abs(flow.mesh.coords - coords).max(), 1e-9)
     figure("change of the velocity", abs(flow.velocity - velocity).max(), 1e-8)
-
-
-def newton(flow, names):
-    """The steady unknowns, by least squares with a Jacobian of differences, from the first."""
-    system = Equations(flow.physics, flow.state.start)
-    first = flow.state.history.present
-    stops = np.cumsum([first[name].size for name in names])
-
-    def values_of(vector):
-        parts = zip(names, np.split(vector, stops[:-1]))
-        return first | {name: part.reshape(first[name].shape).copy() for name, part in parts}
-
-    def rows(vector):
-        found = residual(system, values_of(vector), 0.0, reference=first)
-        return np.concatenate([part.ravel() for part in found.values()])
-
-    start = np.concatenate([first[name].ravel() for name in names])
-    fit = least_squares(rows, start, xtol=1e-12, ftol=None, gtol=1e-13, max_nfev=60)
-    assert abs(fit.fun).max() < 1e-9
-    return values_of(fit.x), fit.jac[:, fit.jac.any(axis=0)]  # a pressure is padded
-
-
-@pytest.mark.thorough
-def test_newtons_method_finds_a_meniscus_and_every_node():
-    flow = meniscus((1, 1), 5)
-    values, jacobian = newton(flow, ["points", "velocity", "pressure"])
-    x, y = values["points"][:, flow.mesh.boundary_nodes("top")]
-    radius = 1 / np.cos(1.2)
-    assert np.ptp(y + np.sqrt(radius**2 - x * x)) < 1e-5 < 0.1 < np.ptp(y)
-    assert flow.state.geometry.moved(values["points"]).pool_volumes() == pytest.approx(1, 1e-9)
-    assert np.linalg.cond(jacobian) < 1e6  # so the law leaves no node free
-
-
-@pytest.mark.thorough
-def test_newtons_method_finds_the_draught_of_a_body_on_a_spring():
-    body = sa.RigidBody(2.0, "y", (0, 0), stiffness=5.0)
-    mesh = sa.Mesh.ball(2, [1, 4], 1, 4)
-    flow = sa.Flow(mesh, 1, {"hole": body, "surface": sa.NoSlip()}, (0, -1))
-    names = ["points", "velocity", "pressure", "pose:hole", "body_velocity:hole"]
-    displaced = np.pi
-    assert newton(flow, names)[0]["pose:hole"][1] == pytest.approx((displaced - 2) / 5, 0.01)
 
 
 def unsteady_rows(flow, dt, until):

@@ -40,6 +40,8 @@ _MOST_REJECTIONS = 10  # in a row, each of which shortens the pseudo-time step f
 _ROUNDING_FLOOR = 1e-6  # a correction this small that no longer shrinks is rounding
 _AT_REST = 1e-11  # of the speed that the flow could have
 _FAR = 100  # times its first volume, or a hundredth: a fluid that has got there will not stop
+_MORE_ELEMENTS = 12  # the same for its elements, of which a mesh counts as having at least so many
+_UNBALANCED = "the flows in and out of it do not balance"
 _FORCING = (1e-6, 1e-3)  # the bounds of the linear solves' tolerance
 
 
@@ -116,7 +118,7 @@ class Newton:
         state, shift = self._started(state)
         is_first_step = bool(shift)
         last, rejections = math.inf, 0
-        first_volume = state.volume
+        first = state
         for iteration in range(1, most + 1):
             problem = self._problem(state)
             jacobian = Jacobian(problem, is_central=False)
@@ -143,8 +145,7 @@ class Newton:
                 shift *= max(remainder / size / _AIMED_CONTRACTION, _NEGLIGIBLE)
             self._speed, self._sizes = problem.values(vector)[0][SPEED].item(), problem.sizes
             state, last, rejections = self._remeshed(after), size, 0
-            if not 1 / _FAR < state.volume / first_volume < _FAR:
-                raise ConvergenceError("the flows in and out of it do not balance")
+            _require_bounded(first, state)
         raise ConvergenceError(
             f"after {most} iterations it still changes by {last:.1e} in each. It may have no "
             "steady state near this one, or one that travels"
@@ -164,6 +165,8 @@ class Newton:
         problem = self._problem(state)
         is_raw = problem.layout.moves and not (state.has_past or self._events)
         state = with_values(problem, state, problem.with_boundary_values())
+        if system.motion.net_inflow(state.geometry, state.velocity) > LEAK:
+            raise ConvergenceError(_UNBALANCED)
         crossing = state.geometry.comm.max(abs(state.velocity).max()) / state.geometry.least_gap()
         return state, is_raw * max(crossing, _SHORT * problem.scales.rate)
 
@@ -228,6 +231,16 @@ class Newton:
         state = ready_to_run(problem, state, vector)
         require_no_contact(problem.system.motion.surface, state)
         return Steady(state, self._problem(state), iterations, change, self._speed, self._events)
+
+
+def _require_bounded(first: State, state: State) -> None:
+    """An iteration that runs away would make ever larger meshes."""
+    counts = [len(own.geometry.topology.cells) for own in (first, state)]
+    growth = max(state.volume / first.volume, first.volume / state.volume)
+    if growth > _FAR or counts[1] > _MORE_ELEMENTS * max(counts[0], _MORE_ELEMENTS):
+        if growth > 2:
+            raise ConvergenceError(_UNBALANCED)
+        raise ConvergenceError("its shape keeps stretching, as if it would break")
 
 
 def _without_rounding(problem: Problem, vector: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ..control.settling import UnsteadyError
 from ..errors import InputError, StepError
 from ..integrate.scheme import Scheme
 from ..linear.assembled import can_assemble
@@ -39,6 +40,8 @@ class Shortcut:
 
     def instead(self, failure: StepError, state: State) -> Steady:
         """For a march that has failed at this state. If it finds none either, it raises."""
+        if isinstance(failure, UnsteadyError):
+            raise failure
         if steady := self._tried(state) or (
             None if state is self._first else self._tried(self._first)
         ):

@@ -18,6 +18,10 @@ _FAR = 100  # times its size or its volume: a fluid that has moved or grown so m
 QUIET_STEPS = 4  # in a row, since an oscillation may pause for one or two
 
 
+class UnsteadyError(ConvergenceError):
+    """The flow has shown why it can have no steady state."""
+
+
 class Steadiness:
     """It is `reached` once the changes still to come have been below `tolerance` for some steps.
 
@@ -102,11 +106,12 @@ class Steadiness:
         elif far:
             reason = "it keeps moving as a whole"
         else:
-            reason = (
-                f"it still changes by {self._changes[-1]:.1e} in each step. It may be unsteady, or "
-                "have too little viscosity to come to rest"
+            raise ConvergenceError(
+                f"After {count} steps the flow has no steady state: it still changes by "
+                f"{self._changes[-1]:.1e} in each step. It may be unsteady, or have too little "
+                "viscosity to come to rest."
             )
-        raise ConvergenceError(f"After {count} steps the flow has no steady state: {reason}.")
+        raise UnsteadyError(f"After {count} steps the flow has no steady state: {reason}.")
 
     def _is_pushed(self, system: System, state: State) -> bool:
         """Whether a net force has not halved over many steps, and so never will."""

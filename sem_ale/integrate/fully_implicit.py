@@ -96,8 +96,10 @@ class FullyImplicit:
         names = ["velocity", *["points"] * system.motion.moves, *(f.key for f in system.fields)]
         names += [key for own in system.coordinates for key in (own.key, own.velocity_key)]
         past = {name: _combined(weights, step.levels[name]) for name in names}
-        for key in filter(None, (field.totals_key for field in system.fields)):
-            past[key] = _combined(weights, [means * volumes for means, volumes in step.levels[key]])
+        for field in system.fields:
+            if field.totals_key is not None:
+                integrals = [means * volumes for means, volumes in step.levels[field.totals_key]]
+                past[field.integral_key] = _combined(weights, integrals)
         return past
 
     def _predicted(self, step: Step) -> dict[str, Array]:

@@ -291,7 +291,7 @@ class Problem:
             new = dict(values)
             for scalar in system.fields:
                 if scalar.totals_key is not None:
-                    new[scalar.totals_key] = geometry.pool_integrals(values[scalar.key])
+                    new[scalar.integral_key] = geometry.pool_integrals(values[scalar.key])
             added = {key: inertia * new[key] - part for key, part in rest.items()}
         return rates | {key: rates.get(key, 0.0) + part for key, part in added.items()}
 

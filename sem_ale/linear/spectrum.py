@@ -20,7 +20,7 @@ from .jacobian import Jacobian
 
 _OFFSET = 0.1  # of the slowest rate: a shift keeps so far from zero, which may be an eigenvalue
 _BAND = 2  # a symmetric 3D mesh has its eigenvalues in pairs
-_MASSLESS = 1e-8  # of the largest value: the error of the differences, where there should be zero
+_INFINITE = 1e3  # over the time between two nodes: an eigenvalue beyond this has no mass
 _MOST_RESTARTS = 30
 CLEANINGS = 3  # products that rid a start of all that has no mass: the equations' index
 
@@ -79,8 +79,6 @@ def converged(
         values, residuals, vectors = arnoldi.ritz()
         ranks = rank(values)
         wanted = np.argsort(ranks, kind="stable")[:count]
-        if abs(values[wanted]).min() < _MASSLESS * abs(values).max() and arnoldi.size == room:
-            raise ConvergenceError(f"its mesh has fewer than {count}. Ask for fewer, or refine it")
         if (residuals[wanted] <= tolerance * abs(values[wanted])).all():
             return Spectrum(values[wanted], [arnoldi.vector(vectors[:, k]) for k in wanted])
         if arnoldi.size == room:
@@ -106,4 +104,6 @@ def nearest(jacobian: Jacobian, target: complex, count: int, tolerance: float) -
         return distance * (1 - 1e-9 * np.sign(eigenvalues.imag))  # of a pair, the upper one first
 
     found = converged(operator, starts, jacobian.product, count, distances, 10 * tolerance, room)
+    if abs(found.values).min() * _INFINITE < jacobian.problem.system.model.time_scale:
+        raise ConvergenceError(f"its mesh has fewer than {count}. Ask for fewer, or refine it")
     return Spectrum(shift + 1 / found.values, found.vectors)

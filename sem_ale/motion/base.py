@@ -121,6 +121,10 @@ class Motion:
             "volumes": trial.geometry.compartment_volumes() - trial.values["volumes"],
         }
 
+    def net_inflow(self, geometry: Geometry, fluid: Array) -> float:
+        """A mesh at rest can take none."""
+        return 0.0
+
     def measured(self, earlier: Values, geometry: Geometry) -> dict[str, Array]:
         """The unknowns that follow from this position, given their values at an `earlier` one."""
         return {}

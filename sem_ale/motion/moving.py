@@ -90,6 +90,8 @@ class MovingMesh(Motion):
             ]
         self._pushing = faces_under(nodes, (rule for rule in rules if rule.displacement))
         topology = geometry.topology
+        outlets = (rule for rule in rules if rule.kind == "open" and not rule.is_inlet)
+        self._outletless = topology.pools_without(faces_under(nodes, outlets).faces)
         self._no_growth: Array = np.zeros(topology.n_compartments)
         self.is_open = np.zeros(topology.n_compartments, bool)
         self.is_open[topology.compartments_beside(self._open.faces)[0]] = True
@@ -259,6 +261,14 @@ class MovingMesh(Motion):
             return {}
         levels = {name: [earlier[name]] for name in ("points", VOLUMES)}
         return {VOLUMES: self.bubbles.volumes(levels, geometry)}
+
+    def net_inflow(self, geometry: Geometry, fluid: Array) -> float:
+        """The most that enters or leaves any pool that has no outlet, over all that passes."""
+        if not (self._outletless and self._open.faces.size) or self._feed is not None:
+            return 0.0
+        fluxes = self._open.fluxes(geometry, fluid)
+        net, gross = (self._open.pool_sums(own)[self._outletless] for own in (fluxes, abs(fluxes)))
+        return float((abs(net) / np.where(gross, gross, 1)).max())
 
     def swellings(self, geometry: Geometry) -> list[tuple[str, int, Array]]:
         """For each volume that cannot change: its unknown, its place in that, and a displacement.

@@ -83,8 +83,9 @@ class RigidModes:
 
     def forces(self, load: Array) -> tuple[Array, Array]:
         """The net force of a load on each mode, and the size of the parts that make it up."""
-        flat = load.ravel()
-        return self._comm.sum(self._counted @ flat), self._comm.sum(abs(self._counted) @ abs(flat))
+        sizes = np.linalg.norm(self._counted.reshape(self.shapes.shape), axis=1)
+        parts = sizes @ np.linalg.norm(load, axis=0)
+        return self._comm.sum(self._counted @ load.ravel()), self._comm.sum(parts)
 
     def impose(self, velocity: Array, momenta: Array | float = 0.0) -> None:
         """Give a velocity these momenta, in place."""

@@ -80,6 +80,11 @@ class Field(Block, ABC):
     def is_velocity(self) -> bool:
         return self.group == "velocity"
 
+    @property
+    def integral_key(self) -> str:
+        """Among the rates of change, the name of that of its integral over each pool."""
+        return f"integral:{self.key}"
+
     def diffusivity(self) -> float:
         """About its least, unless it `is_velocity`."""
         return 0.0

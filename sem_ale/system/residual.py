@@ -124,8 +124,8 @@ def _of_field(
     outflow = field.add_transport(now, values, transport := np.zeros_like(load))
     if field.totals_key is not None and not is_local:  # what convection fails to conserve goes back
         lost = outflow + geometry.nodes.pool_sums(transport)
-        if field.totals_key in changes:  # which holds the rate of change of its integral
-            lost += changes[field.totals_key] + geometry.nodes.pool_sums(load)
+        if field.integral_key in changes:
+            lost += changes[field.integral_key] + geometry.nodes.pool_sums(load)
         elif np.ndim(changes["points"]):
             lost += _swelling(now, values)
         transport -= geometry.metric.mass * (lost / geometry.pool_volumes())[geometry.nodes.pools]
