@@ -137,6 +137,47 @@ def test_a_body_finds_its_draught_and_a_bubble_its_size():
     assert np.allclose(5 / radius**2, 2 + 1 / radius, 1e-5)
 
 
+def barge(moment):
+    curves = {
+        "hull": [(-5, 0), (-5, -2.5), (5, -2.5), (5, 0)],
+        "top": [[(-15, 0), (-5, 0)], [(5, 0), (15, 0)]],
+        "walls": [(-15, 0), (-15, -8), (15, -8), (15, 0)],
+    }
+    body = sa.RigidBody(25, ["y", "rz"], (0, 0), 200, moment=moment)
+    sides = {"hull": body, "top": sa.FreeSurface(), "walls": sa.Slip()}
+    return sa.Flow(sa.Mesh.from_outline(curves, 5, 4), 1e-6, sides, (0, -9.81))
+
+
+def test_a_barge_on_water_heels_by_the_wall_sided_formula_and_keeps_its_corners():
+    angle = 0.1
+    flow = barge(9.81 * sin(angle) * ((1 + np.tan(angle) ** 2 / 2) * 10**3 / 12 - 1.25 * 25))
+    assert sa.steady_state(flow).iterations < 12
+    assert not flow.velocity.any()
+    hull = flow.bodies["hull"]
+    assert hull.rotation == pytest.approx(angle, 1e-8)
+    x, y = points_on(flow, "hull")
+    on_board = (x + 1j * (y - hull.centre[1])) * np.exp(-1j * angle)
+    assert max(abs(on_board - corner).min() for corner in (-5 - 2.5j, 5 - 2.5j)) < 1e-7
+
+
+def test_a_body_that_turns_keeps_its_shape():
+    body = sa.RigidBody(2.0, "rz", (0, 0), 1.0, stiffness=1.0, moment=0.4)
+    flow = sa.Flow(sa.Mesh.ball(2, [1, 4], 1, 6), 1, {"hole": body, "surface": sa.NoSlip()})
+    before = np.linalg.norm(points_on(flow, "hole"), axis=0)
+    sa.steady_state(flow)
+    assert flow.bodies["hole"].rotation == pytest.approx(0.4, 1e-7)
+    assert np.linalg.norm(points_on(flow, "hole"), axis=0) == pytest.approx(before, 1e-7)
+
+
+def test_water_finds_its_level_in_3d():
+    mesh = sa.Mesh.box([(0, 1), (0, 1), (-1, 0)], (2, 2, 2), 4)
+    flow = sa.Flow(mesh, 1e-6, tank(mesh, top=sa.FreeSurface()), (1, 0, -10))
+    assert sa.steady_state(flow).iterations < 10
+    x, _, z = points_on(flow, "top")
+    assert abs(z - (x - 0.5) / 10).max() < 1e-10
+    assert not flow.velocity.any()
+
+
 def test_an_insulated_scalar_keeps_its_integral_and_a_held_one_gives_its_flux():
     mesh = sa.Mesh.box([(0, 1), (0, 1)], 2, 5)
     scalars = {

@@ -4,10 +4,14 @@ Each iteration is one linearised step of Euler's implicit method, (shift M - J) 
 shift that is Newton's method. A step is shortened if it would strain the mesh too much, or if the
 next correction would not be smaller (Deuflhard, Newton Methods for Nonlinear Problems, 2004). If
 that does not help, the shift is raised, and the iteration then follows the flow's own evolution.
+
+In a fluid as thin as water, the least error drives a strong steady current, so J is nearly
+singular. From rest, its shape is therefore found first, as if it were stopped after each step.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -33,6 +37,7 @@ LEAST_SHIFT = 1e-5
 MOST_STRAIN = 0.4  # of the mesh in one iteration
 _LEAST_FRACTION = 1 / 16  # of a step, below which pseudo-time is the better way
 _SHORT = 30  # times the flow's rate: the shift of a step that hardly moves the surface
+_LONG = 0.01  # the same for a step that leaves only 1e-4 of the longest wave
 _AIMED_CONTRACTION = 0.5  # of the correction, by a step in pseudo-time
 _NEGLIGIBLE = 0.1  # a shift, over the slowest rate; and the most that one falls by in an iteration
 _MOST_ITERATIONS = 200
@@ -116,10 +121,16 @@ class Newton:
 
     def _converged(self, state: State, most: int) -> Steady:
         state, shift = self._started(state)
+        first, done = state, 0
+        if shift and (still := self._stopping(state, shift, most // 2)):
+            state, done, size = still
+            if size < _AT_REST:
+                problem = self._problem(state)
+                return self._steady(problem, state, problem.start, done, size)
+            shift = 0.0
         is_first_step = bool(shift)
         last, rejections = math.inf, 0
-        first = state
-        for iteration in range(1, most + 1):
+        for iteration in range(done + 1, most + 1):
             problem = self._problem(state)
             jacobian = Jacobian(problem, is_central=False)
             if not problem.geometry.comm.any(jacobian.residual.any()):
@@ -170,9 +181,46 @@ class Newton:
         crossing = state.geometry.comm.max(abs(state.velocity).max()) / state.geometry.least_gap()
         return state, is_raw * max(crossing, _SHORT * problem.scales.rate)
 
-    def _damped(self, jacobian: Jacobian, shift: float, step: Array) -> Correction:
-        """As much of the step as leaves a smaller correction."""
+    def _stopping(self, state: State, shift: float, most: int) -> tuple[State, int, float] | None:
+        """The shape that a thin fluid takes if it is stopped after each step, if it takes one.
+
+        With it come the number of steps, and the size of the last before the fluid was stopped.
+        """
+        problem = self._problem(state)
+        is_thin = problem.scales.slowest < _LONG * problem.scales.rate
+        if state.geometry.comm.any(state.velocity.any()) or not is_thin:
+            return None
+        before = self._keeps, self._events.copy()
+        first, last = state, math.inf
+        with suppress(StepError, MeshError):
+            for iteration in range(1, most + 1):
+                jacobian = Jacobian(problem, is_central=False)
+                step = self._solver(jacobian, shift, -jacobian.residual, np.clip(last, *_FORCING))
+                if iteration == 1:  # which is short, and only gives it a pressure
+                    vector = _stopped(problem, self._damped(jacobian, shift, step).vector)
+                else:
+                    vector = self._damped(jacobian, 0.0, step, _stopped).vector
+                state = self._remeshed(restored(problem, state, vector))
+                _require_bounded(first, state)
+                size = problem.change(step)
+                has_shape = problem.change(vector - problem.start) < _ROUNDING_FLOOR
+                if iteration > 1 and (size < _AT_REST or (has_shape and size > last / 2)):
+                    return state, iteration, size
+                problem, last = self._problem(state), size if iteration > 1 else last
+                shift = _LONG * problem.scales.rate
+        self._keeps, self._events = before
+        return None
+
+    def _damped(
+        self,
+        jacobian: Jacobian,
+        shift: float,
+        step: Array,
+        kept: Callable[[Problem, Array], Array] = lambda problem, step: step,
+    ) -> Correction:
+        """As much of the `kept` part of the step as leaves a smaller correction."""
         problem = jacobian.problem
+        step = kept(problem, step)
         size = problem.change(step)
         fraction = most = MOST_STRAIN / max(jacobian.strain(step), MOST_STRAIN)
         failure: StepError = ConvergenceError("no step brings it nearer to a steady state")
@@ -184,7 +232,7 @@ class Newton:
                 failure = error if isinstance(error, StepError) else ConvergenceError(str(error))
                 fraction /= 2
                 continue
-            left = self._solver.roughly(-rows)
+            left = kept(problem, self._solver.roughly(-rows))
             if problem.change(left) <= max((1 - fraction / 4) * size, _ROUNDING_FLOOR):
                 return Correction(fraction, vector, left)
             fraction /= 2
@@ -228,6 +276,9 @@ class Newton:
         self._speed = values[SPEED].item()
         if self._direction is None:
             vector = _without_rounding(problem, vector)
+        if problem.layout.moves:  # its volumes are then exact, whatever the tolerance
+            points, vector = restored(problem, state, vector).geometry.points, vector.copy()
+            problem.layout.part(vector, "points")[:] = points - problem.reference["points"]
         state = ready_to_run(problem, state, vector)
         require_no_contact(problem.system.motion.surface, state)
         return Steady(state, self._problem(state), iterations, change, self._speed, self._events)
@@ -243,20 +294,26 @@ def _require_bounded(first: State, state: State) -> None:
         raise ConvergenceError("its shape keeps stretching, as if it would break")
 
 
+def _stopped(problem: Problem, vector: Array) -> Array:
+    vector = vector.copy()
+    for key in _velocities(problem):
+        problem.layout.part(vector, key)[:] = 0
+    return vector
+
+
+def _velocities(problem: Problem) -> list[str]:
+    keys = ["velocity", *(own.key for own in problem.solved_fields if own.is_velocity)]
+    return keys + [own.velocity_key for own in problem.system.coordinates if own.free]
+
+
 def _without_rounding(problem: Problem, vector: Array) -> Array:
     """A state of rest is then exactly at rest."""
     layout = problem.layout
-    keys = ["velocity", *(own.key for own in problem.solved_fields if own.is_velocity)]
-    keys += [own.velocity_key for own in problem.system.coordinates if own.free]
-    speed = layout.nodes.comm.max(max(abs(layout.part(vector, key)).max() for key in keys))
+    speed = max(abs(layout.part(vector, key)).max() for key in _velocities(problem))
     given = np.zeros(layout.shapes["velocity"])
     problem.system.constraints.impose(problem.instant(*problem.values(vector)), given)
-    if speed > _AT_REST * problem.scales.speed or layout.nodes.comm.any(given.any()):
-        return vector
-    vector = vector.copy()
-    for key in keys:
-        layout.part(vector, key)[:] = 0
-    return vector
+    is_moving = speed > _AT_REST * problem.scales.speed or given.any()
+    return vector if layout.nodes.comm.any(is_moving) else _stopped(problem, vector)
 
 
 def _as_reason(error: Exception) -> str:

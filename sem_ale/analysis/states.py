@@ -58,8 +58,11 @@ def restored(problem: Problem, state: State, vector: Array) -> State:
     if not isinstance(motion := system.motion, MovingMesh):
         return after
     values = after.history.present
+    points = values["points"].copy()
+    system.displace(state.time, problem.reference, state.time, values)
+    motion.law.put_on_walls(problem.reference["points"], state.time, points, state.time)
     system.place(state.time, values)
-    geometry = motion.put_back(after.geometry, state.time, values["points"].copy(), state.time)
+    geometry = after.geometry.moved(points)
     position = motion.with_volumes(geometry, state.history.levels, values["volumes"], None)
     position.geometry.require_valid()
     values = {"points": position.geometry.points, **position.values}

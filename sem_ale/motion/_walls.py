@@ -104,6 +104,9 @@ class Walls:
         held = np.union1d(self.fixed, surface.nodes)
         self.constraints = WallConstraints(self.slip, held, geometry, steady and not self.rounded)
         self._planes = None if self.constraints.steady else self._flat_parts(geometry)
+        curved = (entry[:2] for entry in self._tracked + self._moved if entry[2])
+        slips = ((shape, self.directions(wall, geometry, KINK)) for shape, wall in curved)
+        self._cornered = [own for own in slips if geometry.comm.any((own[1].counts > 1).any())]
         self.moving = [entry for entry in self._tracked + self._moved if entry[0].displacement]
         self._carried = [
             np.intersect1d(wall.nodes, np.intersect1d(self.fixed, surface.nodes))
@@ -212,6 +215,19 @@ class Walls:
             if at.size:
                 result[:, at] = shape.velocity(time, geometry.points[:, at], step)
         return result
+
+    def keep_corners(self, before: Geometry, then: float, points: Array, now: float) -> None:
+        """Give each node on a kink of a sliding wall, in place, the motion of that kink.
+
+        A step's mesh velocity does so by itself. The nearest point of the wall would not.
+        """
+        for shape, slip in self._cornered:
+            on_kink = slip.counts > 1
+            at = slip.faces.nodes[on_kink]
+            first = before.points[:, at]
+            carried = shape.carried(then, first, now) if shape.displacement and at.size else first
+            along = slip.projectors(before.moved(points.copy()))[on_kink]
+            points[:, at] = carried + kernels.applied(along, points.take(at, 1) - carried)
 
     def put_back(self, before: Geometry, then: float, points: Array, now: float) -> None:
         """Put nodes back, in place, on the curved or moving walls that a step drifted off."""

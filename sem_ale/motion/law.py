@@ -75,6 +75,13 @@ class PositionLaw:
         mesh, given = self.solid(points)
         return -stress_operator(Precision(mesh.nodes), mesh, free, given, None)(displacement)
 
+    def put_on_walls(self, origin: Array, then: float, points: Array, now: float) -> None:
+        """Put displaced nodes, in place, on the walls on which they were `then`."""
+        before = self._start.moved(origin)
+        points[:, self._walls.fixed] = origin[:, self._walls.fixed]
+        self._walls.keep_corners(before, then, points, now)
+        self._put_back(before, then, points, now)
+
     def rows(self, trial: Trial, wanted: Array | None) -> Array:
         """`wanted` is the velocity that the kinematic condition gives the nodes of the surface."""
         geometry, reference = trial.geometry, trial.reference
@@ -87,8 +94,7 @@ class PositionLaw:
         placed = origin + free(displacement.copy()) if self._has_columns else geometry.points.copy()
         if self._has_columns and self.surface is not None:
             placed[-1, self.surface.faces.nodes] = geometry.points[-1, self.surface.faces.nodes]
-        placed[:, self._walls.fixed] = origin[:, self._walls.fixed]
-        self._put_back(self._start.moved(origin), reference.time, placed, trial.time)
+        self.put_on_walls(origin, reference.time, placed, trial.time)
         off_walls = placed - geometry.points
         rows += off_walls - free(off_walls.copy())
         rows *= reference.rate

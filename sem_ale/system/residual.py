@@ -56,9 +56,7 @@ def residual(
     mesh_velocity = changes["points"] + np.zeros_like(now.velocity)
     now.carrier = now.velocity - mesh_velocity
     reference = reference or Reference(values, time, 1 / now.interval)
-    for part in system.coordinates:  # whose walls go from the reference's place to ours
-        part.place(reference.time, reference.values)
-        part.move(time, values[part.key], values[part.velocity_key], revises=True)
+    system.displace(reference.time, reference.values, time, values)
     rows = system.motion.residual(
         Trial(time, now.interval, geometry, values, mesh_velocity, reference, is_local)
     )

@@ -187,6 +187,12 @@ class System:
         for block in self.blocks:
             block.place(time, values)
 
+    def displace(self, then: float, before: Values, time: float, values: Values) -> None:
+        """Tell the coordinates that their walls go from one place to another."""
+        for part in self.coordinates:
+            part.place(then, before)
+            part.move(time, values[part.key], values[part.velocity_key], revises=True)
+
     def instant(self, time: float, interval: float, geometry: Geometry, values: Values) -> Instant:
         """That of one level of the unknowns, on a mesh at rest."""
         model = self.model
