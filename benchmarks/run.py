@@ -84,7 +84,7 @@ def pyoomph(y):
 
 
 def cheapest_swell(example):
-    flow = example.jet(4, [0, 0.8, 0.97, 1], [-2, -0.3, -0.03, 0, 0.03, 0.25, 1.2, 4])
+    flow = example.jet(4, [0, 0.9, 1], [-2, -0.3, -0.03, 0, 0.03, 0.25, 1.2, 4])
     sa.steady_state(flow, 1e-3)
     return flow.mesh.coords[0].max()
 
@@ -104,7 +104,7 @@ def pyoomph_at_equal_error(_):
     published = list(rising_bubble.PUBLISHED.values())
     for set_up, ours, exact, bound in (
         (pyoomph_cases.die_swell, lambda: cheapest_swell(die_swell), 1.127, 1e-3),
-        (pyoomph_cases.rising_bubble, lambda: rising_bubble.run(4)[2], published, 5e-4),
+        (pyoomph_cases.rising_bubble, lambda: rising_bubble.run(5)[2], published, 5e-4),
     ):
         times = []
         for _ in range(3):

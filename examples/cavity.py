@@ -1,4 +1,4 @@
-"""The lid-driven cavity at a Reynolds number of 1000, against Botella and Peyret. 7 seconds."""
+"""The lid-driven cavity at a Reynolds number of 1000, against Botella and Peyret. 2 seconds."""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -132,7 +132,7 @@ def test_probing_finds_what_a_users_term_adds_at_other_nodes(rng):
     jacobian = Jacobian(problem)
     inverse = Inverse(jacobian, 1.0)
     inverse(jacobian.mass(random_change(problem, rng)), 1e-5)
-    assert inverse.iterations <= 4  # and 18 with only the rest at each node
+    assert inverse.iterations <= 4
 
 
 @pytest.mark.parametrize("counts", [(1, 1), (4, 3), (7, 2)])

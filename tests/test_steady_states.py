@@ -13,6 +13,7 @@ from support import everywhere
 from test_system import cavity, greatest, held_meniscus, meniscus
 
 import sem_ale as sa
+from sem_ale.linear.assembled import Assembled
 
 
 def pendant(volume, order=8):
@@ -188,6 +189,25 @@ def test_an_insulated_scalar_keeps_its_integral_and_a_held_one_gives_its_flux():
     sa.steady_state(flow)
     assert np.allclose(flow.scalars["dye"], 1 / 3, 0, 1e-10)
     assert flow.scalar_flux("T", "right") == pytest.approx(0.5, 1e-9)
+
+
+def test_the_way_is_found_at_half_the_order(monkeypatch):
+    orders = []
+    build = Assembled.__init__
+
+    def counted(self, jacobian, shift):
+        orders.append(jacobian.geometry.nodes.order)
+        build(self, jacobian, shift)
+
+    monkeypatch.setattr(Assembled, "__init__", counted)
+    mesh = sa.Mesh.box([(0, 1), (0, 1)], 3, 8)
+    lid = sa.Velocity(lambda t, x, y: (sin(pi * x) ** 2, 0))
+    walls = dict.fromkeys(["left", "right", "bottom"], sa.NoSlip())
+    flow = sa.Flow(mesh, 4e-3, walls | {"top": lid})
+    start = flow.state.start
+    sa.steady_state(flow)
+    assert orders.count(8) == 1 < orders.count(4)
+    assert flow.state.start is start
 
 
 def test_a_ramp_is_taken_at_its_end():

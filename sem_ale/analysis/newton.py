@@ -46,6 +46,8 @@ _ROUNDING_FLOOR = 1e-6  # a correction this small that no longer shrinks is roun
 _AT_REST = 1e-11  # of the speed that the flow could have
 _FAR = 100  # times its first volume, or a hundredth: a fluid that has got there will not stop
 _MORE_ELEMENTS = 12  # the same for its elements, of which a mesh counts as having at least so many
+_LEAST_ORDER = 4  # at which a first guess is still worth having
+_GUESS = 1e-3  # the tolerance of that
 _UNBALANCED = "the flows in and out of it do not balance"
 _FORCING = (1e-6, 1e-3)  # the bounds of the linear solves' tolerance
 
@@ -104,7 +106,9 @@ class Newton:
 
     def solve(self, state: State, most: int = _MOST_ITERATIONS) -> Steady:
         """It solves again on smoother nodes, if those that it has moved so far would spoil it."""
+        state, spent = self._guessed(state, most // 3)
         steady = self._converged(state, most)
+        steady = steady._replace(iterations=spent + steady.iterations)
         state = replace(steady.state, history=steady.state.history.newest(1))
         events = self._events.copy()
         smooth = self._remesher.smoothed(
@@ -118,6 +122,26 @@ class Newton:
         except ConvergenceError:
             return steady._replace(events=events)
         return better._replace(iterations=steady.iterations + better.iterations)
+
+    def _guessed(self, state: State, most: int) -> tuple[State, int]:
+        """On a fixed mesh the way is found at half the order, for a tenth of the cost.
+
+        With the state comes the number of iterations that this took.
+        """
+        system = self._scheme.system(state)
+        order = state.geometry.nodes.order // 2
+        if system.motion.moves or order < _LEAST_ORDER or state.has_past:
+            return state, 0
+        self._problem(state)  # which notes the values of the invariants
+        mesh, step = state.mesh(), system.model.time_scale
+        with suppress(StepError, MeshError, InputError):
+            start = self._remesher.remeshed(state, step, mesh.with_order(order))
+            low = Newton(self._scheme, self._remesher, _GUESS).solve(start, most)
+            values = self._remesher.remeshed(low.state, step, mesh).history.present
+            keys = ["velocity", "pressure", *(own.key for own in system.fields)]
+            history = state.history.completed({key: values[key] for key in keys})
+            return replace(state, history=history), low.iterations
+        return state, 0
 
     def _converged(self, state: State, most: int) -> Steady:
         state, shift = self._started(state)
