@@ -64,7 +64,7 @@ class Response:
 
     @property
     def added_mass(self) -> Array:
-        """(frequencies, freedoms, freedoms): the fluid's force against each unit of acceleration.
+        """The fluid's force against each unit of acceleration, as a matrix for each frequency.
 
         The hydrostatic stiffness is not in it, but that of any meniscus is.
         """
@@ -72,7 +72,7 @@ class Response:
 
     @property
     def damping(self) -> Array:
-        """The same against each unit of velocity: that of the waves radiated, and of viscosity."""
+        """The same against each unit of velocity. It is due to radiated waves and viscosity."""
         return self._impedances().imag / self.frequencies[:, None, None]
 
     def __repr__(self) -> str:
