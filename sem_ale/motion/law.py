@@ -82,11 +82,12 @@ class PositionLaw:
         self._walls.keep_corners(before, then, points, now)
         self._put_back(before, then, points, now)
 
-    def rows(self, trial: Trial, wanted: Array | None) -> Array:
-        """`wanted` is the velocity that the kinematic condition gives the nodes of the surface."""
+    def _displaced(self, trial: Trial, displacement: Array) -> tuple[Array, Array]:
+        """The rows of the solid and the walls, as lengths; and the way back to the walls."""
         geometry, reference = trial.geometry, trial.reference
+        if reference.values is trial.values:  # the solid is then not needed, and it is large
+            return np.zeros_like(displacement), np.zeros_like(displacement)
         origin = reference.values["points"]
-        displacement = geometry.points - origin
         free = self.constraints(geometry)
         rows = self.elastic_force(origin, free, displacement)
 
@@ -97,6 +98,14 @@ class PositionLaw:
         self.put_on_walls(origin, reference.time, placed, trial.time)
         off_walls = placed - geometry.points
         rows += off_walls - free(off_walls.copy())
+        return rows, off_walls
+
+    def rows(self, trial: Trial, wanted: Array | None) -> Array:
+        """`wanted` is the velocity that the kinematic condition gives the nodes of the surface."""
+        geometry, reference = trial.geometry, trial.reference
+        origin = reference.values["points"]
+        displacement = geometry.points - origin
+        rows, off_walls = self._displaced(trial, displacement)
         rows *= reference.rate
         if (surface := self.surface) is None or wanted is None:
             return rows
