@@ -20,7 +20,7 @@ from ..linear.jacobian import Jacobian
 from ..linear.problem import Problem
 from ..linear.spectrum import Spectrum, converged, starts_for
 from ..linear.third import ThirdDirection, jacobian_of
-from ..solvers.krylov import ConjugateResidual
+from ..solvers.krylov import ConjugateResidual, on_parts
 from ..system.state import State
 from ..system.system import System
 from .states import ready_to_run
@@ -167,7 +167,7 @@ def floquet(
         while steps < _MOST_STEPS:
             finer, closer, its_period = _periodic(problem, start, period, 2 * steps, is_forced)
             finer.linearise(wavenumber)
-            image = _on_any(finer, vector, wavenumber)
+            image = finer.map(vector) if wavenumber else on_parts(finer.map, vector)
             estimate = product.with_each(vector[None], image)[0] / product.norm(vector) ** 2
             if abs(estimate - multiplier) < _ACCURACY * abs(multiplier) * 2**4:
                 break
@@ -177,10 +177,3 @@ def floquet(
         if steps == first_steps:
             exponents = np.log(found.values) / period
             return ready_to_run(problem, state, start), jacobian, found._replace(values=exponents)
-
-
-def _on_any(orbit: Orbit, vector: Complex, wavenumber: float) -> Complex:
-    """The map of a complex vector, though it may work in real numbers."""
-    if wavenumber or not np.iscomplexobj(vector):
-        return orbit.map(vector)
-    return orbit.map(vector.real) + (1j * orbit.map(vector.imag) if vector.imag.any() else 0)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..control.settling import UnsteadyError
+from ..control.controller import UnsteadyError
 from ..errors import InputError, StepError
 from ..integrate.scheme import Scheme
 from ..linear.assembled import can_assemble

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import ConvergenceError
 from ..system.state import State
 from ..system.system import System
-from .controller import SELDOM, Workspace
+from .controller import SELDOM, UnsteadyError, Workspace
 from .error_norm import Part
 
 _FALL = 10  # the change must have fallen by this factor to show how fast it falls
@@ -16,10 +16,6 @@ _PATIENCE = 200
 _PATIENT_CROSSINGS = 40
 _FAR = 100  # times its size or its volume: a fluid that has moved or grown so much will not stop
 QUIET_STEPS = 4  # in a row, since an oscillation may pause for one or two
-
-
-class UnsteadyError(ConvergenceError):
-    """The flow has shown why it can have no steady state."""
 
 
 class Steadiness:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from ..errors import RemeshError, StepError, TangledMeshError
+from ..errors import ConvergenceError, RemeshError, StepError, TangledMeshError
 from ..integrate.scheme import Scheme, with_roughness
 from ..integrate.settings import Settings
 from ..remesh.contact import require_no_contact, require_no_crossing
@@ -28,6 +28,10 @@ from .step_size import FIRST_SUBSTEP, landing, substep
 OFTEN = 8
 SELDOM = 32
 RETRY = 1 / 4  # of a step that failed, and the least fraction of one that was rejected
+
+
+class UnsteadyError(ConvergenceError):
+    """The flow has shown why it can have no steady state."""
 
 
 class VanishingStepError(StepError):

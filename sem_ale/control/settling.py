@@ -10,14 +10,12 @@ from dataclasses import replace
 from ..system.state import Control, History, State
 from ..system.system import System
 from ..time_schemes.weights import A_STABLE
-from ._steadiness import QUIET_STEPS, Steadiness, UnsteadyError
+from ._steadiness import QUIET_STEPS, Steadiness
 from .adaptive import FIRST_FRACTION, JUMP
 from .controller import RETRY, Policy, Request, Span, VanishingStepError, Verdict, Workspace
 from .error_norm import ROUNDING
 from .stability import Limits, natural_rate, surveyed
 from .step_size import DEFAULT_SAFETY, FIRST_SUBSTEP
-
-__all__ = ["Settling", "UnsteadyError"]
 
 _MOST_STRAIN = 0.3  # of the mesh in one step: the surface's load is linearised
 # Over the step that changed the flow most, which is about its slowest time. Each such step gains
