@@ -177,9 +177,10 @@ def test_a_curved_tank_gets_its_volume_before_its_metric_terms(monkeypatch, surf
     flow, dt = workloads.round_tank(order=4, amplitude=0.05)
     volume = flow.mesh.volume
     sim = sa.Simulation(flow, dt, surface=surface)
-    sim.run(20 * dt)
     metric, grid, made = kernels.Metric, flow.state.geometry.nodes.grid, []
     monkeypatch.setattr(kernels, "Metric", lambda *given: made.append(given[0]) or metric(*given))
+    sim.run(20 * dt)
+    made.clear()
     before = flow.volume_correction
     sim.step()
     assert made.count(grid) == (1 if surface == "explicit" else 2)

@@ -162,6 +162,7 @@ def test_a_failed_solve_names_the_surface_only_if_that_is_at_fault(monkeypatch, 
     draining = flow(boundaries=TANK | {"bottom": sa.Velocity((0, -0.5))}, gravity=(0, -1))
     sim = sa.Simulation(draining, 0.002)
     sim.run(until)
+    monkeypatch.setattr("sem_ale.integrate.scheme.is_ordinary", lambda _: False)
     monkeypatch.setattr("sem_ale.solvers.stopping.Tolerance.start", lambda *_, **__: unreachable())
     message = fail_and_check(sim, sa.ConvergenceError, "did not converge")
     assert ("thinning to nothing" in message) == is_blamed

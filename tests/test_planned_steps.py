@@ -130,8 +130,8 @@ def outcome(monkeypatch, make, dt, until, *scheme, plans, prepare=lambda sim: No
 def assert_same(sim, other):
     ours, theirs = sim.flow.state, other.flow.state
     assert sim.steps == other.steps
-    assert sim.iterations == pytest.approx(other.iterations, 0.01)  # a planned step may give up
-    assert sim.judged == other.judged and ours.history.steps == theirs.history.steps
+    assert sim.iterations == other.iterations
+    assert set(sim.judged) == set(other.judged) and ours.history.steps == theirs.history.steps
     for name in ("time", "courant_rate", "noise", "volume_correction", "control", "resolution"):
         assert getattr(ours, name) == getattr(theirs, name), name
     for name, levels in theirs.history.levels.items():

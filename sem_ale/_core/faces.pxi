@@ -172,6 +172,22 @@ cdef class Rule:
                 out[at] = distance * self.along[at] + (start[at] if start else 0)
         return result
 
+    def pushing(self, force):
+        """The force along the normals that does the same work as this one, under the rule."""
+        cdef const double* given = doubles(force, self.dim * self.count)
+        result = aligned(self.dim, self.count)
+        cdef double* out = doubles(result, self.dim * self.count)
+        cdef Py_ssize_t i, k
+        cdef double pressure
+        for k in range(self.count):
+            pressure = 0
+            for i in range(self.dim):
+                pressure += given[i * self.count + k] * self.along[i * self.count + k]
+            pressure *= self.inverse_reach[k]
+            for i in range(self.dim):
+                out[i * self.count + k] = pressure * self.normals[i * self.count + k]
+        return result
+
 
 def projected(points, origin, direction):
     """(points - origin) . direction, for points (dim, ...)."""

@@ -53,10 +53,12 @@ class Slot:
     __sub__ = _recorded(operator.sub)
     __mul__ = _recorded(operator.mul)
     __truediv__ = _recorded(operator.truediv)
+    __pow__ = _recorded(operator.pow)
     __lt__ = _recorded(operator.lt)
     __le__ = _recorded(operator.le)
     __radd__ = _recorded(operator.add, reflected=True)
     __rmul__ = _recorded(operator.mul, reflected=True)
+    __rtruediv__ = _recorded(operator.truediv, reflected=True)
 
 
 @dataclass
@@ -83,14 +85,17 @@ class Program:
         self._entries: list[_Entry] = []
         self._requirements: list[_Entry] = []
 
+    def __len__(self) -> int:
+        return len(self._entries)
+
     def _register(self, value: Any) -> int:
         """The one that holds this argument."""
         if isinstance(value, Slot):
             return value.register
-        if type(value) is dict and (keys := tuple(k for k in value if _varies(value[k]))):
+        if type(value) is dict and (keys := tuple(k for k in value if varies(value[k]))):
             template = value | dict.fromkeys(keys)
             return self.call(filled, template, keys, *(value[key] for key in keys)).register
-        if _varies(value):
+        if varies(value):
             return self.call(as_tuple, *value).register
         self._registers.append(value)
         return len(self._registers) - 1
@@ -104,7 +109,7 @@ class Program:
 
     def hoisted(self, function: Any, *arguments: Any) -> Any:
         """The same; but a call on constants alone is made now, once for all runs."""
-        if _varies((function, *arguments)):
+        if varies((function, *arguments)):
             return self.call(function, *arguments)
         return function(*arguments)
 
@@ -151,9 +156,10 @@ class Program:
         return Tape(self._registers, entries[::-1], len(self.inputs), result)
 
 
-def _varies(value: Any) -> bool:
+def varies(value: Any) -> bool:
+    """Whether it is a slot, or a container with one."""
     if type(value) is dict:
-        return any(map(_varies, value.values()))
+        return any(map(varies, value.values()))
     if type(value) in (tuple, list):
-        return any(map(_varies, value))
+        return any(map(varies, value))
     return isinstance(value, Slot)

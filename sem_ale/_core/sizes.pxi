@@ -71,16 +71,32 @@ def greatest_square(vectors):
 
 
 def along(vectors, directions):
-    """(nodes,): the dot product at each node of two (dim, nodes)."""
+    """The dot product at each point of two arrays (dim, ...)."""
     cdef Py_ssize_t i, k, dim = len(vectors), count = size_of(vectors) // max(dim, 1)
     cdef const double* a = doubles(vectors, dim * count)
     cdef const double* b = doubles(directions, dim * count)
-    result = aligned(count)
+    result = aligned(*vectors.shape[1:])
     cdef double* out = doubles(result, count)
     for k in range(count):
         out[k] = 0
         for i in range(dim):
             out[k] += a[i * count + k] * b[i * count + k]
+    return result
+
+
+def combine_about(origin, coefficients, terms):
+    """The sum of coefficients[k] * (terms[k] - origin), with none of the origin's rounding."""
+    cdef Py_ssize_t i, k, size = size_of(origin)
+    cdef const double* start = doubles(origin, size)
+    cdef const double* term
+    cdef double factor
+    result = zeros_like(origin)
+    cdef double* out = doubles(result, size)
+    for k in range(len(coefficients)):
+        array = terms[k]
+        factor, term = coefficients[k], doubles(array, size)
+        for i in range(size):
+            out[i] += factor * (term[i] - start[i])
     return result
 
 

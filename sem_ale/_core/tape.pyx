@@ -28,8 +28,10 @@ cdef class Tape:
     An entry is (operands, result, otherwise, spent). It calls its first operand with the others,
     and then empties the `spent` registers. One with no result is a condition: unless its operand is
     true, the run goes on at the entry `otherwise`. The `output` is None if that skips its making.
+    `last_failed` is the number of the last entry that was such a false condition.
     """
 
+    cdef readonly Py_ssize_t last_failed
     cdef list registers, entries
     cdef int inputs, output
 
@@ -74,7 +76,7 @@ cdef class Tape:
             place += 1
             if entry.result < 0:
                 if not values[entry.operands[0]]:
-                    place = entry.otherwise
+                    self.last_failed, place = place - 1, entry.otherwise
                 continue
             for k in range(entry.count):
                 given[k] = PyList_GET_ITEM(values, entry.operands[k])
@@ -109,6 +111,26 @@ def filled(dict template not None, tuple keys not None, *values):
         raise ValueError("each key needs a value")
     for k in range(len(keys)):
         result[keys[k]] = values[k]
+    return result
+
+
+def newest(dict levels not None):
+    """The first level of each unknown that has any."""
+    return {name: own[0] for name, own in levels.items() if own}
+
+
+def depths(dict levels not None):
+    """How many levels each unknown has."""
+    return [len(own) for own in levels.values()]
+
+
+def pushed(dict levels not None, dict values not None, unknowns):
+    """With the values as new levels, to each unknown's depth. One with no value has none left."""
+    cdef dict result = dict.fromkeys(unknowns, ())
+    cdef Py_ssize_t depth
+    for name, value in values.items():
+        depth = unknowns[name].depth
+        result[name] = (value,) + (<tuple?>levels[name])[:depth - 1]
     return result
 
 

@@ -244,7 +244,7 @@ class Controller:
 
     def _strode(self, policy: Policy, state: State, span: Span, request: Request) -> State | None:
         """The state after several planned steps, if the policy would have let each of them pass."""
-        if request.last_size != span.full_size:
+        if request.last_size != span.full_size or self._unjudged is not None:
             return None
         plan = self.scheme.plan(state.start)
         formula = self.scheme.settings.formula(state.control)

@@ -1,6 +1,7 @@
 """Steps of the user's own size, and the one test for an instability."""
 
 import math
+from functools import partial
 
 from .._support.warnings import warn
 from ..integrate.failures import diverged
@@ -67,9 +68,10 @@ class FixedSteps(Policy):
         )
 
     def stride(self, work: Workspace, state: State, request: Request) -> Stride:
-        if self._is_doubted or self._swings or _is_watched(work, state):
+        if self._is_doubted or self._swings:
             return Stride(0)
-        return Stride(SELDOM - 1 - request.number % SELDOM)
+        is_quiet = partial(_is_quiet, work) if _is_watched(work, state) else None
+        return Stride(SELDOM - 1 - request.number % SELDOM, is_quiet)
 
     def judge(
         self, work: Workspace, before: State, after: State, span: Span, request: Request
@@ -86,14 +88,7 @@ class FixedSteps(Policy):
         parts = list(work.norm.fields(before, after))
         if is_due or is_watched:
             after = _with_smoothness(after, parts, is_due)
-        swing = fraction = 0.0
-        harmless = Adaptive.accuracy  # a swing that adaptive steps would leave alone too
-        for part in parts:
-            third, fourth = part.differences[2:4]
-            own = part.weight * fourth / (part.size or 1)
-            is_rough = fourth > max(ROUGH * third, part.noise / math.sqrt(harmless))
-            if is_rough and own > max(fraction, harmless):
-                swing, fraction = fourth, own
+        swing, fraction = _greatest_swing(parts)
         newest, last = after.history.steps[:2]
         earlier = self._swings if newest < math.sqrt(2) * last else []  # to compare like with like
         jolt = LEVELS - 1  # the steps after which a jump has left the fourth difference
@@ -151,6 +146,30 @@ def _is_watched(work: Workspace, state: State) -> bool:
     return not (is_simple and formula.method == "explicit")
 
 
+def _is_quiet(work: Workspace, before: State, after: State) -> bool:
+    """Whether `judge` would find nothing in a step that is watched."""
+    parts = list(work.norm.fields(before, after))
+    return _is_smooth(after, parts) and not _greatest_swing(parts)[0]
+
+
+def _greatest_swing(parts: list[Part]) -> tuple[float, float]:
+    """The worst fourth difference that is rough, and that over the size of its part."""
+    swing = fraction = 0.0
+    harmless = Adaptive.accuracy  # a swing that adaptive steps would leave alone too
+    for part in parts:
+        third, fourth = part.differences[2:4]
+        own = part.weight * fourth / (part.size or 1)
+        is_rough = fourth > max(ROUGH * third, part.noise / math.sqrt(harmless))
+        if is_rough and own > max(fraction, harmless):
+            swing, fraction = fourth, own
+    return swing, fraction
+
+
+def _is_smooth(state: State, parts: list[Part]) -> bool:
+    differences = [part.above_noise(state)[2:] for part in parts]
+    return all(fifth <= ROUGH * max(fourth, ROUGH * third) for third, fourth, fifth in differences)
+
+
 def _with_smoothness(state: State, parts: list[Part], is_due: bool) -> State:
     """At the lower order, if the higher gains nothing; and if a new verdict `is_due`, with that.
 
@@ -158,10 +177,7 @@ def _with_smoothness(state: State, parts: list[Part], is_due: bool) -> State:
     a standing wave, the odd and the even differences vanish in turn. An error that hovers at the
     noise must not switch the order to and fro, so half as much is enough, until it has failed.
     """
-    differences = [part.above_noise(state)[2:] for part in parts]
-    is_smooth = all(
-        fifth <= ROUGH * max(fourth, ROUGH * third) for third, fourth, fifth in differences
-    )
+    is_smooth = _is_smooth(state, parts)
     if is_smooth and not is_due:
         return state
     factor = 1 if state.control.is_smooth is False else 2

@@ -5,12 +5,17 @@ exactly, whatever the mesh does. It would keep the integral only to the error of
 error is measured in each step and given back as a uniform source.
 """
 
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Any
+
 import numpy as np
 
 from .._core import kernels
 from .._support.types import Array
 from ..solvers.helmholtz import Coefficients, HelmholtzSolver
 from ..solvers.schwarz import Schwarz
+from ..space.geometry import Geometry
 from ..system.blocks import Field
 from ..system.system import System
 from ._step import Stages, Step
@@ -27,7 +32,12 @@ class FieldStage(Stages):
 
     def precondition(self, schwarz: Schwarz) -> None:
         self._schwarz = schwarz
-        self._solver: HelmholtzSolver | None = None
+        vars(self).pop("solver", None)
+
+    @cached_property
+    def solver(self) -> HelmholtzSolver:
+        """A field that stays at rest never needs it."""
+        return HelmholtzSolver(self._schwarz, self.field.constraints)
 
     def solve(self, step: Step) -> None:
         field = self.field
@@ -43,13 +53,14 @@ class FieldStage(Stages):
         field.impose(now, solution)
         solution -= mean
 
-        solver = self._solver = self._solver or HelmholtzSolver(self._schwarz, field.constraints)
+        solver = self.solver
         solver.prepare(geometry, field.constraints, field.with_null_mode(geometry, given))
         tolerance = solve_tolerance(step, self._settings, given.diffusivity)
         report = solver.solve(load.copy(), solution, tolerance)
         self._iterations[field.category] += report.iterations["cg"]
         step.require_solved(report, f"solve for {field.name!r}")
-        self._balance(step, given, load, solution)
+        if field.floating.any():
+            self.balance(geometry, given, load, solution)
         step.values |= field.with_totals(geometry, solution + mean)
         if field.reaction_key is not None:
             step.values[field.reaction_key] = load - solver.unconstrained(solution)[0]
@@ -59,36 +70,45 @@ class FieldStage(Stages):
         """The mean that is left out of the solve, as a node vector; and the load without it."""
         field = self.field
         geometry = step.mesh
-        nodes = geometry.nodes
         weights = step.weights
         totals = () if field.totals_key is None else step.levels[field.totals_key]
-        mean = totals[0][0].take(nodes.pools) if totals else 0.0
+        mean: Any = totals[0][0].take(geometry.nodes.pools) if totals else 0.0
+        combine = partial(kernels.combine_about, mean) if totals else kernels.combine
         past = step.levels[field.key]
-        if totals:
-            depth = max(len(weights.past), len(weights.extrapolation))
-            past = tuple(values - mean for values in past[:depth])
-        load = kernels.combine(weights.past, past)
+        load = combine(weights.past, past)
         kernels.multiply(load, geometry.mass(given.densities), 1, load)
-        outflow = field.add_transport(step.now, kernels.combine(weights.extrapolation, past), load)
+        outflow = field.add_transport(step.now, combine(weights.extrapolation, past), load)
         if totals:
-            defect = -nodes.pool_sums(load) - outflow
-            for weight, (means, volumes) in zip(weights.past, totals):
-                defect += weight * volumes * (means - totals[0][0])
-            load += geometry.metric.mass * (defect / geometry.pool_volumes()).take(nodes.pools)
+            self.conserve(geometry, weights.past, totals, outflow, load)
             if given.drag is not None:
                 load -= given.drag * mean
         field.add_source(step.now, load)
         return mean, load
 
-    def _balance(self, step: Step, given: Coefficients, load: Array, solution: Array) -> None:
+    @staticmethod
+    def conserve(
+        geometry: Geometry,
+        past: list[float],
+        totals: Sequence[Array],
+        outflow: Array | float,
+        load: Array,
+    ) -> None:
+        """Add the uniform source by which each pool's integral changes only by its `outflow`."""
+        nodes = geometry.nodes
+        means, volumes = np.array(totals[: len(past)]).swapaxes(0, 1)
+        defect = np.dot(past, volumes * (means - means[0])) - nodes.pool_sums(load) - outflow
+        load += geometry.metric.mass * (defect / geometry.pool_volumes()).take(nodes.pools)
+
+    def balance(
+        self, geometry: Geometry, given: Coefficients, load: Array, solution: Array
+    ) -> None:
         """Diffusion cannot change the null mode of a floating pool, so neither may the solve."""
         field = self.field
-        if not field.floating.any():
-            return
-        nodes = step.mesh.nodes
-        mode: Array | float = 1.0 if (own := field.null_mode(step.mesh)) is None else own
-        resistance = given.diagonal(step.mesh)
+        nodes = geometry.nodes
+        resistance = given.diagonal(geometry)
         assert resistance is not None
-        defect = nodes.pool_sums(mode * (load - resistance * solution))
-        amounts = field.floating * defect / nodes.pool_sums(mode * resistance * mode)
-        solution += amounts.take(nodes.pools) * mode
+        residual = load - resistance * solution
+        if (mode := field.null_mode(geometry)) is not None:
+            residual, resistance = mode * residual, mode * resistance * mode
+        amounts = field.floating * nodes.pool_sums(residual) / nodes.pool_sums(resistance)
+        solution += amounts.take(nodes.pools) * (1 if mode is None else mode)

@@ -5,12 +5,14 @@ import math
 from .._core import kernels
 from .._support.types import Array
 from ..solvers.helmholtz import Coefficients
+from ..solvers.rigid import RigidModes
 from ..solvers.schwarz import Schwarz
-from ..solvers.stopping import Tolerance
 from ..solvers.switching import StokesSystem
 from ..space.geometry import Geometry
+from ..space.unknowns import Levels
+from ..system.instant import Instant
 from ..system.system import System
-from ..time_schemes.weights import LEAST_DEPTH
+from ..time_schemes.weights import LEAST_DEPTH, Weights
 from ._step import Stages, Step
 from ._tolerances import solve_tolerance
 from .settings import Settings, Statistics
@@ -54,17 +56,14 @@ class FluidStages(Stages):
         else:
             u[:] = step.iterate["velocity"]
             p[:] = step.values["pressure"]
-        tolerance = self.tolerance(step)
+        viscosity = system.model.viscosity_range(step.levels)[1]
+        tolerance = solve_tolerance(step, self._settings, viscosity)
         constraints = system.constraints.at(step.mesh)
         step.stokes = StokesSystem(
             step.mesh, constraints, step.coefficients, step.load, solution, tolerance
         )
         if step.weights.prediction is not None and system.stiffness is not None:
             self._stiffen(step)
-
-    def tolerance(self, step: Step) -> Tolerance:
-        viscosity = self._system.model.viscosity_range(step.levels)[1]
-        return solve_tolerance(step, self._settings, viscosity)
 
     def only_corrects(self, step: Step) -> bool:
         """Whether it makes one pressure correction. The first step has no pressure to correct."""
@@ -102,13 +101,15 @@ class FluidStages(Stages):
         solver = self.solver
         switching = self.switching
         stokes = step.stokes
-        self._system.constraints.impose(step.now, solver.velocity(stokes.solution))
+        velocity = solver.velocity(stokes.solution)
+        self._system.constraints.impose(step.now, velocity)
         if self.only_corrects(step):
             expected = kernels.combine(self.pressure_extrapolation(step), step.levels["pressure"])
             step.report = stokes.bound_to(solver)(corrects=expected)
             return
         if self.holds_momenta(step, stokes.coefficients):
-            self._hold_momenta(step)
+            held = self.held_momenta(step.now, step.weights, step.levels, velocity)
+            stokes.rigid, step.values["momenta"] = held
         if switching.account in step.values:  # this step has solved before
             names = [name for name in switching.unknowns if name in step.values]
             before = {name: step.values.pop(name) for name in names}
@@ -125,31 +126,29 @@ class FluidStages(Stages):
         has_tension = system.stiffness is not None and system.stiffness.has_tension
         return has_tension or step.full_size * given.diffusivity > self._gap**2
 
-    def _hold_momenta(self, step: Step) -> None:
-        """Step those motions apart."""
-        system = self._system
-        momenta = system.momenta
-        weights = step.weights
-        levels = list(step.levels["momenta"])
-        for k in range(len(levels), len(weights.past)):
-            past = step.mesh.moved(step.levels["points"][k])
-            levels.append(momenta.of(past, step.levels["velocity"][k]))
-        step.stokes.rigid = modes = momenta.modes(step.mesh)
-        total = momenta.net_force(modes, system.outside_force(step.now))
-        total += sum(weight * level for weight, level in zip(weights.past, levels))
-        step.values["momenta"] = total / weights.inertia
-        modes.impose(self.solver.velocity(step.stokes.solution), step.values["momenta"])
-
-    @staticmethod
-    def least_resistance(step: Step) -> float:
-        """About u . H u for the smoothest velocity of unit speed. It turns errors into speeds."""
-        state = step.state
-        return (step.weights.inertia + step.now.viscosity / state.size**2) * state.volume
+    def held_momenta(
+        self, now: Instant, weights: Weights, levels: Levels, velocity: Array
+    ) -> tuple[RigidModes, Array]:
+        """Those motions, and their momenta, which are stepped apart and put into the `velocity`."""
+        momenta = self._system.momenta
+        earlier = list(levels["momenta"])
+        for k in range(len(earlier), len(weights.past)):
+            earlier.append(
+                momenta.of(now.geometry.moved(levels["points"][k]), levels["velocity"][k])
+            )
+        modes = momenta.modes(now.geometry)
+        total = momenta.net_force(modes, self._system.outside_force(now))
+        total += sum(weight * level for weight, level in zip(weights.past, earlier))
+        total /= weights.inertia
+        modes.impose(velocity, total)
+        return modes, total
 
     def accept(self, step: Step) -> None:
         """Take the velocity and the pressure, if the solve has converged."""
         report = step.report
-        step.noise = min(report.residual, report.target) / math.sqrt(self.least_resistance(step))
+        extent = step.state.size, step.state.volume
+        resistance = least_resistance(step.weights.inertia, step.now.viscosity, *extent)
+        step.noise = min(report.residual, report.target) / math.sqrt(resistance)
         for name in ("passes", "velocity", "pressure"):
             self._iterations[name] += report.iterations[name]
         step.require_solved(report, "Stokes solve")
@@ -160,7 +159,11 @@ class FluidStages(Stages):
 
 def predicted_velocity(step: Step) -> Array:
     """The backward difference of the mesh's predicted position."""
-    past = step.weights.past
-    # Differences first, or the rounding of the positions would be a velocity.
-    moves = [step.mesh.points - points for points in step.levels["points"][: len(past)]]
-    return kernels.combine(past, moves)
+    return kernels.combine_about(
+        step.mesh.points, step.weights.difference[1:], step.levels["points"]
+    )
+
+
+def least_resistance(inertia: float, viscosity: float, size: float, volume: float) -> float:
+    """About u . H u for the smoothest velocity of unit speed. It turns errors into speeds."""
+    return (inertia + viscosity / size**2) * volume

@@ -1,7 +1,5 @@
 """The stages that keep the instant at the end of a step, which all terms are given."""
 
-from dataclasses import replace
-
 from .._core import kernels
 from ._step import Stages, Step
 
@@ -15,9 +13,7 @@ class InstantStages(Stages):
         values = {}
         if system.blocks:
             values = step.state.history.present | step.values
-            keys = [field.key for field in system.fields]
-            keys += [part.velocity_key for part in system.coordinates]
-            values |= {key: step.extrapolated(key) for key in keys}
+            values |= {key: step.extrapolated(key) for key in system.extrapolated}
         values["velocity"] = u = kernels.combine(weights.extrapolation, levels["velocity"])
         step.now = now = system.instant(step.time, step.full_size, step.mesh, values)
         if system.motion.moves:
@@ -27,7 +23,7 @@ class InstantStages(Stages):
 
     def take_new_fields(self, step: Step) -> None:
         new = {field.key: step.values[field.key] for field in self._system.carried_fields}
-        step.now = replace(step.now, values={**step.now.values, **new})
+        step.now = step.now.with_values(new)
 
     def record(self, step: Step) -> None:
         """Keep what the blocks derive from it."""

@@ -8,9 +8,11 @@ from typing import cast
 import numpy as np
 
 from .._core import kernels
-from .._support.types import Array
+from .._support.types import Array, Mask
 from ..motion.base import Extension, Position
 from ..motion.moving import MovingMesh
+from ..space.geometry import Geometry
+from ..space.unknowns import Levels
 from ._step import Stages, Step
 from .failures import require_untangled
 
@@ -58,7 +60,7 @@ class MeshStages(Stages):
         points = kernels.combine([1, *weights.adams], [before.points, *levels["mesh_velocity"]])
         geometry = motion.put_back(before, state.time, points, step.time)
         if motion.grows:
-            volumes = volumes + combined(weights.adams, levels["growth"])
+            volumes = volumes + kernels.combine(weights.adams, levels["growth"])
         self._accept(step, motion.with_volumes(geometry, levels, volumes, before))
 
     def velocity(self, step: Step) -> None:
@@ -96,14 +98,13 @@ class MeshStages(Stages):
             part.move(step.time, values[part.key], velocity, revises=True)
         motion = self._motion
         levels = step.levels
-        factors = [factor / weights.inertia for factor in (1, *weights.past)]
-        points = kernels.combine(factors, [values["mesh_velocity"], *levels["points"]])
+        points = kernels.combine(weights.integration, [values["mesh_velocity"], *levels["points"]])
         geometry = motion.put_back(step.mesh, step.time, points, step.time)
         volumes = levels["volumes"][0]
-        if motion.grows:  # the mesh says by how much: no other rule is stable at any step
-            most = _MOST_GROWTH * abs(np.array([values["growth"], *levels["growth"]])).max(axis=0)
-            change = (geometry.compartment_volumes() - volumes) * motion.is_open
-            volumes = volumes + change.clip(-most / weights.inertia, most / weights.inertia)
+        if motion.grows:
+            volumes = grown_volumes(
+                geometry, motion.is_open, levels, values["growth"], weights.inertia
+            )
         nearby = None if motion.grows else step.mesh
         self._accept(step, motion.with_volumes(geometry, levels, volumes, nearby))
         for field in self._system.carried_fields:
@@ -115,6 +116,15 @@ class MeshStages(Stages):
         step.values |= position.values
         step.volume_correction += position.correction
         self._lap("geometry")
+
+
+def grown_volumes(
+    geometry: Geometry, is_open: Mask, levels: Levels, growth: Array, inertia: float
+) -> Array:
+    """After an implicit step, the mesh says what has come in: no other rule is always stable."""
+    volumes = levels["volumes"][0]
+    most = _MOST_GROWTH / inertia * abs(np.array([growth, *levels["growth"]])).max(axis=0)
+    return volumes + ((geometry.compartment_volumes() - volumes) * is_open).clip(-most, most)
 
 
 def combined(factors: list[float], levels: Sequence[Array]) -> Array:

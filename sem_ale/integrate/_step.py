@@ -101,14 +101,15 @@ class Step:
         """The state at its end."""
         before = self.state
         self.values["points"] = self.mesh.points
-        return before.succeeded(
-            before.history.pushed(self.size, self.values),
-            time=self.time,
-            geometry=self.mesh,
-            courant_rate=self.now.courant_rate or 0.0,
-            volume_correction=before.volume_correction + self.volume_correction,
-            noise=self.noise,
-        )
+        changes = {
+            "history": before.history.pushed(self.size, self.values),
+            "time": self.time,
+            "geometry": self.mesh,
+            "courant_rate": self.now.courant_rate or 0.0,
+            "volume_correction": before.volume_correction + self.volume_correction,
+            "noise": self.noise,
+        }
+        return before.succeeded(changes)
 
 
 # A stage returns how many stages to go back, if it ends a loop that must run again.

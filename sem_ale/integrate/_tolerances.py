@@ -1,6 +1,7 @@
 """How far each solve of a step goes: well below the errors in time and in space."""
 
 import math
+from functools import lru_cache
 
 from .._core import kernels
 from .._support.types import Array
@@ -26,16 +27,31 @@ _OUTER_GAIN = 0.01  # more than the iteration itself gains, or it could not be a
 def solve_tolerance(step: Step, settings: Settings, diffusivity: float) -> Tolerance:
     if step.iterate is not None and settings.coupled:  # a splitting error is never gained on
         return Tolerance(0.0, _OUTER_GAIN)
-    if settings.tolerance is not None:
-        return Tolerance(settings.tolerance)
     state = step.state
-    diffusion = step.full_size * diffusivity / state.size**2
+    steps = step.size, step.full_size, len(state.history.steps)
+    return first_tolerance(settings.tolerance, *steps, state.size, state.roughness, diffusivity)
+
+
+@lru_cache(maxsize=16)
+def first_tolerance(
+    asked: float | None,
+    step: float,
+    full_step: float,
+    levels: int,
+    size: float,
+    roughness: float,
+    diffusivity: float,
+) -> Tolerance:
+    """That of a step's first solve, after so many `levels` of a flow of this size and roughness."""
+    if asked is not None:
+        return Tolerance(asked)
+    diffusion = full_step * diffusivity / size**2
     tightening = max(1 / (1 + (diffusion / _CREEPING) ** 2), _MOST_TIGHTENING)
-    relative = max(min(tightening * _TOLERANCE, _SPATIAL_FRACTION * state.roughness), _TIGHTEST)
-    if len(state.history.steps) == GUESS_DEPTH:
+    relative = max(min(tightening * _TOLERANCE, _SPATIAL_FRACTION * roughness), _TIGHTEST)
+    if levels == GUESS_DEPTH:
         return Tolerance(relative, tightening * _ENOUGH_GAIN)
     # What a short step leaves is magnified in the longer ones after it.
-    return Tolerance(relative * min(1.0, step.size / step.full_size) * _STARTING_FRACTION)
+    return Tolerance(relative * min(1.0, step / full_step) * _STARTING_FRACTION)
 
 
 def roughness(nodes: Nodes, velocity: Array) -> float:

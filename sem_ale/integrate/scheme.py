@@ -6,11 +6,8 @@ implicit surface the nodes are predicted, and then moved by the fluid's own BDF.
 The numbers are those of the equations in Bouffanais and Deville, J. Sci. Comput. 27 (2006) 137.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 from .._core import kernels
 from .._core.tape import run_stages
@@ -30,7 +27,8 @@ from ._fluid import FluidStages
 from ._instant import InstantStages
 from ._iterations import ActiveSet, Picard
 from ._mesh import MeshStages
-from ._planned import PlannedStep, is_ordinary
+from ._planned.draft import Parts
+from ._planned.planner import Planner, is_ordinary
 from ._step import Phases, Stage, Step, looped
 from ._tolerances import roughness
 from .fully_implicit import FullyImplicit
@@ -65,7 +63,6 @@ class Plan:
         nodes = system.start.nodes
         points = len(nodes.topology.cells) * nodes.reference.weights.size
         self._is_small = points < _MOST_POINTS_IN_A_STRIDE * nodes.comm.size
-        self._forget_plans()
         self.phases = self._trial() if trial else self._whole_step()
         self._stages = [stage for phase in self.phases for stage in phase]
 
@@ -127,9 +124,10 @@ class Plan:
         state = with_mesh_velocity(self.system, state, full_size, self._settings.mesh_tolerance)
         step = Step(state, size, time, full_size, formula)
         if is_ordinary(step):
-            planned = self._planned_form(step)
-            if after := planned.run(self.fluid.tolerance(step), state, time):
+            if after := self.planner.advance(step):
                 return after
+        else:
+            self.planner.forget()
         run_stages(self._stages, step)
         return step.result()
 
@@ -156,40 +154,15 @@ class Plan:
         if not (self._is_small and is_ordinary(step)):
             return None
         self.precondition(state.preconditioned)
-        if not (planned := self._planned_form(step)).is_closed:
-            return None
-        return partial(planned.run, self.fluid.tolerance(step))
-
-    def _forget_plans(self) -> None:
-        self._planned: tuple[Any, PlannedStep] | None = None
-        self._plain_phases: dict[Any, frozenset[str]] = {}
-
-    def _planned_form(self, step: Step) -> PlannedStep:
-        """That of this ordinary step and of those like it."""
-        if self._planned is None or self._planned[0] != self._key(step, self._planned[1]):
-            # What has no planned form at one size has none at a size near it.
-            roughly = math.frexp(step.full_size)[1], *self._ways(step)
-            given = self.system, self.phases, self.fluid, self._given[2], step
-            planned = PlannedStep(*given, self._plain_phases.get(roughly, frozenset()))
-            self._plain_phases[roughly] = planned.plain
-            self._planned = self._key(step, planned), planned
-        return self._planned[1]
-
-    def _ways(self, step: Step) -> tuple[str, bool]:
-        """How it moves the surface, and whether it solves directly."""
-        return step.formula.method, bool(step.levels[self.fluid.switching.factorised])
-
-    def _key(self, step: Step, planned: PlannedStep) -> tuple[Any, ...]:
-        """All that may change on one mesh, of what a planned step takes as constant."""
-        revision = None if "solve" in planned.plain else self.fluid.solver.revision
-        return step.size, step.full_size, step.formula, self._ways(step), revision
+        planned = self.planner.planned(step)
+        return planned.run if planned.is_closed else None
 
     def precondition(self, points: Array) -> None:
         """Have the preconditioners suit this position."""
         if self._preconditioned is points:
             return
         self._preconditioned = None
-        self._forget_plans()
+        self.planner = Planner(Parts(*self._given, self.phases, self.fluid, self._fields))
         self.fluid.release()
         system = self.system
         geometry = system.start.moved(points)

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from .._core import kernels
+from .._core.program import Program
 from .._support.types import Array
 from ..space.blending import blender
 from ..space.geometry import Geometry
@@ -22,6 +23,11 @@ class Interior(ABC):
     @abstractmethod
     def extend(self, given: Extension) -> MeshSolution:
         """The velocity of all nodes."""
+
+    def plan_extend(self, program: Program, given: Extension) -> MeshSolution:
+        """The same in planned steps, where both hold slots. An interior may list its own calls."""
+        found = program.call_out(self.extend, program.call(Extension, *given))
+        return MeshSolution(found[0], found[1], found[2])
 
     def precondition(self, geometry: Geometry) -> None:  # noqa: B027 (only those that solve need it)
         """Build preconditioners for this position."""

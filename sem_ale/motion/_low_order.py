@@ -4,11 +4,14 @@ Only the motion of element sides matters to accuracy, so the low order loses not
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._core import kernels
+from .._core.program import Program
 from .._support.types import Array
 from ..errors import ConvergenceError
 from ..solvers.stopping import Report
@@ -67,13 +70,17 @@ class LowOrderMesh:
         return self._preconditioned
 
     def _lowered(self, geometry: Geometry) -> Geometry | None:
-        if geometry.shift is None:
-            points = self._down(geometry.points)
-        else:  # positions jump across a periodic seam, but displacements do not
-            moved = self._down(kernels.combine([1, -1], [geometry.points, self._high.points]))
-            points = kernels.combine([1, 1], [self.start.points, moved], moved)
-        low = self.start.moved(points)
+        low = self.start.moved(self._lowering(geometry.points))
         return low if low.is_valid() else None
+
+    @property
+    def _lowering(self) -> Callable[[Array], Array]:
+        return self._down if self.start.shift is None else self._by_displacement
+
+    def _by_displacement(self, points: Array) -> Array:
+        """Positions jump across a periodic seam, but displacements do not."""
+        moved = self._down(kernels.combine([1, -1], [points, self._high.points]))
+        return kernels.combine([1, 1], [self.start.points, moved], moved)
 
     def precondition(self, geometry: Geometry) -> None:
         self._wanted = geometry.moved(geometry.points)
@@ -82,6 +89,10 @@ class LowOrderMesh:
     def at(self, geometry: Geometry) -> Geometry:
         """This position; if it is too curved for the low order, an earlier one will do."""
         return self._lowered(geometry) or self.preconditioned
+
+    def plan_at(self, program: Program, geometry: Any) -> tuple[Any, Any]:
+        """The same and its metric terms, in planned steps, which give up if it is too curved."""
+        return self.start.plan_moved(program, program.call(self._lowering, geometry.points))
 
     def driven(self, low: Geometry, boundary: Array, w: Array, step: float) -> Array:
         """Write the full-order `boundary` velocity into the low-order `w`, and return the load.

@@ -1,12 +1,15 @@
 """The paper's mesh velocity: a steady Stokes flow, its equations (15) to (19)."""
 
+import operator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import cast
 
 import numpy as np
 
 from .. import basis
 from .._core import kernels
+from .._core.program import Program
 from .._support import checks, limits
 from .._support.types import Array
 from ..solvers.guesses import GUESS_DEPTH
@@ -64,20 +67,20 @@ class StokesInterior(Interior):
         line_weights = basis.gauss_legendre(low.order - 1)[1] / 2
         self._fractions = basis.tensor_weights(line_weights, low.dim).reshape(-1, 1)
         self._sums = {nodes.order: _element_sums(nodes) for nodes in (geometry.nodes, low)}
-        self._solver: StokesSolver | None = None
 
     def precondition(self, geometry: Geometry) -> None:
         self._mesh.precondition(geometry)
-        self._solver = None
+        vars(self).pop("_solver", None)
+
+    @cached_property
+    def _solver(self) -> StokesSolver:
+        low = self._mesh.preconditioned
+        constraints = self._mesh.constraints.at(low)
+        return StokesSolver(Schwarz(low), constraints, np.zeros(0, int), sealed=True)
 
     def extend(self, given: Extension) -> MeshSolution:
         time, step, geometry, boundary, guess, tolerance = given
-        mesh = self._mesh
-        if self._solver is None:
-            constraints = mesh.constraints.at(mesh.preconditioned)
-            schwarz = Schwarz(mesh.preconditioned)
-            self._solver = StokesSolver(schwarz, constraints, np.zeros(0, int), sealed=True)
-        solver = self._solver
+        mesh, solver = self._mesh, self._solver
         low = mesh.at(geometry)
         solution = (
             solver.vector(0.0)
@@ -98,10 +101,35 @@ class StokesInterior(Interior):
             require_converged(report, time, geometry)
             iterations += report.iterations["velocity"]
             velocity = mesh.raised(geometry, w, boundary)
-            gap = self._net_flux(low, w) - self._net_flux(geometry, velocity)
-            source = (gap * self._fractions).ravel()
+            source = self._source(low, w, geometry, velocity)
         values = {_VELOCITY: w, _PRESSURE: solver.pressure(solution), _SOURCE: cast(Array, source)}
         return MeshSolution(velocity, {**values, **recalled}, iterations)
+
+    def plan_extend(self, program: Program, given: Extension) -> MeshSolution:
+        _, step, geometry, boundary, guess, tolerance = given
+        if guess is None:
+            return super().plan_extend(program, given)
+        mesh, solver = self._mesh, self._solver
+        low, metric = mesh.plan_at(program, geometry)
+        solution = program.call(solver.vector, guess[_VELOCITY], guess[_PRESSURE])
+        w = solver.velocity(solution)
+        force = program.call(mesh.driven, low, boundary, w, step)
+        free = mesh.constraints.plan_at(program, low)
+        wanted = Tolerance(tolerance, least_gain=_LEAST_GAIN)
+        system = StokesSystem(low, free, Coefficients(1.0), force, solution, wanted, guess[_SOURCE])
+        before = {name: guess[name] for name in self._switching.unknowns if name in guess}
+        report, recalled = self._switching.plan_solve(
+            program, solver, system, before, mesh.preconditioned, metric
+        )
+        velocity = program.call(mesh.raised, geometry, w, boundary)
+        source = program.call(self._source, low, w, geometry, velocity)
+        values = {_VELOCITY: w, _PRESSURE: solver.pressure(solution), _SOURCE: source}
+        values = program.call(operator.or_, values, recalled)
+        return MeshSolution(velocity, values, report.iterations["velocity"])
+
+    def _source(self, low: Geometry, w: Array, geometry: Geometry, velocity: Array) -> Array:
+        gap = self._net_flux(low, w) - self._net_flux(geometry, velocity)
+        return (gap * self._fractions).ravel()
 
     def _net_flux(self, geometry: Geometry, velocity: Array) -> Array:
         each = kernels.Divergence(geometry.metric)(velocity)

@@ -1,12 +1,11 @@
 """A vertical stretch: each node keeps its fraction of the way from the floor to the top."""
 
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 
 from .._core import kernels
-from .._core.program import CannotPlanError, Program
+from .._core.program import Program
 from .._support.types import Array, Ints
 from ..space.blending import blender
 from ..space.geometry import Geometry
@@ -88,16 +87,16 @@ class StretchInterior(Interior):
         velocity[-1] = floor + columns.fraction * (velocity[-1] - floor)
         return MeshSolution(self._conform(geometry, velocity, boundary), {})
 
-    def plan_extend(self, program: Program, velocity: Any) -> None:
-        """Fill in the velocity of the boundary, in place."""
+    def plan_extend(self, program: Program, given: Extension) -> MeshSolution:
         if self._conform is not None:
-            raise CannotPlanError("columns that lean, or whose floor moves")
-        rise = velocity[-1]
+            return super().plan_extend(program, given)
+        rise = given.boundary[-1]
         smoothed, whole, both, numbers = self._at_tops
         program.call(smoothed, rise, both[0])
         program.call(whole, rise, both[1])
         tops = program.call(kernels.sum_into, both, numbers, self._columns.count)
         program.call(self._down, program.across_ranks(self._comm.sum, tops), rise)
+        return MeshSolution(given.boundary, {})
 
 
 def _to_low_order(order: int) -> Array:

@@ -104,6 +104,7 @@ class Walls:
         held = np.union1d(self.fixed, surface.nodes)
         self.constraints = WallConstraints(self.slip, held, geometry, steady and not self.rounded)
         self._planes = None if self.constraints.steady else self._flat_parts(geometry)
+        self.may_drift = bool(self._roundings or self._tracked or self._planes or self.axis.size)
         curved = (entry[:2] for entry in self._tracked + self._moved if entry[2])
         slips = ((shape, self.directions(wall, geometry, KINK)) for shape, wall in curved)
         self._cornered = [own for own in slips if geometry.comm.any((own[1].counts > 1).any())]

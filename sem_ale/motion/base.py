@@ -1,9 +1,8 @@
 """What a step asks of the mesh, whether it moves or not."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from .._core.program import CannotPlanError, Program
 from .._support.types import Array, Ints, Mask
 from ..space.constraints import SlipDirections
 from ..space.faces import Faces
@@ -99,7 +98,8 @@ class Trial(NamedTuple):
 class Motion:
     """That of a mesh at rest, and the base of a `MovingMesh`.
 
-    It `bends_walls` if faces that are flat may not stay so.
+    It `bends_walls` if faces that are flat may not stay so. It `keeps_volumes` if a step needs
+    no correction to do so, and `keeps_points` if its nodes need none of any kind.
     """
 
     moves = False
@@ -107,6 +107,7 @@ class Motion:
     grows = False
     is_open: Mask
     bends_walls = False
+    keeps_volumes = keeps_points = True
     surface: Surface | None = None
     bubbles: Bubbles | None = None
 
@@ -128,19 +129,6 @@ class Motion:
     def measured(self, earlier: Values, geometry: Geometry) -> dict[str, Array]:
         """The unknowns that follow from this position, given their values at an `earlier` one."""
         return {}
-
-    def plan_put_back(self, program: Program, points: Any) -> None:
-        """What planned steps do to the points, in place, before they make a mesh of them."""
-
-    def plan_position(self, program: Program, metric: Any, volumes: Any) -> None:
-        """Have planned steps give up if their nodes would need any correction."""
-        raise CannotPlanError("a mesh at rest has no new position")
-
-    def plan_velocity(
-        self, program: Program, mesh: Any, metric: Any, fluid: Any
-    ) -> tuple[dict[str, Any], Any]:
-        """The values of its unknowns, and the leak, in planned steps."""
-        raise CannotPlanError("a mesh at rest has no velocity")
 
     def fitted(self, geometry: Geometry, time: float, old: Geometry, volumes: Array) -> Position:
         """A new mesh, put on the walls and given these volumes and the `old` one's bubbles."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._core import kernels
-from .._core.program import CannotPlanError, Program
+from .._core.program import Program
 from .._support.types import Array, Mask
 from ..space.constraints import SlipDirections
 from ..space.faces import Faces, union
@@ -101,6 +101,11 @@ class MovingMesh(Motion):
             self._is_fed = np.isin(surface.faces.nodes, surface.outer.nodes)
         self.grows = bool(self.is_open.any())
         self._constraint = VolumeConstraint(surface, rules, bubbles, geometry) if surface else None
+        is_closed = not (self.grows or bubbles or self._rolling)
+        self.keeps_volumes = is_closed and (surface is None or surface.has_fixed_rule)
+        self.keeps_points = self.keeps_volumes and not (
+            walls.may_drift or (surface and surface.poles)
+        )
         self._damping = damping
         if any(rolling.sticks for rolling in self._rolling):  # its ripples outlive viscosity
             self._damping = replace(damping, onset=0.0)
@@ -180,11 +185,14 @@ class MovingMesh(Motion):
         self, geometry: Geometry, fluid: Array, boundary: BoundaryVelocity, inside: MeshSolution
     ) -> dict[str, Array]:
         """Those of its unknowns."""
-        growth = boundary.growth
-        if self._open.faces.size:
-            fluxes = self._open.fluxes(geometry, inside.velocity - fluid)
-            growth = growth + self._open.outflows(fluxes)
+        growth = self.growth(geometry, fluid, boundary.growth, inside.velocity)
         return {"mesh_velocity": inside.velocity, "growth": growth, **inside.values}
+
+    def growth(self, geometry: Geometry, fluid: Array, fed: Array, mesh_velocity: Array) -> Array:
+        """What each compartment is `fed`, and what enters it through the openings."""
+        if not self._open.faces.size:
+            return fed
+        return fed + self._open.outflows(self._open.fluxes(geometry, mesh_velocity - fluid))
 
     def solve(
         self,
@@ -204,27 +212,31 @@ class MovingMesh(Motion):
         )
         return self.values_of(geometry, fluid, boundary, inside)
 
-    def plan_put_back(self, program: Program, points: Any) -> None:
+    def plan_put_back(
+        self, program: Program, before: Any, then: Any, points: Any, now: Any
+    ) -> None:
+        """What `put_back` does to the points, in planned steps."""
+        if self._walls.may_drift:
+            program.call_out(self._walls.put_back, before, then, points, now)
         self._plan_poles(program, points)
 
     def _plan_poles(self, program: Program, vector: Any) -> None:
         if self.surface is not None and self.surface.poles is not None:
             program.call(self.surface.poles.level, vector)
 
-    def plan_position(self, program: Program, metric: Any, volumes: Any) -> None:
-        """Only the columns of a closed tank are planned, as they keep to its walls and volume."""
-        surface = self.surface
-        is_plain = not (self.grows or self.bubbles or self._rolling)
-        if not (is_plain and surface and surface.has_fixed_rule and self._constraint):
-            raise CannotPlanError("nodes that do more than rise and fall")
-        self._constraint.plan_check(program, metric, volumes)
+    def plan_volume_check(self, program: Program, metric: Any, volumes: Any) -> None:
+        """Have planned steps give up, if a mesh that `keeps_volumes` has failed to."""
+        if self._constraint is not None:
+            self._constraint.plan_check(program, metric, volumes)
 
-    def plan_velocity(
-        self, program: Program, mesh: Any, metric: Any, fluid: Any
-    ) -> tuple[dict[str, Any], Any]:
+    def plan_boundary_velocity(
+        self, program: Program, time: Any, step: float, mesh: Any, metric: Any, fluid: Any
+    ) -> BoundaryVelocity:
+        """Its calls are listed for the columns of a closed tank."""
         surface = self.surface
-        stretch = self._shortcut or self._interior
-        assert surface and self._constraint and isinstance(stretch, StretchInterior)
+        if not (self.keeps_volumes and surface and self._constraint):
+            found = program.call_out(self.boundary_velocity, time, step, mesh, fluid, step)
+            return BoundaryVelocity(found[0], found[1], found[2])
         faces = surface.faces
         carried = program.call(kernels.pick, fluid, faces.places)
         rule, normals = surface.plan_rule(program, mesh, metric)
@@ -241,8 +253,7 @@ class MovingMesh(Motion):
         leak = self._constraint.plan_on_velocity(program, rule, own, excess)
         program.call(kernels.put, velocity, faces.places, own, False)
         self._plan_poles(program, velocity)
-        stretch.plan_extend(program, velocity)
-        return {"mesh_velocity": velocity, "growth": self._no_growth}, leak
+        return BoundaryVelocity(velocity, self._no_growth, leak)
 
     def residual(self, trial: Trial) -> dict[str, Array]:
         """No leak is taken out of a closed compartment: its volume is an equation of its own."""

@@ -10,7 +10,7 @@ from .._support.types import Array, Mask
 from ..errors import InputError
 from ..space.constraints import CREASE, SlipDirections
 from ..space.faces import Faces, unit
-from ..space.geometry import Geometry
+from ..space.geometry import Geometry, per_position
 from ._poles import Poles
 from ._sharing import Sharing
 from ._strain import UniformStrain
@@ -22,12 +22,6 @@ _UPRIGHT = 0.05  # the same, beside a line that is pinned on a floor
 # How far from the vertical a wall may lean: by rounding, and as a mesher leaves a curved one.
 _ROUNDING = 1e-6
 _MESHERS_LEAN = 0.01
-
-
-def _reach(direction: Array, normals: Array) -> Array:
-    """normals / (direction . normals), and zero where a node cannot move."""
-    reach = (direction * normals).sum(axis=0)
-    return normals * (reach / (reach * reach + 1e-200))
 
 
 class Surface:
@@ -46,8 +40,6 @@ class Surface:
         self.comm = geometry.comm
         nodes = geometry.nodes
         topology = geometry.topology
-        self._normals: tuple[Array, Array] | None = None
-        self._last_rule: tuple[Array, kernels.Rule] | None = None
         inlets = faces_under(nodes, (rule for rule in rules if rule.is_inlet)).nodes
         rules = [rule for rule in rules if rule.kind == "surface"]
         self._is_whole = topology.n_compartments == 1
@@ -173,10 +165,9 @@ class Surface:
         part = self.faces.among(np.concatenate([np.zeros(0, np.int64), *chosen]))
         return self.faces.space.marked(self.faces.index[part])[self.faces.nodes]
 
+    @per_position
     def normals(self, geometry: Geometry) -> Array:
-        if self._normals is None or self._normals[0] is not geometry.points:
-            self._normals = geometry.points, self.faces.node_normals(geometry)
-        return self._normals[1]
+        return self.faces.node_normals(geometry)
 
     def sliding(self, geometry: Geometry, vectors: Array) -> Array:
         """Only what the walls allow of the `vectors`, which it may overwrite."""
@@ -191,16 +182,13 @@ class Surface:
         """The line along which each node moves to satisfy the kinematic condition."""
         return self.rule(geometry).direction
 
+    @per_position
     def rule(self, geometry: Geometry) -> kernels.Rule:
         """The kernel that moves the nodes along their `direction`."""
-        if self._last_rule is None or self._last_rule[0] is not geometry.points:
-            normals = self.normals(geometry)
-            if (direction := self._steady_direction) is None:
-                direction = self.sliding(
-                    geometry, np.where(self.vertical, self._rise, unit(normals))
-                )
-            self._last_rule = geometry.points, kernels.Rule(direction, normals, self._is_loose)
-        return self._last_rule[1]
+        normals = self.normals(geometry)
+        if (direction := self._steady_direction) is None:
+            direction = self.sliding(geometry, np.where(self.vertical, self._rise, unit(normals)))
+        return kernels.Rule(direction, normals, self._is_loose)
 
     @property
     def has_fixed_rule(self) -> bool:
@@ -267,8 +255,7 @@ class Surface:
         The rest is quadrature error along the surface. No change of shape could balance it, so it
         would stir the fluid for ever.
         """
-        normals = self.normals(geometry)
-        along = normals * (force * _reach(normals, self.rule(geometry).direction)).sum(axis=0)
+        along = self.rule(geometry).pushing(force)
         if self.poles is not None:
             along[:, self.poles.marked] = 0
         return np.where(self.creased, force, along)

@@ -1,12 +1,12 @@
 """The components of the velocity that the boundary conditions hold, and their values."""
 
+import operator
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .._core import kernels
-from .._core.program import CannotPlanError
 from .._support.types import Array, Ints
 from ..errors import InputError
 from ..motion.base import Motion
@@ -106,23 +106,28 @@ class VelocityConstraints:
         """Write the boundary values into a node vector."""
         free = self._walls.at(now.geometry)
         self._passages.impose(now, free, free(velocity))
-        if not self._driven.faces.size:
-            return
+        if self._driven.faces.size:
+            velocity += self._driven_values(now)
+            self._require_balance(now, velocity)
 
+    def _driven_values(self, now: Instant) -> Array:
         def of_wall(name: str, points: Array) -> Array:
             return self._shapes[name].velocity(now.time, points, now.interval)
 
-        given = {name: self.prescribed(now, name)[: len(velocity)] for name in self._given}
-        velocity += self._values(now.geometry, given, of_wall)
-        self._require_balance(now, velocity)
+        given = {name: self.prescribed(now, name)[: now.geometry.dim] for name in self._given}
+        return self._values(now.geometry, given, of_wall)
+
+    def plan_at(self, now: PlannedInstant) -> Any:
+        return self._walls.plan_at(now.program, now.geometry)
 
     def plan_impose(self, now: PlannedInstant, velocity: Any) -> None:
-        if not (self._walls.steady or now.geometry is now.sample.geometry):
-            raise CannotPlanError("walls whose directions change")
-        if self._driven.faces.size or self._passages.faces.size:
+        is_driven = self._driven.faces.size
+        if self._passages.faces.size or (is_driven and not now.is_steady):
             now.program.call_out(self.impose, now.instant, velocity)
-        else:
-            now.program.call(self.at(now.sample.geometry), velocity)
+            return
+        now.program.call(self.plan_at(now), velocity)
+        if is_driven:  # by values whose balance the plain steps have checked
+            now.program.call(operator.iadd, velocity, self._driven_values(now.sample))
 
     def impose_motion(
         self, now: Instant, names: Collection[str], fn: Callable[[Array], Array], velocity: Array

@@ -10,8 +10,7 @@ import numpy as np
 from .._support import checks
 from .._support.types import Array, Function, Ints
 from ..errors import InputError
-from ..system.instant import Instant
-from ..system.system import VISCOSITY_EXTREMES
+from ..system.instant import VISCOSITY_EXTREMES, Instant
 from .views import scalar_key, strain
 
 SHEAR_RATE = "shear_rate"
@@ -103,6 +102,8 @@ class Property:
     def at(self, now: Instant, nodes: Ints) -> Array:
         """Its values at some nodes. All ranks must ask together."""
         geometry = now.geometry
+        if not varies(self.given) and float(self.given) >= 0:
+            return np.full(nodes.shape, float(self.given))
         if self.follows_shear:
             return self._of(now, geometry.nodes.average(shear_rates(now))[nodes], now.density)
         if self.scalar is not None:

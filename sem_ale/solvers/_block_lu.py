@@ -10,7 +10,7 @@ from typing import Any
 
 from .._core import kernels
 from .._core.convergence import SINGLE_GAIN, RoundedPasses
-from .._core.program import CannotPlanError, Program
+from .._core.program import Program, varies
 from .._support.types import Array
 from ..space.precision import Precision, Single
 from ._blocks import StokesBlocks
@@ -35,10 +35,10 @@ class BlockLU:
 
     def plan_preconditioner(
         self, program: Program, limit: int, mesh: Any, metric: Any, diagonal: Any
-    ) -> Preconditioner:
+    ) -> Any:
         """For problems that differ from the present one only in the position of the mesh."""
         if not self._blocks.fits_single:
-            raise CannotPlanError("a solve in double precision")
+            return program.call(self._double.preconditioner)
         preconditioner = self.preconditioner(limit)
         self._single.plan_refill(program, mesh, metric, diagonal)
         return preconditioner
@@ -162,9 +162,10 @@ class _SinglePasses(_Passes):
     def plan_refill(self, program: Program, mesh: Any, metric: Any, diagonal: Any) -> None:
         """The operators stay as `rounded` has just made them, and their arrays are filled anew."""
         program.call(self._passes.prepare, *self._solve)
-        if mesh is self._blocks.momentum.geometry:
+        if not varies(mesh):
             return
         self._single.plan_metric(program, mesh, metric)
-        program.call(self._core.narrow, diagonal, self._diagonal)
         program.call(self.kernel.prepare, *self._viscous_part)
-        program.call(self.kernel.add_inertia, *self._inertial_part)
+        if diagonal is not None:
+            program.call(self._core.narrow, diagonal, self._diagonal)
+            program.call(self.kernel.add_inertia, *self._inertial_part)

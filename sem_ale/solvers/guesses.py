@@ -50,9 +50,9 @@ def guess_weights(
     return following[kernels.least_product(squares, magnifications)]
 
 
-def plan_guess_weights(program: Program, steps: Any, past: Any, space: Any) -> Any:
+def plan_guess_weights(program: Program, steps: Any, past: Any, space: Any, sharp: bool) -> Any:
     """What `guess_weights` gives for a whole history, in this space."""
-    fits = program.call(_fits, steps, False)
+    fits = program.call(_fits, steps, sharp)
     errors = program.call(kernels.prediction_errors, fits[0], past, space.sample)
     squares = program.across_ranks(space.nodes.comm.sum, errors)
     return fits[1][program.call(kernels.least_product, squares, fits[2])]

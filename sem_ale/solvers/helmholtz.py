@@ -5,10 +5,14 @@ velocity block of the Stokes problem are all of this form.
 """
 
 import math
+import operator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from .._core import kernels
+from .._core.convergence import first_report
+from .._core.program import Program
 from .._support.types import Array
 from ..space.face_matrices import FaceMatrices
 from ..space.geometry import Geometry
@@ -41,6 +45,18 @@ class Coefficients:
     surface: FaceMatrices | None = None
     profile: Array | None = None
     densities: Array | None = None
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether it is no more than two numbers."""
+        parts = self.drag, self.eddy, self.surface, self.profile, self.densities
+        return all(part is None for part in parts)
+
+    def plan_diagonal(self, program: Program, metric: Any) -> Any:
+        """`diagonal` in planned steps, if it `is_uniform`."""
+        if not self.inertia:
+            return None
+        return program.hoisted(kernels.combine, [self.inertia], [metric.mass])
 
     def add_drag(self, drag: Array) -> None:
         self.drag = drag if self.drag is None else self.drag + drag
@@ -233,3 +249,37 @@ class HelmholtzSolver:
             report.record(self._cg.residual)
             kernels.combine([1, 1], [u, work], u)
         return report
+
+    def plan_solve(
+        self, program: Program, metric: Any, load: Any, u: Any, tolerance: Any
+    ) -> tuple[Any, Any]:
+        """Solves that converge, of the uniform problem that it is prepared for, at any position.
+
+        Stands for the report, and for any `unconstrained`.
+        """
+        problem = self._problem
+        given, free = problem.given, problem.constraints
+        diagonal = given.plan_diagonal(program, metric)
+        unconstrained = None
+        if problem.rows == 1:
+            factors = program.hoisted(kernels.stiffness_factors, metric, given.diffusivity)
+            unconstrained = program.hoisted(kernels.Helmholtz, metric, factors, diagonal)
+            matrix = program.hoisted(kernels.Helmholtz, metric, factors, diagonal, free)
+        else:
+            matrix = program.hoisted(kernels.Stress, metric, free, given.diffusivity, diagonal)
+        residual = program.call(matrix, u)
+        norms = problem.weights, problem.energy
+        squares = program.call(kernels.to_residual, program.call(free, load), residual, u, *norms)
+        squares = program.across_ranks(self._comm.sum, squares)
+        report = program.call(first_report, tolerance, squares, not given.inertia)
+        with program.when(report.may_go_on):
+            operators = matrix, self._preconditioner.current()
+            limits = report.target, 0, _MAX_ITERATIONS
+            count = program.call(
+                self._cg.solve, *operators, residual, problem.weights, load, *limits
+            )
+            program.call(operator.setitem, report.iterations, "cg", count)
+            report.record(program.call(getattr, self._cg, "residual"))
+            program.call(kernels.combine, [1, 1], [u, load], u)
+        program.require(report.converged)
+        return report, unconstrained

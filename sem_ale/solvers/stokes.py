@@ -7,6 +7,8 @@ conjugate residual method until both equations hold.
 """
 
 from collections.abc import Callable
+from functools import partial
+from operator import setitem
 from typing import Any, cast
 
 import numpy as np
@@ -99,7 +101,7 @@ class StokesSolver:
                 preconditioner = self._lu.preconditioner(limit if rigid is None else 0)
             else:
                 direct.constraints = constraints
-                preconditioner = self._without_source(direct)
+                preconditioner = partial(self._solve_directly, direct)
             maps = operator, preconditioner
             if rigid is not None:
                 maps = self._without_rigid_part(rigid, *maps)
@@ -129,22 +131,24 @@ class StokesSolver:
     def plan_solve(
         self,
         program: Program,
-        mesh: Any,
+        sample: Geometry,
         metric: Any,
         given: tuple[Any, ...],
         *,
+        source: Any = None,
         corrects: Any = None,
+        direct: Any = None,
         most_passes: int = _MAX_PASSES,
     ) -> Any:
-        """Solves by the block LU that converge, for a uniform H on this mesh.
+        """Solves that converge, for a uniform H and fixed constraints.
 
-        `given` has the arguments of `solve`. Its geometry is a sample, to prepare the solver for.
+        `given` has the arguments of `solve`, and `sample` is any position of that mesh.
         """
-        sample, constraints, coefficients, force, solution, tolerance = given
+        mesh, constraints, coefficients, force, solution, tolerance = given
         blocks = self._blocks
         momentum = blocks.momentum
         blocks.prepare(sample, constraints, coefficients)
-        diagonal = program.hoisted(kernels.combine, [coefficients.inertia], [metric.mass])
+        diagonal = coefficients.plan_diagonal(program, metric)
         program.call(vars(momentum).update, {"geometry": mesh, "diagonal": diagonal})
         viscosity = coefficients.diffusivity
         stress = program.hoisted(kernels.Stress, metric, constraints, viscosity, diagonal)
@@ -152,29 +156,38 @@ class StokesSolver:
         program.call(operator, solution, self._residual)
         if corrects is not None:
             force = program.call(self._with_splitting, force, solution, corrects)
-        program.call(constraints, force)
-        if blocks.closed_pools.exist:
-            program.call(blocks.closed_pools.remove_net_source, self._residual_parts[1])
-        norms = blocks.weights, momentum.energy
-        squares = program.call(kernels.to_residual, force, self._residual, solution, *norms)
-        report = program.call(
-            first_report, tolerance, program.across_ranks(self._comm.sum, squares), False
-        )
+        squares = self._plan_residual(program, program.call(constraints, force), source, solution)
+        report = program.call(first_report, tolerance, squares, not coefficients.inertia)
         if corrects is not None:
             program.call(self._correct_pressure, solution, report)
         else:
             limit = min(_MAX_PASSES, most_passes)
-            maps = operator, self._lu.plan_preconditioner(program, limit, mesh, metric, diagonal)
-            program.call(self._gcr.solve, *maps, self._residual, solution, report, limit)
+            if direct is None:
+                inverse = self._lu.plan_preconditioner(program, limit, mesh, metric, diagonal)
+            else:
+                inverse = program.call(partial, self._solve_directly, direct)
+            program.call(
+                self._gcr.solve, operator, inverse, self._residual, solution, report, limit
+            )
         program.require(report.converged)
         if blocks.closed_pools.exist:
             program.call(blocks.closed_pools.remove_mean, blocks.pressure(solution))
         return report
 
-    @property
-    def revision(self) -> tuple[int, int]:
-        """A planned solve holds until this changes, as it does for other coefficients."""
-        return self._blocks.momentum.revision, self._blocks.revision
+    def _plan_residual(self, program: Program, force: Any, source: Any, solution: Any) -> Any:
+        """As `_start`, up to the squares."""
+        blocks = self._blocks
+        continuity = self._residual_parts[1]
+        if source is not None:
+            program.call(kernels.combine, [1, -1], [continuity, source], continuity)
+        if blocks.closed_pools.exist:
+            program.call(blocks.closed_pools.remove_net_source, continuity)
+        norms = blocks.weights, blocks.momentum.energy
+        squares = program.call(kernels.to_residual, force, self._residual, solution, *norms)
+        if source is not None:
+            own = program.call(kernels.dot, source, source, blocks.pressure_weights)
+            program.call(setitem, squares, 1, squares[1] + own)
+        return program.across_ranks(self._comm.sum, squares)
 
     def reaction(
         self, geometry: Geometry, coefficients: Coefficients
@@ -223,15 +236,13 @@ class StokesSolver:
             squares[1] += kernels.dot(source, source, blocks.pressure_weights)
         return tolerance.start(self._comm.sum(squares), steady=not coefficients.inertia)
 
-    def _without_source(self, direct: DirectSolve) -> Preconditioner:
+    def _solve_directly(
+        self, direct: DirectSolve, residual: Array, out: Array, report: Report
+    ) -> bool:
         """The penalty would magnify a closed pool's rounded net source into its pressure."""
-
-        def precondition(residual: Array, out: Array, report: Report) -> bool:
-            direct(residual, out, report)
-            self._blocks.closed_pools.remove_mean(self.pressure(out))
-            return False
-
-        return precondition
+        direct(residual, out, report)
+        self._blocks.closed_pools.remove_mean(self.pressure(out))
+        return False
 
     def _without_rigid_part(
         self, rigid: RigidModes, operator: Operator, preconditioner: Preconditioner

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._core import kernels
-from .._core.program import CannotPlanError, Program
+from .._core.program import Program, varies
 from .._support.types import Array
 from ..space.face_matrices import FaceMatrices
 from ..space.geometry import Geometry
@@ -51,6 +51,14 @@ class StokesSystem:
     source: Array | None = None
     rigid: RigidModes | None = None
     weight: Array | None = None
+
+    @property
+    def is_constant(self) -> bool:
+        """In planned steps: whether H is uniform, and only its position changes."""
+        return (
+            not varies((self.constraints, self.coefficients, self.rigid))
+            and self.coefficients.is_uniform
+        )
 
     def arguments(self) -> tuple[Any, ...]:
         """Those that have no default."""
@@ -145,22 +153,49 @@ class Switching:
         program: Program,
         solver: StokesSolver,
         system: StokesSystem,
-        mesh: Any,
+        before: dict[str, Any],
+        sample: Geometry,
         metric: Any,
-        levels: Mapping[str, Any],
     ) -> tuple[Any, Any]:
-        """The report and the account of solves that have no use for a direct one."""
-        if self.factorised in levels or self.account not in levels:
-            raise CannotPlanError("a direct solve")
-        account = levels[self.account][0]
-        before = account.item(0)
-        program.require(before < self._price)
-        report = solver.plan_solve(program, mesh, metric, system.arguments(), most_passes=_PATIENCE)
-        wasted = program.call(max, before + self._waste(report, None), 0)
-        with program.when(wasted - before):
+        """`solve` in planned steps, which give up unless it converges.
+
+        Its calls are listed if the system `is_constant`, for as long as nothing need be factorised.
+        """
+        if not (system.is_constant and self.account in before):
+            whole = program.call(StokesSystem, *vars(system).values())
+            solved = program.call(self.solve, solver, whole, before)
+            program.require(solved[0].converged)
+            return solved[0], solved[1]
+        account = before[self.account]
+        wasted = account.item(0)
+        program.require(wasted < self._price)
+        direct = None
+        if self.factorised in before:
+            inertia = account.item(1)
+            program.require(
+                program.call(operator.le, system.coefficients.inertia, _SHORTER_STEP * inertia)
+            )
+            made_from = before[self.factorised], system.coefficients, inertia, account.item(2)
+            direct = program.call(self._factorisation, *made_from)
+        report = solver.plan_solve(
+            program,
+            sample,
+            metric,
+            system.arguments(),
+            source=system.source,
+            direct=direct,
+            most_passes=_PATIENCE,
+        )
+        waste = (
+            self._waste(report, None)
+            if direct is None
+            else program.call(self._waste, report, direct)
+        )
+        revised = program.call(max, wasted + waste, 0)
+        with program.when(revised - wasted):
             program.assign(account, account.copy())
-            program.call(operator.setitem, account, 0, wasted)
-        return report, account
+            program.call(operator.setitem, account, 0, revised)
+        return report, before
 
     def again(self, solver: StokesSolver, system: StokesSystem) -> Report:
         """Solve another system with the operator of the last `solve`, in the same way if it can.

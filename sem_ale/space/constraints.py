@@ -1,11 +1,12 @@
 """Essential boundary conditions, as a projection of the vector at each constrained node."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core import kernels
+from .._core.program import Program
 from .._support.types import Array, Ints, Mask
 from .baffles import touching_faces
 from .faces import Faces, unit
@@ -158,6 +159,10 @@ class WallConstraints:
         if not self.steady and self._points is not geometry.points:
             self._update(geometry)
         return self._constraints
+
+    def plan_at(self, program: Program, geometry: Any) -> Any:
+        """The same in planned steps."""
+        return self._constraints if self.steady else program.hoisted(self.at, geometry)
 
     def sliding_projectors(self, geometry: Geometry) -> Array:
         """Those of all nodes of the sliding faces, as if none were fixed."""

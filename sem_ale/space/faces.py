@@ -11,8 +11,9 @@ from .._core import kernels
 from .._core.program import Program
 from .._support import checks
 from .._support.types import Array, Ints, Mask
+from ..parallel import Halo
 from .blocks import in_lanes
-from .geometry import Geometry
+from .geometry import Geometry, per_position
 from .nodes import Nodes
 from .numbering import Numbering
 from .reference import reference, side_points
@@ -63,6 +64,10 @@ class Faces:
             self.space.grid, index, line.derivative, line.weights, line.moment_correction
         )
 
+    @cached_property
+    def _calculus(self) -> kernels.FaceCalculus:
+        return kernels.FaceCalculus(self.dim, self.reference.derivative, self.reference.weights)
+
     def stretches(self, geometry: Geometry) -> Array:
         """(2, faces or more): the least length of a tangent, and its least ratio to the most."""
         shift = None
@@ -105,8 +110,10 @@ class Faces:
         """The area of each face; in 2D, revolved or not, its length."""
         return np.sqrt((self.plane_normals(geometry) ** 2).sum(axis=0)).sum(axis=1)
 
+    @per_position
     def areas(self, geometry: Geometry) -> Array:
-        return np.sqrt((self.normals(geometry) ** 2).sum(axis=0))
+        normals = self.normals(geometry)
+        return np.sqrt(kernels.along(normals, normals))
 
     def node_areas(self, geometry: Geometry) -> Array:
         """The area that belongs to each of `nodes`."""
@@ -152,7 +159,7 @@ class Faces:
 
     def fluxes(self, geometry: Geometry, vector: Array) -> Array:
         """A node vector's outward part times the quadrature weight, as a face field."""
-        return (self.normals(geometry) * vector.take(self.index, axis=1)).sum(axis=0)
+        return kernels.along(self.normals(geometry), vector.take(self.index, axis=1))
 
     def flux(self, geometry: Geometry, vector: Array) -> Array:
         """The outward flux of a node vector through the faces of each pool."""
@@ -160,11 +167,13 @@ class Faces:
 
     def pool_sums(self, field: Array) -> Array:
         """The sum of a scalar face field over the faces of each pool."""
+        sums = kernels.sum_into(field.sum(axis=1)[None], self._pools, self.space.topology.n_pools)
+        return self.space.comm.sum(sums[0])
+
+    @cached_property
+    def _pools(self) -> Ints:
         topology = self.space.topology
-        pools = topology.pools[topology.elements[self.element]]
-        return self.space.comm.sum(
-            np.bincount(pools, field.sum(axis=1), topology.n_pools).astype(float)
-        )
+        return topology.pools[topology.elements[self.element]].astype(np.int32)
 
     @cached_property
     def _compartments(self) -> tuple[Ints, Ints]:
@@ -173,6 +182,8 @@ class Faces:
     def outflows(self, fluxes: Array) -> Array:
         """From a face field of fluxes, what leaves each compartment."""
         count = self.space.topology.n_compartments
+        if count == 1:
+            return self.pool_sums(fluxes)
         own, other = self._compartments
         each = fluxes.sum(axis=1)
         net = np.bincount(own, each, count) - np.bincount(other + 1, each, count + 1)[1:]
@@ -206,7 +217,9 @@ class Faces:
 
     def coords(self, geometry: Geometry) -> Array:
         points = geometry.points.take(self.index, axis=1)
-        return points if geometry.shift is None else points + self.of_field(geometry.shift[0])
+        if geometry.shift is not None:
+            points += self.of_field(geometry.shift[0])
+        return points
 
     def patches(self, geometry: Geometry) -> Array:
         """The coordinates of the faces of all ranks, as (dim, faces, n, ..., n)."""
@@ -216,10 +229,7 @@ class Faces:
 
     def assemble(self, field: Array) -> Array:
         """The sum over faces at each of `nodes`."""
-        lead = field.shape[:-2]
-        rows = np.ascontiguousarray(field, float).reshape(math.prod(lead), self.slots.size)
-        sums = self.halo.sum(kernels.sum_into(rows, self.slots, self.nodes.size))
-        return sums.reshape(*lead, self.nodes.size)
+        return assembled(field, self.slots, self.nodes.size, self.halo)
 
     def pick(self, vector: Array) -> Array:
         """A node vector's values at `nodes`."""
@@ -234,25 +244,8 @@ class Faces:
 
         Times minus the tension, this is the weak form of the capillary force.
         """
-        x = self.coords(geometry).reshape(self.dim, *self.patch_shape)
-        d = self.reference.derivative
-        weights = self.reference.weights
-        if self.dim == 2:
-            tangent = x @ d.T
-            speed = np.hypot(*tangent)
-            if not geometry.axis_radius:
-                return (weights * tangent / speed) @ d
-            pull = (weights * geometry.circumference.take(self.index) * tangent / speed) @ d
-            pull[0] += 2 * np.pi * weights * speed
-            return pull
-        first = d @ x
-        second = x @ d.T
-        e = (first * first).sum(0)
-        f = (first * second).sum(0)
-        g = (second * second).sum(0)
-        scale = weights / np.sqrt(e * g - f * f)
-        pull = d.T @ (scale * (g * first - f * second)) + (scale * (e * second - f * first)) @ d
-        return pull.reshape(self.dim, *self.index.shape)
+        circumference = geometry.circumference.take(self.index) if geometry.axis_radius else None
+        return self._calculus.area_gradient(self.coords(geometry), circumference)
 
     def slopes(self, field: Array) -> Array:
         """Derivatives of a face field along the faces' own axes, on a new first axis."""
@@ -303,16 +296,22 @@ class Faces:
         inverse = self._inverse_metric(tangents)
         return np.einsum("rifp,rsfp,sfp->ifp", tangents, inverse, self.slopes(field))
 
-    def laplacians(self, geometry: Geometry, couplings: Array, tensions: Array) -> Array:
-        """(faces, points, points): the weak form of -div(tension grad) along each face.
+    def laplacians(
+        self, geometry: Geometry, normals: Array, directions: Array, tensions: Array
+    ) -> Array:
+        """(faces, points, points): the integral of tension |normal . grad(a direction)|^2.
 
-        In the slope at point p, the value at q counts `couplings[face, p, q]` times.
+        It is a quadratic form in the amounts a, and its arguments are face fields.
         """
-        factors = self._inverse_metric(self.slopes(self.coords(geometry))) * self.areas(geometry)
-        factors *= tensions
-        slopes = self.slope_matrices[:, None] * couplings
-        fluxes = np.einsum("rsfp,sfpq->rfpq", factors, slopes)
-        return (slopes.swapaxes(2, 3) @ fluxes).sum(axis=0)
+        factors = tensions * self.areas(geometry)
+        return self._calculus.laplacians(self.coords(geometry), normals, directions, factors)
+
+
+def assembled(field: Array, slots: Ints, count: int, halo: Halo) -> Array:
+    """(..., count): the sum, over all ranks, of the values that have the same slot."""
+    lead = field.shape[:-2]
+    rows = np.ascontiguousarray(field, float).reshape(math.prod(lead), slots.size)
+    return halo.sum(kernels.sum_into(rows, slots, count)).reshape(*lead, count)
 
 
 def faces_of(nodes: Nodes, name: str | None) -> Faces:

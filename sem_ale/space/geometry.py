@@ -1,7 +1,9 @@
 """Nodes at one position, and what follows from it: metric terms, volumes and validity."""
 
-from collections.abc import Mapping
-from typing import Any
+import weakref
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +21,9 @@ from .topology import Topology
 
 VOLUME, LEAST_JACOBIAN, GREATEST_JACOBIAN, LEAST_SINE, LENGTHS = range(5)
 SOLID = 7
+
+_Owner = TypeVar("_Owner")
+_Value = TypeVar("_Value")
 
 
 class Geometry:
@@ -148,9 +153,15 @@ class Geometry:
     def plan_moved(self, program: Program, points: Any) -> tuple[Any, Any]:
         """The mesh at these points, which must be valid there, and its metric terms."""
         metric = program.call(kernels.Metric, *self._metric_arguments(points))
+        self.plan_validity(program, metric)
+        return self.plan_bare(program, points, metric=metric), metric
+
+    def plan_bare(self, program: Program, points: Any, **known: Any) -> Any:
+        """`moved`, in planned steps."""
+        return program.call(replaced, self.moved(self.points), {"points": points, **known})
+
+    def plan_validity(self, program: Program, metric: Any) -> None:
         program.require(program.across_ranks(self.comm.min, metric.is_valid))
-        bare = self.moved(self.points)
-        return program.call(replaced, bare, {"points": points, "metric": metric}), metric
 
     def release(self) -> None:
         """Let the metric terms go, which are large. They are found again if they are asked for."""
@@ -288,6 +299,25 @@ class Geometry:
                 "is not positive everywhere. Use a gentler mapping, smaller elements there, or "
                 "Gmsh's high-order optimiser."
             )
+
+
+def per_position(
+    method: Callable[[_Owner, Geometry], _Value],
+) -> Callable[[_Owner, Geometry], _Value]:
+    """Have a method keep its result for the last geometry, as many terms of a step ask for it."""
+    name = f"_last_{method.__name__}"
+
+    @wraps(method)
+    def kept(owner: _Owner, geometry: Geometry) -> _Value:
+        last = owner.__dict__.get(name)
+        if last is None or last[0]() is not geometry:
+            value = method(owner, geometry)
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+            last = owner.__dict__[name] = weakref.ref(geometry), value
+        return last[1]
+
+    return kept
 
 
 def _unpickled(nodes: Nodes, points: Array, shift: Array | None, axis_radius: float) -> Geometry:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._support.types import Array, Ints, Mask
-from .faces import Faces, unit
-from .geometry import Geometry
+from .faces import Faces, assembled, unit
+from .geometry import Geometry, per_position
 from .reference import side_points
 
 
@@ -25,6 +25,8 @@ class Edges:
             along &= among[:, sides].any(axis=2)
         self.face, self._side = np.nonzero(along)
         self._points = sides[self._side]
+        self._slots = np.searchsorted(self.places, self.of(faces.slots)).astype(np.int32)
+        self._halo = faces.halo.restricted(self.places)
         order = faces.space.order
         strides = np.where(self._side // 2 == faces.dim - 2, 1, order + 1)
         strides *= 1 - 2 * (self._side % 2)
@@ -48,21 +50,17 @@ class Edges:
 
     def spread(self, values: Any) -> Any:
         """From values at the nodes to an edge field."""
-        return values[..., np.searchsorted(self.places, self.of(self.faces.slots))]
+        return values[..., self._slots]
 
     def assemble(self, field: Array) -> Array:
         """The sum over edges at each node."""
-        whole = np.zeros((*field.shape[:-2], *self.faces.index.shape))
-        places: Any = ..., self.face[:, None], self._points
-        np.add.at(whole, places, field)
-        return self.faces.assemble(whole)[..., self.places]
+        return assembled(field, self._slots, self.places.size, self._halo)
 
     def outward_slopes(self, field: Array) -> Array:
         """The derivative of a face field along the face's own axis that leaves by each edge."""
-        slopes = self.of(self.faces.slopes(field))
-        across = np.where(self._side[:, None] < 2, slopes[0], slopes[-1])
-        return across * (2.0 * (self._side[:, None] % 2) - 1)
+        return self.rays(field) @ -self.faces.reference.derivative[0]
 
+    @per_position
     def conormals(self, geometry: Geometry) -> Array:
         """The direction that leaves the face at right angles, times the quadrature weight."""
         conormals = self.plane_conormals(geometry)
@@ -121,14 +119,17 @@ class ContactLine:
         """Those of all ranks."""
         return self._comm.concatenate(values[..., self._owned > 0], values.ndim - 1)
 
+    @per_position
     def lengths(self, geometry: Geometry) -> Array:
         """Each node's share of the line; 1 in a plane flow."""
         return self.on_wall.assemble(np.linalg.norm(self.on_wall.conormals(geometry), axis=0))
 
+    @per_position
     def advance(self, geometry: Geometry) -> Array:
         """The unit vectors along the wall, towards its dry part."""
         return unit(self.on_wall.assemble(self.on_wall.conormals(geometry)))
 
+    @per_position
     def normals(self, geometry: Geometry) -> Array:
         """The wall's outward unit normals."""
         wall = self.on_wall

@@ -13,7 +13,7 @@ and checkpoints know only these forms.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from ..solvers.helmholtz import Coefficients
 from ..space.geometry import Geometry
 from ..space.nodes import Nodes
 from ..space.unknowns import Discontinuous, Unknown, Values, vectors
-from .instant import Instant
+from .instant import Instant, PlannedInstant
 from .terms import Advection, Term
 
 
@@ -99,6 +99,10 @@ class Field(Block, ABC):
         One that `is_velocity` adds none: the fluid's terms convect it.
         """
         return 0.0
+
+    def plan_transport(self, now: PlannedInstant, values: Any, load: Any) -> Any:
+        """The same in planned steps."""
+        return now.program.call(self.add_transport, now.instant, values, load)
 
     def own_advection(self, now: Instant) -> Advection | None:
         """How `add_transport` is made discrete, if that adds any."""

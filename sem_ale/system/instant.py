@@ -1,14 +1,17 @@
 """The flow at one time, as the terms and the boundary conditions see it."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 from .._core.program import Program
+from .._support.caching import changed
 from .._support.types import Array
 from ..space.faces import Faces
 from ..space.geometry import Geometry
 from ..space.unknowns import Values
+
+# The unknown of a viscosity that varies. It starts with the least and the greatest value.
+VISCOSITY_EXTREMES = "viscosity_extremes"
 
 
 @dataclass
@@ -44,6 +47,9 @@ class Instant:
         """The fluid's, over `density`."""
         return self.geometry.mass(self.densities)
 
+    def with_values(self, new: Values) -> "Instant":
+        return changed(self, values={**self.values, **new}, memo={})
+
     def integral(self, vector: Array) -> float:
         """Of a scalar node vector times the mass."""
         return float(self.geometry.nodes.pool_sums(vector * self.mass).sum())
@@ -57,23 +63,39 @@ class Instant:
 class PlannedInstant:
     """The instants of planned steps. What differs from step to step is a slot of the `program`.
 
-    All else can be read from the `sample`, which is an instant on the same mesh.
+    All else can be read from the `sample`, which is an instant on the same mesh. They are
+    `is_steady` if the mesh is at rest, and nothing that the user gave depends on the time.
     """
 
     program: Program
     sample: Instant
+    is_steady: bool
     time: Any
     geometry: Any
     points: Any
     metric: Any
     velocity: Any
     carrier: Any
+    whole: Any = None
     courant_rate: Any = 0.0
+    memo: dict[str, Any] = field(default_factory=dict)
 
-    @cached_property
+    @property
     def instant(self) -> Any:
-        """A whole `Instant` in each step, for code that has only its plain form."""
-        sample = self.sample
-        given = self.time, sample.interval, self.geometry, sample.density, sample.viscosity
-        fields = self.velocity, self.carrier, {"velocity": self.velocity}
-        return self.program.call(Instant, *given, *fields, sample.densities)
+        """A `whole` one in each step, for code that has only its plain form."""
+        if self.whole is None:
+            sample = self.sample
+            given = self.time, sample.interval, self.geometry, sample.density, sample.viscosity
+            fields = self.velocity, self.carrier, {"velocity": self.velocity}
+            self.whole = self.program.call(Instant, *given, *fields, sample.densities)
+        return self.whole
+
+    @property
+    def mass(self) -> Any:
+        densities = self.sample.densities
+        return self.metric.mass if densities is None else self.geometry.mass(densities)
+
+    @property
+    def viscosity(self) -> Any:
+        varies = VISCOSITY_EXTREMES in self.sample.values
+        return self.instant.viscosity if varies else self.sample.viscosity

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core import tape
 from .._support.caching import changed, lazy
 from .._support.types import Array
 from ..mesh import Mesh
@@ -41,7 +42,7 @@ class History:
 
     @property
     def present(self) -> dict[str, Array]:
-        return {name: values[0] for name, values in self.levels.items() if values}
+        return tape.newest(self.levels)
 
     def completed(self, values: Mapping[str, Array]) -> "History":
         """A history of one level, with these values too."""
@@ -50,14 +51,8 @@ class History:
 
     def pushed(self, step: float, values: Mapping[str, Array]) -> "History":
         """With a new level of every unknown, one `step` on. One that has no value is dropped."""
-        levels: dict[str, tuple[Array, ...]] = {}
-        deepest = 0
-        for name, unknown in self.unknowns.items():
-            own = (values[name], *self.levels[name])[: unknown.depth] if name in values else ()
-            levels[name] = own
-            if len(own) > deepest:
-                deepest = len(own)
-        return changed(self, steps=(step, *self.steps)[:deepest], levels=levels)
+        levels = tape.pushed(self.levels, values, self.unknowns)
+        return changed(self, steps=(step, *self.steps)[: max(tape.depths(levels))], levels=levels)
 
     def newest(self, count: int) -> "History":
         levels = {name: values[:count] for name, values in self.levels.items()}
@@ -194,10 +189,10 @@ class State:
         """The side of a cube of the fluid's volume."""
         return self.volume ** (1 / self.geometry.solid_dim)
 
-    def succeeded(self, history: History, **changes: Any) -> "State":
+    def succeeded(self, changes: dict[str, Any]) -> "State":
         """The state one step later, with these changes."""
-        after = changed(self, history=history, **changes)
-        if history.levels["volumes"][0] is not self.history.levels["volumes"][0]:
+        after = tape.replaced(self, changes)
+        if after.history.levels["volumes"][0] is not self.history.levels["volumes"][0]:
             vars(after).pop("volume", None)
             vars(after).pop("size", None)
         return after

@@ -13,11 +13,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .._core import kernels
 from .._support.types import Array, Ints
 from ..motion.surface import Surface
-from ..space.face_matrices import FaceMatrices
+from ..space.face_matrices import FaceMatrices, diagonals
 from ..space.faces import unit
-from ..space.geometry import Geometry
+from ..space.geometry import Geometry, per_position
 from .instant import Instant
 
 _LEAST_REACH = 0.02  # of a direction along the normal; below it, the node can hardly follow anyway
@@ -39,27 +40,35 @@ class SurfaceStiffness:
         self._tensions = tensions
         self.has_tension = bool(tensions)
         self._contrasts = 1.0 if contrasts is None else surface.faces.node_means(contrasts)
+        slots = surface.faces.slots
+        self._is_creased = surface.creased[slots]
+        turns = np.zeros(surface.faces.nodes.size, bool)  # where a wall turns a node's direction
+        turns[surface.contact] = ~surface.vertical[surface.contact]
+        if surface.poles is not None:
+            turns &= ~surface.poles.marked
+        self._turns = turns[slots]
 
     def weight(self, now: Instant, body_force: Array) -> Array:
         """Two node vectors: the weight, from a load; and the tension over the density.
 
         Where the load pulls outwards, it is left explicit.
         """
-        at = self.surface.faces.nodes
+        faces = self.surface.faces
         direction, _ = self._outward(now.geometry)
-        against = -(direction * body_force[:, at]).sum(axis=0) * self._contrasts
-        weight = np.zeros((2, now.geometry.nodes.count))
-        weight[0, at] = np.maximum(against, 0) / now.mass[at]
+        against = kernels.along(direction, faces.pick(body_force)) * -self._contrasts
+        weights, tensions = both = np.zeros((2, now.geometry.nodes.count))
+        weights[faces.nodes] = np.maximum(against, 0) / now.mass[faces.nodes]
         for law, nodes in self._tensions:
-            weight[1, nodes] = np.maximum(weight[1, nodes], law(now, nodes) / now.density)
-        return weight
+            tensions[nodes] = np.maximum(tensions[nodes], law(now, nodes) / now.density)
+        return both
 
+    @per_position
     def _outward(self, geometry: Geometry) -> tuple[Array, Array]:
         """d, scaled so that d . n = 1; and the unit normals. A corner or a pin counts as normal."""
         surface = self.surface
         normals = unit(surface.normals(geometry))
         direction = surface.direction(geometry)
-        reach = (direction * normals).sum(axis=0)
+        reach = kernels.along(direction, normals)
         usable = (abs(reach) > _LEAST_REACH) & ~surface.creased
         return np.where(usable, direction / np.where(usable, reach, 1), normals), normals
 
@@ -68,40 +77,31 @@ class SurfaceStiffness:
         faces = surface.faces
         own_normals = unit(faces.normals(geometry))
         direction, lift = (
-            np.where(surface.creased[faces.slots], own_normals, vectors[:, faces.slots])
+            np.where(self._is_creased, own_normals, vectors.take(faces.slots, axis=1))
             for vectors in self._outward(geometry)
         )
         areas = faces.areas(geometry)
-        weights, tensions = weight[:, faces.index]
+        weights, tensions = weight.take(faces.index, axis=1)
         diagonal = weights * areas
-        matrices = np.zeros((*areas.shape, areas.shape[1]))
-        if self._tensions:
-            couplings = np.einsum("ifp,ifq->fpq", own_normals, direction)
-            matrices = faces.laplacians(geometry, couplings, tensions)
+        matrices = faces.laplacians(geometry, own_normals, direction, tensions)
+        if self._tensions and self._turns.any():
             diagonal += np.sqrt(tensions) * self._at_walls(geometry, direction, matrices)
-        np.einsum("fpp->fp", matrices)[...] += diagonal
+        diagonals(matrices)[...] += diagonal
         if surface.poles is not None:
             levelling = surface.poles.levelling
             matrices = levelling.swapaxes(1, 2) @ matrices @ levelling
-        return FaceMatrices(faces, np.ascontiguousarray(lift.transpose(1, 2, 0)), matrices)
+        return FaceMatrices(faces, lift.transpose(1, 2, 0).copy(), matrices)
 
-    def _at_walls(self, geometry: Geometry, direction: Array, laplacians: Array) -> Array | float:
+    def _at_walls(self, geometry: Geometry, direction: Array, laplacians: Array) -> Array:
         """The size of the one curvature term that may stiffen: curvature cot(contact angle).
 
         Through the `laplacians`, it has the root of the tension as a factor.
         """
-        surface = self.surface
-        faces = surface.faces
-        turned = np.zeros(faces.nodes.size, bool)
-        turned[surface.contact] = ~surface.vertical[surface.contact]
-        if surface.poles is not None:
-            turned &= ~surface.poles.marked
-        if not turned.any():
-            return 0.0
+        faces = self.surface.faces
         areas = faces.areas(geometry)
         middle = faces.reference.weights.argmax()
         curvature = np.linalg.norm(faces.area_gradient(geometry), axis=0) / areas
         cotangent = np.sqrt(np.maximum((direction * direction).sum(axis=0) - 1, 0))
         # At the edge of a face, this is the point's share of the edge's length.
-        length = np.sqrt(3 * areas * np.einsum("fpp->fp", laplacians))
-        return turned[faces.slots] * curvature[:, [middle]] * cotangent * length
+        length = np.sqrt(3 * areas * diagonals(laplacians))
+        return self._turns * curvature[:, [middle]] * cotangent * length

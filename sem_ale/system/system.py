@@ -14,7 +14,6 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._core import kernels
-from .._core.program import CannotPlanError
 from .._support.types import Array, Ints
 from ..motion.base import Motion
 from ..motion.crossing import Barrier
@@ -37,15 +36,14 @@ from ..space.unknowns import (
 )
 from ..time_schemes.weights import SCHEME_DEPTH
 from .blocks import Block, Bounded, Dynamics, Field, Lagging, Multipliers
-from .instant import Instant, PlannedInstant
+from .instant import VISCOSITY_EXTREMES, Instant, PlannedInstant
 from .momenta import Momenta
 from .state import State
 from .stiffness import SurfaceStiffness
 from .terms import Rate, Term, overriding
 
-# The unknown of a viscosity that varies. It starts with the least and the greatest value.
-VISCOSITY_EXTREMES = "viscosity_extremes"
-# That with the time, the shift, the scales and the last step's iterations of such a factorisation.
+# The unknown with the time, the shift, the scales and the last step's iterations of the
+# factorisation of fully implicit steps.
 LINEARISED = "linearised"
 
 
@@ -107,8 +105,11 @@ class Constraints(Protocol):
     def impose(self, now: Instant, velocity: Array) -> None:
         """Write the boundary values into a node vector."""
 
+    def plan_at(self, now: PlannedInstant) -> Any:
+        """`at`, in planned steps."""
+
     def plan_impose(self, now: PlannedInstant, velocity: Any) -> None:
-        """The same in planned steps, whose projection must not change."""
+        """`impose`, in planned steps."""
 
     def timed_velocity(self, now: Instant) -> Array:
         """A node vector with the velocities that the user gives as functions of time."""
@@ -150,6 +151,9 @@ class System:
         self.coordinates = self.dynamics.coordinates if self.dynamics else ()
         self.velocity_fields = [field for field in self.fields if field.is_velocity]
         self.carried_fields = [field for field in self.fields if not field.is_velocity]
+        # Those unknowns of the blocks that a step extrapolates to its end.
+        self.extrapolated = [field.key for field in self.fields]
+        self.extrapolated += [part.velocity_key for part in self.coordinates]
 
         nodes = self.start.nodes
         self.unknowns = {
@@ -236,11 +240,11 @@ class System:
             term.add_implicit(now, coefficients)
         return coefficients
 
-    def constant_implicit(self, now: Instant, inertia: float) -> Coefficients:
-        """The same for planned steps, in all of which it must hold."""
-        if not all(term.is_uniform for term in self._implicit_terms):
-            raise CannotPlanError("an H that varies")
-        return self.implicit(now, inertia)
+    def plan_implicit(self, now: PlannedInstant, inertia: float) -> Any:
+        """The same in planned steps."""
+        if all(term.is_uniform for term in self._implicit_terms):
+            return self.implicit(now.sample, inertia)
+        return now.program.call_out(self.implicit, now.instant, inertia)
 
     def fastest_rates(self, now: Instant) -> list[Rate]:
         rates = [term.fastest_rate(now) for term in self._limiting_terms]

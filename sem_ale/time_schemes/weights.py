@@ -78,6 +78,11 @@ class Weights:
         """The weights of the earlier levels, once they are moved to the right-hand side."""
         return [-b for b in self.difference[1:]]
 
+    @lazy
+    def integration(self) -> list[float]:
+        """BDF solved for the new level: the weights of its rate, and of the earlier levels."""
+        return [factor / self.inertia for factor in (1, *self.past)]
+
     def carrier(self) -> tuple[list[float], str]:
         """The weights in u - w: of u, of any new positions, and of the levels of the named unknown.
 

@@ -4,6 +4,7 @@ dT/dt + (u - w) . grad T = div(diffusivity grad T) + source
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ...space.faces import Faces, union
 from ...space.geometry import Geometry
 from ...space.unknowns import Continuous, PerPool, Unknown
 from ...system.blocks import Field
-from ...system.instant import Instant
+from ...system.instant import Instant, PlannedInstant
 from ...system.terms import Advection
 from ...time_schemes.weights import SCHEME_DEPTH
 from ..named_faces import faces_by_name
@@ -131,6 +132,12 @@ class Transport(Field, DiscreteTerm):
             return 0.0
         fluxes = self._openings.fluxes(now.geometry, now.carrier)
         return self._openings.pool_sums(fluxes * values[self._openings.index])
+
+    def plan_transport(self, now: PlannedInstant, values: Any, load: Any) -> Any:
+        if self._openings.faces.size:
+            return super().plan_transport(now, values, load)
+        self._transporter.plan(now, self.diffusivity(), load, values)
+        return 0.0
 
     def own_advection(self, now: Instant) -> Advection:
         return self._transporter.advection(now, self.diffusivity())

@@ -23,8 +23,11 @@ class Level(NamedTuple):
     points: Array
     weights: Array
 
+    def mean(self, values: Array) -> float:
+        return float(values @ self.weights / self.weights.sum())
+
     def head(self, hydrostatics: Hydrostatics, time: float) -> float:
-        return float(np.average(hydrostatics.outside_head(time, self.points), 0, self.weights))
+        return self.mean(hydrostatics.outside_head(time, self.points))
 
 
 def level_of(line: ContactLine, geometry: Geometry, hydrostatics: Hydrostatics) -> Level:

@@ -11,13 +11,11 @@ import numpy as np
 
 from ... import basis
 from ..._core import kernels
-from ..._core.program import CannotPlanError
 from ..._support import checks
 from ..._support.types import Array
 from ...space.convection import convection_kernel, gauss_counts
 from ...space.nodes import Nodes
 from ...system.instant import Instant, PlannedInstant
-from ...system.system import VISCOSITY_EXTREMES
 from ...system.terms import Advection, Rate, advective_rate
 from ..views import SWIRL
 from .base import DiscreteTerm
@@ -93,16 +91,24 @@ class Transporter:
             basis.low_pass_matrix(nodes.reference.nodes, self._modes),
         )
 
-    def plan(self, now: PlannedInstant, load: Any) -> None:
-        """`convect`, for the velocity of one fluid."""
-        program = now.program
-        self._kernel.threshold = self._threshold * now.sample.viscosity
+    def plan(
+        self,
+        now: PlannedInstant,
+        diffusivity: Any,
+        load: Any,
+        scalar: Any = None,
+        densities: Array | None = None,
+    ) -> None:
+        """`convect`, in planned steps."""
+        program, kernel = now.program, self._kernel
         greatest = now.sample.geometry.comm.max
-        scales = program.call(self._kernel.scales, now.metric, now.carrier)
-        most = _RESOLVED * now.sample.viscosity
-        program.call(self._kernel.choose_grid, program.across_ranks(greatest, scales), most)
-        program.call(self._kernel, now.metric, now.velocity, now.carrier, load)
-        rate = program.call(getattr, self._kernel, "courant_rate")
+        program.call(setattr, kernel, "threshold", self._threshold * diffusivity)
+        if "scales" not in now.memo:
+            own = program.call(kernel.scales, now.metric, now.carrier)
+            now.memo["scales"] = program.across_ranks(greatest, own)
+        program.call(kernel.choose_grid, now.memo["scales"], _RESOLVED * diffusivity)
+        program.call(kernel, now.metric, now.velocity, now.carrier, load, scalar, densities)
+        rate = program.call(getattr, kernel, "courant_rate")
         now.courant_rate = program.across_ranks(greatest, rate)
 
 
@@ -125,9 +131,7 @@ class Convection(DiscreteTerm):
         self._convect(now, now.viscosity, load, None, self._densities)
 
     def plan_load(self, now: PlannedInstant, load: Any) -> None:
-        if VISCOSITY_EXTREMES in now.sample.values:  # which the relaxation follows
-            raise CannotPlanError("a viscosity that varies")
-        self._transporter.plan(now, load)
+        self._transporter.plan(now, now.viscosity, load, None, self._densities)
 
     def advection(self, now: Instant) -> Advection:
         return self._transporter.advection(now, now.viscosity)

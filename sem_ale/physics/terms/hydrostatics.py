@@ -38,6 +38,13 @@ class ConservativeTerm(DiscreteTerm, ABC):
         return None
 
 
+def _head_of(terms: Sequence[ConservativeTerm], time: float, coords: Array) -> Array:
+    head = terms[0].head(time, coords)
+    for term in terms[1:]:
+        head = head + term.head(time, coords)
+    return head
+
+
 @dataclass(frozen=True)
 class Hydrostatics:
     """`everywhere` act on the still fluid outside an opening too, and `within` only on ours.
@@ -54,11 +61,7 @@ class Hydrostatics:
     outside: Sequence[Callable[[float, Array], Array]] = ()
 
     def head(self, time: float, coords: Array) -> Array:
-        first, *others = *self.everywhere, *self.within
-        head = first.head(time, coords)
-        for term in others:
-            head = head + term.head(time, coords)
-        return head
+        return _head_of((*self.everywhere, *self.within), time, coords)
 
     def plan_head(self, now: PlannedInstant, coords: Any) -> Any:
         first, *others = [term.plan_head(now, coords) for term in (*self.everywhere, *self.within)]
@@ -66,8 +69,8 @@ class Hydrostatics:
 
     def outside_head(self, time: float, coords: Array) -> Array:
         """That of the still fluid outside an opening."""
-        own = (head(time, coords) for head in self.outside)
-        return sum(own, Hydrostatics(self.everywhere).head(time, coords))
+        own = [head(time, coords) for head in self.outside]
+        return sum(own, _head_of(self.everywhere, time, coords))
 
     def acceleration(self, time: float, coords: Array) -> Array:
         first, *others = [term.acceleration(time, coords) for term in self.everywhere]

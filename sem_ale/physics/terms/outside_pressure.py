@@ -37,17 +37,23 @@ class OutsidePressure(DiscreteTerm):
         self.timed = callable(pressure)
 
     def add_load(self, now: Instant, load: Array) -> None:
+        self._faces.put(self._pushes(now), load, add=True)
+
+    def _pushes(self, now: Instant) -> Array:
         faces = self._faces
-        coords = faces.coords(now.geometry)
-        suction = self._suction(now, coords)
-        faces.put(faces.node_normals(now.geometry, suction), load, add=True)
+        return faces.node_normals(now.geometry, self._suction(now, faces.coords(now.geometry)))
 
     def plan_load(self, now: PlannedInstant, load: Any) -> None:
-        """Its own calls serve where the suction is just the head."""
         is_head = type(self) is OutsidePressure and self._pressure == self._hydrostatics.datum
-        if self._beyond or not is_head:
-            super().plan_load(now, load)
-            return
+        if now.is_steady:
+            pushes = self._pushes(now.sample)
+        elif is_head and not self._beyond and now.sample.densities is None:
+            pushes = self._plan_pushes_of_head(now)
+        else:
+            pushes = now.program.call_out(self._pushes, now.instant)
+        now.program.call(kernels.put, load, self._faces.places, pushes, True)
+
+    def _plan_pushes_of_head(self, now: PlannedInstant) -> Any:
         faces = self._faces
         program = now.program
         if now.sample.geometry.shift is None:
@@ -57,8 +63,7 @@ class OutsidePressure(DiscreteTerm):
         head = self._hydrostatics.plan_head(now, coords)
         if now.sample.geometry.axis_radius:
             head = now.geometry.circumference.take(faces.index.ravel()) * head.ravel()
-        pushes = faces.plan_node_normals(program, now.metric, head)
-        program.call(kernels.put, load, faces.places, pushes, True)
+        return faces.plan_node_normals(program, now.metric, head)
 
     def _excess(self, now: Instant, coords: Array) -> Array:
         """Over the datum."""

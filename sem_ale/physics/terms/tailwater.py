@@ -73,7 +73,7 @@ class Tailwater(OutsidePressure):
         """g times the height of the stream's surface above that of the tailwater."""
         own = level_of(self._line, now.geometry, self._hydrostatics)
         above, outside = (
-            np.average(checks.evaluated(self._label, p, own.points, now.time), 0, own.weights)
+            own.mean(checks.evaluated(self._label, p, own.points, now.time))
             for p in (self._ambient, self._pressure)
         )
         return float(

@@ -24,7 +24,7 @@ from .base import DiscreteTerm
 def _add_pull(now: Instant, surface: Surface, places: Ints, pull: Array, load: Array) -> None:
     whole = np.zeros((len(load), surface.faces.nodes.size))
     whole[:, places] = pull / now.density
-    load[:, surface.faces.nodes] += surface.as_pressure(now.geometry, whole)
+    surface.faces.put(surface.as_pressure(now.geometry, whole), load, add=True)
 
 
 class Contact(NamedTuple):
@@ -75,7 +75,7 @@ class SurfaceEnergy(DiscreteTerm):
 
     def _pull(self, now: Instant) -> Array:
         gradient = self._faces.assemble(self._faces.area_gradient(now.geometry))
-        return -self._at(now, self._nodes) * gradient[:, self._on_faces]
+        return -self._at(now, self._nodes) * gradient.take(self._on_faces, axis=1)
 
     def add_load(self, now: Instant, load: Array) -> None:
         _add_pull(now, self._surface, self._on_surface, self._pull(now), load)

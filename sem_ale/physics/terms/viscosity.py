@@ -17,8 +17,7 @@ from ...space.faces import Faces
 from ...space.unknowns import Numbers, Unknown
 from ...system.blocks import Block
 from ...system.couplings import Couplings
-from ...system.instant import Instant
-from ...system.system import VISCOSITY_EXTREMES
+from ...system.instant import VISCOSITY_EXTREMES, Instant
 from ..fluids import Fluids
 from ..properties import Law, peak_shear_rate, shear_rates
 from ..views import strain
