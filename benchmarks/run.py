@@ -17,6 +17,7 @@ import sys
 import tempfile
 from importlib.util import find_spec
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import peers
@@ -257,6 +258,33 @@ def correction(_):
         show(f"one correction over coupled, {case.__name__}", split / coupled, "times", 1.3)
 
 
+def planned(_):
+    """Planned steps against plain ones, on meshes of four elements."""
+
+    def tank(**options):
+        return workloads.tank(workloads.wave(workloads.unit_tank(2, 2, 6), 0.01), **options)
+
+    def whole_run(flow, dt):
+        sim = sa.Simulation(flow, dt)
+        sim.run(50 * dt)
+        return seconds(lambda: sim.run(550 * dt))
+
+    cases = {
+        "a tank": (tank, 0.01),
+        "an implicit surface": (lambda: tank(tension=1.0), 0.02),
+        "the paper's mesh motion": (lambda: tank(mesh_motion="stokes"), 0.01),
+        "a scalar": (lambda: tank(scalars={"c": sa.Scalar(0.01, lambda x, y: x)}), 0.01),
+        "a river": (workloads.river, 0.02),
+    }
+    for name, (make, dt) in cases.items():
+        ratios = []
+        for _ in range(5):
+            with mock.patch("sem_ale.integrate.scheme.is_ordinary", lambda _: False):
+                plain = whole_run(make(), dt)
+            ratios.append(plain / whole_run(make(), dt))
+        show(f"speed of planned over plain steps, {name}", np.median(ratios), "times")
+
+
 def adaptive(_):
     """Each with the longest steps found that keep the elevation within 1e-6 of the reference."""
     from scipy.interpolate import make_interp_spline
@@ -323,6 +351,7 @@ SECTIONS = [
     threads,
     size,
     thin,
+    planned,
     adaptive,
     correction,
     records,

@@ -106,6 +106,16 @@ def round_tank(order=6, amplitude=0.001, **options):
     return tank(mesh, "surface", **options), 0.005
 
 
+def river(tension=0.0, **options):
+    """A small hump on a subcritical stream."""
+    mesh = lifted(
+        sa.Mesh.box([(0, 4), (-1, 0)], (4, 1), 6), lambda x: 0.01 * np.exp(-4 * (x - 2) ** 2)
+    )
+    sides = {"left": sa.Velocity((0.3, 0)), "right": sa.Outflow(), "bottom": sa.Slip()}
+    sides["top"] = sa.FreeSurface(tension)
+    return sa.Flow(mesh, 0.01, sides, (0, -1), velocity=(0.3, 0), **options)
+
+
 def warped_box(dim, waves):
     """The mesh of `poisson` (one half wave) and of `locate` (two)."""
     mesh = sa.Mesh.box([(0, 1)] * dim, *((32, 8) if dim == 2 else (8, 7)))

@@ -345,9 +345,8 @@ def test_rows_are_written_and_added_by_index(rng):
 
 
 def test_importing_loads_no_large_library():
-    code = (
-        "import sys, sem_ale; print({'scipy', 'matplotlib', 'h5py', 'meshio'} & set(sys.modules))"
-    )
+    large = {"scipy", "matplotlib", "h5py", "meshio", "ssl"}
+    code = f"import sys, sem_ale; print({large} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 

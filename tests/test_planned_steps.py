@@ -73,6 +73,20 @@ def round_tank():
     return sa.Flow(mesh, 1e-3, sides, (0, -1), axisymmetric=True)
 
 
+def drop():
+    mesh = sa.Mesh.ball(2, 1.0, 1, 6).mapped(lambda x, y: (1.05 * x, y / 1.05))
+    return sa.Flow(mesh, 0.01, dict.fromkeys(mesh.boundary_names, sa.FreeSurface(1.0)))
+
+
+def late_swirl():
+    mesh = sa.Mesh.box([(0, 1), (0, 1)], 2, 5)
+    lid = sa.Velocity(lambda t, r, z: (r * (1 - r), 0, r * (1 - r) * max(t - 0.3, 0) ** 3))
+    sides = {"left": sa.Axis(), "right": sa.NoSlip(), "bottom": sa.NoSlip(), "top": lid}
+    return sa.Flow(mesh, 0.01, sides, axisymmetric=True)
+
+
+DYE = {"c": sa.Scalar(0.01, lambda x, y: x)}
+
 # A flow, its step, the time at which its run ends, and any scheme.
 CASES = {
     "tank": (tank, 0.01, 1),
@@ -95,12 +109,29 @@ CASES = {
     "an implicit surface, adaptive": (lambda: tank(0.01, tension=1.0, viscosity=0.1), None, 3),
     "an outlet": (channel, 0.01, 0.6),
     "a heated box": (heated_box, 0.01, 0.6),
-    "a dyed tank": (lambda: tank(scalars={"c": sa.Scalar(0.01, lambda x, y: x)}), None, 6),
+    "a dyed tank": (lambda: tank(scalars=DYE), None, 6),
     "a round tank": (round_tank, 0.01, 0.6),
     "a power law": (lambda: tank(viscosity=sa.PowerLaw(0.01, 0.8)), 0.01, 0.5),
     "two fluids": (two_fluids, 0.01, 0.6),
     "a damped tank": (lambda: tank(terms=[sa.WaveZone(0.5, 1)]), 0.005, 0.4),
+    "an elastic mesh": (lambda: tank(mesh_motion="elastic"), 0.01, 0.6),
+    "a dyed river": (lambda: workloads.river(scalars=DYE), 0.02, 1.2),
+    "a dyed river with an implicit surface": (
+        lambda: workloads.river(tension=1, scalars=DYE),
+        0.05,
+        4,
+    ),
+    "a drop": (drop, 0.002, 0.12),
+    "a pipe": (lambda: workloads.pipe_tank(4, 0.02)[0], 0.005, 0.3),
+    "a viscosity that follows a dye": (
+        lambda: tank(viscosity=sa.FunctionOf("c", lambda c: 0.01 * (2 + c)), scalars=DYE),
+        0.01,
+        0.6,
+    ),
+    "a swirl that starts late": (late_swirl, 0.01, 1),
 }
+# The phases that are left to their plain stages.
+UNLISTED = {"a power law": {"loads", "solve"}, "a swirl that starts late": {"components"}}
 
 
 def outcome(monkeypatch, make, dt, until, *scheme, plans, prepare=lambda sim: None):
@@ -127,6 +158,10 @@ def outcome(monkeypatch, make, dt, until, *scheme, plans, prepare=lambda sim: No
     return sim, len(plain)
 
 
+def planner_of(sim):
+    return sim._controller.scheme.plan(sim.flow.state.start).planner
+
+
 def assert_same(sim, other):
     ours, theirs = sim.flow.state, other.flow.state
     assert sim.steps == other.steps
@@ -143,6 +178,7 @@ def test_they_agree_with_plain_ones_to_the_last_bit(monkeypatch, name):
     sim, plain_steps = outcome(monkeypatch, *CASES[name], plans=True)
     other, all_steps = outcome(monkeypatch, *CASES[name], plans=False)
     assert plain_steps < all_steps / 2
+    assert set().union(*planner_of(sim).plain.values()) == UNLISTED.get(name, set())
     assert_same(sim, other)
 
 
@@ -153,6 +189,20 @@ def test_they_give_way_to_a_direct_solve(monkeypatch):
     other, all_steps = outcome(monkeypatch, *case, plans=False)
     assert sim.flow.state.history["stokes_solve_factorised"] and plain_steps < all_steps - 30
     assert_same(sim, other)
+
+
+def test_they_follow_a_parameter(monkeypatch):
+    def make():
+        diffusivity = sa.Parameter(0.01)
+        parameters.append(diffusivity)
+        return tank(scalars={"c": sa.Scalar(diffusivity, lambda x, y: x)})
+
+    def prepare(sim):
+        sim.run(0.4)
+        parameters[-1].value = 0.03
+
+    parameters = []
+    assert_same(*(outcome(monkeypatch, make, 0.01, 1, plans=p, prepare=prepare)[0] for p in (1, 0)))
 
 
 class Squares(sa.schedules.Schedule):

@@ -281,3 +281,15 @@ def test_the_pressure_after_a_remesh_that_drops_the_history():
     sim.remesh(workloads.lifted(thin, sim.flow.elevation))
     assert not sim.flow.state.has_past
     assert sim.flow.force_on("left")[0] == pytest.approx(before, 3e-4)
+
+
+def test_a_remesh_of_the_same_elements_keeps_its_solver_and_a_restart_still_repeats_it(saved):
+    sim = take(tank(mesh_motion="stokes"), 20)
+    solvers = []
+    for _ in range(2):
+        solvers.append(sim._controller.scheme.plan(sim.flow.state.start).fluid.solver)
+        sim.remesh()
+    assert solvers[0] is solvers[1]
+    again = tank(mesh_motion="stokes")
+    again.restore(saved(sim))
+    assert_identical(take(again, 20), take(sim, 20))

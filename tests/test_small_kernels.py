@@ -25,6 +25,52 @@ def test_normals_at_the_nodes(geometry, rng):
     assert flux == pytest.approx(geometry.dim * geometry.pool_volumes().sum(), 1e-13)
 
 
+@pytest.mark.parametrize("is_round", [False, True])
+def test_the_gradient_of_the_area_is_that_found_by_differences(geometry, rng, is_round):
+    if is_round and geometry.dim == 3:
+        pytest.skip("only a plane mesh can be revolved")
+    geometry = geometry.moved(geometry.points + 0.5).revolved(1e-12 * is_round)
+    faces = faces_of(geometry.nodes, None)
+    move = 1e-6 * rng.normal(size=geometry.points.shape)
+
+    def area(points):
+        coords = points[:, faces.index]
+        tangents = faces.slopes(coords)
+        stretch = np.sqrt(np.linalg.det(np.einsum("rifp,sifp->fprs", tangents, tangents)))
+        around = 2 * np.pi * coords[0] if is_round else 1
+        return (faces.reference.weights.ravel() * stretch * around).sum()
+
+    after, before = area(geometry.points + move), area(geometry.points - move)
+    work = (faces.area_gradient(geometry) * move[:, faces.index]).sum()
+    assert work == pytest.approx((after - before) / 2, 1e-6)
+
+
+def test_the_laplacians_of_faces(geometry, rng):
+    faces = faces_of(geometry.nodes, None)
+    normals, directions = rng.normal(size=(2, geometry.dim, *faces.index.shape))
+    tensions, amounts = rng.uniform(size=(2, *faces.index.shape))
+    slope = sum(n * faces.gradient(geometry, amounts * d) for n, d in zip(normals, directions))
+    energies = (tensions * faces.areas(geometry) * (slope**2).sum(axis=0)).sum(axis=1)
+    matrices = faces.laplacians(geometry, normals, directions, tensions)
+    assert_close(np.einsum("fp,fpq,fq->f", amounts, matrices, amounts), energies)
+    assert_close(matrices, matrices.swapaxes(1, 2))
+
+
+def test_a_rule_pushes_along_the_normals_and_does_the_same_work(rng):
+    direction, normals, force, fluid = rng.normal(size=(4, 3, 7))
+    rule = kernels.Rule(direction, normals, np.ones(7))
+    pushed = rule.pushing(force)
+    assert_close(kernels.along(pushed, fluid), kernels.along(force, rule.following(fluid)))
+    assert abs(np.cross(pushed, normals, axis=0)).max() < 1e-12 * abs(pushed).max()
+
+
+def test_a_combination_about_an_origin_has_none_of_its_rounding(rng):
+    origin = 1e8 * rng.normal(size=(2, 9))
+    terms = [origin + rng.normal(size=origin.shape) for _ in range(4)]
+    expected = sum(factor * (term - origin) for factor, term in zip([3, -1.5, 0.3], terms))
+    assert_close(kernels.combine_about(origin, [3, -1.5, 0.3], terms), expected)
+
+
 def test_the_stretch_of_faces(geometry):
     faces = faces_of(geometry.nodes, None)
     coords = faces.coords(geometry)

@@ -6,7 +6,6 @@ from .._core import kernels
 from .._support.types import Array
 from ..solvers.helmholtz import Coefficients
 from ..solvers.rigid import RigidModes
-from ..solvers.schwarz import Schwarz
 from ..solvers.switching import StokesSystem
 from ..space.geometry import Geometry
 from ..space.unknowns import Levels
@@ -15,6 +14,7 @@ from ..system.system import System
 from ..time_schemes.weights import LEAST_DEPTH, Weights
 from ._step import Stages, Step
 from ._tolerances import solve_tolerance
+from .preconditioners import Preconditioners
 from .settings import Settings, Statistics
 
 
@@ -27,10 +27,10 @@ class FluidStages(Stages):
         """Let the solver's work space go, before the next is built."""
         vars(self).pop("solver", None)
 
-    def precondition(self, schwarz: Schwarz, geometry: Geometry) -> None:
-        self.solver = self._system.stokes_solver(schwarz, geometry)
+    def precondition(self, shared: Preconditioners, geometry: Geometry) -> None:
+        self.solver = shared.stokes_solver(self._system, geometry)
         self._gap = geometry.least_gap()
-        self._least_length = geometry.comm.min(geometry.lengths().min())
+        self._least_length = geometry.comm.min(shared.lengths.min())
 
     def assemble(self, step: Step) -> None:
         """The earlier levels' part of M du/dt, and every term."""

@@ -16,7 +16,6 @@ from .._support.types import Array
 from ..linear.layout import Scales
 from ..motion.base import TOLERANCE
 from ..motion.moving import MovingMesh
-from ..solvers.schwarz import Schwarz
 from ..space.geometry import Geometry
 from ..system.state import State
 from ..system.system import Model, System
@@ -32,11 +31,9 @@ from ._planned.planner import Planner, is_ordinary
 from ._step import Phases, Stage, Step, looped
 from ._tolerances import roughness
 from .fully_implicit import FullyImplicit
+from .preconditioners import Preconditioners, are_suited
 from .settings import Settings, Statistics
 
-# Preconditioners are rebuilt once an element's length has changed by this factor. Before that,
-# they cost fewer extra iterations than a rebuild does.
-_MOST_STRETCH = 1.25
 # On each rank. Larger steps gain nothing from being taken together, and would keep Ctrl-C waiting.
 _MOST_POINTS_IN_A_STRIDE = 20_000
 
@@ -59,6 +56,7 @@ class Plan:
         self._fields = [FieldStage(field, *given) for field in system.fields if not trial]
         self._instant = InstantStages(*given)
         self._fully_implicit = FullyImplicit(system, statistics)
+        self.preconditioners: Preconditioners | None = None
         self._preconditioned: Array | None = None
         nodes = system.start.nodes
         points = len(nodes.topology.cells) * nodes.reference.weights.size
@@ -158,7 +156,7 @@ class Plan:
         return planned.run if planned.is_closed else None
 
     def precondition(self, points: Array) -> None:
-        """Have the preconditioners suit this position."""
+        """Have the solvers suit this position."""
         if self._preconditioned is points:
             return
         self._preconditioned = None
@@ -166,23 +164,23 @@ class Plan:
         self.fluid.release()
         system = self.system
         geometry = system.start.moved(points)
-        weighted = plain = Schwarz(geometry, system.densities)
-        if system.densities is not None and system.carried_fields:
-            plain = Schwarz(geometry)
+        if self.preconditioners is None or self.preconditioners.points is not points:
+            self.preconditioners = None  # let them go before the next are built
+            self.preconditioners = Preconditioners(system, geometry)
+        shared = self.preconditioners
         for part in self._fields:
-            part.precondition(weighted if part.field.is_velocity else plain)
-        self.fluid.precondition(weighted, geometry)
+            part.precondition(shared.weighted if part.field.is_velocity else shared.plain)
+        self.fluid.precondition(shared, geometry)
         system.motion.precondition(geometry)
-        self._lengths = geometry.lengths()
         self._preconditioned = points
 
     def refreshed(self, state: State) -> State:
         """The state, with new preconditioners if its mesh has moved too far from theirs."""
         self.precondition(state.preconditioned)
-        least, greatest = state.geometry.stretching(self._lengths)
-        if state.geometry.comm.any(max(greatest, 1 / least) > _MOST_STRETCH):
-            return replace(state, preconditioned=state.geometry.points)
-        return state
+        assert self.preconditioners is not None
+        if are_suited(state.geometry, self.preconditioners.lengths):
+            return state
+        return replace(state, preconditioned=state.geometry.points)
 
 
 class Scheme:
@@ -205,10 +203,20 @@ class Scheme:
     def plan(self, start: Geometry) -> Plan:
         """That of the mesh which was made at `start`."""
         if self._plan is None or self._plan.system.start is not start:
+            kept = self._preconditioners_for(start)
             self._plan = self._recycling = None  # let them go before the next are built
             self._plan = Plan(self._equations(start), self.settings, self.statistics)
+            self._plan.preconditioners = kept
             self._recycling = kernels.Recycling()
         return self._plan
+
+    def _preconditioners_for(self, start: Geometry) -> Preconditioners | None:
+        """Those of the last mesh, if a new one has the same elements."""
+        if self._plan is None:
+            return None
+        last = self._plan.system.start
+        is_same = last.nodes is start.nodes and last.shift is start.shift
+        return self._plan.preconditioners if is_same else None
 
     def system(self, state: State) -> System:
         return self.plan(state.start).system

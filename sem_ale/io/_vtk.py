@@ -1,11 +1,11 @@
 """ParaView files, with one high-order Lagrange cell for each element."""
 
+import html
 import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,7 +36,8 @@ def document(kind: str, body: str) -> str:
 
 
 def attribute(text: str) -> str:
-    return quoteattr(re.sub(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]", "?", text))
+    allowed = re.sub(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]", "?", text)
+    return f'"{html.escape(allowed)}"'
 
 
 def _point_values(mesh: Mesh, field: ArrayLike, angles: Array | None) -> Array:

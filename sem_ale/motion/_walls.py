@@ -1,6 +1,7 @@
 """How the nodes of walls may move."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -41,17 +42,18 @@ def seam_constraints(faces: Faces, geometry: Geometry, rules: list[MeshRule]) ->
     return faces.assemble(held).T
 
 
-def _seams(slip: SlipDirections, geometry: Geometry, sliding: list[MeshRule]) -> Array | float:
+def _seams(slip: SlipDirections, geometry: Geometry, sliding: list[MeshRule]) -> Array | None:
     """A seam matters only where the faces meet without a kink, as a kink holds the node anyway."""
     seams = seam_constraints(slip.faces, geometry, sliding) * (slip.counts == 1)[:, None, None]
-    return seams if geometry.comm.any(seams.any()) else 0.0
+    return seams if geometry.comm.any(seams.any()) else None
 
 
 def sliding_directions(geometry: Geometry, sliding: list[MeshRule]) -> SlipDirections:
     """Where nodes can go without changing the shape or the extent of any wall."""
     faces = faces_under(geometry.nodes, sliding)
     slip = SlipDirections(faces, geometry, KINK)
-    return SlipDirections(faces, geometry, KINK, _seams(slip, geometry, sliding))
+    seams = _seams(slip, geometry, sliding)
+    return slip if seams is None else SlipDirections(faces, geometry, KINK, seams)
 
 
 class _Planes(NamedTuple):
@@ -98,16 +100,15 @@ class Walls:
         self._roundings = [Rounding(k.line, k.shape, self.fixed) for k in self._rounded]
         self.rounded = bool(self._rounded)
         faces = faces_under(geometry.nodes, self.sliding)
-        seams = _seams(self.directions(faces, geometry, KINK), geometry, self.sliding)
-        self.slip = self.directions(faces, geometry, KINK, seams)
+        self.slip = self.directions(faces, geometry, KINK)
+        if (seams := _seams(self.slip, geometry, self.sliding)) is not None:
+            self.slip = self.directions(faces, geometry, KINK, seams)
         steady = faces.is_flat(geometry) and not any(r.displacement for r in self.sliding)
         held = np.union1d(self.fixed, surface.nodes)
         self.constraints = WallConstraints(self.slip, held, geometry, steady and not self.rounded)
         self._planes = None if self.constraints.steady else self._flat_parts(geometry)
         self.may_drift = bool(self._roundings or self._tracked or self._planes or self.axis.size)
-        curved = (entry[:2] for entry in self._tracked + self._moved if entry[2])
-        slips = ((shape, self.directions(wall, geometry, KINK)) for shape, wall in curved)
-        self._cornered = [own for own in slips if geometry.comm.any((own[1].counts > 1).any())]
+        self._start = geometry.moved(geometry.points)
         self.moving = [entry for entry in self._tracked + self._moved if entry[0].displacement]
         self._carried = [
             np.intersect1d(wall.nodes, np.intersect1d(self.fixed, surface.nodes))
@@ -216,6 +217,13 @@ class Walls:
             if at.size:
                 result[:, at] = shape.velocity(time, geometry.points[:, at], step)
         return result
+
+    @cached_property
+    def _cornered(self) -> list[tuple[WallShape, SlipDirections]]:
+        start = self._start.moved(self._start.points)
+        curved = (entry[:2] for entry in self._tracked + self._moved if entry[2])
+        slips = ((shape, self.directions(wall, start, KINK)) for shape, wall in curved)
+        return [own for own in slips if start.comm.any((own[1].counts > 1).any())]
 
     def keep_corners(self, before: Geometry, then: float, points: Array, now: float) -> None:
         """Give each node on a kink of a sliding wall, in place, the motion of that kink.

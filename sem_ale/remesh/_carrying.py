@@ -6,6 +6,7 @@ import numpy as np
 
 from .._support.types import Array, Ints
 from ..errors import MeshError
+from ..integrate.preconditioners import are_suited
 from ..integrate.scheme import Scheme, with_roughness
 from ..mesh import Mesh
 from ..motion.moving import MovingMesh
@@ -37,7 +38,10 @@ def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step:
     geometry = fit.geometry
     geometry.require_valid()
     points = geometry.points
-    plan.precondition(points)
+    preconditioned = state.preconditioned
+    if not (target.is_like(old) and are_suited(geometry, old.moved(preconditioned).lengths())):
+        preconditioned = points
+    plan.precondition(preconditioned)
 
     carrier = _Carrier(system, state, geometry, compartments, step)
     rough = carrier.level(0, geometry, carrier.sampler)
@@ -52,7 +56,7 @@ def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step:
         state.history.steps[: len(levels)],
         {name: tuple(level[name] for level in levels if name in level) for name in system.unknowns},
     )
-    fresh = State(state.time, history, geometry, system.start, design, points, points)
+    fresh = State(state.time, history, geometry, system.start, design, points, preconditioned)
     fresh = replace(
         fresh,
         courant_rate=state.courant_rate,
@@ -81,7 +85,8 @@ class _Carrier:
         ]
         self._step = step
         self._source = Mesh(state.geometry)
-        self.sampler = Sampler(self._source, geometry, extend=True)
+        near = geometry.nodes.places if geometry.nodes is state.geometry.nodes else None
+        self.sampler = Sampler(self._source, geometry, extend=True, near=near)
 
     def level(self, number: int, new: Geometry, sampler: Sampler) -> dict[str, Array]:
         """One level of each unknown that goes with the fluid, and not with the mesh.
@@ -138,9 +143,7 @@ class _Carrier:
             if motion.moves:
                 drifted = past.moved(past.points - age * turn)
                 try:
-                    sampler = Sampler(
-                        self._source, drifted, extend=True, near=self.sampler.location
-                    )
+                    sampler = Sampler(self._source, drifted, extend=True, near=self.sampler.places)
                 except MeshError:  # the nodes have drifted right out of it
                     return [present]
                 moved = sampler.interpolate(spread(history["points"][k] - state.geometry.points))

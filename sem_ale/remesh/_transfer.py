@@ -10,6 +10,7 @@ from ..mesh import Mesh
 from ..space.baffles import just_inside, touching_faces
 from ..space.geometry import Geometry
 from ..space.location import Location, as_field, wrapped
+from ..space.search import Hints
 
 _REACH = 0.1  # of an element's size: two meshes of one curved boundary differ by less
 
@@ -18,7 +19,7 @@ class Sampler:
     """Points (dim, m), or a mesh's nodes, in a source mesh or just outside it or its images.
 
     A point outside takes the nearest boundary value or, with `extend`, the continued polynomial.
-    They are found sooner if each is `near` its twin in another `location`.
+    They are found sooner if each is `near` a known place, such as its twin's among other `places`.
     """
 
     def __init__(
@@ -27,7 +28,7 @@ class Sampler:
         points: Array | Geometry,
         *,
         extend: bool = False,
-        near: Location | None = None,
+        near: Hints | None = None,
     ) -> None:
         if isinstance(points, Geometry):
             has_baffles = touching_faces(source.geometry).size
@@ -47,6 +48,7 @@ class Sampler:
                 f"{len(outside)} points of the target mesh lie far outside the source, one at "
                 f"{checks.place(outside[0])}. The two meshes must cover the same domain"
             )
+        self.places = location.element, location.reference
         self.interpolate = location.interpolate
 
 

@@ -34,9 +34,11 @@ class FreeMotions:
     """
 
     def __init__(self, start: Geometry, constraints: kernels.Constraints, pools: list[int]) -> None:
+        self.combinations: list[tuple[int, Array]] = []
+        if not pools:
+            return
         self._origin = start.pool_centres()
         self._size = start.diameter()
-        self.combinations: list[tuple[int, Array]] = []
         self._possible = slice(None if start.shift is None else start.dim)
         if start.axis_radius:
             self._possible = slice(1, 2)

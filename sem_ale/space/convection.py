@@ -6,11 +6,11 @@ import numpy as np
 
 from .. import basis
 from .._core import kernels
+from .._support.types import Array
 from .nodes import Nodes
 from .reference import reference
 
 
-@cache
 def _dealiasing(dim: int, order: int, count: int) -> kernels.Dealiasing:
     line = reference(1, order)
     points, weights = basis.gauss_legendre(count)
@@ -23,18 +23,19 @@ def gauss_counts(order: int) -> tuple[int, int]:
     return (3 * order + 2) // 2, order + 1
 
 
+@cache
+def _tables(
+    dim: int, order: int, modes: int
+) -> tuple[kernels.Dealiasing, kernels.Dealiasing, Array, Array]:
+    """The two grids, how close the nodes are along each axis, and the low pass."""
+    line = reference(1, order).nodes
+    fine, coarse = (_dealiasing(dim, order, count) for count in gauss_counts(order))
+    closeness = np.meshgrid(*[1 / np.gradient(line)] * dim, indexing="ij")
+    return fine, coarse, np.stack(closeness, axis=-1), basis.low_pass_matrix(line, modes)
+
+
 def convection_kernel(
     nodes: Nodes, modes: int = 1, strength: float = 0.0, threshold: float = 0.0
 ) -> kernels.Convection:
-    line = nodes.reference.nodes
-    fine, coarse = (_dealiasing(nodes.dim, nodes.order, n) for n in gauss_counts(nodes.order))
-    closeness = np.meshgrid(*[1 / np.gradient(line)] * nodes.dim, indexing="ij")
-    return kernels.Convection(
-        nodes.grid,
-        fine,
-        coarse,
-        np.stack(closeness, axis=-1),
-        basis.low_pass_matrix(line, modes),
-        strength,
-        threshold,
-    )
+    tables = _tables(nodes.dim, nodes.order, modes)
+    return kernels.Convection(nodes.grid, *tables, strength, threshold)

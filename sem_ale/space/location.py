@@ -10,7 +10,7 @@ from ..errors import InputError
 from .geometry import Geometry
 from .nodes import Nodes
 from .periodic import images, periods
-from .search import PatchIndex
+from .search import Hints, PatchIndex
 
 
 def as_field(nodes: Nodes, field: ArrayLike, *, finite: bool = False) -> tuple[Array, bool]:
@@ -55,13 +55,12 @@ class Location:
         points: Array,
         reach: float = 0,
         extend: bool = False,
-        near: "Location | None" = None,
+        near: Hints | None = None,
     ) -> None:
         self._nodes = nodes
         if nodes.comm.size == 1:
-            hints = None if near is None else (near.element, near.reference)
             self.element, self.reference, _, self.distance = index.find(
-                points, reach, extend=extend, hints=hints
+                points, reach, extend=extend, hints=near
             )
             self._served = [(self.element, self.reference)]
         else:

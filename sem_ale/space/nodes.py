@@ -88,6 +88,13 @@ class Nodes:
         pools[self.index] = self.topology.pools[self.topology.elements, None]
         return pools
 
+    @property
+    def places(self) -> tuple[Ints, Array]:
+        """For each node, an element that has it, and its reference coordinates there."""
+        element, point = np.divmod(self._first, self.reference.weights.size)
+        along = np.unravel_index(point, self.reference.shape)
+        return element, self.reference.nodes[np.transpose(along)]
+
     def pool_sums(self, vector: Array) -> Array:
         """The sum of a scalar node vector over each pool, on all ranks."""
         count = self.topology.n_pools

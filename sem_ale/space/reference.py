@@ -26,8 +26,11 @@ def corner_points(dim: int, n: int) -> Ints:
     return np.arange(n**dim).reshape((n,) * dim)[(slice(None, None, n - 1),) * dim].ravel()
 
 
+@cache
 def lobatto_interpolation(order: int, new_order: int) -> Array:
-    return basis.interpolation_matrix(reference(1, order).nodes, reference(1, new_order).nodes)
+    matrix = basis.interpolation_matrix(reference(1, order).nodes, reference(1, new_order).nodes)
+    matrix.flags.writeable = False
+    return matrix
 
 
 class Reference:

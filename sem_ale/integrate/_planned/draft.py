@@ -69,8 +69,12 @@ class Draft:
         self._step: Any = None
 
     def keep(self, values: Any) -> None:
-        """Add these to the new unknowns."""
-        self.program.call(dict.update, self.values, values)
+        """Add a dict, or the slot of one, to the new unknowns."""
+        if isinstance(values, dict):
+            for name, value in values.items():
+                self.program.call(operator.setitem, self.values, name, value)
+        else:
+            self.program.call(dict.update, self.values, values)
 
     def lap(self, name: str) -> None:
         self._statistics.timings.plan_lap(self.program, name)
