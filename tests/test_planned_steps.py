@@ -159,7 +159,7 @@ def outcome(monkeypatch, make, dt, until, *scheme, plans, prepare=lambda sim: No
 
 
 def planner_of(sim):
-    return sim._controller.scheme.plan(sim.flow.state.start).planner
+    return sim._controller.scheme.plan(sim.flow.state.start).planner  # noqa: SLF001
 
 
 def assert_same(sim, other):

@@ -287,7 +287,8 @@ def test_a_remesh_of_the_same_elements_keeps_its_solver_and_a_restart_still_repe
     sim = take(tank(mesh_motion="stokes"), 20)
     solvers = []
     for _ in range(2):
-        solvers.append(sim._controller.scheme.plan(sim.flow.state.start).fluid.solver)
+        scheme = sim._controller.scheme  # noqa: SLF001
+        solvers.append(scheme.plan(sim.flow.state.start).fluid.solver)
         sim.remesh()
     assert solvers[0] is solvers[1]
     again = tank(mesh_motion="stokes")
