@@ -1,6 +1,7 @@
 """What a step asks of the mesh, whether it moves or not."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .._support.types import Array, Ints, Mask
@@ -24,6 +25,22 @@ class Feed(NamedTuple):
 
     rise: Callable[[float, float, Array], Array]
     walls: Ints
+
+
+class Exchange(ABC):
+    """Water that passes from one part of the surface to another, by no flow that the mesh holds."""
+
+    @abstractmethod
+    def surface_velocity(
+        self,
+        time: float,
+        interval: float,
+        step: float,
+        geometry: Geometry,
+        fluid: Array,
+        own: Array,
+    ) -> Array | None:
+        """What it adds to the surface nodes' `own`. The rest are those of a boundary velocity."""
 
 
 class Position(NamedTuple):
@@ -110,6 +127,7 @@ class Motion:
     keeps_volumes = keeps_points = True
     surface: Surface | None = None
     bubbles: Bubbles | None = None
+    exchanges: Sequence[Exchange] = ()
 
     def __init__(self) -> None:
         self.unknowns: dict[str, Unknown] = {}

@@ -170,7 +170,19 @@ class MovingMesh(Motion):
         velocity = self._walls.velocity(time, interval, geometry)
         if self.surface is None:
             return BoundaryVelocity(velocity, self._no_growth, 0.0)
-        leak = self._follow_fluid(self.surface, geometry, fluid, velocity, step, settling, sealed)
+        carried = self._less_inflow(self.surface, geometry, fluid)
+        own = self._following(self.surface, geometry, carried, velocity, step)
+        for exchange in self.exchanges:
+            extra = exchange.surface_velocity(time, interval, step, geometry, fluid, own)
+            if extra is not None:
+                own += self.surface.along_rule(geometry, extra)
+        excess = self._excess(self.surface, geometry, fluid, own, velocity)
+        self._stabilise(self.surface, geometry, carried, own, step * settling)
+        assert self._constraint is not None
+        own, leak = self._constraint.on_velocity(
+            geometry, own, excess if sealed is None else excess * sealed
+        )
+        self.surface.faces.put(own, velocity)
         growth = self._add_rise(self.surface, geometry, velocity, time, step)
         self._level_poles(velocity)
         return BoundaryVelocity(velocity, growth, leak)
@@ -299,44 +311,38 @@ class MovingMesh(Motion):
             return isinstance(self._interior, StretchInterior)
         return not levels[self.guessed[0]]
 
-    def _follow_fluid(
-        self,
-        surface: Surface,
-        geometry: Geometry,
-        fluid: Array,
-        boundary: Array,
-        step: float,
-        settling: bool,
-        sealed: Mask | None,
-    ) -> float:
-        """Give the surface's nodes in `boundary` the velocity of the kinematic condition.
-
-        While `settling`, the current's effect is taken a step ahead. Returns the leak.
-        """
-        carried = self._less_inflow(surface, geometry, fluid)
+    def _following(
+        self, surface: Surface, geometry: Geometry, carried: Array, boundary: Array, step: float
+    ) -> Array:
+        """The velocity of the surface's nodes by the kinematic condition, within the walls."""
         own = surface.velocity(geometry, carried, surface.faces.pick(boundary))
         for rolling in self._rolling:
             own += rolling.extra(geometry, step, own, partial(surface.velocity, geometry))
-        if surface.poles is not None:  # before the current carries their values elsewhere
-            surface.faces.put(own, boundary)
-            surface.poles.level(boundary)
-            own = surface.faces.pick(boundary)
-        # Whatever flux the solver's tolerance or a pinned node leaves over is taken out here.
+        if surface.poles is None:
+            return own
+        surface.faces.put(own, boundary)  # before the current carries their values elsewhere
+        surface.poles.level(boundary)
+        return surface.faces.pick(boundary)
+
+    def _excess(
+        self, surface: Surface, geometry: Geometry, fluid: Array, own: Array, boundary: Array
+    ) -> Array:
+        """Whatever flux out of each compartment the solver's tolerance or a pinned node leaves."""
         excess = surface.flux(geometry, own)
         for faces, vector in ((self._open, fluid), (self._pushing, boundary)):
             if faces.faces.size:
                 excess = excess + faces.outflows(faces.fluxes(geometry, vector))
-        if sealed is not None:
-            excess = excess * sealed
+        return excess
+
+    def _stabilise(
+        self, surface: Surface, geometry: Geometry, carried: Array, own: Array, ahead: float
+    ) -> None:
+        """Damp what a current would feed, in place; and take its effect so much time `ahead`."""
         current = kernels.combine((1, -1), (carried, own))
         self._damping.add(surface, geometry, current, own)
-        if settling:  # which changes only the way to a steady state
-            later = carried_ahead(surface, geometry, current, own, step)
+        if ahead:  # which changes only the way to a steady state
+            later = carried_ahead(surface, geometry, current, own, ahead)
             own += surface.along_rule(geometry, later - own)
-        assert self._constraint is not None
-        own, leak = self._constraint.on_velocity(geometry, own, excess)
-        surface.faces.put(own, boundary)
-        return leak
 
     def _add_rise(
         self, surface: Surface, geometry: Geometry, boundary: Array, time: float, step: float

@@ -79,7 +79,7 @@ class Equations(System):
         self.boundaries = boundaries_of(physics, rules, self.faces, self.shapes, surface, viscous)
         for rule in rules:
             condition = physics.conditions[rule.name]
-            terms += terms_of(condition, rule, self.boundaries[rule.name], physics.time_scale)
+            terms += terms_of(condition, rule, self.boundaries[rule.name], geometry, physics)
 
         # The blocks, which add unknowns.
         on_fluid = terms.copy()

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._core import kernels
 from .._support.types import Array, Ints
-from ..motion.base import Motion
+from ..motion.base import Exchange, Motion
 from ..motion.crossing import Barrier
 from ..motion.rules import MeshRule
 from ..motion.shapes import WallShape
@@ -154,6 +154,8 @@ class System:
         # Those unknowns of the blocks that a step extrapolates to its end.
         self.extrapolated = [field.key for field in self.fields]
         self.extrapolated += [part.velocity_key for part in self.coordinates]
+
+        self.motion.exchanges = self._all(Exchange)
 
         nodes = self.start.nodes
         self.unknowns = {

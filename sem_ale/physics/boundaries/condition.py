@@ -15,6 +15,7 @@ from ...space.faces import Faces
 from ...space.geometry import Geometry
 from ...space.lines import ContactLine
 from ...system.instant import Instant
+from ...system.system import Model
 from ..properties import Property
 from ..terms.base import DiscreteTerm
 from ..terms.channel import Beyond, Strata
@@ -24,6 +25,7 @@ from ..terms.inlet import Inlet
 from ..terms.outside_pressure import OutsidePressure
 from ..terms.tension import Contact, EndForce
 from ..terms.traction import Traction
+from ..terms.upstream import UpstreamLevel
 from ..terms.viscosity import Viscosity
 from ..views import Fields, with_swirl
 
@@ -147,6 +149,13 @@ class Condition:
         """
         return {}
 
+    def is_parallel_inflow(self, time: float, points: Array, up: Array) -> bool:
+        """Whether it is an inlet that brings no motion `up` itself, at these points of a surface.
+
+        :meta private:
+        """
+        return False
+
     def keeps_parallel(self) -> bool:
         """Whether it is an opening that holds the velocity along itself at zero.
 
@@ -202,7 +211,7 @@ def prescribed(condition: Condition, name: str, faces: Faces, now: Instant) -> A
 
 
 def terms_of(
-    condition: Condition, rule: MeshRule, boundary: Boundary, time_scale: float
+    condition: Condition, rule: MeshRule, boundary: Boundary, start: Geometry, model: Model
 ) -> list[DiscreteTerm]:
     terms = condition.own_terms(boundary)
     line = boundary.line
@@ -214,7 +223,10 @@ def terms_of(
         if rule.is_inlet and line.exists:
             given = partial(prescribed, condition, rule.name, boundary.faces)
             is_loose = boundary.holds == "normal"
-            terms.append(Inlet(line, given, boundary.hydrostatics, is_loose, time_scale))
+            terms.append(Inlet(line, given, boundary.hydrostatics, is_loose, model.time_scale))
+            fluid = boundary.hydrostatics, model.viscosities[0]
+            parallel = condition.is_parallel_inflow
+            terms.append(UpstreamLevel(line, boundary.surface, start, *fluid, parallel))
     if condition.defines("traction"):
         terms.append(Traction(boundary.name, boundary.faces, condition.traction))
     if condition.defines("friction"):

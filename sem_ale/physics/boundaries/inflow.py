@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..._support import checks
-from ..._support.types import Function
+from ..._support.types import Array, Function
 from ..views import Fields
 from .condition import TIME_FORMULA, Condition
 
@@ -33,6 +33,10 @@ class Inflow(Condition):
         if callable(discharge):
             discharge = checks.number(label, checks.call(label, discharge, at.time))
         return -discharge / at.area * at.normal
+
+    def is_parallel_inflow(self, time: float, points: Array, up: Array) -> bool:
+        """:meta private:"""
+        return True
 
     def is_timed(self) -> bool:
         """:meta private:"""

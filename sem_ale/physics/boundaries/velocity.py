@@ -4,11 +4,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..._support import checks
-from ..._support.types import Ints
+from ..._support.types import Array, Ints
 from ...errors import InputError
 from ...motion.rules import MeshRule
 from ..views import Fields
 from .condition import VECTOR_FORMULA, Condition
+
+_PARALLEL = 1e-9  # of the speed: a vertical part this small is only rounding
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,14 @@ class Velocity(Condition):
     def mesh_rule(self, name: str, faces: Ints) -> MeshRule:
         """:meta private:"""
         return replace(super().mesh_rule(name, faces), pins_surface=self.pinned)
+
+    def is_parallel_inflow(self, time: float, points: Array, up: Array) -> bool:
+        """:meta private:"""
+        if type(self) is not Velocity or not callable(self.fn):
+            return type(self) is Velocity
+        parts = checks.call("the velocity", self.fn, time, *points)[: len(points)]
+        velocity = checks.vector_field("the velocity", parts, points)
+        return bool(abs(up @ velocity).max() <= _PARALLEL * abs(velocity).max())
 
     def is_timed(self) -> bool:
         """:meta private:"""

@@ -9,12 +9,11 @@ from ..._support.types import Array
 from ...space.faces import Faces, unit
 from ...space.geometry import Geometry
 from ...space.lines import ContactLine
-from ...system.instant import Instant
 from .hydrostatics import Hydrostatics
 
 _LEVEL = 1e-9  # of their range: heads that differ by less are at one height
 _TILTED = math.radians(0.5)
-_SURELY_SUPERCRITICAL = 1.2  # a Froude number
+_NEARLY_CRITICAL, _SURELY_SUPERCRITICAL = 0.9, 1.2  # Froude numbers
 
 
 class Level(NamedTuple):
@@ -107,21 +106,34 @@ class Stream(NamedTuple):
 
     @classmethod
     def through(
-        cls, line: ContactLine, now: Instant, velocity: Array, hydrostatics: Hydrostatics
+        cls,
+        line: ContactLine,
+        geometry: Geometry,
+        time: float,
+        velocity: Array,
+        hydrostatics: Hydrostatics,
     ) -> "Stream":
-        geometry = now.geometry
         faces: Faces = line.on_wall.faces
         area = geometry.comm.sum(faces.areas(geometry).sum())
-        weight = weight_on(line, geometry, now.time, hydrostatics)
+        weight = weight_on(line, geometry, time, hydrostatics)
         celerity = math.sqrt(max(weight, 0) * area) / line.total(line.lengths(geometry))
         return cls(float(faces.flux(geometry, velocity).sum() / area), celerity)
 
+    def _past(self, low: float, high: float) -> float:
+        """From 0, up to the `low` Froude number, smoothly to 1 at the `high` one."""
+        excess = max(abs(self.speed) - low * self.celerity, 0)
+        room = (high - low) * self.celerity
+        return 1.0 if excess >= room else math.sin(math.pi / 2 * excess / room) ** 2
+
     @property
     def supercritical(self) -> float:
-        """From 0, while waves can still run upstream, smoothly to 1."""
-        excess = max(abs(self.speed) - self.celerity, 0)
-        room = (_SURELY_SUPERCRITICAL - 1) * self.celerity
-        return 1.0 if excess >= room else math.sin(math.pi / 2 * excess / room) ** 2
+        """At an outlet: 0 while waves can still run upstream, and 1 once they surely cannot."""
+        return self._past(1, _SURELY_SUPERCRITICAL)
+
+    @property
+    def holds_level(self) -> float:
+        """The same for an inlet, which has 1 by the time that it is critical, or it would drift."""
+        return self._past(_NEARLY_CRITICAL, 1)
 
     @property
     def jump(self) -> float:

@@ -29,7 +29,12 @@ from .hydrostatics import Hydrostatics
 _STIFF = 1e6  # times a node's own inertia and viscosity
 _TANGENTIAL = 1e-3  # of the speed: a normal part this small is the error of a curved wall's normal
 _THIN = 0.25  # of the gap between nodes
-_EARLIER = 0.37  # of an interval: a wave's normal velocity cannot be zero both then and now
+_EARLIER = 0.37  # of an interval
+
+
+def earlier_than(time: float, interval: float) -> float:
+    """A time at which a wave's velocity is not zero, if it is so now."""
+    return max(time - _EARLIER * interval, time / 2)
 
 
 class Inlet(DiscreteTerm):
@@ -60,13 +65,13 @@ class Inlet(DiscreteTerm):
 
     def _held_fraction(self, now: Instant, velocity: Array) -> float:
         if self._is_belt(now, velocity):
-            earlier = replace(now, time=max(now.time - _EARLIER * now.interval, now.time / 2))
+            earlier = replace(now, time=earlier_than(now.time, now.interval))
             if self._is_belt(earlier, self._prescribed(earlier)[: len(velocity)]):
                 return 1.0
         whole = np.zeros_like(now.velocity)
         whole[:, self._faces.nodes] = velocity
-        stream = Stream.through(self._line, now, whole, self._hydrostatics)
-        return stream.supercritical if stream.speed < 0 else 0.0
+        stream = Stream.through(self._line, now.geometry, now.time, whole, self._hydrostatics)
+        return stream.holds_level if stream.speed < 0 else 0.0
 
     def _drag(self, now: Instant) -> tuple[Array, Array]:
         """At the boundary's nodes; and the velocity to which it draws."""

@@ -62,7 +62,7 @@ class Tailwater(OutsidePressure):
             return suction
         if self._jet is not None:
             suction -= self._jet.capillary_pressure(now)
-        stream = Stream.through(line, now, now.velocity, hydrostatics)
+        stream = Stream.through(line, now.geometry, now.time, now.velocity, hydrostatics)
         if stream.speed > stream.celerity > 0:
             # Tailwater that is deep enough for a jump does push its way upstream.
             unfelt = np.clip(self._drop(now, head), -stream.jump, stream.celerity**2)
