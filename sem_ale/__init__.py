@@ -24,6 +24,7 @@ from .errors import (
     TangledMeshError,
 )
 from .flow import Flow
+from .flow.shapes import LineState, SurfaceShape
 from .io import (
     Average,
     BodyMotion,
@@ -64,6 +65,7 @@ from .physics.terms.pointwise import Term
 from .physics.terms.viscosity import Vreman
 from .physics.terms.zone import WaveZone
 from .physics.views import Fields
+from .physics.wetting import CoxVoinov, Kistler
 from .record import Record
 from .remesh import GmshMesher, Remesh, transfer
 from .schedules import Interval, Steps, WallTime
@@ -101,6 +103,7 @@ __all__ = [
     "Checkpoints",
     "Condition",
     "ConvergenceError",
+    "CoxVoinov",
     "Diagnostics",
     "Disturbance",
     "DivergenceError",
@@ -118,7 +121,9 @@ __all__ = [
     "InputError",
     "Interface",
     "Interval",
+    "Kistler",
     "Laplacian",
+    "LineState",
     "Mesh",
     "MeshError",
     "Mode",
@@ -150,6 +155,7 @@ __all__ = [
     "StepError",
     "Steps",
     "StokesMotion",
+    "SurfaceShape",
     "TangledMeshError",
     "Term",
     "Transported",

@@ -14,10 +14,11 @@ from ..physics.bodies.state import BodyState
 from ..physics.properties import FunctionOf
 from ..physics.rheology import Bingham, Carreau, PowerLaw
 from ..physics.terms.gas import Gas
+from ..physics.wetting import CoxVoinov, Kistler
 from ..remesh import GmshMesher
 from ._tables import Table
 
-_LAWS = {kind.__name__: kind for kind in (PowerLaw, Carreau, Bingham)}
+_LAWS = {kind.__name__: kind for kind in (PowerLaw, Carreau, Bingham, CoxVoinov, Kistler)}
 
 
 def built(table: Table, kind: Any, space: str = "") -> Any:

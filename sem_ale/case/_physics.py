@@ -29,7 +29,16 @@ def flow_of(table: Table, mesh: Mesh) -> Flow:
     vectors = {"gravity": "t", "velocity": space, "force": "t" + space}
     tables = ["boundaries", "scalars", "terms", "zones"]
     table.allow(
-        ["viscosity", "density", "rotation", *_AS_THEY_ARE, *tables, *vectors, *_MODELS],
+        [
+            "viscosity",
+            "density",
+            "rotation",
+            "coriolis",
+            *_AS_THEY_ARE,
+            *tables,
+            *vectors,
+            *_MODELS,
+        ],
         ["viscosity"],
     )
     boundaries = table.table("boundaries")

@@ -31,7 +31,7 @@ _WRITERS: dict[str, tuple[Any, str | None]] = {  # each with its one argument be
     "vtk": (VTKWriter, "fields"),
     "checkpoints": (Checkpoints, None),
 }
-_OPTIONS = {"gauges": "of", "vtk": "revolve"}
+_OPTIONS = {"gauges": "of", "vtk": "revolve", "diagnostics": "moments"}
 _MEASURES = ["gauges", "forces"]
 STUDIES = {  # the keys of each one's table
     "steady": ["tolerance", "travels"],
@@ -144,7 +144,9 @@ def _writers(output: Table, sim: Simulation, overwrite: bool) -> dict[str, Any]:
         table.allow(["path", *_SCHEDULES, *filter(None, [extra, option])], needed)
         arguments = {extra: table.values[extra]} if extra in table.values else {}
         if option in table.values:
-            arguments[option] = table.values[option] if option == "of" else table.numbers(option)
+            arguments[option] = (
+                table.numbers(option) if option == "revolve" else table.values[option]
+            )
         if extra in needed:
             has_names = isinstance(arguments[extra], dict) and kind is not Particles
             named = table.table(extra) if has_names else None

@@ -38,6 +38,7 @@ from ..space.geometry import Geometry
 from ..space.location import as_points
 from ..system.state import State
 from .reading import Reader, Reading
+from .shapes import LineState, SurfaceShape
 
 _STABILISATION = Relaxation()
 _HOW_TO_CHANGE = (
@@ -67,6 +68,8 @@ class Flow(Shared):
             the one of the three that suits the mesh.
         rotation: The angular velocity of a frame that turns about the origin: a number in 2D
             (anticlockwise), a vector in 3D, or a function of time. All else is given in that frame.
+        coriolis: In its place, the Coriolis parameter f of an f-plane, whose gravity includes the
+            centrifugal force. Its axis is z; in a plane flow, which is then horizontal, the normal.
         scalars: A `Scalar` for each name: heat, salt or dye that the flow carries. Or a field
             of your own, which extends `Transported`.
         terms: Further terms of the momentum equation: each a `WaveZone`, a `Term`, or a function
@@ -90,6 +93,7 @@ class Flow(Shared):
         mesh_motion: Any = "auto",
         *,
         rotation: Any = None,
+        coriolis: float | None = None,
         scalars: Mapping[str, Scalar | Transported] | None = None,
         terms: Sequence[Any] = (),
         relaxation: Relaxation | None = _STABILISATION,
@@ -107,6 +111,7 @@ class Flow(Shared):
             gravity=gravity,
             force=force,
             rotation=rotation,
+            coriolis=coriolis,
             scalars=scalars,
             terms=terms,
             mesh_motion=mesh_motion,
@@ -300,7 +305,10 @@ class Flow(Shared):
         raise InputError("this WaveZone is not among the flow's terms")
 
     def force_on(self, name: str) -> Array:
-        """The force of the fluid on a boundary, from its pressure and its viscous stress."""
+        """The force of the fluid on a boundary, as a balance would read it.
+
+        That is from its pressure, its viscous stress, and the tension at any contact line.
+        """
         return self.reading.force_on(checks.instance("name", name, str))
 
     def moment_on(self, name: str, about: ArrayLike | None = None) -> Any:
@@ -339,6 +347,17 @@ class Flow(Shared):
             raise InputError("x and y must have the same shape") from None
         heights = self.reading.elevation(grid.reshape(-1, len(given)), strict=True, of=of)
         return heights.reshape(grid.shape[:-1]) if grid.ndim > 1 else float(heights[0])
+
+    def surface_of(self, name: str | None = None) -> SurfaceShape:
+        """The points of a surface, with its normals and its curvature there.
+
+        With no name, it is all free surfaces; or if there are none, all interfaces.
+        """
+        return self.reading.surface_of(name)
+
+    def contact_line(self, wall: str) -> LineState:
+        """The places at which surfaces meet this boundary, with their speeds and angles."""
+        return self.reading.contact_line(wall)
 
     def probe(self, points: ArrayLike) -> tuple[Array, Array]:
         """The velocity (dim, n) and pressure (n,) at points (n, dim); NaN outside the fluid."""

@@ -31,6 +31,7 @@ from ..system.instant import Instant
 from ..system.residual import residual
 from ..system.state import State
 from ._elevation import Elevation
+from .shapes import LineState, SurfaceShape, shape_of, state_of_line
 
 
 class Reader:
@@ -66,19 +67,17 @@ class Reader:
     @contextmanager
     def _elevation(self, state: State, name: str | None) -> Iterator[Elevation]:
         with self.equations(state) as equations:
-            if (surface := equations.motion.surface) is None:
-                raise InputError(
-                    "this flow has no FreeSurface or Interface, so it has no elevation"
-                )
-            if self._elevations[0] is not surface:
-                self._elevations = surface, {}
+            if self._elevations[0] is not equations.motion.surface:
+                self._elevations = equations.motion.surface, {}
             known = self._elevations[1]
             if name not in known:
-                known[name] = Elevation(self._surfaces(equations, name), state.start)
+                known[name] = Elevation(self.surfaces(equations, name), state.start)
             yield known[name]
 
-    def _surfaces(self, equations: Equations, name: str | None) -> Faces:
+    def surfaces(self, equations: Equations, name: str | None) -> Faces:
         """That of this name; or the free surfaces, and if there are none the interfaces."""
+        if equations.motion.surface is None:
+            raise InputError("this flow has no FreeSurface or Interface to measure")
         if name is not None:
             return equations.faces[checks.choice("the surface", name, self.physics.tensions)]
         rules = [rule for rule in equations.rules if rule.kind == "surface"]
@@ -264,17 +263,44 @@ class Reading:
         return {name: state for body, state in states.items() for name in body.names}
 
     def force_on(self, name: str) -> Array:
-        force = self.state.geometry.comm.sum(self._tractions(name).sum(axis=(1, 2)))
+        force = self.state.geometry.comm.sum(self._loads(name).sum(axis=(1, 2)))
         return np.array([0.0, force[1]]) if self.physics.axis_radius else force
 
     def moment_on(self, name: str, about: Array) -> Any:
         geometry = self.state.geometry
         coords = faces_of(geometry.nodes, name).coords(geometry)
         if geometry.axis_radius:
-            return float(geometry.comm.sum((coords[0] * self._tractions(name)[2]).sum()))
+            return float(geometry.comm.sum((coords[0] * self._loads(name)[2]).sum()))
         arms = coords - about[:, None, None]
-        moment = geometry.comm.sum(wrench(arms, self._tractions(name)))[geometry.dim :]
+        moment = geometry.comm.sum(wrench(arms, self._loads(name)))[geometry.dim :]
         return moment if geometry.dim == 3 else float(moment[0])
+
+    def _loads(self, name: str) -> Array:
+        """The `_tractions`; and what else pulls at a wall, shared among each node's faces."""
+        loads = self._tractions(name)
+        faces = faces_of(self.state.geometry.nodes, name)
+        if self.physics.holds.get(name, "nothing") != "nothing":
+            with self._instant() as (equations, now):
+                pulls = sum(term.pull_on(now, faces) for term in equations.terms)
+            copies = faces.assemble(np.ones(faces.index.shape))
+            loads[: faces.dim] += (now.density * pulls / copies)[..., faces.slots]
+        return loads
+
+    def surface_of(self, name: str | None) -> SurfaceShape:
+        with self.reader.equations(self.state) as equations:
+            return shape_of(self.reader.surfaces(equations, name), self.state.geometry)
+
+    def contact_line(self, name: str) -> LineState:
+        with self._instant() as (equations, now):
+            boundary = equations.boundaries[checks.choice("the wall", name, equations.boundaries)]
+            line = boundary.line
+            if not line.exists:
+                raise InputError(f"no surface meets {name!r}, so it has no contact line")
+            state = with_mesh_velocity(equations, self.state, now.interval)
+            velocity = state.history["mesh_velocity"][0][:, line.nodes]
+            if own := self.physics.conditions[name].own_velocity(boundary):
+                velocity -= own(now)[: len(velocity), line.on_wall.places]
+            return state_of_line(line, now.geometry, velocity)
 
     def _tractions(self, name: str) -> Array:
         """The fluid's, times the quadrature weights, as a face field; about an axis, of 3 rows."""

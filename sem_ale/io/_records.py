@@ -151,26 +151,36 @@ class Probes(_AtPoints):
         return [part for at_probe in zip(*parts) for part in at_probe]
 
 
-class Diagnostics(Series):
-    """The volume, the three energies, the dissipation and, as ``force_name``, each of `forces`.
+def _boundary_names(label: str, given: Any) -> list[str]:
+    if not np.iterable(given):
+        raise InputError(f"{label} must be a list of boundary names")
+    return list(dict.fromkeys([given] if isinstance(given, str) else map(str, given)))
 
+
+class Diagnostics(Series):
+    """The volume, the three energies, the dissipation and the loads on some boundaries.
+
+    Each of `forces` adds ``force_name``, and each of `moments` adds ``moment_name``: see `Flow`.
     A scalar T adds its integral, ``total_T``, and ``flux_T_name`` for each boundary that it lists.
     Several fluids add ``volume_region``; a bubble, ``gas_volume_name`` and ``gas_pressure_name``.
     """
 
     def __init__(
-        self, path: FilePath | None = None, forces: Sequence[str] = (), *, overwrite: bool = False
+        self,
+        path: FilePath | None = None,
+        forces: Sequence[str] = (),
+        *,
+        moments: Sequence[str] = (),
+        overwrite: bool = False,
     ) -> None:
-        if not np.iterable(forces):
-            raise InputError("forces must be a list of boundary names")
-        self._forces = list(
-            dict.fromkeys([forces] if isinstance(forces, str) else map(str, forces))
-        )
+        self._forces = _boundary_names("forces", forces)
+        self._moments = _boundary_names("moments", moments)
         super().__init__({}, path, overwrite=overwrite)
         self._name_columns({}, [])
 
     def _name_columns(self, scalars: Mapping[str, Scalar], last: list[str]) -> None:
         names = [*_DIAGNOSTICS, *(f"force_{name}" for name in self._forces)]
+        names += [f"moment_{name}" for name in self._moments]
         for name, scalar in scalars.items():
             names += [
                 f"total_{name}",
@@ -179,7 +189,7 @@ class Diagnostics(Series):
         self._name_quantities(names + last)
 
     def on_attach(self, flow: Flow, restored_from: Path | None) -> None:
-        for name in self._forces:
+        for name in (*self._forces, *self._moments):
             checks.choice("the boundary", name, flow.mesh.boundary_names)
         self._regions = flow.mesh.region_names if flow.physics.sides else ()
         last = [f"volume_{region}" for region in self._regions]
@@ -190,6 +200,7 @@ class Diagnostics(Series):
     def _measure(self, flow: Flow) -> Sequence[Any]:
         energies = [getattr(flow, name) for name in _DIAGNOSTICS[1:]]
         values = [flow.volume, *energies, *map(flow.force_on, self._forces)]
+        values += map(flow.moment_on, self._moments)
         for name, field in flow.scalars.items():
             values.append(flow.integrate(field))
             values += [

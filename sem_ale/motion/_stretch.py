@@ -10,11 +10,11 @@ from .._support.types import Array, Ints
 from ..space.blending import blender
 from ..space.geometry import Geometry
 from ..space.reference import lobatto_interpolation
-from ._columns import Columns
 from ._interior import Conformer, Interior
 from ._low_order import DEFAULT_ORDER
 from ._walls import Walls
 from .base import Extension, MeshSolution
+from .columns import Columns
 from .surface import Surface
 
 

@@ -6,7 +6,6 @@ from .._support import checks
 from ..errors import InputError
 from ..space.faces import faces_of
 from ..space.geometry import Geometry
-from ._columns import columns_of
 from ._current import CurrentDamping
 from ._elastic import ElasticInterior
 from ._interior import Interior
@@ -16,6 +15,7 @@ from ._stretch import StretchInterior
 from ._walls import Walls
 from .base import Feed, Motion
 from .bubbles import Bubbles
+from .columns import columns_of
 from .moving import MovingMesh
 from .rules import MeshRule, faces_under
 from .shapes import WallShape

@@ -8,6 +8,7 @@ from ..motion.rules import MeshRule, faces_under
 from ..motion.shapes import WallShape
 from ..motion.surface import Surface
 from ..space.faces import Faces
+from ..space.geometry import Geometry
 from ..space.lines import contact_line
 from .boundaries.condition import Boundary
 from .model import Physics
@@ -17,6 +18,7 @@ from .terms.viscosity import Viscosity
 
 def boundaries_of(
     physics: Physics,
+    start: Geometry,
     rules: list[MeshRule],
     faces: Mapping[str, Faces],
     shapes: Mapping[str, WallShape],
@@ -59,5 +61,6 @@ def boundaries_of(
             max((physics.typical_tensions[r.name] for r in met), default=0.0),
             physics.conditions[free[0]].ambient_pressure() if free else 0.0,
             beyond / physics.density,
+            start,
         )
     return boundaries

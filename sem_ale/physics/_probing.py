@@ -17,7 +17,7 @@ from .bodies.state import state_of
 from .boundaries.condition import Condition
 from .boundaries.rigid_body import RigidBody
 from .model import Physics
-from .properties import Law, varies
+from .properties import OF_LINES, Law, varies
 from .terms.pointwise import Term
 from .terms.zone import WaveZone
 
@@ -25,6 +25,7 @@ PLACES = 3
 UNKNOWN = "?"
 _TIMES = (0.382, 0.786, 1.0)  # fractions of the run so far, with which no forcing keeps time
 _ARGUMENTS = np.array([0.382, 2.786, 293.0])  # for a law, and for each scalar
+_SLOW = 1e-5  # times those, for the speed of a line: most laws give 180 degrees above 1
 _MOTIONS = np.array([0.0382, -0.2786, 0.0029])  # for velocities and displacements
 
 _Values: TypeAlias = Iterator[tuple[str, Any]]
@@ -48,7 +49,7 @@ class Prober:
 
     def _of_flow(self) -> _Values:
         physics = self._physics
-        for name in ("gravity", "rotation"):
+        for name in ("gravity", "rotation", "coriolis"):
             yield from self._of(name, physics.given[name], [])
         yield from self._of("force", physics.given["force"], self._inside)
         for fluid in physics.fluids.each.values():
@@ -166,7 +167,7 @@ def _of_field(method: Any, values: Array, at: Any) -> list[Any]:
 
 
 def _of_law(law: Law, time: float, arguments: Array) -> Any:
-    return law.values(arguments, 1.0)
+    return law.values(arguments * (_SLOW if law.name in OF_LINES else 1), 1.0)
 
 
 def _in_space(value: Any, time: float, *points: Array) -> Any:
@@ -186,12 +187,12 @@ def _at(value: Any, places: Any, time: float) -> list[list[float]]:
 def _on_body(body: RigidBody, fn: Any, time: float) -> list[list[float]]:
     """A force or a moment, with the body in some made-up states in place of the places."""
     first = poses.first_pose(body.dim)
-    still = poses.Placement(np.array(body.centre), first, np.zeros(len(poses.FREEDOMS[body.dim])))
+    still = poses.Placement(body.pivot, first, np.zeros(len(poses.FREEDOMS[body.dim])))
     at_rest = state_of(body, still, np.zeros(body.dim))
     results = []
     for velocity in np.outer(_MOTIONS, np.linspace(1, 2, len(poses.FREEDOMS[body.dim]))):
         pose = poses.normalised(first + poses.rate_of(first, velocity))
-        placement = poses.Placement(np.array(body.centre), pose, velocity)
+        placement = poses.Placement(body.pivot, pose, velocity)
         state = state_of(body, placement, np.zeros(body.dim))
         results.append(
             np.ravel(fn(time, dataclasses.replace(state, others=defaultdict(lambda: at_rest))))

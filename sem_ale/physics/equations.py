@@ -46,7 +46,7 @@ class Equations(System):
         self.rules = rules = physics.mesh_rules(start)
         every_density = physics.fluids.densities(start.topology)
         densities = None if every_density is None else every_density[start.topology.elements]
-        geometry = start.moved(start.points)  # whose metric terms, which are large, can then go
+        geometry = start.moved(start.points)  # whose large metric terms can then be let go
         self.faces = {rule.name: faces_under(nodes, [rule]) for rule in rules}
         self.shapes = dict(physics.shapes)
         self.bodies = [self._body(*entry) for entry in physics.bodies]
@@ -76,10 +76,11 @@ class Equations(System):
         own: dict[DiscreteTerm, DiscreteTerm] = dict(zip(physics.zones, self.zones))
         terms = [viscous, *(own.get(term, term) for term in physics.terms)]
         terms.append(Convection(nodes, physics.relaxation, physics.diffusivities, densities))
-        self.boundaries = boundaries_of(physics, rules, self.faces, self.shapes, surface, viscous)
+        parts = rules, self.faces, self.shapes, surface, viscous
+        self.boundaries = boundaries_of(physics, geometry, *parts)
         for rule in rules:
             condition = physics.conditions[rule.name]
-            terms += terms_of(condition, rule, self.boundaries[rule.name], geometry, physics)
+            terms += terms_of(condition, rule, self.boundaries[rule.name], physics)
 
         # The blocks, which add unknowns.
         on_fluid = terms.copy()
@@ -113,6 +114,7 @@ class Equations(System):
             momenta=Momenta(geometry, constraints.at, isolated, densities),
             is_nonlinear=physics.fluids.follows_shear,
         )
+        geometry.release()
 
     def _body(self, given: RigidBody, names: list[str]) -> Body:
         """Its walls take their place among the `shapes`."""

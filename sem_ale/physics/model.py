@@ -83,6 +83,7 @@ class Physics(HoldsFunctions, Model):
         gravity: Any,
         force: Any,
         rotation: Any,
+        coriolis: float | None,
         terms: Any,
         scalars: Any,
         mesh_motion: Any,
@@ -95,6 +96,7 @@ class Physics(HoldsFunctions, Model):
         self.parameters: list[Parameter] = []
         gravity, force, rotation = map(checks.own_copy, (gravity, force, rotation))
         self.given = {"gravity": gravity, "rotation": rotation, "force": force}
+        self.given["coriolis"] = coriolis
         self.given["terms"] = checks.sequence("terms", terms)
         self.fluids = Fluids(viscosity, density, list(mesh.topology.regions))
         self.given |= checks.own_copy({"viscosity": viscosity, "density": density})
@@ -273,8 +275,11 @@ class Physics(HoldsFunctions, Model):
         everywhere: list[ConservativeTerm] = [weight]
         self._buoyant_forces: list[ConservativeTerm] = [weight]
         self.rotation: Rotation | None = None
-        if rotation is not None:
-            kind = AxialRotation if self.axis_radius else Rotation
+        kind = AxialRotation if self.axis_radius else Rotation
+        if (coriolis := self.given["coriolis"]) is not None:
+            self.rotation = kind(self._spin_of(coriolis), lattice, points, centrifugal=False)
+            everywhere.append(self.rotation)
+        elif rotation is not None:
             self.rotation = kind(rotation, lattice, points)
             everywhere.append(self.rotation)
             if self.rotation.is_periodic_along(lattice):
@@ -289,6 +294,18 @@ class Physics(HoldsFunctions, Model):
         outside = [c.ambient_pressure() for name, c in opened.items() if name not in self.sides]
         constants = [float(pressure) for pressure in outside if not callable(pressure)]
         return Hydrostatics(everywhere, within, min(constants, key=abs, default=0.0))
+
+    def _spin_of(self, coriolis: Any) -> Any:
+        """The angular velocity of an f-plane."""
+        spin = checks.number("coriolis", coriolis) / 2
+        if self.given["rotation"] is not None:
+            raise InputError("give rotation or coriolis, not both: the first includes the second")
+        if self.dim == 2 and not self.axis_radius and self.gravity.vector(0.0).any():
+            raise InputError(
+                "with gravity this plane is upright, and the Coriolis force would turn the flow "
+                "out of it. Use a 3D mesh, which may be one periodic element wide"
+            )
+        return spin if self.dim == 2 else (0.0, 0.0, spin)
 
     def _natural_step(self, geometry: Geometry, diffusivity: float) -> float:
         """A time over which no force, nor this diffusivity, changes much between two nodes."""

@@ -14,6 +14,7 @@ from ..system.instant import VISCOSITY_EXTREMES, Instant
 from .views import scalar_key, strain
 
 SHEAR_RATE = "shear_rate"
+LINE_SPEED, CAPILLARY_NUMBER = OF_LINES = "line_speed", "capillary_number"  # for a contact angle
 # Of the greatest shear rate so far. Many laws are infinite at zero, so none is asked for less.
 _LEAST_RATE = 1e-6
 _NUDGE = 1e-6  # of a scalar's range, for a slope by differences
@@ -34,7 +35,8 @@ class FunctionOf(Law):
     """A tension, viscosity, slip length or contact angle that depends on the flow.
 
     Args:
-        name: That of a scalar; or "shear_rate", which is du/dy in a simple shear.
+        name: That of a scalar; or "shear_rate", which is du/dy in a simple shear. For a contact
+            angle, also "line_speed" or "capillary_number", which are positive as the line advances.
         fn: From an array of its values to those of the property.
 
     >>> tension = FunctionOf("T", lambda T: 0.072 - 1.5e-4 * (T - 20))
@@ -74,21 +76,28 @@ class Property:
 
     label: str
     given: Any
+    is_angle: bool = False
 
     @property
     def scalar(self) -> str | None:
         """The one on which it depends."""
         is_law = isinstance(self.given, Law)
-        return self.given.name if is_law and self.given.name != SHEAR_RATE else None
+        return (
+            self.given.name if is_law and self.given.name not in (SHEAR_RATE, *OF_LINES) else None
+        )
 
     @property
     def follows_shear(self) -> bool:
         return isinstance(self.given, Law) and self.given.name == SHEAR_RATE
 
+    @property
+    def follows_line(self) -> bool:
+        return isinstance(self.given, Law) and self.given.name in OF_LINES
+
     def require_known(self, scalars: Collection[str]) -> None:
         if isinstance(self.given, Law):
             label = f"for {self.label}, the quantity"
-            checks.choice(label, self.given.name, [*scalars, SHEAR_RATE])
+            checks.choice(label, self.given.name, [*scalars, SHEAR_RATE, *OF_LINES * self.is_angle])
 
     def _checked(self, now: Instant, values: Any, shape: tuple[int, ...]) -> Array:
         try:
@@ -96,18 +105,22 @@ class Property:
         except InputError as error:
             raise InputError(f"At t = {now.time:.6g} {error}") from None
 
-    def _of(self, now: Instant, argument: Array, density: float) -> Array:
-        return self._checked(now, self.given.values(argument, density), argument.shape)
+    def of(self, now: Instant, argument: Array, density: float | None = None) -> Array:
+        """That of a `Law`, for these values of its quantity."""
+        values = self.given.values(argument, density or now.density)
+        return self._checked(now, values, argument.shape)
 
     def at(self, now: Instant, nodes: Ints) -> Array:
         """Its values at some nodes. All ranks must ask together."""
         geometry = now.geometry
         if not varies(self.given) and float(self.given) >= 0:
             return np.full(nodes.shape, float(self.given))
+        if self.follows_line:  # which then is taken to be at rest
+            return self.of(now, np.zeros(nodes.shape))
         if self.follows_shear:
-            return self._of(now, geometry.nodes.average(shear_rates(now))[nodes], now.density)
+            return self.of(now, geometry.nodes.average(shear_rates(now))[nodes], now.density)
         if self.scalar is not None:
-            return self._of(now, now.values[scalar_key(self.scalar)][nodes], now.density)
+            return self.of(now, now.values[scalar_key(self.scalar)][nodes], now.density)
         values = checks.evaluated(self.label, self.given, geometry.points[:, nodes], now.time)
         return self._checked(now, values, nodes.shape)
 
@@ -115,9 +128,9 @@ class Property:
         """Its values in some elements, of this density, as a field. All ranks must ask together."""
         geometry = now.geometry
         if self.follows_shear:
-            return self._of(now, shear_rates(now)[elements], density)
+            return self.of(now, shear_rates(now)[elements], density)
         if self.scalar is not None:
-            return self._of(
+            return self.of(
                 now, geometry.nodes.spread(now.values[scalar_key(self.scalar)])[elements], density
             )
         coords = geometry.coords()[:, elements]
@@ -134,4 +147,4 @@ class Property:
         extent = greatest - least or abs(greatest) or 1.0
         # Towards the middle, as the law may not hold beyond the values that there are.
         nudge = np.copysign(_NUDGE * extent, (greatest + least) / 2 - values[nodes])
-        return (self._of(now, values[nodes] + nudge, now.density) - self.at(now, nodes)) / nudge
+        return (self.of(now, values[nodes] + nudge, now.density) - self.at(now, nodes)) / nudge

@@ -13,6 +13,8 @@ from ..errors import InputError
 from ..flow import Flow
 from ..linear.jacobian import Jacobian
 from ..linear.problem import Problem
+from ..motion.poses import unit_velocities
+from ..physics.bodies.state import arm_of
 from ..physics.equations import Equations
 from ..physics.terms.river import RiverZone
 from ..physics.views import SWIRL, scalar_key
@@ -58,7 +60,8 @@ class Shaking(Forcing):
         rows = jacobian.of_load(gravity[:, None] * weight)
         for body in getattr(jacobian.problem.system, "bodies", ()):
             if body.velocity_key in jacobian.layout.shapes:
-                wrench = np.append(gravity, np.zeros(body.reach.size - gravity.size))[body.free]
+                swings = unit_velocities(arm_of(body.given, body.track.latest))
+                wrench = (swings @ gravity[: body.given.dim])[body.free]
                 jacobian.layout.part(rows, body.velocity_key)[:] += (
                     body.given.mass / now.density * wrench
                 )

@@ -15,7 +15,7 @@ from ..._support.types import Array
 from ...motion import poses
 from ...motion.poses import Placement
 from .body import Body
-from .state import BodyState
+from .state import BodyState, arm_of
 
 _NUDGE = 1e-6  # of a body's size, and of that in a step, for slopes by differences
 # Of the change that a solve makes in the velocities. If the true forces would alter it by less,
@@ -147,7 +147,10 @@ class AppliedForces:
                     state = replace(body.state(time, placed[body]), others=others)
                     value = checks.call(label, value, time, state)
                 parts += [label, value]
-        return body.given.paired(*parts)[body.given.freedoms], everyone.was_read or others.was_read
+        wrench, dim = body.given.paired(*parts), body.given.dim
+        if body.given.hinge:
+            wrench[dim:] += poses.wrench(arm_of(body.given, placed[body]), wrench[:dim])[dim:]
+        return wrench[body.given.freedoms], everyone.was_read or others.was_read
 
     def at(self, time: float, placed: Mapping[Body, Placement]) -> Array:
         return np.concatenate([self._on(body, time, placed)[0] for body in self._bodies])

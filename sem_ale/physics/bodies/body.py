@@ -4,7 +4,7 @@
 
 U is its velocity and q its offset. "Fluid" is the load of the solved pressure and of viscosity.
 A turning frame adds its own forces. Vectors here hold all freedoms, and wrenches are about the
-centre.
+pivot.
 """
 
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ import numpy as np
 
 from ..._support import checks
 from ..._support.types import Array
+from ...errors import InputError
 from ...motion import poses
 from ...motion.body_shapes import Track
 from ...motion.poses import Placement
@@ -30,7 +31,7 @@ from ..boundaries.rigid_body import RigidBody
 from ..terms.base import DiscreteTerm
 from ..terms.gravity import Gravity
 from ..terms.rotation import Rotation
-from .state import BodyState, mass_matrix, state_of
+from .state import BodyState, arm_of, mass_matrix, state_of
 
 
 class Body(Coordinates, DiscreteTerm):
@@ -57,9 +58,11 @@ class Body(Coordinates, DiscreteTerm):
         self._gravity = gravity
         # One that can move only along the axis does not feel the frame.
         self._frame = None if start.axis_radius else frame
+        if given.hinge and self._frame is not None:
+            raise InputError(f"the body {names[0]!r} cannot have a hinge in a turning frame")
         self._springs = given.matrix("stiffness")
         self._dampers = given.matrix("damping")
-        self._origin = np.array(given.centre)
+        self._origin = given.pivot
         first = self.first(start)
         self.track = Track(Placement(self._origin, *first.values()))
         self.unknowns = {
@@ -100,7 +103,11 @@ class Body(Coordinates, DiscreteTerm):
         mass = mass_matrix(given, here)
         wrench, stiffness = self._hydrostatic(now, wall)
         wrench -= self._springs @ here.offsets
-        wrench[: given.dim] += given.mass * self._gravity.vector(now.time)
+        weight = given.mass * self._gravity.vector(now.time)
+        swings = poses.unit_velocities(arm_of(given, here))  # of the centre of mass
+        wrench += swings @ weight
+        for k in range(given.dim, len(swings)):  # on a hinge, the weight's arm turns
+            stiffness[given.dim :, k] -= poses.wrench(swings[k], weight)[given.dim :]
         if self._frame is not None:
             wrench += self._frame.on_body(now, mass, here)
         return wrench, mass, self._dampers, stiffness + self._springs

@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._support import checks
 from ..._support.types import Array
-from ...motion.poses import Placement
+from ...motion.poses import Placement, unit_velocities
 from ..boundaries.rigid_body import RigidBody
 
 
@@ -49,11 +48,18 @@ class BodyState:
         return self._placement.velocity_at(self.position_of(point))
 
 
+def arm_of(given: RigidBody, placement: Placement) -> Array:
+    """From its pivot to its centre of mass."""
+    return placement.matrix @ (given.centre - given.pivot)
+
+
 def mass_matrix(given: RigidBody, placement: Placement) -> Array:
+    """About its pivot."""
     dim = given.dim
-    matrix = given.mass * np.eye(placement.velocity.size)
+    of_centre = unit_velocities(arm_of(given, placement))
+    matrix = given.mass * of_centre @ of_centre.T
     turned = placement.matrix
-    matrix[dim:, dim:] = given.moments() if dim == 2 else turned @ given.moments() @ turned.T
+    matrix[dim:, dim:] += given.moments() if dim == 2 else turned @ given.moments() @ turned.T
     return matrix
 
 
@@ -61,16 +67,18 @@ def state_of(given: RigidBody, placement: Placement, gravity: Array) -> BodyStat
     dim = given.dim
     offsets = placement.offsets.copy()
     velocity = placement.velocity.copy()
+    arm = arm_of(given, placement)
+    centre = placement.centre + arm
     kinetic = velocity @ mass_matrix(given, placement) @ velocity / 2
     potential = offsets @ given.matrix("stiffness") @ offsets / 2
-    potential -= given.mass * gravity @ placement.centre
+    potential -= given.mass * gravity @ centre
     rotation, spin = (float(v[2]) if dim == 2 else v[3:] for v in (offsets, velocity))
     return BodyState(
-        offsets[:dim],
-        velocity[:dim],
+        offsets[:dim] + arm - (given.centre - given.pivot),
+        velocity @ unit_velocities(arm),
         rotation,
         spin,
-        placement.centre.copy(),
+        centre,
         float(kinetic),
         float(potential),
         placement,

@@ -1,6 +1,6 @@
 """The base of the boundary conditions: each gives its constraint, its terms and its mesh rule."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, Literal
@@ -52,6 +52,7 @@ class Boundary:
     tension         about the greatest of those that it meets
     ambient         the pressure above the first free surface that it meets
     density_beyond  the relative one across an interface
+    start           the mesh as it was made
     """
 
     name: str
@@ -68,6 +69,7 @@ class Boundary:
     tension: float
     ambient: float | Function
     density_beyond: float
+    start: Geometry
 
 
 class Condition:
@@ -83,6 +85,8 @@ class Condition:
     """
 
     holds: ClassVar[Literal["all", "normal", "nothing"]]
+    gives_discharge: ClassVar[bool] = False
+    """:meta private:"""
 
     def __post_init__(self) -> None:
         """For one that is a dataclass."""
@@ -163,6 +167,13 @@ class Condition:
         """
         return False
 
+    def own_velocity(self, boundary: Boundary) -> Callable[[Instant], Array] | None:
+        """What gives the velocity of a wall at its nodes, unless it is at rest.
+
+        :meta private:
+        """
+        return None
+
     def dry_patches(self, name: str, start: Geometry) -> Array | None:
         """The part of a wall that lies beyond the fluid.
 
@@ -211,7 +222,7 @@ def prescribed(condition: Condition, name: str, faces: Faces, now: Instant) -> A
 
 
 def terms_of(
-    condition: Condition, rule: MeshRule, boundary: Boundary, start: Geometry, model: Model
+    condition: Condition, rule: MeshRule, boundary: Boundary, model: Model
 ) -> list[DiscreteTerm]:
     terms = condition.own_terms(boundary)
     line = boundary.line
@@ -225,8 +236,8 @@ def terms_of(
             is_loose = boundary.holds == "normal"
             terms.append(Inlet(line, given, boundary.hydrostatics, is_loose, model.time_scale))
             fluid = boundary.hydrostatics, model.viscosities[0]
-            parallel = condition.is_parallel_inflow
-            terms.append(UpstreamLevel(line, boundary.surface, start, *fluid, parallel))
+            parts = line, boundary.surface, boundary.start, *fluid, condition.is_parallel_inflow
+            terms.append(UpstreamLevel(*parts, trusts_slope=condition.gives_discharge))
     if condition.defines("traction"):
         terms.append(Traction(boundary.name, boundary.faces, condition.traction))
     if condition.defines("friction"):

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from ..._support import checks
-from ..._support.types import Function, Ints
+from ..._support.types import Array, Function, Ints
 from ...errors import InputError
 from ...motion.rules import SURFACE_MOTIONS, MeshRule, faces_under
 from ...space.geometry import Geometry
@@ -18,7 +19,9 @@ from ..terms.gas import Gas
 from ..terms.marangoni import Marangoni
 from ..terms.outside_pressure import OutsidePressure
 from ..terms.tension import SurfaceEnergy
-from .condition import PROPERTY, SCALAR_FORMULA, WORD, Boundary, Condition
+from ..terms.traction import Traction
+from ..views import Fields, with_swirl
+from .condition import PROPERTY, SCALAR_FORMULA, VECTOR_FORMULA, WORD, Boundary, Condition
 
 
 class MovingSurface(Condition):
@@ -61,16 +64,22 @@ class FreeSurface(MovingSurface):
             surface is a graph over the last axis, and otherwise normal.
         pressure: The pressure outside: a number or ``fn(t, x, y[, z])``.
         gas: A `Gas` makes what lies outside one bubble, whose first pressure is `pressure`.
+        wind_stress: A force on each unit of area: a vector or ``fn(t, x, y[, z])``. Only its part
+            along the surface acts.
     """
 
     tension: Any = field(default=0.0, metadata=PROPERTY)
     motion: str | None = field(default=None, metadata=WORD)
     pressure: float | Function = field(default=0.0, metadata=SCALAR_FORMULA)
     gas: Gas | None = field(default=None, kw_only=True, metadata={"plain": True})
+    wind_stress: Any = field(default=None, kw_only=True, metadata=VECTOR_FORMULA)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.number_or_function("pressure", self.pressure)
+        if self.wind_stress is not None and not callable(self.wind_stress):
+            stress = checks.array("wind_stress", self.wind_stress)
+            object.__setattr__(self, "wind_stress", tuple(stress.ravel().tolist()))
         if self.gas is None:
             return
         checks.instance("gas", self.gas, Gas)
@@ -90,7 +99,18 @@ class FreeSurface(MovingSurface):
 
     def own_terms(self, boundary: Boundary) -> list[DiscreteTerm]:
         air = OutsidePressure(boundary.name, boundary.faces, boundary.hydrostatics, self.pressure)
-        return [air, *super().own_terms(boundary)]
+        terms = [air, *super().own_terms(boundary)]
+        if self.wind_stress is not None:
+            shear = partial(self._shear, boundary.start)
+            timed = callable(self.wind_stress)
+            terms.append(Traction(boundary.name, boundary.faces, shear, timed=timed))
+        return terms
+
+    def _shear(self, mesh: Geometry, at: Fields) -> Array:
+        label = f"the wind_stress on {at.boundary!r}"
+        stress = with_swirl(mesh, label, self.wind_stress, at.points, at.time)
+        stress[: mesh.dim] -= at.normal * (at.normal * stress[: mesh.dim]).sum(axis=0)
+        return stress
 
 
 def require_even_tension(

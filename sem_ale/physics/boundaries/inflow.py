@@ -20,6 +20,7 @@ class Inflow(Condition):
     """
 
     holds = "normal"
+    gives_discharge = True
 
     discharge: float | Function = field(metadata=TIME_FORMULA)
 

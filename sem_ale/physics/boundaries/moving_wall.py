@@ -83,13 +83,11 @@ class MovingWall(TravellingWall):
 
 def moving_like(name: str, wall: Condition, displacement: Function) -> MovingWall:
     """The one that is like a wall at rest in all else."""
-    if type(wall) not in (Slip, NoSlip) or getattr(wall, "velocity", None) is not None:
+    own = {key: value for key, value in vars(wall).items() if value is not None}
+    if type(wall) not in (Slip, NoSlip) or own.keys() - MovingWall.__dataclass_fields__.keys():
         raise InputError(
             f"only a Slip or a NoSlip wall at rest can be moved, but {name!r} is {wall!r}"
         )
-    own = {
-        key: value for key, value in vars(wall).items() if key in MovingWall.__dataclass_fields__
-    }
     return MovingWall(displacement, type(wall) is Slip, **own)
 
 

@@ -12,6 +12,7 @@ from ..._support.types import Array, Ints
 from ...errors import InputError
 from ...motion.poses import FREEDOMS
 from ...motion.rules import MeshRule
+from ..properties import OF_LINES, Law
 from .condition import PROPERTY, WORD
 from .moving_wall import TravellingWall
 from .wall import Angle
@@ -33,7 +34,7 @@ class RigidBody(TravellingWall):
         mass: Its mass; in a plane flow, for each unit of width.
         free: How it may move: some of "x", "y" and "rz" in 2D, and also "z", "rx" and "ry" in 3D.
             In an axisymmetric flow, only "z".
-        centre: Its centre of mass at the start, about which it turns.
+        centre: Its centre of mass at the start, about which it turns unless it has a `hinge`.
         inertia: Its moment of inertia about that, if it turns. In 3D: one number, one for each
             axis, or the matrix at the start.
         slip: Whether the fluid slides along it.
@@ -45,6 +46,8 @@ class RigidBody(TravellingWall):
         moment: Another moment about its centre, likewise; in 2D, a number.
         velocity: That of its centre at the start.
         angular_velocity: That at the start; in 2D, a number.
+        hinge: A fixed point about which it turns, as a flap does. `inertia` is still that about
+            its centre.
     """
 
     mass: float
@@ -58,6 +61,7 @@ class RigidBody(TravellingWall):
     moment: Any = field(default=None, kw_only=True, metadata=_OF_BODY)
     velocity: Any = field(default=None, kw_only=True, compare=False)
     angular_velocity: Any = field(default=None, kw_only=True, compare=False)
+    hinge: Any = field(default=None, kw_only=True, metadata=_AS_GIVEN)
     length: Any = field(default=math.inf, kw_only=True, metadata=PROPERTY)
     contact_angle: Angle = field(default=None, kw_only=True, metadata=PROPERTY)
     pinned: bool = field(default=False, kw_only=True)
@@ -78,7 +82,14 @@ class RigidBody(TravellingWall):
         object.__setattr__(self, "free", free)
         if len(set(self.freedoms)) < len(free):
             raise InputError(f"free lists a freedom twice: {list(free)}")
+        if self.hinge is not None:
+            hinge = checks.vector("hinge", self.hinge, centre.size)
+            object.__setattr__(self, "hinge", tuple(hinge.tolist()))
+            if moving := [word for word in free if not word.startswith("r")]:
+                raise InputError(f"a body on a hinge can only turn: take {moving[0]!r} out of free")
         super().__post_init__()
+        if isinstance(self.contact_angle, Law) and self.contact_angle.name in OF_LINES:
+            raise InputError("on a RigidBody, the contact angle cannot depend on the line's speed")
         self.moments()
         self.matrix("stiffness")
         _require_semidefinite("damping", self.matrix("damping"))
@@ -88,6 +99,14 @@ class RigidBody(TravellingWall):
     def dim(self) -> int:
         """:meta private:"""
         return len(self.centre)
+
+    @property
+    def pivot(self) -> Array:
+        """The point whose motion, and the turning about which, are its freedoms.
+
+        :meta private:
+        """
+        return np.array(self.hinge or self.centre)
 
     @property
     def freedoms(self) -> list[int]:

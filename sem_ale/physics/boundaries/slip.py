@@ -9,6 +9,9 @@ from ..._support import checks
 from ..._support.types import Array
 from ...errors import InputError
 from ...system.instant import Instant
+from ..properties import Property, varies
+from ..terms.base import DiscreteTerm
+from ..terms.bed import RoughBed
 from ..views import with_swirl
 from .condition import PROPERTY, VECTOR_FORMULA, Boundary
 from .wall import Angle, SlidingWall
@@ -32,6 +35,9 @@ class Slip(SlidingWall):
             of either, or a `Mesh` of the whole tank. By default the wet part goes on smoothly.
         velocity: That with which the wall slides within itself, as a belt does: a vector or
             ``fn(t, x, y[, z])``. It drags the fluid through the slip `length`.
+        manning: For a rough bed, Manning's n, which is in seconds and metres. Its friction slows
+            the whole depth, and needs upright columns of elements.
+        chezy: In its place, Chezy's C.
     """
 
     holds = "normal"
@@ -43,9 +49,16 @@ class Slip(SlidingWall):
     advancing_angle: Angle = field(default=None, kw_only=True, metadata=PROPERTY)
     dry: Any = field(default=None, kw_only=True, compare=False, repr=False)
     velocity: Any = field(default=None, kw_only=True, metadata=VECTOR_FORMULA)
+    manning: Any = field(default=None, kw_only=True, metadata=PROPERTY)
+    chezy: Any = field(default=None, kw_only=True, metadata=PROPERTY)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if len(self._roughness()) + (self.length != math.inf) > 1:
+            raise InputError("a wall has one law of friction: give length, manning or chezy")
+        for key, value in self._roughness().items():
+            if not varies(value):
+                (checks.non_negative if key == "manning" else checks.positive)(key, value)
         if self.velocity is None:
             return
         if self.length == math.inf:
@@ -55,6 +68,23 @@ class Slip(SlidingWall):
         if not callable(self.velocity):  # a tuple, so that conditions can be compared
             vector = checks.array("the wall's velocity", self.velocity)
             object.__setattr__(self, "velocity", tuple(vector.ravel().tolist()))
+
+    def _roughness(self) -> dict[str, Any]:
+        given = {"manning": self.manning, "chezy": self.chezy}
+        return {key: value for key, value in given.items() if value is not None}
+
+    def properties(self, name: str) -> dict[str, Property]:
+        """:meta private:"""
+        own = {key: Property(f"{key} on {name!r}", v) for key, v in self._roughness().items()}
+        return super().properties(name) | own
+
+    def own_terms(self, boundary: Boundary) -> list[DiscreteTerm]:
+        """:meta private:"""
+        terms = super().own_terms(boundary)
+        for key in self._roughness():
+            given = self.properties(boundary.name)[key], boundary.hydrostatics, boundary.start
+            terms.append(RoughBed(boundary.faces, *given, is_manning=key == "manning"))
+        return terms
 
     def own_velocity(self, boundary: Boundary) -> Callable[[Instant], Array] | None:
         """:meta private:"""

@@ -1,7 +1,6 @@
 """What all walls share: their dry part; and, where the fluid slides, friction and wetting."""
 
 import math
-from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any, TypeAlias, cast
@@ -19,7 +18,9 @@ from ..properties import Law, Property, varies
 from ..terms.base import DiscreteTerm
 from ..terms.friction import Friction, naviers_law
 from ..terms.hysteresis import Hysteresis
+from ..terms.line_friction import LineFriction
 from ..terms.tension import Contact, SurfaceEnergy
+from ..wetting import require_angles
 from ._dry import dry_patches
 from .condition import Boundary, Condition
 
@@ -70,7 +71,7 @@ class SlidingWall(Wall):
         given = self._angles()
         for key, angle in given.items():
             if not varies(angle):
-                _require_angles(key, np.array(checks.number(key, angle)))
+                require_angles(key, np.array(checks.number(key, angle)))
         if given and list(given) not in ([*_ANGLES[:1]], [*_ANGLES[1:]]):
             raise InputError(
                 "give a contact_angle, or both a receding_angle and an advancing_angle"
@@ -86,7 +87,10 @@ class SlidingWall(Wall):
         return {key: angle for key in _ANGLES if (angle := getattr(self, key)) is not None}
 
     def properties(self, name: str) -> dict[str, Property]:
-        angles = {key: Property(f"the {key} on {name!r}", a) for key, a in self._angles().items()}
+        angles = {
+            key: Property(f"the {key} on {name!r}", angle, is_angle=True)
+            for key, angle in self._angles().items()
+        }
         return angles | {"length": Property(f"the slip length on {name!r}", self.length)}
 
     def _cosines(self, name: str, now: Instant, nodes: Ints) -> Array:
@@ -95,17 +99,10 @@ class SlidingWall(Wall):
         cosines = []
         for key in self._angles():
             angles = properties[key].at(now, nodes)
-            _require_angles(properties[key].label, angles)
+            require_angles(properties[key].label, angles)
             cosines.append(np.cos(angles))
         _require_ordered(repr(name), np.array(cosines))
         return np.array(cosines)
-
-    def own_velocity(self, boundary: Boundary) -> Callable[[Instant], Array] | None:
-        """What gives the velocity of the wall at its nodes, unless it is at rest.
-
-        :meta private:
-        """
-        return None
 
     def require_usable(self, name: str, viscosity: float, tensions: set[float]) -> None:
         if self._angles() and not any(tensions):
@@ -158,6 +155,13 @@ class SlidingWall(Wall):
         ]
         if len(angles) == 2:
             terms.append(Hysteresis(key, contact.line, strength, self.own_velocity(boundary)))
+        properties = [self.properties(boundary.name)[key] for key in self._angles()]
+        receding, advancing = (
+            properties[k] if properties[k].follows_line else None for k in (0, -1)
+        )
+        if receding or advancing:
+            parts = contact, (receding, advancing), boundary.viscous, self.own_velocity(boundary)
+            terms.append(LineFriction(*parts))
         return terms
 
     def warn_if_unresolved(self, boundary: Boundary, geometry: Geometry) -> None:
@@ -179,8 +183,3 @@ class SlidingWall(Wall):
 def _require_ordered(wall: str, cosines: Array) -> None:
     if (cosines[0] < cosines[-1]).any():
         raise InputError(f"on {wall}, the receding_angle must not exceed the advancing_angle")
-
-
-def _require_angles(label: str, angles: Array) -> None:
-    if (wrong := angles[(angles <= 0) | (angles >= math.pi)]).size:
-        raise InputError(f"{label} is in radians, between 0 and pi, not {wrong[0]:g}")

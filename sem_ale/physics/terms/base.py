@@ -1,6 +1,7 @@
 """What the terms of this package give beyond their load: energies, and a part round the axis."""
 
 from ..._support.types import Array
+from ...space.faces import Faces
 from ...system.instant import Instant
 from ...system.terms import Rate, Term, power_of
 from ..views import SWIRL
@@ -14,6 +15,10 @@ class DiscreteTerm(Term):
 
     def add_wall_force(self, now: Instant, force: Array) -> None:
         """Add what it exerts on the nodes of walls directly, and not through the fluid."""
+
+    def pull_on(self, now: Instant, wall: Faces) -> Array | float:
+        """Its force over the density at the nodes of a wall, beyond the fluid's stress there."""
+        return 0.0
 
     def stress(self, now: Instant) -> Array | float:
         """What it adds to the stress over the density, as a field shaped like the strain."""

@@ -119,7 +119,7 @@ class Stream(NamedTuple):
         celerity = math.sqrt(max(weight, 0) * area) / line.total(line.lengths(geometry))
         return cls(float(faces.flux(geometry, velocity).sum() / area), celerity)
 
-    def _past(self, low: float, high: float) -> float:
+    def past(self, low: float, high: float) -> float:
         """From 0, up to the `low` Froude number, smoothly to 1 at the `high` one."""
         excess = max(abs(self.speed) - low * self.celerity, 0)
         room = (high - low) * self.celerity
@@ -128,12 +128,12 @@ class Stream(NamedTuple):
     @property
     def supercritical(self) -> float:
         """At an outlet: 0 while waves can still run upstream, and 1 once they surely cannot."""
-        return self._past(1, _SURELY_SUPERCRITICAL)
+        return self.past(1, _SURELY_SUPERCRITICAL)
 
     @property
     def holds_level(self) -> float:
         """The same for an inlet, which has 1 by the time that it is critical, or it would drift."""
-        return self._past(_NEARLY_CRITICAL, 1)
+        return self.past(_NEARLY_CRITICAL, 1)
 
     @property
     def jump(self) -> float:

@@ -26,15 +26,21 @@ _PARALLEL = 1e-9  # the sine of an angle between axis and period that is only ro
 
 
 class Rotation(ConservativeTerm):
-    """`periods` are the mesh's, and `open_points` (dim, m) those of its open boundaries."""
+    """`periods` are the mesh's, and `open_points` (dim, m) those of its open boundaries.
 
-    def __init__(self, given: Any, periods: Array, open_points: Array) -> None:
+    It is not `centrifugal` on an f-plane, where that force is a part of gravity.
+    """
+
+    def __init__(
+        self, given: Any, periods: Array, open_points: Array, *, centrifugal: bool = True
+    ) -> None:
         self._given = given
+        self.centrifugal = centrifugal
         self.timed = callable(given)
         self._dim, count = open_points.shape
         self._moments = open_points @ open_points.T / max(count, 1)
         # Across a period the head jumps. Only a steady one, that no open boundary feels, may.
-        self._periods = periods if callable(given) or count else periods[:0]
+        self._periods = periods if centrifugal and (callable(given) or count) else periods[:0]
         if callable(given) and len(periods) > self._most_periods():
             raise _not_periodic()
         self._constant = None if callable(given) else self._cross_matrix("rotation", given)
@@ -71,13 +77,16 @@ class Rotation(ConservativeTerm):
             )
         return central_derivative(self._spin, now.time, now.interval)
 
+    def _centrifugal_spin(self, time: float) -> Array:
+        return self._spin(time) * self.centrifugal
+
     def head(self, time: float, coords: Array) -> Array:
-        spin = self._spin(time)
+        spin = self._centrifugal_spin(time)
         mean = np.trace(spin @ self._moments @ spin.T)
         return ((_applied(spin, coords) ** 2).sum(axis=0) - mean) / 2
 
     def acceleration(self, time: float, coords: Array) -> Array:
-        spin = self._spin(time)
+        spin = self._centrifugal_spin(time)
         return _applied(spin.T @ spin, coords)
 
     def add_load(self, now: Instant, load: Array) -> None:
@@ -95,18 +104,22 @@ class Rotation(ConservativeTerm):
         spin = self._spin(now.time)
         change = 0 * spin if self._constant is not None else self._spin_rate(now)
         velocity, own = np.split(placement.velocity, [dim])
-        force = -mass[0, 0] * (2 * spin @ velocity + (spin @ spin + change) @ placement.centre)
+        force = -mass[0, 0] * (
+            2 * spin @ velocity + (self.centrifugal * spin @ spin + change) @ placement.centre
+        )
         inertia = mass[dim:, dim:]
         moment = -inertia @ _axial(change)
         if dim == 3:
             omega = _axial(spin)
-            moment -= np.cross(own + omega, inertia @ omega) + spin @ inertia @ own
+            moment -= (
+                np.cross(own + self.centrifugal * omega, inertia @ omega) + spin @ inertia @ own
+            )
             moment += inertia @ np.cross(own, omega)
         return np.concatenate([force, moment])
 
     def potential_of_body(self, time: float, mass: Array, placement: Placement) -> float:
         """That of the centrifugal force."""
-        spin = self._spin(time)
+        spin = self._centrifugal_spin(time)
         motion = np.concatenate([spin @ placement.centre, _axial(spin)])
         return -float(motion @ mass @ motion) / 2
 
@@ -120,7 +133,7 @@ class Rotation(ConservativeTerm):
 
     def potential_energy(self, now: Instant) -> float:
         geometry = now.geometry
-        squares = (_applied(self._spin(now.time), geometry.coords()) ** 2).sum(axis=0)
+        squares = (_applied(self._centrifugal_spin(now.time), geometry.coords()) ** 2).sum(axis=0)
         if now.densities is not None:
             squares *= geometry.nodes.in_elements(now.densities)
         return -float(geometry.comm.sum((squares * geometry.weights()).sum())) / 2
@@ -169,5 +182,5 @@ def _not_periodic() -> InputError:
     return InputError(
         "rotation about an axis that is not along the mesh's period gives centrifugal and Euler "
         "forces that are not periodic. That works only at a steady rate, with no surface or "
-        "opening. For the Coriolis force alone, use terms=[...]"
+        "opening. For the Coriolis force alone, give coriolis"
     )

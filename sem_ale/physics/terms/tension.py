@@ -14,7 +14,7 @@ import numpy as np
 from ..._support.types import Array, Ints
 from ...motion.surface import Surface
 from ...space.faces import Faces, unit
-from ...space.lines import ContactLine
+from ...space.lines import ContactLine, contact_line
 from ...system.couplings import Couplings
 from ...system.instant import Instant
 from ..properties import Property
@@ -86,6 +86,16 @@ class SurfaceEnergy(DiscreteTerm):
         _add_pull(now, self._surface, self._on_surface, -pull, force)
         if not self._is_wall:
             force[:, self._nodes] += pull / now.density
+
+    def pull_on(self, now: Instant, wall: Faces) -> Array | float:
+        """A surface pulls its contact line along its own tangent."""
+        if self._is_wall or not (line := contact_line(self._faces, wall)).exists:
+            return 0.0
+        edges = line.on_surface
+        pull = np.zeros((wall.dim, wall.nodes.size))
+        pull[:, line.on_wall.places] = edges.assemble(edges.conormals(now.geometry))
+        pull[:, line.on_wall.places] *= -self._at(now, line.nodes) / now.density
+        return pull
 
     def add_third_direction(self, now: Instant, couplings: Couplings) -> None:
         """The second curvature of a surface: -tension k^2 times its normal displacement."""

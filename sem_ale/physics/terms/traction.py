@@ -12,9 +12,8 @@ from .base import DiscreteTerm
 
 
 class Traction(DiscreteTerm):
-    timed = True
-
-    def __init__(self, name: str, faces: Faces, fn: Function) -> None:
+    def __init__(self, name: str, faces: Faces, fn: Function, *, timed: bool = True) -> None:
+        self.timed = timed
         self._name = name
         self._label = f"the traction on {name!r}"
         self._faces = faces

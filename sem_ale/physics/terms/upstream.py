@@ -13,6 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._core import kernels
 from ..._support.types import Array
 from ...motion.base import Exchange
 from ...motion.surface import Surface
@@ -28,10 +29,18 @@ _REACH = 0.4
 _STEPS = 4  # the least in which d may relax: Adams-Bashforth is stable up to 0.3 in each
 # Of speed and depth. Viscosity alone was found to damp those waves up to three times this.
 _LEAST_REYNOLDS = 100
+# Froude numbers between which the slope within gives way to none. From 0.85 it would feed waves on
+# elements much longer than the depth, which cannot tell the level from its mean.
+_TRUSTED_SLOPE = 0.55, 0.75
 
 
 class UpstreamLevel(Exchange, DiscreteTerm):
-    """Heights are measured up the inlet. `is_parallel(time, points, up)` is its condition's."""
+    """Heights are measured up the inlet. `is_parallel(time, points, up)` is its condition's.
+
+    The slope upstream counts as zero, which loses a little of the discharge where the surface
+    slopes. An inlet that `trusts_slope` takes that within. That is stable only if the inlet slows
+    as its level rises, and it then needs the exchange at any viscosity.
+    """
 
     def __init__(
         self,
@@ -41,9 +50,14 @@ class UpstreamLevel(Exchange, DiscreteTerm):
         hydrostatics: Hydrostatics,
         viscosity: float,
         is_parallel: Callable[[float, Array, Array], bool],
+        *,
+        trusts_slope: bool,
     ) -> None:
+        self._trusts_slope = trusts_slope
         self._line = line
-        self._faces = faces = surface.faces
+        self._surface = surface
+        faces = surface.faces
+        self._places = faces.nodes.searchsorted(line.nodes)
         self._hydrostatics = hydrostatics
         self._is_parallel = is_parallel
         comm = start.comm
@@ -51,7 +65,7 @@ class UpstreamLevel(Exchange, DiscreteTerm):
         up = line.whole(line.advance(start)) @ self._lengths
         self._up = up / np.linalg.norm(up)
         depth = comm.sum(line.on_wall.faces.areas(start).sum()) / self._lengths.sum()
-        self._least_speed = _LEAST_REYNOLDS * viscosity / depth
+        self._least_speed = 0.0 if trusts_slope else _LEAST_REYNOLDS * viscosity / depth
 
         self._points = line.whole(start.points[:, line.nodes])
         offsets = self._points[..., None] - faces.pick(start.points)[:, None]
@@ -65,14 +79,6 @@ class UpstreamLevel(Exchange, DiscreteTerm):
         self._rises = excess / areas
         self._response = comm.sum(self._excess @ self._rises.T)
 
-    def _speed(self, time: float, interval: float, geometry: Geometry, fluid: Array) -> float:
-        """U, or as much of it as is needed. A supercritical inlet holds its level anyway."""
-        times = time, earlier_than(time, interval)
-        if not all(self._is_parallel(t, self._points, self._up) for t in times):
-            return 0.0
-        stream = Stream.through(self._line, geometry, time, fluid, self._hydrostatics)
-        return max(-stream.speed - self._least_speed, 0) * (1 - stream.holds_level)
-
     def surface_velocity(
         self,
         time: float,
@@ -82,11 +88,24 @@ class UpstreamLevel(Exchange, DiscreteTerm):
         fluid: Array,
         own: Array,
     ) -> Array | None:
-        """It follows the d of a few steps ahead, or it would be too quick for the step."""
-        if not (speed := self._speed(time, interval, geometry, fluid)):
+        times = time, earlier_than(time, interval)
+        if not all(self._is_parallel(t, self._points, self._up) for t in times):
             return None
+        line = self._line
+        stream = Stream.through(line, geometry, time, fluid, self._hydrostatics)
+        extra = np.zeros_like(own)
+        if self._trusts_slope:  # which the kinematic condition leaves out wherever fluid enters
+            normals = line.normals(geometry)
+            inflow = np.minimum(kernels.along(fluid.take(line.nodes, axis=1), normals), 0)
+            extra[:, self._places] = (1 - stream.past(*_TRUSTED_SLOPE)) * inflow * normals
+        if speed := max(-stream.speed - self._least_speed, 0) * (1 - stream.holds_level):
+            own = own + self._surface.along_rule(geometry, extra)
+            extra -= self._up[:, None] * self._falls(speed, step, geometry, own)
+        return extra
+
+    def _falls(self, speed: float, step: float, geometry: Geometry, velocity: Array) -> Array:
+        """They follow the d of a few steps ahead, or they would be too quick for the step."""
         ahead = _STEPS * step
-        heights = self._up @ (self._faces.pick(geometry.points) + ahead * own)
+        heights = self._up @ (self._surface.faces.pick(geometry.points) + ahead * velocity)
         matrix = np.diag(1 / (speed * self._lengths)) + ahead * self._response
-        flows = np.linalg.solve(matrix, geometry.comm.sum(self._excess @ heights))
-        return -self._up[:, None] * (flows @ self._rises)
+        return np.linalg.solve(matrix, geometry.comm.sum(self._excess @ heights)) @ self._rises
