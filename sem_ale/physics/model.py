@@ -134,7 +134,7 @@ class Physics(HoldsFunctions, Model):
         self.shapes = wall_shapes(start, rules, dry)
         self.bubbles = first_bubbles(self.conditions, rules, self.shapes, start)
 
-        self.hydrostatics = self._hydrostatics(start, gravity, rotation)
+        self.hydrostatics = self._hydrostatics(start, first_scalars)
         self.holds = {name: condition.held() for name, condition in self.conditions.items()}
         self.strata: dict[str, Strata] = {}
         self.beyond: dict[str, Beyond] = {}
@@ -265,7 +265,8 @@ class Physics(HoldsFunctions, Model):
             return name
         return next(other for other, condition in self.conditions.items() if own == condition)
 
-    def _hydrostatics(self, start: Geometry, gravity: Any, rotation: Any) -> Hydrostatics:
+    def _hydrostatics(self, start: Geometry, scalars: dict[str, Array]) -> Hydrostatics:
+        gravity, rotation = self.given["gravity"], self.given["rotation"]
         opened = {name: c for name, c in self.conditions.items() if c.held() == "nothing"}
         patches = [faces_of(start.nodes, name).patches(start) for name in opened]
         points = np.hstack([np.zeros((self.dim, 0)), *(p.reshape(self.dim, -1) for p in patches)])
@@ -284,16 +285,16 @@ class Physics(HoldsFunctions, Model):
             everywhere.append(self.rotation)
             if self.rotation.is_periodic_along(lattice):
                 self._buoyant_forces.append(self.rotation)
-        within = []
+        self.buoyancies: list[Buoyancy] = []
         for name, scalar in self.scalars.items():
             if scalar.expansion and gravity is None and len(self._buoyant_forces) == 1:
                 warn(f"The expansion of {name!r} gives no buoyancy, as the flow has no gravity.")
             elif scalar.expansion:
-                mean = self.first_means[name]
-                within.append(Buoyancy(name, scalar.expansion, mean, self._buoyant_forces))
+                given = scalar.expansion, self.first_means[name], self._buoyant_forces
+                self.buoyancies.append(Buoyancy(name, *given, start, scalars[name]))
         outside = [c.ambient_pressure() for name, c in opened.items() if name not in self.sides]
         constants = [float(pressure) for pressure in outside if not callable(pressure)]
-        return Hydrostatics(everywhere, within, min(constants, key=abs, default=0.0))
+        return Hydrostatics(everywhere, self.buoyancies, min(constants, key=abs, default=0.0))
 
     def _spin_of(self, coriolis: Any) -> Any:
         """The angular velocity of an f-plane."""

@@ -2,8 +2,8 @@
 
     -expansion T (g - omega x (omega x x))
 
-The pressure absorbs that of the scalar's first mean. A temperature in kelvins then stirs still
-water no more than one that is measured from its mean.
+The pressure absorbs that of the scalar's first mean, and of its first `Stratification`. So neither
+a temperature in kelvins nor layers over a slope stir still water.
 """
 
 import math
@@ -15,12 +15,13 @@ import numpy as np
 from ... import basis
 from ..._support.types import Array
 from ...space.faces import faces_of
-from ...space.geometry import Geometry
+from ...space.geometry import Geometry, per_position
 from ...system.instant import Instant
 from ...system.terms import Rate
 from ..views import scalar_key
 from .force import add_acceleration
 from .hydrostatics import ConservativeTerm, Hydrostatics
+from .stratification import Stratification, stratification_of
 
 # The greatest rate of an interface between slip walls, over (its weight x their distance / nu), is
 # 0.053 at mid-depth.
@@ -40,19 +41,40 @@ def _thickness(geometry: Geometry) -> float:
 
 
 class Buoyancy(ConservativeTerm):
-    """`forces` are those that act in proportion to the density."""
+    """`forces` act in proportion to the density. `first` is the scalar on the `start` mesh."""
 
     def __init__(
-        self, name: str, expansion: SupportsFloat, mean: float, forces: Sequence[ConservativeTerm]
+        self,
+        name: str,
+        expansion: SupportsFloat,
+        mean: float,
+        forces: Sequence[ConservativeTerm],
+        start: Geometry,
+        first: Array,
     ) -> None:
-        self._name = name
+        self.name = name
         self._expansion = expansion
         self._mean = mean
         self._forces = Hydrostatics(forces)
         self.timed = any(force.timed for force in forces)
+        self.layers = stratification_of(start, self._forces.head(0.0, start.points), first - mean)
 
     def head(self, time: float, coords: Array) -> Array:
-        return -float(self._expansion) * self._mean * self._forces.head(time, coords)
+        head = -float(self._expansion) * self._mean * self._forces.head(time, coords)
+        return head if self.layers is None else head + self.head_of(self.layers, coords)
+
+    def head_of(self, layers: Stratification, coords: Array) -> Array:
+        return -float(self._expansion) * layers.integral(self._forces.head(0.0, coords))
+
+    @per_position
+    def _absorbed(self, geometry: Geometry) -> Array:
+        """The gradient of the `layers`' head, over minus the expansion."""
+        assert self.layers is not None
+        force = self._forces.acceleration(0.0, geometry.points)
+        for term in self._forces.everywhere:
+            if (driving := term.driving(0.0)) is not None:
+                force = force - driving[:, None]
+        return force * self.layers(self._forces.head(0.0, geometry.points))
 
     def acceleration(self, time: float, coords: Array) -> Array:
         return self._mean * self._per_unit(time, coords)
@@ -62,15 +84,17 @@ class Buoyancy(ConservativeTerm):
         return -float(self._expansion) * self._forces.acceleration(time, coords)
 
     def add_load(self, now: Instant, load: Array) -> None:
-        excess = now.values[scalar_key(self._name)] - self._mean
+        excess = now.values[scalar_key(self.name)] - self._mean
         force = self._per_unit(now.time, now.geometry.points) * excess
         for term in self._forces.everywhere:
             if (driving := term.driving(now.time)) is not None:
                 force -= float(self._expansion) * self._mean * driving[:, None]
+        if self.layers is not None:
+            force += float(self._expansion) * self._absorbed(now.geometry)
         add_acceleration(now, force, load)
 
     def add_body_force(self, now: Instant, load: Array) -> None:
-        force = self._per_unit(now.time, now.geometry.points) * now.values[scalar_key(self._name)]
+        force = self._per_unit(now.time, now.geometry.points) * now.values[scalar_key(self.name)]
         add_acceleration(now, force, load)
 
     def fastest_rate(self, now: Instant) -> Rate:
@@ -79,14 +103,14 @@ class Buoyancy(ConservativeTerm):
         """
         geometry = now.geometry
         comm = geometry.comm
-        values = now.values[scalar_key(self._name)]
+        values = now.values[scalar_key(self.name)]
         weight = comm.max(np.linalg.norm(self._per_unit(now.time, geometry.points), axis=0).max())
         gradient = geometry.gradient(geometry.nodes.spread(values))
         rate = _STAGGERED * math.sqrt(weight * math.sqrt(comm.max((gradient**2).sum(axis=0).max())))
         if now.viscosity:
             contrast = comm.max(values.max()) - comm.min(values.min())
             rate = min(rate, _CREEP * weight * contrast * _thickness(geometry) / now.viscosity)
-        return Rate(rate, f"the buoyancy of {self._name!r}")
+        return Rate(rate, f"the buoyancy of {self.name!r}")
 
     def available_energy(self, now: Instant) -> float:
         """b^2 / (2 N^2) of the buoyancy b that varies along level surfaces (Lorenz).
@@ -103,7 +127,7 @@ class Buoyancy(ConservativeTerm):
             axis = -geometry.dim - 2
             return gradient - up * (up * gradient).sum(axis=axis, keepdims=True)
 
-        gradient = geometry.gradient(nodes.spread(now.values[scalar_key(self._name)]))
+        gradient = geometry.gradient(nodes.spread(now.values[scalar_key(self.name)]))
         gradient *= nodes.spread(strength)
         first = along_levels(gradient)
         second = along_levels(geometry.gradient(first))
@@ -119,7 +143,7 @@ class Buoyancy(ConservativeTerm):
         points = now.geometry.points
         origin = np.zeros((len(points), 1))
         head = self._forces.head(now.time, points) - self._forces.head(now.time, origin)
-        return float(self._expansion) * now.integral(now.values[scalar_key(self._name)] * head)
+        return float(self._expansion) * now.integral(now.values[scalar_key(self.name)] * head)
 
 
 class OutsideBuoyancy:
