@@ -61,6 +61,7 @@ def boundaries_of(
             max((physics.typical_tensions[r.name] for r in met), default=0.0),
             physics.conditions[free[0]].ambient_pressure() if free else 0.0,
             beyond / physics.density,
+            name in physics.films,
             start,
         )
     return boundaries

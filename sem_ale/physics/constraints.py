@@ -76,6 +76,7 @@ class VelocityConstraints:
         inlets = [rule for rule in holding["all"] if rule.is_inlet]
         held = np.union1d(self._nodes_of(r for r in holding["all"] if not r.is_inlet), pinned)
         parallel = [rule for rule in rules if physics.conditions[rule.name].keeps_parallel()]
+        parallel = [rule for rule in parallel if rule.name not in physics.films]
         tracks, fixed = opening_tracks(nodes, rules, inlets, parallel, held, motion.surface)
         crossed = np.setdiff1d(self._nodes_of(parallel), self._nodes_of(surfaces))
         self.stuck: Ints = np.union1d(np.union1d(held, crossed), self._nodes_of(inlets))

@@ -46,6 +46,7 @@ from .terms.base import DiscreteTerm
 from .terms.buoyancy import Buoyancy, OutsideBuoyancy
 from .terms.channel import Beyond, Strata
 from .terms.convection import Relaxation
+from .terms.film_outlet import is_thin
 from .terms.force import Force
 from .terms.gravity import Gravity
 from .terms.hydrostatics import ConservativeTerm, Hydrostatics
@@ -70,6 +71,7 @@ class Physics(HoldsFunctions, Model):
     given        the arguments that have been made into other things
     parameters   those that the equations read, once the flow has been set up
     sides        for each interface, the region that it belongs to, and the other
+    films        the outlets whose stream is too thin for the mesh to bend its profile
     tensions     that of each surface; in `typical_tensions`, its greatest at the start
     """
 
@@ -138,6 +140,7 @@ class Physics(HoldsFunctions, Model):
         self.holds = {name: condition.held() for name, condition in self.conditions.items()}
         self.strata: dict[str, Strata] = {}
         self.beyond: dict[str, Beyond] = {}
+        self.films: set[str] = set()
         self._survey_openings(start, rules)
         self.terms: list[DiscreteTerm] = [*self.hydrostatics.everywhere, *self.hydrostatics.within]
         if force is not None:
@@ -235,6 +238,8 @@ class Physics(HoldsFunctions, Model):
                 outside = replace(hydrostatics, outside=self._buoyancy_outside(rule, start))
                 strata = strata_of(line, rules, self.sides, self.fluids, outside, start)
                 self.strata[rule.name] = strata
+                if is_thin(line, start):
+                    self.films.add(rule.name)
             elif not rule.pins_surface and has_thin_layer(
                 line, start, self.viscosities[0], hydrostatics
             ):

@@ -148,10 +148,10 @@ class ContactLine:
         sums, counts = edges.assemble(np.array([lengths * widths[:, None], lengths]))
         return sums / np.maximum(counts, 1e-300)
 
-    def gaps(self, geometry: Geometry) -> Array:
-        """The distance along the wall to the next node."""
+    def gaps(self, geometry: Geometry, edges: Edges | None = None) -> Array:
+        """The distance to the next node: along the wall, or along the faces of other `edges`."""
         nodes = geometry.nodes.reference.nodes
-        return self.sizes(geometry, self.on_wall) * (nodes[1] - nodes[0]) / 2
+        return self.sizes(geometry, edges or self.on_wall) * (nodes[1] - nodes[0]) / 2
 
 
 def contact_line(surface: Faces, wall: Faces) -> ContactLine:

@@ -52,6 +52,7 @@ class Boundary:
     tension         about the greatest of those that it meets
     ambient         the pressure above the first free surface that it meets
     density_beyond  the relative one across an interface
+    is_film         whether it is an outlet whose stream is thinner than the gap between nodes
     start           the mesh as it was made
     """
 
@@ -69,6 +70,7 @@ class Boundary:
     tension: float
     ambient: float | Function
     density_beyond: float
+    is_film: bool
     start: Geometry
 
 

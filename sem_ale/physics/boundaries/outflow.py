@@ -8,6 +8,7 @@ from ..._support import checks
 from ..._support.types import Function
 from ..terms.backflow import Backflow
 from ..terms.base import DiscreteTerm
+from ..terms.film_outlet import FilmShear
 from ..terms.tailwater import Tailwater
 from .condition import BY_SCALAR, SCALAR_FORMULA, Boundary, Condition
 
@@ -21,7 +22,8 @@ class Outflow(Condition):
             the opening's top. Below that it is hydrostatic. A number or ``fn(t, x, y[, z])``. None
             is zero, or the capillary pressure of a jet that leaves here.
         parallel: Whether the fluid crosses it at right angles, which leaves a developed profile
-            unbent. Otherwise it bears no shear.
+            unbent. Otherwise it bears no shear. A film that is thinner than the gap between nodes
+            passes unbent either way.
         outside: For some scalars, the value in the fluid outside: a number or ``fn(x, y[, z])``.
             It sets that fluid's weight. By default it is the first value inside, height by height.
     """
@@ -63,4 +65,5 @@ class Outflow(Condition):
             boundary.ambient,
             boundary.contacts,
         )
-        return [outside, Backflow(boundary.faces)]
+        terms = [outside, Backflow(boundary.faces)]
+        return [*terms, FilmShear(boundary.faces, boundary.viscous)] if boundary.is_film else terms
