@@ -19,7 +19,7 @@ from ..space.faces import unit
 from ..space.geometry import Geometry
 from ..space.lines import ContactLine
 from ..space.reference import corner_points, lobatto_interpolation, reference, side_points
-from ._kinks import SHARPEST
+from .kinks import SHARPEST
 from .shapes import WallShape
 
 _FINER = 3  # samples of the wall for each node

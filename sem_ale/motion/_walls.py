@@ -13,9 +13,9 @@ from ..space.faces import Faces, union, unit
 from ..space.geometry import Geometry
 from ..space.lines import contact_line
 from ..space.reference import side_points
-from ._kinks import SHARPEST, Kinks
 from ._rolling import Rolling
 from ._rounding import Rounding
+from .kinks import SHARPEST, Kinks
 from .rules import MeshRule, faces_under, kindred
 from .shapes import WallShape
 

@@ -17,7 +17,8 @@ class MeshRule:
     "sliding" one, and mark where fluid passes on an "open" one. A wall may have a `displacement`.
 
     kin             the first of the walls that have the same condition, and so may act as one
-    greatest_angle  a contact angle that the surface must be let to reach before it rolls on
+    greatest_angle  a contact angle that the surface must be let to reach before it rolls on;
+                    zero on a wall that has no contact angle
     is_inlet        whether the velocity through it is given
     is_axis         whether it is that of an axisymmetric flow
     is_interface    whether it is a surface with fluid on both sides

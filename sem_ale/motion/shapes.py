@@ -7,10 +7,11 @@ import numpy as np
 
 from .._core import kernels
 from .._support import checks
-from .._support.types import Array, Function, Ints
+from .._support.types import Array, Function, Ints, Mask
 from ..errors import StepError
 from ..record import smoothing_records
 from ..record.derivative import time_derivative
+from ..space.constraints import KINK
 from ..space.faces import unit
 from ..space.reference import reference
 from ..space.search import Hints, PatchIndex
@@ -21,6 +22,7 @@ _SQUARE = 0.3  # the cosine below which a wall is another one, met at a sharp ed
 # Of the way to a face's middle: enough to be on its own side of a kink, and of a sharp edge.
 _JUST_INSIDE = 1e-7
 _INSIDE = (0.15, 1.0)
+_BESIDE = 0.01  # of half a patch: its own curvature turns it by well under a kink there
 
 
 class Feet(NamedTuple):
@@ -40,7 +42,7 @@ class Features:
     """What a contact line may meet on a wall.
 
     whole  it and its kindred as one, with their dry parts, if a line could pass a kink on them
-    dry    whether the user gave more of it than was wet
+    dry    whether more of it is known than was wet
     lips   the contact points (dim, n) at which it is taken to end
     """
 
@@ -126,6 +128,19 @@ class WallShape:
             self._index = PatchIndex(self._patches), np.ascontiguousarray(normals)
         return self._index[0].find(labels.T, np.inf, extend=True, hints=hints)
 
+    def is_smooth(self) -> bool:
+        """Whether its patches meet with no kink, as far as each goes on into another."""
+        dim, count = self._patches.shape[:2]
+        line = reference(1, self._patches.shape[-1] - 1).nodes
+        sides = np.concatenate([np.eye(dim - 1), -np.eye(dim - 1)])
+        numbers = np.arange(count, dtype=np.int32).repeat(len(sides))
+        patches = np.ascontiguousarray(self._patches)
+        inside, beyond = (
+            self.feet(kernels.interpolate(patches, line, numbers, np.tile(sides * way, (count, 1))))
+            for way in (1 - _BESIDE, 1 + _BESIDE)
+        )
+        return bool((abs((inside.normals * beyond.normals).sum(axis=0)) > np.cos(KINK)).all())
+
     def hints(self, labels: Array) -> Hints:
         """What makes `nearest` quicker for points that stay near these."""
         return self._find(labels)[:2]
@@ -141,14 +156,14 @@ class WallShape:
         `means` are the faces' own normals. They tell which side of a sharp edge is meant.
         """
         to_middle = coords.mean(axis=2, keepdims=True) - coords
-        normals, lacks = self._planes(time, coords + _JUST_INSIDE * to_middle)
+        normals, lacks, _ = self.planes(time, coords + _JUST_INSIDE * to_middle)
         lacks += _JUST_INSIDE * (to_middle * normals).sum(axis=0)
         for fraction in _INSIDE:
             if not (astray := abs((normals * means[..., None]).sum(axis=0)) < _SQUARE).any():
                 break
             other = normals[:, astray]
             inward = fraction * other * (to_middle[:, astray] * other).sum(axis=0)
-            normals[:, astray], further = self._planes(time, coords[:, astray] + inward)
+            normals[:, astray], further, _ = self.planes(time, coords[:, astray] + inward)
             lacks[astray] = further + (inward * normals[:, astray]).sum(axis=0)
         else:  # far beyond the first mesh, another wall may be nearer all over a face
             astray = abs((normals * means[..., None]).sum(axis=0)) < _SQUARE
@@ -157,15 +172,20 @@ class WallShape:
         signs = np.sign((normals * means[..., None]).sum(axis=0))
         return normals * signs, lacks * signs
 
-    def _planes(self, time: float, points: Array) -> tuple[Array, Array]:
-        """For points (dim, ...): the normal of the wall nearby, and how far along it that lies."""
+    def planes(self, time: float, points: Array) -> tuple[Array, Array, Mask]:
+        """For points (dim, ...): the normal of the wall nearby, and how far along it that lies.
+
+        Then whether the wall itself lies there, and not just its continuation.
+        """
         labels = self.labels(time, points.reshape(len(points), -1))
         feet = self.feet(labels)
         normals = feet.normals
         if self.displacement is not None:  # which is taken to be rigid
             nudged = self.position(time, labels + _NUDGE * self.size * normals)
             normals = unit(nudged - self.position(time, labels))
-        return normals.reshape(points.shape), -feet.heights.reshape(points.shape[1:])
+        is_there = feet.distances <= (1 + _NUDGE) * abs(feet.heights) + _NUDGE**2 * self.size
+        shape = points.shape[1:]
+        return normals.reshape(points.shape), -feet.heights.reshape(shape), is_there.reshape(shape)
 
     def feet(self, labels: Array) -> Feet:
         patches, at, miss, distances = self._find(labels)

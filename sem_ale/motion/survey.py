@@ -6,12 +6,13 @@ import numpy as np
 
 from .._support.types import Array
 from ..errors import InputError
-from ..space.faces import faces_of
+from ..space.faces import Faces, faces_of
 from ..space.geometry import Geometry
 from ..space.lines import contact_line
 from ..space.search import PatchIndex
-from ._kinks import passable
+from ._continuation import continued
 from ._rolling import LIP
+from .kinks import passable
 from .rules import MeshRule, faces_under, kindred
 from .shapes import Features, WallShape
 
@@ -30,24 +31,49 @@ def wall_shapes(
         first = group[0]
         faces = faces_under(nodes, group)
         line = contact_line(surface, faces)
-        beyond = [patches for rule in group if (patches := dry[rule.name]) is not None]
-        for patches in beyond:
+        beyond = {r.name: patches for r in group if (patches := dry[r.name]) is not None}
+        for patches in beyond.values():
             _require_joined(first.name, patches, faces.patches(start))
-        travels = line.exists and first.lets_surface_travel
-        kinks = travels and start.comm.any(passable(line, start, group).any())
-        whole = None
-        points = line.whole(start.points[:, line.nodes])
-        lips = points[:, line.whole(line.angles(start)) >= LIP]
-        if kinks or beyond:
-            patches = np.concatenate([faces.patches(start), *beyond], axis=1)
-            whole = WallShape(first.name, patches, faces.is_flat(start), first.displacement)
-            whole.features = Features(None, bool(beyond), lips)
+        smooth = set()
         for rule in group:
-            own = faces_of(nodes, rule.name)
-            shape = WallShape(rule.name, own.patches(start), own.is_flat(start), rule.displacement)
-            shape.features = Features(whole, bool(beyond), lips)
-            shapes[rule.name] = shape
+            shapes[rule.name], is_whole = _own_shape(rule, beyond.get(rule.name), surface, start)
+            smooth |= {rule.name} if is_whole else set()
+
+        points = line.whole(start.points[:, line.nodes])
+        # A wall with a contact angle is meant to be wetted, however it is met.
+        lips = points[:, (line.whole(line.angles(start)) >= LIP) & (not first.greatest_angle)]
+        travels = line.exists and first.lets_surface_travel
+        has_dry_kinks = len(smooth) < len(beyond)
+        whole = None
+        if has_dry_kinks or (travels and start.comm.any(passable(line, start, group).any())):
+            patches = np.concatenate([faces.patches(start), *beyond.values()], axis=1)
+            whole = WallShape(first.name, patches, faces.is_flat(start), first.displacement)
+            whole.features = Features(None, has_dry_kinks, lips)
+        for rule in group:
+            is_known = has_dry_kinks or rule.name in smooth
+            shapes[rule.name].features = Features(whole, is_known, lips)
     return shapes
+
+
+def _own_shape(
+    rule: MeshRule, dry: Array | None, surface: Faces, start: Geometry
+) -> tuple[WallShape, bool]:
+    """That of one name; and whether it holds the `dry` part, as one with no kink does."""
+    faces = faces_of(start.nodes, rule.name)
+    wet = faces.patches(start)
+    shape = WallShape(rule.name, wet, faces.is_flat(start), rule.displacement)
+    if shape.flat:
+        return shape, False
+    beyond = dry
+    line = contact_line(surface, faces)
+    if dry is None and start.dim == 3 and line.exists and rule.lets_surface_travel:
+        beyond = continued(shape, line, start)
+    if beyond is None:
+        return shape, False
+    longer = WallShape(rule.name, np.concatenate([wet, beyond], axis=1), False, rule.displacement)
+    if dry is None:
+        return longer, False
+    return (longer, True) if longer.is_smooth() else (shape, False)
 
 
 def on_flat_walls(

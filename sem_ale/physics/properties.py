@@ -110,8 +110,11 @@ class Property:
         values = self.given.values(argument, density or now.density)
         return self._checked(now, values, argument.shape)
 
-    def at(self, now: Instant, nodes: Ints) -> Array:
-        """Its values at some nodes. All ranks must ask together."""
+    def at(self, now: Instant, nodes: Ints, offsets: Array | float = 0.0) -> Array:
+        """Its values at some nodes; if it depends on the place, at any `offsets` from them.
+
+        All ranks must ask together.
+        """
         geometry = now.geometry
         if not varies(self.given) and float(self.given) >= 0:
             return np.full(nodes.shape, float(self.given))
@@ -121,7 +124,9 @@ class Property:
             return self.of(now, geometry.nodes.average(shear_rates(now))[nodes], now.density)
         if self.scalar is not None:
             return self.of(now, now.values[scalar_key(self.scalar)][nodes], now.density)
-        values = checks.evaluated(self.label, self.given, geometry.points[:, nodes], now.time)
+        values = checks.evaluated(
+            self.label, self.given, geometry.points[:, nodes] + offsets, now.time
+        )
         return self._checked(now, values, nodes.shape)
 
     def within(self, now: Instant, elements: Ints, density: float) -> Array:

@@ -1,4 +1,4 @@
-"""Contact angles that depend on the speed of the line.
+"""Contact angles that depend on the place, or on the speed of the line.
 
 The capillary number Ca is that speed, times the dynamic viscosity, over the tension. It is positive
 where the fluid advances.
@@ -14,13 +14,38 @@ import numpy as np
 from .._support import checks
 from .._support.types import Array
 from ..errors import InputError
+from ..space.geometry import Geometry
+from ..space.lines import ContactLine
 from .properties import CAPILLARY_NUMBER, Law
+
+# Steps in an angle are sought at so many points, as far as so many diameters of the mesh each way.
+_SAMPLES, _FURTHEST = 2000, 3
+_ABRUPT = 2  # times the changes on both sides
+_LEAST_STEP = math.radians(0.5)
 
 
 def require_angles(label: str, angles: Any) -> None:
     angles = np.asarray(angles)
     if (wrong := angles[(angles < 0) | (angles > math.pi)]).size:
         raise InputError(f"{label} is in radians, between 0 and pi, not {wrong[0]:g}")
+
+
+def has_steps(angle: Any, line: ContactLine, start: Geometry) -> bool:
+    """Whether an angle, as the user gave it, jumps on the way that the line could go."""
+    if not callable(angle):
+        return False
+    ways = np.linspace(-_FURTHEST, _FURTHEST, _SAMPLES) * start.diameter()
+    origins, directions = map(line.whole, (start.points[:, line.nodes], line.advance(start)))
+    points = (origins[..., None] + directions[..., None] * ways).reshape(start.dim, -1)
+    try:
+        with np.errstate(all="ignore"):
+            angles = np.broadcast_to(angle(0.0, *points), points.shape[1:]).reshape(-1, _SAMPLES)
+    except Exception:  # it need not be defined so far away
+        return False
+    changes = abs(np.diff(angles))
+    return bool(
+        (changes[:, 2:-2] > _ABRUPT * (changes[:, :-4] + changes[:, 4:]) + _LEAST_STEP).any()
+    )
 
 
 @dataclass(frozen=True)

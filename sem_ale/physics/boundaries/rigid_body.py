@@ -68,6 +68,7 @@ class RigidBody(TravellingWall):
     dry: Any = field(default=None, kw_only=True, compare=False, repr=False)
 
     receding_angle = advancing_angle = None
+    pins_at_edges = False  # it would not feel the force that holds the line
 
     def __post_init__(self) -> None:
         checks.non_negative("mass", self.mass)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import fields, replace
 from functools import partial
-from typing import Any, TypeAlias, cast
+from typing import Any, ClassVar, TypeAlias, cast
 
 import numpy as np
 
@@ -12,15 +12,16 @@ from ..._support.types import Array, Function, Ints
 from ..._support.warnings import warn
 from ...errors import InputError, ResolutionWarning
 from ...motion.rules import MeshRule
+from ...motion.shapes import WallShape
 from ...space.geometry import Geometry
 from ...system.instant import Instant
 from ..properties import Law, Property, varies
 from ..terms.base import DiscreteTerm
 from ..terms.friction import Friction, naviers_law
-from ..terms.hysteresis import Hysteresis
 from ..terms.line_friction import LineFriction
+from ..terms.pinning import Pinning
 from ..terms.tension import Contact, SurfaceEnergy
-from ..wetting import require_angles
+from ..wetting import has_steps, require_angles
 from ._dry import dry_patches
 from .condition import Boundary, Condition
 
@@ -63,6 +64,7 @@ class SlidingWall(Wall):
     contact_angle: Angle
     receding_angle: Angle
     advancing_angle: Angle
+    pins_at_edges: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -93,16 +95,16 @@ class SlidingWall(Wall):
         }
         return angles | {"length": Property(f"the slip length on {name!r}", self.length)}
 
-    def _cosines(self, name: str, now: Instant, nodes: Ints) -> Array:
-        """That of the one angle; or those of the receding and the advancing angle."""
-        properties = self.properties(name)
-        cosines = []
-        for key in self._angles():
-            angles = properties[key].at(now, nodes)
-            require_angles(properties[key].label, angles)
-            cosines.append(np.cos(angles))
-        _require_ordered(repr(name), np.array(cosines))
-        return np.array(cosines)
+    def _angles_near(self, name: str, now: Instant, nodes: Ints, offsets: Any = (0, 0)) -> Array:
+        """The receding and the advancing angle, each at its own offsets from the nodes."""
+        properties = [own for own in self.properties(name).values() if own.is_angle]
+        if not properties:
+            return np.full((2, nodes.size), math.pi / 2)
+        laws = properties[0], properties[-1]
+        angles = np.array([law.at(now, nodes, own) for law, own in zip(laws, offsets)])
+        for law, own in zip(laws, angles):
+            require_angles(law.label, own)
+        return angles
 
     def require_usable(self, name: str, viscosity: float, tensions: set[float]) -> None:
         if self._angles() and not any(tensions):
@@ -116,7 +118,7 @@ class SlidingWall(Wall):
 
     def mesh_rule(self, name: str, faces: Ints) -> MeshRule:
         angles = [math.pi if varies(angle) else angle for angle in self._angles().values()]
-        beyond = (math.pi + max(angles, default=0.0)) / 2
+        beyond = (math.pi + max(angles)) / 2 if angles else 0.0
         return replace(super().mesh_rule(name, faces), greatest_angle=beyond)
 
     def own_terms(self, boundary: Boundary) -> list[DiscreteTerm]:
@@ -127,9 +129,18 @@ class SlidingWall(Wall):
             law = partial(naviers_law, boundary.faces, length, boundary.viscous)
             wall = self.own_velocity(boundary)
             terms.append(Friction(name, boundary.faces, law, callable(self.length), wall))
-        for interface, contact in boundary.contacts.items() if self._angles() else ():
-            terms += self._wetting(boundary, f"{name}:{interface}" if interface else name, contact)
+        for interface, contact in boundary.contacts.items():
+            if self._angles() or (boundary.tension and self._edged_shape(boundary)):
+                terms += self._wetting(
+                    boundary, f"{name}:{interface}" if interface else name, contact
+                )
         return terms
+
+    def _edged_shape(self, boundary: Boundary) -> WallShape | None:
+        """The wall's, if it has edges on which a line that slides could catch."""
+        assert boundary.shape is not None
+        can_catch = self.pins_at_edges and not self.pinned and boundary.holds == "normal"
+        return boundary.shape.features.whole if can_catch else None
 
     def _wetting(self, boundary: Boundary, key: str, contact: Contact) -> list[DiscreteTerm]:
         assert boundary.surface is not None
@@ -139,27 +150,28 @@ class SlidingWall(Wall):
                 "different tension. Split it into one boundary for each"
             )
         tension = contact.tension
-        angles = list(self._angles().values())
-        cosines = partial(self._cosines, boundary.name)
+        angles = list(self._angles().values()) or [math.pi / 2]
+        angles_near = partial(self._angles_near, boundary.name)
 
         def wetting(now: Instant, nodes: Ints) -> Array:
-            return -tension.at(now, nodes) * cosines(now, nodes).mean(axis=0)
-
-        def strength(now: Instant, nodes: Ints) -> Array:
-            return tension.at(now, nodes) * np.subtract(*cosines(now, nodes)) / 2
+            _require_ordered(repr(boundary.name), cosines := np.cos(angles_near(now, nodes)))
+            return -tension.at(now, nodes) * cosines.mean(axis=0)
 
         is_even = not any(map(varies, [tension.given, *angles]))
         energy = -tension.given * float(np.cos(angles).mean()) if is_even else wetting
-        terms: list[DiscreteTerm] = [
-            SurfaceEnergy(contact.wetted, energy, boundary.surface, contact.line)
-        ]
-        if len(angles) == 2:
-            terms.append(Hysteresis(key, contact.line, strength, self.own_velocity(boundary)))
-        properties = [self.properties(boundary.name)[key] for key in self._angles()]
-        receding, advancing = (
-            properties[k] if properties[k].follows_line else None for k in (0, -1)
-        )
-        if receding or advancing:
+        terms: list[DiscreteTerm] = []
+        on_line = None
+        shape = self._edged_shape(boundary)
+        steps = (has_steps(angle, contact.line, boundary.start) for angle in angles)
+        if len(angles) == 2 or shape or (self.pins_at_edges and any(steps)):
+            terms.append(
+                pinning := Pinning(key, contact, angles_near, shape, self.own_velocity(boundary))
+            )
+            on_line = pinning.mean_energy
+        terms.append(SurfaceEnergy(contact.wetted, energy, boundary.surface, contact.line, on_line))
+        laws = [own for own in self.properties(boundary.name).values() if own.is_angle]
+        if any(law.follows_line for law in laws):
+            receding, advancing = (law if law.follows_line else None for law in (laws[0], laws[-1]))
             parts = contact, (receding, advancing), boundary.viscous, self.own_velocity(boundary)
             terms.append(LineFriction(*parts))
         return terms

@@ -35,11 +35,7 @@ class Stratification:
         """In [-1, 1]; how far beyond that each lies; and the slope at the nearer end."""
         places = (2 * depths - self.low - self.high) / (self.high - self.low)
         within = places.clip(-1, 1)
-        return (
-            within,
-            places - within,
-            np.where(places < 0, self._end_slopes[0], self._end_slopes[1]),
-        )
+        return within, places - within, self._end_slopes.take(places > 0)
 
     @cached_property
     def _end_slopes(self) -> Array:

@@ -51,7 +51,8 @@ class Contact(NamedTuple):
 class SurfaceEnergy(DiscreteTerm):
     """`energy` is a number, or gives the values at some nodes.
 
-    That of a wall acts only on the nodes of its contact `line`.
+    That of a wall acts only on the nodes of its contact `line`. It pulls there with
+    the energies that any `on_line` gives.
     """
 
     def __init__(
@@ -60,7 +61,9 @@ class SurfaceEnergy(DiscreteTerm):
         energy: float | Callable[[Instant, Ints], Array],
         surface: Surface,
         line: ContactLine | None = None,
+        on_line: Callable[[Instant], Array] | None = None,
     ) -> None:
+        self._on_line = on_line
         self._faces = faces
         self._energy = energy
         self._surface = surface
@@ -75,7 +78,8 @@ class SurfaceEnergy(DiscreteTerm):
 
     def _pull(self, now: Instant) -> Array:
         gradient = self._faces.assemble(self._faces.area_gradient(now.geometry))
-        return -self._at(now, self._nodes) * gradient.take(self._on_faces, axis=1)
+        energies = self._at(now, self._nodes) if self._on_line is None else self._on_line(now)
+        return -energies * gradient.take(self._on_faces, axis=1)
 
     def add_load(self, now: Instant, load: Array) -> None:
         _add_pull(now, self._surface, self._on_surface, self._pull(now), load)
