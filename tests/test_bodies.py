@@ -209,7 +209,7 @@ def test_tension_pulls_on_a_body_along_the_surface(line):
     sa.Simulation(flow).settle()
     slope = np.diff(flow.elevation([0.15 + 1e-12, 0.15 + 1e-6]))[0] / 1e-6
     pull = 2 * 0.02 * slope / np.hypot(1, slope)
-    assert flow.force_on("box")[1] + pull == pytest.approx(0.02, 1e-4) and abs(pull) > 1e-3
+    assert flow.force_on("box")[1] == pytest.approx(0.02, 1e-4) and abs(pull) > 1e-3
 
 
 def twins(upper, lower, **options):

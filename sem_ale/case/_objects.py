@@ -136,9 +136,12 @@ def switched(table: Table, key: str, kind: Any) -> Any:
     return None if value is False else built(table.table(key, {} if value is True else value), kind)
 
 
-def typed(parent: Table, key: str, kinds: Mapping[str, Any], space: str) -> Any:
-    """One of `kinds`, from its name, or from a table with `type` and its arguments."""
-    value = parent.values[key]
+def typed(parent: Table, key: str, kinds: Mapping[str, Any], space: str, value: Any = None) -> Any:
+    """One of `kinds`, from its name, or from a table with `type` and its arguments.
+
+    Any `value` stands in for that of the key.
+    """
+    value = value or parent.values[key]
     table = parent.table(key, {"type": value} if isinstance(value, str) else value)
     table.spell(["type"])
     with table.at("type" if "type" in table.values else None):

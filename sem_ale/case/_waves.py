@@ -4,22 +4,28 @@ from typing import Any
 
 from .._support import checks
 from .._support.types import Function
-from ..waves import Irregular, Recorded, Regular, Solitary
+from ..waves import Irregular, Recorded, Regular, Solitary, Wave
 from ._objects import typed
 from ._tables import READING_OPTIONS, Table
 
 _KINDS = {"Regular": Regular, "Solitary": Solitary, "Irregular": Irregular, "Recorded": Recorded}
+_CHANGES = {"heading": Wave.turned, "current": Wave.on_current}
 
 
 def define_waves(table: Table) -> None:
     for name, value in table.values.items():
-        if isinstance(value, dict):
-            table.table(name).spell(["type"])
-        kind = value.get("type") if isinstance(value, dict) else value
-        if checks.in_usual_case(kind, _KINDS) == "Recorded":
-            table.waves[name] = _recorded(table.table(name))
+        own = table.table(name, {"type": value} if isinstance(value, str) else value)
+        own.spell(["type", *_CHANGES])
+        changes = {key: own.numbers(key) for key in _CHANGES if key in own.values}
+        rest = {key: item for key, item in own.values.items() if key not in changes}
+        if checks.in_usual_case(rest.get("type"), _KINDS) == "Recorded":
+            wave: Wave = _recorded(table.table(name, rest))
         else:
-            table.waves[name] = typed(table, name, _KINDS, "")
+            wave = typed(table, name, _KINDS, "", rest)
+        for key, number in changes.items():
+            with own.at(key):
+                wave = _CHANGES[key](wave, number)
+        table.waves[name] = wave
 
 
 def _recorded(table: Table) -> Recorded:

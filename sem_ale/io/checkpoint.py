@@ -6,7 +6,7 @@ depend on the number of ranks or on the vector width.
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, astuple
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,10 +14,10 @@ import numpy as np
 
 from .._support.types import Array
 from ..errors import FileError, InputError, SemAleError
+from ..physics.absorbed import absorbed_by_pressure, pressure_shift
 from ..physics.equations import Equations
 from ..physics.model import Physics
 from ..physics.summary import require_same_case, summary
-from ..physics.terms.stratification import Stratification
 from ..remesh.origin import Origin, Outline, first_marks
 from ..space.geometry import Geometry
 from ..space.nodes import Nodes, check_size
@@ -62,8 +62,7 @@ def save(
         "order": nodes.order,
         "boundary_names": list(topology.boundaries),
         "region_names": list(topology.regions),
-        "pressure_datum": physics.hydrostatics.datum,
-        "stratification": {b.name: astuple(b.layers) for b in physics.buoyancies if b.layers},
+        **absorbed_by_pressure(physics),
         "physics": summary(physics, state.geometry, state.time),
         "began_on": began_on,
         "first_mesh": {
@@ -209,7 +208,7 @@ def _state(layout: Layout, physics: Physics) -> State:
         and len(levels["mesh_velocity"]) < len(steps[:LEAST_DEPTH])
     ):
         raise InputError("it belongs to another case, whose mesh did not move")
-    shift = _pressure_shift(header, physics, start.moved(levels["points"][0]))
+    shift = pressure_shift(header, physics, start.moved(levels["points"][0]))
     if start.comm.any(shift.any()):
         shift = equations.unknowns["pressure"].space.values(shift)
         levels["pressure"] = tuple(p + shift for p in levels["pressure"])
@@ -231,22 +230,6 @@ def _state(layout: Layout, physics: Physics) -> State:
         resolution=Resolution(**header.get("resolution", {"time": header["time"]})),
         volume_correction=float(header.get("volume_correction", 0)),
     )
-
-
-def _pressure_shift(header: dict[str, Any], physics: Physics, geometry: Geometry) -> Array:
-    """What the stored pressure left out, less what this flow's does, on the Gauss grid."""
-    datum = float(header.get("pressure_datum", 0)) - physics.hydrostatics.datum
-    coords = geometry.gauss_coords()
-    shift = np.zeros(coords.shape[1:])
-    for term in physics.buoyancies:
-        if stored := header.get("stratification", {}).get(term.name):
-            low, high, coefficients = stored
-            shift += term.head_of(Stratification(low, high, tuple(coefficients)), coords)
-        if term.layers is not None:
-            shift -= term.head_of(term.layers, coords)
-    if (densities := physics.fluids.densities(geometry.topology)) is not None:
-        shift *= geometry.nodes.in_elements(densities[geometry.topology.elements])
-    return shift + datum / physics.density
 
 
 def _start(layout: Layout, dim: int) -> Geometry:

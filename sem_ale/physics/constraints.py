@@ -20,6 +20,7 @@ from ..system.instant import Instant, PlannedInstant
 from ._openings import opening_tracks, restore_flux
 from .boundaries.condition import prescribed
 from .model import Physics
+from .terms.radiation import RadiatingInlet
 from .terms.zone import Passages
 
 _OfWall = Callable[[str, Array], Array]  # from a wall's name and points on it, to their velocity
@@ -31,7 +32,8 @@ class VelocityConstraints:
     """Where boundaries meet, a wall wins over an inflow, and sticking wins over sliding.
 
     The normal velocity is free on `open_faces`, of which the `closed_pools` have none. The
-    `sliding_pools` stick to no wall, and no boundary pushes the `undriven_pools`.
+    `sliding_pools` stick to no wall, and no boundary pushes the `undriven_pools`. The `radiating`
+    inlets add the velocity of the waves that leave by them.
     """
 
     def __init__(
@@ -49,6 +51,7 @@ class VelocityConstraints:
         self._faces = faces
         self._shapes = shapes
         self._passages = passages
+        self.radiating: list[RadiatingInlet] = []
         holding: dict[str, list[MeshRule]] = {"all": [], "normal": [], "nothing": []}
         for rule in rules:
             holding[physics.holds[rule.name]].append(rule)
@@ -116,6 +119,8 @@ class VelocityConstraints:
             return self._shapes[name].velocity(now.time, points, now.interval)
 
         given = {name: self.prescribed(now, name)[: now.geometry.dim] for name in self._given}
+        for inlet in self.radiating:
+            given[inlet.name] += inlet.added_velocity(now, given[inlet.name])
         return self._values(now.geometry, given, of_wall)
 
     def plan_at(self, now: PlannedInstant) -> Any:

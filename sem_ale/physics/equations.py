@@ -28,6 +28,7 @@ from .swirl import Swirl
 from .terms.base import DiscreteTerm
 from .terms.convection import Convection
 from .terms.gas import GasPressure
+from .terms.radiation import RadiatingInlet
 from .terms.river import RiverZone
 from .terms.viscosity import Viscosity
 from .terms.zone import Passages, relaxing_rise
@@ -81,6 +82,8 @@ class Equations(System):
         for rule in rules:
             condition = physics.conditions[rule.name]
             terms += terms_of(condition, rule, self.boundaries[rule.name], physics)
+
+        constraints.radiating = [term for term in terms if isinstance(term, RadiatingInlet)]
 
         # The blocks, which add unknowns.
         on_fluid = terms.copy()

@@ -3,7 +3,7 @@
 import weakref
 from collections.abc import Callable, Mapping
 from functools import wraps
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -301,6 +301,14 @@ class Geometry:
             )
 
 
+class _Kept(NamedTuple):
+    geometry: "weakref.ref[Geometry]"
+    value: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()  # a copy of its owner starts with nothing kept
+
+
 def per_position(
     method: Callable[[_Owner, Geometry], _Value],
 ) -> Callable[[_Owner, Geometry], _Value]:
@@ -310,12 +318,12 @@ def per_position(
     @wraps(method)
     def kept(owner: _Owner, geometry: Geometry) -> _Value:
         last = owner.__dict__.get(name)
-        if last is None or last[0]() is not geometry:
+        if last is None or last.geometry() is not geometry:
             value = method(owner, geometry)
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
-            last = owner.__dict__[name] = weakref.ref(geometry), value
-        return last[1]
+            last = owner.__dict__[name] = _Kept(weakref.ref(geometry), value)
+        return last.value
 
     return kept
 

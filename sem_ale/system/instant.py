@@ -40,7 +40,7 @@ class Instant:
     densities: Array | None = None
     courant_rate: float | None = None
     iterate: Values | None = None
-    memo: dict[str, Array] = field(default_factory=dict, init=False)
+    memo: dict[str, Any] = field(default_factory=dict, init=False)
 
     @property
     def mass(self) -> Array:

@@ -1,6 +1,7 @@
 """What all waves offer."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,11 +27,15 @@ class Wave(ABC):
         depth: That of the still water.
         gravity: Its size.
         level: The height of the still water, if `at_level` has set one.
+        heading: The angle from the x axis towards y at which it travels, if it has been `turned`.
+        current: The speed along x of the water on which it rides, from `on_current`.
     """
 
     depth: float
     gravity: float
     level: float | None = None
+    heading = 0.0
+    current = 0.0
 
     @abstractmethod
     def elevation_at(self, time: float, x: Array) -> Array:
@@ -54,9 +59,31 @@ class Wave(ABC):
     def _ramp_time(self) -> float:
         """Zero for a wave that starts gently by itself."""
 
-    def elevation(self, t: ArrayLike, x: ArrayLike) -> Any:
-        """The height of the surface."""
-        times, places = _together(t=t, x=x)
+    def along(self, time: Any, x: Array, y: Any = 0.0) -> Array:
+        """How far points lie along its way, in the frame of the water.
+
+        :meta private:
+        """
+        if not (self.heading or self.current):
+            return x
+        return (x - self.current * time) * math.cos(self.heading) + y * math.sin(self.heading)
+
+    def in_space(self, velocity: Array, dim: int) -> Array:
+        """By the components of a mesh, from those along its way and upwards.
+
+        :meta private:
+        """
+        if dim == 2 and self.heading:
+            raise InputError("a wave that has been turned needs a 3D mesh")
+        turning = [[math.cos(self.heading), 0], *[[math.sin(self.heading), 0]] * (dim - 2), [0, 1]]
+        result = np.array(turning) @ velocity
+        result[0] += self.current
+        return result
+
+    def elevation(self, t: ArrayLike, x: ArrayLike, y: ArrayLike | None = None) -> Any:
+        """The height of the surface. Only a wave that has been `turned` depends on y."""
+        times, *position = _together(t=t, x=x, **({} if y is None else {"y": y}))
+        places = self.along(times, *position)
         heights: Any
         if np.ndim(t) == 0:
             heights = self.elevation_at(checks.number("t", t), places.ravel())
@@ -70,9 +97,24 @@ class Wave(ABC):
 
         A zone, a `Velocity`, a first velocity and `Mesh.mapped` find the level by themselves.
         """
-        placed = copy.copy(self)
-        vars(placed)["level"] = checks.number("level", level)
-        return placed
+        return self._with(level=checks.number("level", level))
+
+    def turned(self, heading: float) -> "Wave":
+        """The same wave, but travelling at this angle from the x axis towards y, in radians."""
+        return self._with(heading=checks.number("heading", heading))
+
+    def on_current(self, speed: float) -> "Wave":
+        """The same wave on water that moves along x. Its `velocity` includes that current.
+
+        Its period is then as seen from the water. At a fixed place, 1 / period is greater by the
+        current's speed along its way, over its length.
+        """
+        return self._with(current=checks.number("speed", speed))
+
+    def _with(self, **changes: float) -> "Wave":
+        other = copy.copy(self)
+        vars(other).update(changes)
+        return other
 
     def _above_level(self, z: Array) -> Array:
         """Heights from the still water. Points that all miss the water are surely not meant."""
@@ -92,12 +134,12 @@ class Wave(ABC):
         """The velocity at (x, z) or (x, y, z), by components. ``Velocity`` takes this as it is."""
         if len(position) not in (2, 3):
             raise InputError("a wave's velocity takes (t, x, z) or (t, x, y, z)")
-        x, *_, z = _together(**dict(zip("xyz" if len(position) == 3 else "xz", position)))
-        result = np.zeros((len(position), x.size))
-        result[[0, -1]] = self.velocity_at(
-            checks.number("t", t), x.ravel(), self._above_level(z.ravel())
+        *across, z = _together(**dict(zip("xyz" if len(position) == 3 else "xz", position)))
+        time = checks.number("t", t)
+        own = self.velocity_at(
+            time, self.along(time, *across).ravel(), self._above_level(z.ravel())
         )
-        return result.reshape(len(position), *x.shape)
+        return self.in_space(own, len(position)).reshape(len(position), *z.shape)
 
     def first_velocity(self, *position: ArrayLike) -> Array:
         """The velocity at t = 0, for ``Flow(..., velocity=wave.first_velocity)``."""
@@ -106,7 +148,7 @@ class Wave(ABC):
     def first_shape(self, *position: Array) -> tuple[Array, ...]:
         """Lifts still water into the wave at t = 0, by ``mesh.mapped(wave.first_shape)``."""
         *across, z = position
-        rise = self.elevation(0.0, across[0]) - (self.level or 0.0)
+        rise = self.elevation(0.0, *across) - (self.level or 0.0)
         return (
             *across,
             z + rise * np.maximum(1 + self._above_level(np.asarray(z)) / self.depth, 0),
@@ -123,6 +165,8 @@ class Wave(ABC):
 
         It is that of linear theory, but for a solitary wave, for which it is Goring's.
         """
+        if self.heading or self.current:
+            raise InputError("a piston makes only a wave along x, in still water")
         return _Piston(self.ramped()._stroke(checks.number("at", at)))  # noqa: SLF001
 
 
@@ -155,7 +199,7 @@ class _Ramped(Wave):
         self._duration = duration
         self.depth = wave.depth
         self.gravity = wave.gravity
-        self.level = wave.level
+        self.level, self.heading, self.current = wave.level, wave.heading, wave.current
 
     def __repr__(self) -> str:
         return f"{self._wave!r}.ramped({self._duration:g})"

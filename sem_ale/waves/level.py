@@ -22,7 +22,7 @@ def still_level(points: Array, areas: Array, depth: float, wave: Wave | None) ->
     if wave is not None:
         if wave.level is not None:
             return wave.level
-        elevations = wave.elevation_at(0.0, points[0])
+        elevations = wave.elevation_at(0.0, wave.along(0.0, *points[:-1]))
         if np.ptp(heights - elevations) < _ITS_SHAPE * np.ptp(elevations):
             heights = heights - elevations
     slack = _ZERO * depth

@@ -23,6 +23,7 @@ from ..terms.friction import Friction, users_law
 from ..terms.hydrostatics import Hydrostatics
 from ..terms.inlet import Inlet
 from ..terms.outside_pressure import OutsidePressure
+from ..terms.radiation import Radiation
 from ..terms.tension import Contact, EndForce
 from ..terms.traction import Traction
 from ..terms.upstream import UpstreamLevel
@@ -237,9 +238,12 @@ def terms_of(
             given = partial(prescribed, condition, rule.name, boundary.faces)
             is_loose = boundary.holds == "normal"
             terms.append(Inlet(line, given, boundary.hydrostatics, is_loose, model.time_scale))
-            fluid = boundary.hydrostatics, model.viscosities[0]
-            parts = line, boundary.surface, boundary.start, *fluid, condition.is_parallel_inflow
-            terms.append(UpstreamLevel(*parts, trusts_slope=condition.gives_discharge))
+            fluid = boundary.hydrostatics, model.viscosities[0], condition.is_parallel_inflow
+            parts = line, boundary.surface, boundary.start, *fluid
+            k = sum(term.wavenumber for term in terms if isinstance(term, Radiation))
+            terms.append(
+                UpstreamLevel(*parts, trusts_slope=condition.gives_discharge, wavenumber=k)
+            )
     if condition.defines("traction"):
         terms.append(Traction(boundary.name, boundary.faces, condition.traction))
     if condition.defines("friction"):

@@ -5,8 +5,10 @@ from typing import Any
 
 from ..._support import checks
 from ..._support.types import Array, Function
+from ..terms.base import DiscreteTerm
+from ..terms.radiation import RadiatingInlet, require_absorbable
 from ..views import Fields
-from .condition import TIME_FORMULA, Condition
+from .condition import TIME_FORMULA, Boundary, Condition
 
 
 @dataclass(frozen=True)
@@ -17,14 +19,19 @@ class Inflow(Condition):
 
     Args:
         discharge: The volume in unit time, for each unit of width in 2D: a number or ``fn(t)``.
+        absorbs: The period of surface waves that are to leave by it, and not be reflected.
+        angle: That between their way and its normal, in radians.
     """
 
     holds = "normal"
     gives_discharge = True
 
     discharge: float | Function = field(metadata=TIME_FORMULA)
+    absorbs: float | None = field(default=None, kw_only=True)
+    angle: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
+        require_absorbable(self.absorbs, self.angle)
         checks.number_or_function("discharge", self.discharge)
 
     def prescribed_velocity(self, at: Fields) -> Any:
@@ -34,6 +41,13 @@ class Inflow(Condition):
         if callable(discharge):
             discharge = checks.number(label, checks.call(label, discharge, at.time))
         return -discharge / at.area * at.normal
+
+    def own_terms(self, boundary: Boundary) -> list[DiscreteTerm]:
+        """:meta private:"""
+        if not self.absorbs:
+            return []
+        given = boundary.name, boundary.line, boundary.hydrostatics, boundary.start
+        return [RadiatingInlet(boundary.surface, *given, self.absorbs, self.angle or 0.0)]
 
     def is_parallel_inflow(self, time: float, points: Array, up: Array) -> bool:
         """:meta private:"""

@@ -6,9 +6,11 @@ from typing import Any
 
 from ..._support import checks
 from ..._support.types import Function
+from ...errors import InputError
 from ..terms.backflow import Backflow
 from ..terms.base import DiscreteTerm
 from ..terms.film_outlet import FilmShear
+from ..terms.radiation import RadiatingOutlet, require_absorbable
 from ..terms.tailwater import Tailwater
 from .condition import BY_SCALAR, SCALAR_FORMULA, Boundary, Condition
 
@@ -26,6 +28,8 @@ class Outflow(Condition):
             passes unbent either way.
         outside: For some scalars, the value in the fluid outside: a number or ``fn(x, y[, z])``.
             It sets that fluid's weight. By default it is the first value inside, height by height.
+        absorbs: The period of surface waves that are to leave by it, and not be reflected.
+        angle: That between their way and its normal, in radians.
     """
 
     holds = "nothing"
@@ -35,9 +39,14 @@ class Outflow(Condition):
     outside: Mapping[str, Any] | None = field(
         default=None, kw_only=True, repr=False, metadata=BY_SCALAR
     )
+    absorbs: float | None = field(default=None, kw_only=True)
+    angle: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        require_absorbable(self.absorbs, self.angle)
+        if self.absorbs and self.parallel:
+            raise InputError("a wave moves up and down an opening that absorbs: drop parallel")
         if self.outside is not None:
             for name, value in checks.instance("outside", self.outside, Mapping).items():
                 checks.number_or_function(f"{name!r} outside", value)
@@ -66,4 +75,9 @@ class Outflow(Condition):
             boundary.contacts,
         )
         terms = [outside, Backflow(boundary.faces)]
-        return [*terms, FilmShear(boundary.faces, boundary.viscous)] if boundary.is_film else terms
+        if boundary.is_film:
+            terms.append(FilmShear(boundary.faces, boundary.viscous))
+        if self.absorbs:
+            given = boundary.name, boundary.line, boundary.hydrostatics, boundary.start
+            terms.append(RadiatingOutlet(*given, self.absorbs, self.angle or 0.0))
+        return terms

@@ -12,6 +12,7 @@ full strength.
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +61,7 @@ class Pinning(Bounded, DiscreteTerm):
         """Those of the least and the greatest angle to the mesh's own face, times the tension."""
         if self.key not in now.memo:
             line, geometry = self._line, now.geometry
-            used = now.values[self.key][line.nodes] if self.key in now.values else 0
+            used: Any = now.values[self.key][line.nodes] if self.key in now.values else 0
             near = _NEAR * line.gaps(geometry) * (1 + (abs(used) < 1))
             ahead = near * line.advance(geometry)
             least, greatest = angles = self._angles(now, line.nodes, np.array([-ahead, ahead]))

@@ -110,7 +110,7 @@ class RiverZone(Lagging, Zone):
 
     def _in_waves_frame(self, time: float, points: Array) -> tuple[Array, Array]:
         rise, speed = self._values[:2]
-        return points[0] - speed * time, points[-1] - self._level - rise
+        return self._along_wave(points[0] - speed * time, points), points[-1] - self._level - rise
 
     def _target(self, time: float, points: Array) -> Array:
         sizes = self._values[2:].copy()

@@ -26,6 +26,8 @@ from .inlet import earlier_than
 
 # Of the depth. The mean pressure on an inlet feels the surface over about this distance.
 _REACH = 0.4
+# Over the wavenumber: the reach where a wave is to leave. At 0.3 it reflects 5 %; at 0.1 modes grow.
+_REACH_IN_WAVE = 0.17
 _STEPS = 4  # the least in which d may relax: Adams-Bashforth is stable up to 0.3 in each
 # Of speed and depth. Viscosity alone was found to damp those waves up to three times this.
 _LEAST_REYNOLDS = 100
@@ -40,6 +42,9 @@ class UpstreamLevel(Exchange, DiscreteTerm):
     The slope upstream counts as zero, which loses a little of the discharge where the surface
     slopes. An inlet that `trusts_slope` takes that within. That is stable only if the inlet slows
     as its level rises, and it then needs the exchange at any viscosity.
+
+    One that lets out a wave of some `wavenumber` has that wave's slope from its `RadiatingInlet`.
+    Its mean is over so short a reach that the wave has almost no d.
     """
 
     def __init__(
@@ -52,8 +57,9 @@ class UpstreamLevel(Exchange, DiscreteTerm):
         is_parallel: Callable[[float, Array, Array], bool],
         *,
         trusts_slope: bool,
+        wavenumber: float = 0.0,
     ) -> None:
-        self._trusts_slope = trusts_slope
+        self._trusts_slope = trusts_slope and not wavenumber
         self._line = line
         self._surface = surface
         faces = surface.faces
@@ -70,14 +76,17 @@ class UpstreamLevel(Exchange, DiscreteTerm):
         self._points = line.whole(start.points[:, line.nodes])
         offsets = self._points[..., None] - faces.pick(start.points)[:, None]
         distances = np.linalg.norm(offsets, axis=0)
-        areas = faces.node_areas(start)
-        means = areas * np.exp(-distances / (_REACH * depth))
-        means /= comm.sum(means @ faces.owned)[:, None]
-        # Its rows give the d of each node of the whole line, from the heights of the surface.
-        excess = (distances < 1e-12 * depth) - means
-        self._excess = excess * faces.owned
-        self._rises = excess / areas
-        self._response = comm.sum(self._excess @ self._rises.T)
+        self._areas = faces.node_areas(start)
+
+        def excess_over(reach: float) -> Array:
+            means = self._areas * np.exp(-distances / reach)
+            means /= comm.sum(means @ faces.owned)[:, None]
+            return (distances < 1e-12 * depth) - means
+
+        # Their rows give the d of each node of the whole line, from the heights of the surface.
+        self._in_fast_stream = self._in_slow_stream = excess_over(_REACH * depth)
+        if wavenumber * _REACH * depth > _REACH_IN_WAVE:
+            self._in_slow_stream = excess_over(_REACH_IN_WAVE / wavenumber)
 
     def surface_velocity(
         self,
@@ -94,18 +103,24 @@ class UpstreamLevel(Exchange, DiscreteTerm):
         line = self._line
         stream = Stream.through(line, geometry, time, fluid, self._hydrostatics)
         extra = np.zeros_like(own)
+        fast = stream.past(*_TRUSTED_SLOPE)  # which no short wave can climb
         if self._trusts_slope:  # which the kinematic condition leaves out wherever fluid enters
             normals = line.normals(geometry)
             inflow = np.minimum(kernels.along(fluid.take(line.nodes, axis=1), normals), 0)
-            extra[:, self._places] = (1 - stream.past(*_TRUSTED_SLOPE)) * inflow * normals
+            extra[:, self._places] = (1 - fast) * inflow * normals
         if speed := max(-stream.speed - self._least_speed, 0) * (1 - stream.holds_level):
             own = own + self._surface.along_rule(geometry, extra)
-            extra -= self._up[:, None] * self._falls(speed, step, geometry, own)
+            excess = fast * self._in_fast_stream + (1 - fast) * self._in_slow_stream
+            extra -= self._up[:, None] * self._falls(excess, speed, step, geometry, own)
         return extra
 
-    def _falls(self, speed: float, step: float, geometry: Geometry, velocity: Array) -> Array:
+    def _falls(
+        self, excess: Array, speed: float, step: float, geometry: Geometry, velocity: Array
+    ) -> Array:
         """They follow the d of a few steps ahead, or they would be too quick for the step."""
+        faces, comm = self._surface.faces, geometry.comm
         ahead = _STEPS * step
-        heights = self._up @ (self._surface.faces.pick(geometry.points) + ahead * velocity)
-        matrix = np.diag(1 / (speed * self._lengths)) + ahead * self._response
-        return np.linalg.solve(matrix, geometry.comm.sum(self._excess @ heights)) @ self._rises
+        heights = self._up @ (faces.pick(geometry.points) + ahead * velocity)
+        owned, rises = excess * faces.owned, excess / self._areas
+        matrix = np.diag(1 / (speed * self._lengths)) + ahead * comm.sum(owned @ rises.T)
+        return np.linalg.solve(matrix, comm.sum(owned @ heights)) @ rises

@@ -67,6 +67,8 @@ class WaveZone:
             raise InputError(
                 f"wave must be one from sem_ale.waves, or None, not {checks.brief(self.wave)}"
             )
+        if self.wave is not None and self.wave.current:
+            raise InputError("a zone finds the current by itself: give it the wave in still water")
         object.__setattr__(self, "along", checks.word("along", self.along, ("x", "y", "r")))
         if self.strength is not None:
             checks.positive("strength", self.strength)
@@ -114,7 +116,7 @@ class Zone(DiscreteTerm):
         if given.wave is not None:
             depths = self._level - self._highest_bed(start), depth
             self._require_suited(given.wave, -gravity[-1], depths)
-            wanted = given.wave.elevation_at(0.0, points[0, within])
+            wanted = given.wave.elevation_at(0.0, given.wave.along(0.0, *points[:-1, within]))
             if abs(heights - self._level).max() < abs(heights - self._level - wanted).max():
                 self._wave = given.wave.ramped()
 
@@ -170,13 +172,16 @@ class Zone(DiscreteTerm):
 
     def _in_waves_frame(self, time: float, points: Array) -> tuple[Array, Array]:
         """The x and the z at which its wave is asked."""
-        return points[0], points[-1] - self._level
+        return self._along_wave(points[0], points), points[-1] - self._level
+
+    def _along_wave(self, x: Array, points: Array) -> Array:
+        return x if self._wave is None else self._wave.along(0.0, x, *points[1:-1])
 
     def velocity(self, time: float, points: Array) -> Array:
         """That of its wave."""
         assert self._wave is not None
         velocity = self._wave.velocity_at(time, *self._in_waves_frame(time, points))
-        return velocity if len(points) == 2 else np.insert(velocity, 1, 0, axis=0)
+        return self._wave.in_space(velocity, len(points))
 
     def passed(self, walls: Faces, geometry: Geometry) -> Faces:
         """Those faces of the `walls` through which its wave passes."""
