@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import sem_ale as sa
 from sem_ale.solvers.switching import Switching
@@ -204,3 +205,75 @@ def test_a_great_pressure_outside_changes_nothing_else(tmp_path):
 def test_refusals(words, make):
     with pytest.raises(sa.InputError, match=words):
         make()
+
+
+def ringed(gas, viscosity=2.0, outside=3.0):
+    """A ring of liquid between the radii 1 and 2, round some gas at a pressure of 3."""
+    mesh = sa.Mesh.ball(2, [1, 1.5, 2], 2, 6)
+    sides = {
+        "surface": sa.FreeSurface(pressure=outside),
+        "hole": sa.FreeSurface(0, None, 3, gas=gas),
+    }
+    return sa.Flow(mesh, viscosity, sides, density=2)
+
+
+def radial_flow(exponent, feed, vent, outside, until):
+    """The volume and the pressure of that gas, by Rayleigh and Plesset's equation for a ring."""
+
+    def pressure_of(t, volume, flux, amount):
+        if exponent < math.inf:
+            return 3 * (amount / volume) ** exponent
+        return outside + (feed(t) - flux) / (vent or 1e-5)
+
+    def rates(t, y):
+        volume, flux, amount = y
+        pressure = pressure_of(t, *y)
+        inverses = 1 / volume - 1 / (volume + 3 * np.pi)
+        drive = (pressure - 3) / 2 - 2 * flux * inverses + flux**2 * inverses / (8 * np.pi)
+        vented = vent * (pressure - outside) * amount / volume
+        return flux, 4 * np.pi * drive / np.log(1 + 3 * np.pi / volume), feed(t) - vented
+
+    end = solve_ivp(rates, (0, until), [np.pi, 0, np.pi], "Radau", rtol=1e-11, atol=1e-11).y[:, -1]
+    return end[0], pressure_of(until, *end)
+
+
+@pytest.mark.parametrize("surface", ["explicit", "implicit"])
+@pytest.mark.parametrize(("exponent", "vent"), [(1.4, 0), (1, 0.7), (math.inf, 0.7), (math.inf, 0)])
+def test_a_gas_that_is_fed_and_vented(exponent, vent, surface):
+    flow = ringed(sa.Gas(exponent, feed=np.sin, vent=vent, outside=2.5))
+    sim = sa.Simulation(flow, 0.01, surface=surface)
+    sim.run(1)
+    sim.remesh()
+    sim.run(2)
+    right = radial_flow(exponent, np.sin, vent, 2.5, 2)
+    assert flow.bubbles["hole"] == pytest.approx(right, 3e-4)
+
+
+def test_a_steady_feed_starts_the_liquid_at_once(tmp_path):
+    flow = ringed(sa.Gas(math.inf, feed=0.5))
+    assert flow.flux_through("surface") == pytest.approx(0.5, 1e-6)
+    sim = sa.Simulation(flow)
+    sim.run(2)
+    assert flow.bubbles["hole"].volume == pytest.approx(np.pi + 1, 1e-5)
+    sim.save(tmp_path / "fed.h5")
+    with pytest.raises(sa.SemAleError, match="the feed of the gas"):
+        sa.Simulation(ringed(sa.Gas(math.inf, feed=0.6))).restore(tmp_path / "fed.h5")
+
+
+@pytest.mark.parametrize("exponent", [1.4, math.inf])
+def test_a_vent_damps_a_water_column(exponent):
+    """It is a U-tube of one leg: a pipe 2 deep, whose foot is open to still water."""
+    mesh = sa.Mesh.box([(0, 0.1), (-2, 0)], 1, 4)
+    chamber = sa.FreeSurface(pressure=30, gas=sa.Gas(exponent, 0.3, vent=0.05))
+    sides = {"left": sa.Slip(), "right": sa.Slip(), "top": chamber, "bottom": sa.Outflow(50)}
+    flow = sa.Flow(mesh, 1e-9, sides, (0, -10))
+    sa.steady_state(flow)
+    rate = sa.modes(flow, 1, 2j).eigenvalues[0]
+    gas = 0.1 * rate / (0.05 + rate * 0.3 / (exponent * 30))
+    assert abs(2 * rate**2 + gas + 10) < 1e-4 and rate.real < -0.1
+
+
+def test_gas_that_is_fed_needs_room():
+    sides = {"surface": sa.NoSlip(), "hole": sa.FreeSurface(gas=sa.Gas(math.inf, feed=1))}
+    with pytest.raises(sa.InputError, match="no room"):
+        sa.Flow(sa.Mesh.ball(2, [1, 2], 1, 4), 1, sides)

@@ -172,3 +172,41 @@ def box(dim=2, **options):
 def test_bad_input_is_refused(make, message):
     with pytest.raises(sa.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("parallel", [False, True])
+def test_nusselts_film_leaves_a_mesh_with_no_grading_unchanged(parallel):
+    mesh = sa.Mesh.box([(0, 400), (0, 1)], (4, 1), 5)
+
+    def profile(*at):
+        return 0.2 * (at[-1] - at[-1] ** 2 / 2), 0
+
+    ends = {"left": sa.Velocity(profile, pinned=True), "right": sa.Outflow(parallel=parallel)}
+    flow = sa.Flow(mesh, 1, tank(mesh, bottom=sa.NoSlip(), **ends), (0.2, -0.4), velocity=profile)
+    run(flow, 3000)
+    assert flow.surface_of().points[1] == pytest.approx(1, abs=1e-6)
+
+
+def shelf(first, **top):
+    mesh = sa.Mesh.box([(0, 1e4), (-1, 0)], (4, 2), 5)
+    mesh = mesh.mapped(lambda x, y: (x, y * (120 + 70 * np.tanh(2 - x / 2500))))
+    heat = sa.Scalar(0, first, expansion=2e-4)
+    return sa.Flow(mesh, WATER, tank(mesh, **top), (0, -G), 1000, scalars={"T": heat})
+
+
+@pytest.mark.parametrize("top", [sa.Slip(), sa.FreeSurface()])
+@pytest.mark.parametrize("first", [lambda x, y: y / 20, lambda x, y: 5 * np.tanh(y / 60 + 1)])
+def test_layers_rest_over_a_slope(first, top):
+    flow = shelf(first, top=top)
+    run(flow, 3600)
+    assert abs(flow.velocity).max() < 1e-7
+
+
+def test_the_pressure_holds_the_weight_of_the_layers_and_is_restored_beside_others(tmp_path):
+    flow = shelf(lambda x, y: y / 20)
+    run(flow, 100).save(tmp_path / "shelf.h5")
+    y = flow.mesh.gauss_coords[1]
+    assert flow.pressure == pytest.approx(-1000 * G * (y - 2e-4 * y * y / 40), abs=1e-3)
+    other = shelf(lambda x, y: y / 10 - flow.integrate(y) / flow.volume / 20)
+    sa.Simulation(other).restore(tmp_path / "shelf.h5", allow_changes=True)
+    assert other.pressure == pytest.approx(flow.pressure, abs=0.5)

@@ -139,3 +139,33 @@ def test_mesh_builders(tmp_path, text, names, volume):
 def test_refusals(tmp_path, parts, message):
     with pytest.raises(sa.InputError, match=message):
         loaded(tmp_path, **parts)
+
+
+def test_the_keys_of_rivers_and_coasts(tmp_path):
+    sides = """
+    top = { type = "FreeSurface", Wind_Stress = [0.01, 0] }
+    bottom = { type = "slip", manning = "0.01 * 3" }
+    left = { type = "Inflow", discharge = 0.2, absorbs = 2 }
+    right = { type = "Outflow", ABSORBS = 2 }
+    """
+    wave = 'type = "regular", height = 0.05, period = 2, depth = 1, Current = 0.2'
+    ours = loaded(tmp_path, wave=wave, sides=sides, flow='velocity = { wave = "w" }')
+    mesh = sa.Mesh.flume([(0, -1), (6, -1)], 3, 4)
+    given = {"top": sa.FreeSurface(wind_stress=(0.01, 0)), "bottom": sa.Slip(manning=0.03)}
+    given |= {"left": sa.Inflow(0.2, absorbs=2), "right": sa.Outflow(absorbs=2)}
+    first = REGULAR.on_current(0.2).first_velocity
+    assert_alike(ours, sa.Flow(mesh, 1e-3, given, (0, -9.81), velocity=first))
+
+
+def test_the_keys_of_a_vented_gas_and_a_dynamic_angle(tmp_path):
+    sides = """
+    top = { type = "FreeSurface", tension = 1, gas = { exponent = inf, feed = "t", vent = 2 } }
+    bottom = { type = "Outflow", pressure = 9.81 }
+    left = { type = "Slip", contact_angle = { type = "coxvoinov", angle = 1.4, ratio = 100 } }
+    right = "Slip"
+    """
+    mesh = sa.Mesh.flume([(0, -1), (6, -1)], 3, 4)
+    gas = sa.Gas(np.inf, feed=lambda t: t, vent=2)
+    given = {"top": sa.FreeSurface(1, gas=gas), "bottom": sa.Outflow(9.81), "right": sa.Slip()}
+    given["left"] = sa.Slip(contact_angle=sa.CoxVoinov(1.4, 100))
+    assert_alike(loaded(tmp_path, sides=sides), sa.Flow(mesh, 1e-3, given, (0, -9.81)))

@@ -16,13 +16,13 @@ def cap(angle):
     return pi * (2 - 3 * cos(angle) + cos(angle) ** 3) / (3 * sin(angle) ** 3)
 
 
-def sessile(floor, degrees, kind="round", viscosity=1.0, order=6, **options):
-    """A weightless cap of a circle or a sphere of radius 1, with a tension of 2."""
+def sessile(floor, degrees, kind="round", viscosity=1.0, order=6, tension=2.0, **options):
+    """A cap of a circle or a sphere of radius 1."""
     dim = 3 if kind == "3D" else 2
     part = {"round": ["+x", "+y"], "plane": ["+y"], "3D": ["+x", "+y", "+z"]}[kind]
     mesh = sa.Mesh.ball(dim, 1, 2, order, part=part, angle=np.radians(degrees))
     sides = dict.fromkeys(mesh.boundary_names, sa.Axis() if kind == "round" else sa.Slip())
-    sides |= {"bottom": floor, "surface": sa.FreeSurface(2.0)}
+    sides |= {"bottom": floor, "surface": sa.FreeSurface(tension)}
     return sa.Flow(mesh, viscosity, sides, axisymmetric=kind == "round", **options)
 
 

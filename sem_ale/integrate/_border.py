@@ -100,13 +100,17 @@ class _Pressures:
         self._explicit = multipliers.explicit(now)
         is_implicit = step.weights.prediction is not None
         factors = multipliers.stiffnesses(now) / step.weights.inertia * is_implicit
-        self._active = active = np.flatnonzero(multipliers.rigid | (factors > 0))
+        self._active = active = np.flatnonzero(multipliers.balanced | (factors > 0))
         factors = factors[active]
         loads = multipliers.loads(now)[active] if active.size else np.zeros((0, *step.load.shape))
-        rhs = np.zeros(active.size)
+        weights = step.weights
+        capacity, conductance, supply = multipliers.balance(now, step.extrapolated(self._key))
+        yielding = capacity * weights.inertia + conductance
+        past = combined(weights.past, step.levels[self._key])
+        rhs = (yielding * self._explicit - capacity * past - supply)[active]
         if factors.any():
             rhs -= work_on(loads, predicted_velocity(step), step.mesh) * (factors > 0)
-        compliances = 1 / np.where(factors > 0, factors, np.inf)
+        compliances = 1 / np.where(factors > 0, factors, np.inf) + now.density * yielding[active]
         self.border = Border(loads, -np.diag(compliances), rhs, [None] * active.size)
         self.responses = [(multipliers.response_keys[k], multipliers.size) for k in active]
         self.in_load = np.zeros(active.size)

@@ -95,6 +95,7 @@ class FullyImplicit:
         system, weights = self._system, step.weights.past
         names = ["velocity", *["points"] * system.motion.moves, *(f.key for f in system.fields)]
         names += [key for own in system.coordinates for key in (own.key, own.velocity_key)]
+        names += [own.key for own in system.multipliers]
         past = {name: _combined(weights, step.levels[name]) for name in names}
         for field in system.fields:
             if field.totals_key is not None:

@@ -64,6 +64,8 @@ class Rolling:
         able = ~is_lip(line, geometry, shape)
         self.free: Mask = able & ((self._widest(geometry) > _NEARLY_ROLLING) | (not sticks))
         self.is_free = geometry.comm.any(self.free.any())
+        if self.is_free and geometry.dim == 3:  # a node that is held would shear its neighbours
+            self.free = able
         self._waiting = able & ~self.free
 
     def is_about_to_start(self, geometry: Geometry) -> bool:

@@ -68,7 +68,8 @@ class Walls:
     """All boundaries but the free surfaces.
 
     They are `rounded` if a face may lie across a kink. `rolling` has the contact lines; but in 3D,
-    only those that slide over kinks. `on_floors` are the nodes of any that would advance sideways.
+    not those that slide on smooth walls. `on_floors` are the nodes of any that would advance
+    sideways.
     """
 
     def __init__(
@@ -132,7 +133,7 @@ class Walls:
         self.on_floors = np.union1d(self.on_floors, line.nodes[level])
         travels = line.exists and first.lets_surface_travel
         rolls = False
-        if travels and (geometry.dim == 2 or (first.kind == "sliding" and shape.features.whole)):
+        if travels and (geometry.dim == 2 or first.kind == "fixed" or shape.features.whole):
             rolling = Rolling(geometry, line, shape, first.greatest_angle, first.kind == "fixed")
             self.rolling.append(rolling)
             rolls = rolling.sticks and rolling.is_free

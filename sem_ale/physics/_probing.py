@@ -18,6 +18,7 @@ from .boundaries.condition import Condition
 from .boundaries.rigid_body import RigidBody
 from .model import Physics
 from .properties import OF_LINES, Law, varies
+from .terms.gas import Gas
 from .terms.pointwise import Term
 from .terms.zone import WaveZone
 
@@ -106,6 +107,8 @@ class Prober:
                 continue
             if field.metadata.get("plain"):
                 yield label, None if value is None else str(value)
+                for key in ("feed", "vent", "outside") if isinstance(value, Gas) else ():
+                    yield from self._of(f"the {key} of {label}", getattr(value, key), [])
             elif field.metadata.get("by_scalar"):
                 for name, part in (value or {}).items():
                     yield from self._of(f"{name!r} in {label}", partial(_in_space, part), places)

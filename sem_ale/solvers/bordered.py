@@ -23,6 +23,7 @@ from .stopping import Report, Tolerance
 from .switching import StokesSystem
 
 _RESPONSE = 1e-3  # its relative tolerance
+_ROUNDING = 1e-15  # of q
 _MOST_ROUNDS = 12  # one is usual; each gains about that tolerance
 
 
@@ -133,7 +134,9 @@ class Bordered:
             system.solution += change @ self._responses
             # The first solve's target is too small if it is q that drives the fluid.
             sizes = np.maximum(abs(values), abs(linear))  # one that sticks has none of its own
-            target = max(report.target, system.tolerance.relative * sizes @ self._sizes)
+            target = max(
+                report.target, max(system.tolerance.relative, _ROUNDING) * sizes @ self._sizes
+            )
             if once or not abs(change) @ self._residuals > target:
                 return values
             force = system.force + np.tensordot(values, border.loads, 1)

@@ -246,14 +246,24 @@ class Dynamics(Block, ABC):
         return np.concatenate([of_each(part)[part.free] for part in self.coordinates])
 
 
+class FluxBalance(NamedTuple):
+    """For each pressure p: the work on its pattern + capacity dp/dt + conductance p = supply."""
+
+    capacity: Array
+    conductance: Array
+    supply: Array
+
+
 class Multipliers(Block, ABC):
     """Pressures, each of which loads the fluid in one pattern.
 
-    One that is `rigid` is whatever keeps the flow from doing work on its pattern. The others follow
-    from the mesh's position, by `explicit`. `size` and `response_keys` are as for `Coordinates`.
+    One that is `balanced` is solved for with the flow, by its `balance`. It is `rigid` if that has
+    no capacity and no conductance. The others follow from the mesh's position, by `explicit`.
+    `size` and `response_keys` are as for `Coordinates`.
     """
 
     key: str
+    balanced: Mask
     rigid: Mask
     size: float
     response_keys: list[tuple[str, str]]
@@ -269,6 +279,10 @@ class Multipliers(Block, ABC):
     @abstractmethod
     def stiffnesses(self, now: Instant) -> Array:
         """How much each falls, over the density, as the mesh yields a unit to its pattern."""
+
+    @abstractmethod
+    def balance(self, now: Instant, pressures: Array) -> FluxBalance:
+        """At about these pressures. It is zero for those that are not `balanced`."""
 
 
 class Bounds(NamedTuple):

@@ -69,8 +69,10 @@ def residual(
         loads = pressures.loads(now)
         excess = (values[pressures.key] - pressures.explicit(now)) / now.density
         force += np.tensordot(excess, loads, 1)
-        works = work_on(loads, now.velocity, geometry)
-        rows[pressures.key] = np.where(pressures.rigid, works, -excess)
+        capacity, conductance, supply = pressures.balance(now, values[pressures.key])
+        works = work_on(loads, now.velocity, geometry) - supply
+        works += capacity * changes[pressures.key] + conductance * values[pressures.key]
+        rows[pressures.key] = np.where(pressures.balanced, works, -excess)
     for block in system.bounded:
         bounds = block.bounds(now)
         rows[block.key] = np.zeros(geometry.nodes.count)

@@ -19,9 +19,19 @@ _PROJECTION = Tolerance(1e-12)  # it is made once, so it may as well go nearly t
 
 
 class FrozenSolve:
-    """On the mesh of one instant, whose walls and rigid multipliers hold the fluid."""
+    """On the mesh of one instant, whose walls and rigid multipliers hold the fluid.
 
-    def __init__(self, system: System, now: Instant, solver: StokesSolver | None = None) -> None:
+    Those multipliers have their supplies only if it `is_supplied`.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        now: Instant,
+        solver: StokesSolver | None = None,
+        *,
+        is_supplied: bool = False,
+    ) -> None:
         self._geometry = now.geometry
         self._constraints = system.constraints.at(now.geometry)
         self._solver = solver or system.stokes_solver(None, now.geometry)
@@ -29,8 +39,13 @@ class FrozenSolve:
         self._recalled: dict[str, Array] = {}
         loads = [load for part in system.multipliers for load in part.loads(now)[part.rigid]]
         count = len(loads)
+        supplies = [
+            supply * is_supplied
+            for part in system.multipliers
+            for supply in part.balance(now, part.explicit(now)).supply[part.rigid]
+        ]
         self._border = Border(
-            np.array(loads), np.zeros((count, count)), np.zeros(count), [None] * count
+            np.array(loads), np.zeros((count, count)), -np.array(supplies), [None] * count
         )
         self._responses = np.zeros((count, self._solver.size))
 
@@ -63,9 +78,9 @@ def projected(
     geometry = now.geometry
     velocity = now.velocity.copy()
     system.constraints.impose(now, velocity)
-    if not geometry.comm.any(velocity.any()):
+    if not (geometry.comm.any(velocity.any()) or system.multipliers):
         return velocity
-    solve = FrozenSolve(system, now, get_solver and get_solver())
+    solve = FrozenSolve(system, now, get_solver and get_solver(), is_supplied=True)
     coefficients = Coefficients(inertia=1.0, densities=now.densities)
     velocity, report = solve(coefficients, now.velocity * now.mass, velocity, _PROJECTION)
     if not report.converged:

@@ -95,7 +95,8 @@ class FreeSurface(MovingSurface):
         rule = super().mesh_rule(name, faces)
         if self.gas is None:
             return rule
-        return replace(rule, gas="elastic" if self.gas.exponent < math.inf else "fixed")
+        is_fixed = self.gas.is_sealed and self.gas.exponent == math.inf
+        return replace(rule, gas="fixed" if is_fixed else "elastic")
 
     def own_terms(self, boundary: Boundary) -> list[DiscreteTerm]:
         air = OutsidePressure(boundary.name, boundary.faces, boundary.hydrostatics, self.pressure)

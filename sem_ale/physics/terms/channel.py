@@ -14,6 +14,7 @@ from .hydrostatics import Hydrostatics
 _LEVEL = 1e-9  # of their range: heads that differ by less are at one height
 _TILTED = math.radians(0.5)
 _NEARLY_CRITICAL, _SURELY_SUPERCRITICAL = 0.9, 1.2  # Froude numbers
+_BRISK, _FAST = 0.55, 0.75  # between these, all but long waves cease to run upstream
 
 
 class Level(NamedTuple):
@@ -124,6 +125,11 @@ class Stream(NamedTuple):
         excess = max(abs(self.speed) - low * self.celerity, 0)
         room = (high - low) * self.celerity
         return 1.0 if excess >= room else math.sin(math.pi / 2 * excess / room) ** 2
+
+    @property
+    def stops_short_waves(self) -> float:
+        """0 in a slow stream, and 1 in one that only waves much longer than its depth can climb."""
+        return self.past(_BRISK, _FAST)
 
     @property
     def supercritical(self) -> float:

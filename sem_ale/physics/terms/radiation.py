@@ -166,6 +166,11 @@ class RadiatingOutlet(Radiation):
         load[:, self._faces.nodes] -= pushes
 
 
+def _carrying(stream: Stream) -> float:
+    """The speed at which it enters, unless it lets only long waves come, which are nearly flat."""
+    return max(-stream.speed, 0) * (1 - stream.stops_short_waves)
+
+
 class RadiatingInlet(Exchange, Radiation):
     """A signal is the level.
 
@@ -196,7 +201,7 @@ class RadiatingInlet(Exchange, Radiation):
         """The upward momentum that enters. Without it the water would enter with vorticity."""
         faces, wave = self._faces, self._present_wave(now)
         at_surface = self._up @ self._line.whole(now.velocity[:, self._line.nodes])
-        inflow = max(-wave.stream.speed, 0) * faces.areas(now.geometry) * now.density_on(faces)
+        inflow = _carrying(wave.stream) * faces.areas(now.geometry) * now.density_on(faces)
         upwards = faces.assemble(inflow) * wave.upwards * at_surface[self._columns]
         load[:, faces.nodes] += self._up[:, None] * upwards
 
@@ -211,7 +216,7 @@ class RadiatingInlet(Exchange, Radiation):
     ) -> Array:
         """The slope's part of the kinematic condition: the level rises at (1 - U / c) w."""
         wave = self._wave(time, geometry, fluid)
-        ratio = max(-wave.stream.speed, 0) / wave.impedance * (1 - wave.stream.holds_level)
+        ratio = _carrying(wave.stream) / wave.impedance
         extra = np.zeros_like(own)
         extra[:, self._places] = -ratio * np.outer(self._up, self._up @ fluid[:, self._line.nodes])
         return extra

@@ -26,14 +26,11 @@ from .inlet import earlier_than
 
 # Of the depth. The mean pressure on an inlet feels the surface over about this distance.
 _REACH = 0.4
-# Over the wavenumber: the reach where a wave is to leave. At 0.3 it reflects 5 %; at 0.1 modes grow.
-_REACH_IN_WAVE = 0.17
+# Over the wavenumber: the reach if a wave is to leave. At 0.3 it reflects 5 %; at 0.1 modes grow.
+_REACH_IN_WAVE = 0.15
 _STEPS = 4  # the least in which d may relax: Adams-Bashforth is stable up to 0.3 in each
 # Of speed and depth. Viscosity alone was found to damp those waves up to three times this.
 _LEAST_REYNOLDS = 100
-# Froude numbers between which the slope within gives way to none. From 0.85 it would feed waves on
-# elements much longer than the depth, which cannot tell the level from its mean.
-_TRUSTED_SLOPE = 0.55, 0.75
 
 
 class UpstreamLevel(Exchange, DiscreteTerm):
@@ -41,7 +38,8 @@ class UpstreamLevel(Exchange, DiscreteTerm):
 
     The slope upstream counts as zero, which loses a little of the discharge where the surface
     slopes. An inlet that `trusts_slope` takes that within. That is stable only if the inlet slows
-    as its level rises, and it then needs the exchange at any viscosity.
+    as its level rises, and it then needs the exchange at any viscosity. In a fast stream it would
+    feed waves on elements much longer than the depth, so there it gives way to none.
 
     One that lets out a wave of some `wavenumber` has that wave's slope from its `RadiatingInlet`.
     Its mean is over so short a reach that the wave has almost no d.
@@ -103,7 +101,7 @@ class UpstreamLevel(Exchange, DiscreteTerm):
         line = self._line
         stream = Stream.through(line, geometry, time, fluid, self._hydrostatics)
         extra = np.zeros_like(own)
-        fast = stream.past(*_TRUSTED_SLOPE)  # which no short wave can climb
+        fast = stream.stops_short_waves
         if self._trusts_slope:  # which the kinematic condition leaves out wherever fluid enters
             normals = line.normals(geometry)
             inflow = np.minimum(kernels.along(fluid.take(line.nodes, axis=1), normals), 0)
