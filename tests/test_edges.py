@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from flows.parts import G, points_on, run, tank
+from flows.parts import points_on, run, tank
 from numpy import cos, pi, sin
 from scipy.optimize import brentq
 from test_wetting import cap, sessile
@@ -30,9 +30,13 @@ def fed_drop(floor, speed):
         "hole": [(0, 0), (0.3, 0)],
         "floor": [(0.3, 0), (0.9, 0)],
     }
-    hole = sa.Velocity(lambda t, r, z: (0, speed * (1 - (r / 0.3) ** 2)))
+    hole = sa.Velocity(lambda t, r, z: (0, speed(t) * (1 - (r / 0.3) ** 2)))
     sides = {"surface": sa.FreeSurface(1), "axis": sa.Axis(), "hole": hole, "floor": floor}
     return sa.Flow(sa.Mesh.from_outline(outline, 0.4, 6), 1, sides, axisymmetric=True)
+
+
+def degrees_of(volume):
+    return np.degrees(brentq(lambda angle: cap(angle) - volume, 0.1, 3))
 
 
 def radius_of(flow):
@@ -42,19 +46,36 @@ def radius_of(flow):
 @pytest.mark.figure
 @pytest.mark.parametrize("floor", [bevel, spot])
 def test_a_fed_drop_leaves_the_rim_at_gibbs_angle(floor, figure):
-    flow = fed_drop(floor(45), 0.002)
+    flow = fed_drop(floor(45), lambda t: 0.002)
     sim = run(flow, 200)
     assert radius_of(flow) == pytest.approx(1, abs=2e-3)
     while radius_of(flow) < 1.003:
         sim.run(flow.time + 10)
-    angle = brentq(lambda angle: cap(angle) - flow.volume, 0.1, 3)
-    assert np.degrees(angle) == pytest.approx(85, abs=1) and sim.steps < 3000
+    assert degrees_of(flow.volume) == pytest.approx(85, abs=1) and sim.steps < 3000
+
+
+@pytest.mark.slow
+def test_a_drop_passes_a_square_rim_at_gibbs_angle_and_comes_back():
+    flow = fed_drop(bevel(90), lambda t: 0.2 * np.tanh((320 - t) / 10))
+    sim = sa.Simulation(flow)
+    sim.run(100)
+    while np.hypot(*flow.contact_line("floor").points.ravel() - [1, 0]) < 2e-3:
+        sim.run(flow.time + 2)
+    assert degrees_of(flow.volume) == pytest.approx(130, abs=1)
+    sim.run(320)
+    line = flow.contact_line("floor")
+    assert line.points[0] == pytest.approx(1) and line.points[1] < -0.1
+    assert line.angle == pytest.approx(YOUNG, 0.02)
+    sim.run(520)
+    line = flow.contact_line("floor")
+    assert line.points.ravel() == pytest.approx([1, 0], abs=2e-3) and sim.steps < 4000
+    assert np.degrees(line.angle) == pytest.approx(degrees_of(flow.volume), abs=1)
 
 
 @pytest.mark.thorough
-def test_a_line_that_must_pass_too_sharp_an_edge_says_so():
-    with pytest.raises(sa.SemAleError, match="edge"):
-        run(fed_drop(bevel(80), 0.05), 3000)
+def test_a_mesh_that_cannot_follow_round_a_sharp_edge_says_so():
+    with pytest.raises(sa.RemeshError, match="Gibbs's limit of 120"):
+        sa.Simulation(fed_drop(bevel(80), lambda t: 0.2), remesh=None).run(3000)
 
 
 @pytest.mark.thorough
@@ -75,13 +96,49 @@ def test_a_weightless_meniscus_at_an_extreme_angle_is_a_quarter_circle(angle, ri
     assert shape.curvature[0] == pytest.approx(-rise, 0.01)
 
 
+def tilted(mesh, angle, **special):
+    """A viscous pool in a shell, on which gravity turns slowly by this angle."""
+
+    def gravity(t):
+        turn = angle * min(t / 20, 1)
+        return sin(turn), *[0] * (mesh.dim - 2), -cos(turn)
+
+    flow = sa.Flow(mesh, 0.2, tank(mesh, **special), gravity)
+    run(flow, 25)
+    return points_on(flow, "surface")
+
+
 @pytest.mark.thorough
-def test_a_waterline_stays_on_a_spherical_shell_that_is_not_shown():
-    mesh = sa.Mesh.ball(3, 1, 2, 4, part=["-z", "+y"])
-    flow = sa.Flow(mesh, 0.05, tank(mesh), lambda t: (0.2 * G * min(t / 2, 1), 0, -G))
-    run(flow, 3)
-    shell = points_on(flow, "surface")
-    assert shell[2].max() > 0.15 and np.linalg.norm(shell, axis=0) == pytest.approx(1, abs=2e-3)
+@pytest.mark.parametrize(("dim", "width", "error"), [(2, 1, 1e-7), (2, 2, 1e-7), (3, 1, 1e-4)])
+def test_a_waterline_stays_on_a_round_shell_that_is_not_shown(dim, width, error):
+    mesh = sa.Mesh.ball(dim, 1, 2, 10 - 2 * dim, part=["-y"] if dim == 2 else ["-z", "+y"])
+    shell = tilted(mesh.mapped(lambda x, *others: (width * x, *others)), 1 / width)
+    shell[0] /= width
+    assert shell[-1].max() > 0.7 and np.linalg.norm(shell, axis=0) == pytest.approx(1, abs=error)
+
+
+@pytest.mark.thorough
+def test_a_shell_that_can_only_be_guessed_must_be_given():
+    def egg(x, y):
+        return x * (1 + 0.4 * sin(3 * y)), y
+
+    mesh = sa.Mesh.ball(2, 1, 2, 6, part=["-y"]).mapped(egg)
+    with pytest.raises(sa.RemeshError, match="no longer tells the shape of the wall 'surface'"):
+        tilted(mesh, 0.4)
+    x, y = tilted(mesh, 0.4, surface=sa.Slip(dry=sa.Mesh.ball(2, 1, 4, 8).mapped(egg)))
+    assert y.max() > 0.4 and np.hypot(x / egg(1, y)[0], y) == pytest.approx(1, abs=1e-3)
+
+
+def test_many_new_meshes_leave_a_curved_wall_where_it_is():
+    mesh = sa.Mesh.ball(2, 1, 1, 4)
+    flow = sa.Flow(mesh, 1, {"surface": sa.NoSlip()})
+    sim = sa.Simulation(flow)
+    for turn in np.random.default_rng(0).uniform(0, 1, 5):
+        spun = np.array([[cos(turn), sin(turn)], [-sin(turn), cos(turn)]]) * (
+            1 + 2e-4 * sim.remesh_count
+        )
+        sim.remesh(mesh.mapped(lambda *x, spun=spun: np.tensordot(spun, x, 1)))
+    assert np.hypot(*points_on(flow, "surface")) == pytest.approx(1, abs=1e-4)
 
 
 @pytest.mark.thorough

@@ -18,6 +18,7 @@ from ._rounding import Rounding
 from .kinks import SHARPEST, Kinks
 from .rules import MeshRule, faces_under, kindred
 from .shapes import WallShape
+from .turns import Passage, passages
 
 _LEVEL = 0.7  # the vertical part of a direction
 
@@ -69,7 +70,7 @@ class Walls:
 
     They are `rounded` if a face may lie across a kink. `rolling` has the contact lines; but in 3D,
     not those that slide on smooth walls. `on_floors` are the nodes of any that would advance
-    sideways.
+    sideways. A curved wall that is upright at the line may `lean` by so much where that goes.
     """
 
     def __init__(
@@ -81,6 +82,7 @@ class Walls:
         leave_open: bool,
     ) -> None:
         self.sliding: list[MeshRule] = []
+        self.lean = 0.0
         self.rolling: list[Rolling] = []
         self._kinks: list[Kinks] = []
         self._tracked: list[tuple[WallShape, Faces, bool]] = []
@@ -164,6 +166,10 @@ class Walls:
             self.fixed = np.union1d(self.fixed, contact if slides else faces.nodes)
         if rule.displacement or (slides and not shape.flat):
             self._tracked.append((shape, faces, slides))
+        if slides and not (shape.flat or rule.pins_surface):
+            beside = np.isin(faces.index, contact).any(axis=1)
+            leans = abs(unit(faces.normals(geometry))[-1, beside])
+            self.lean = max(self.lean, geometry.comm.max(leans.max(initial=0)), shape.features.dry)
 
     def _flat_parts(self, geometry: Geometry) -> _Planes:
         """The sliding walls that are not put back on a shape, because they are flat.
@@ -199,6 +205,11 @@ class Walls:
         return any(kinks.are_approached(geometry) for kinks in self._kinks) or any(
             rolling.is_about_to_start(geometry) for rolling in self.rolling
         )
+
+    def passages(self, geometry: Geometry, time: float, size: float) -> list[Passage]:
+        """Those that contact points are making over sharp edges. `size` is that of an element."""
+        own = (passages(kinks.line, kinks.shape, geometry, time, size) for kinks in self._kinks)
+        return [passage for found in own for passage in found]
 
     def velocity(self, time: float, step: float, geometry: Geometry) -> Array:
         """A node vector with the part of the mesh velocity that the walls' own motion sets."""

@@ -11,6 +11,7 @@ from ..space.geometry import Geometry
 from ..space.unknowns import Levels, Unknown, Values
 from .bubbles import Bubbles
 from .surface import Surface
+from .turns import Passage
 
 # The interior's motion is arbitrary, so its solve need only keep the elements in shape.
 TOLERANCE = 5e-6
@@ -163,6 +164,10 @@ class Motion:
     def holds_back(self, geometry: Geometry) -> bool:
         """Whether it must be made anew, for a contact line to go further."""
         return False
+
+    def passages(self, geometry: Geometry, time: float, size: float) -> list[Passage]:
+        """The contact points that need a new topology, whose elements have this `size`."""
+        return []
 
     def precondition(self, geometry: Geometry) -> None:
         """Build preconditioners for this position."""

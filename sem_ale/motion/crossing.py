@@ -1,15 +1,15 @@
-"""Where a free surface has passed through a wall, which need not invert any element."""
+"""Where a free surface has passed through a wall, or gone beyond what is known of one."""
 
 import math
 
 import numpy as np
 
-from .._support.types import Array
+from .._support.types import Array, Mask
 from ..space.geometry import Geometry
 from ..space.lines import ContactLine, contact_line
 from ._rolling import is_lip
 from .rules import MeshRule, faces_under
-from .shapes import WallShape
+from .shapes import Feet, WallShape
 from .surface import Surface
 
 _OVERHANGING = math.radians(100)  # a contact angle at which a surface that only rises may touch
@@ -43,11 +43,23 @@ class Barrier:
         rounding = _ROUNDING * shape.size
         reach = np.linalg.norm(end - start, axis=0) + rounding
         through = (heights * feet.heights < 0) & (abs(heights - feet.heights) > rounding)
-        contact = self._line.on_surface.places
-        beside_line = self._line.whole(np.where(self._goes_on, feet.patches[contact], -1))
-        on_wall = (feet.distances <= reach) | np.isin(feet.patches, beside_line)
-        through[contact] = False
+        on_wall = (feet.distances <= reach) | self._is_continued(feet, end, rounding)
+        through[self._line.on_surface.places] = False
         return after[:, at[through & on_wall]].T
+
+    def _is_continued(self, feet: Feet, points: Array, rounding: float) -> Mask:
+        """Which of the surface's points lie where the wall goes on from its contact line."""
+        line = self._line
+        contact = line.on_surface.places
+        goes_on = self._goes_on
+        if self._shape.features.dry:  # one face then follows another, until the line has left all
+            goes_on = goes_on & (feet.distances > 2 * abs(feet.heights) + rounding)[contact]
+        found = np.isin(feet.patches, line.whole(np.where(goes_on, feet.patches[contact], -1)))
+        if self._shape.features.dry and line.exists:  # and not off the face's other end
+            ends, beyond = line.whole(points[:, contact]), line.whole(feet.distances[contact])
+            apart = np.linalg.norm(points[:, found, None] - ends[:, None], axis=0)
+            found[found] = (apart <= feet.distances[found, None] + beyond).any(axis=1)
+        return found
 
 
 def barriers(
@@ -66,3 +78,31 @@ def barriers(
         line = contact_line(surface.faces, faces_under(geometry.nodes, group))
         found.append(Barrier(group[0], shape, line, geometry))
     return [barrier for barrier in found if barrier.may_be_met(surface, geometry)]
+
+
+class GuessedWall:
+    """One whose dry part is only a guess."""
+
+    def __init__(self, rule: MeshRule, shape: WallShape, line: ContactLine) -> None:
+        assert shape.features.guessed is not None
+        self.name = rule.name
+        self._shape = shape
+        self._wet, self._trusted = shape.features.guessed
+        self._line = line
+
+    def strays(self, time: float, points: Array) -> Array:
+        """The points (n, dim) of its contact line that are beyond where it can be trusted."""
+        on_line = points[:, self._line.nodes]
+        distances = self._wet.feet(self._shape.labels(time, on_line)).distances
+        return on_line[:, distances > self._trusted].T
+
+
+def guessed_walls(
+    surface: Surface, rules: list[MeshRule], shapes: dict[str, WallShape]
+) -> list[GuessedWall]:
+    nodes = surface.faces.space
+    return [
+        GuessedWall(rule, shape, contact_line(surface.faces, faces_under(nodes, [rule])))
+        for rule in rules
+        if (shape := shapes.get(rule.name)) and shape.features.guessed
+    ]

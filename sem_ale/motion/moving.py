@@ -34,6 +34,7 @@ from .bubbles import VOLUMES, Bubbles
 from .law import PositionLaw
 from .rules import MeshRule, faces_under
 from .surface import Surface
+from .turns import Passage
 
 
 def _put_back(
@@ -380,6 +381,9 @@ class MovingMesh(Motion):
 
     def holds_back(self, geometry: Geometry) -> bool:
         return self._walls.hold_back(geometry)
+
+    def passages(self, geometry: Geometry, time: float, size: float) -> list[Passage]:
+        return self._walls.passages(geometry, time, size)
 
     def precondition(self, geometry: Geometry) -> None:
         self._interior.precondition(geometry)

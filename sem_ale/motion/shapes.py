@@ -41,14 +41,16 @@ class Feet(NamedTuple):
 class Features:
     """What a contact line may meet on a wall.
 
-    whole  it and its kindred as one, with their dry parts, if a line could pass a kink on them
-    dry    whether more of it is known than was wet
-    lips   the contact points (dim, n) at which it is taken to end
+    whole    it and its kindred as one, with their dry parts, if a line could pass a kink on them
+    dry      whether more of it is known than was wet
+    lips     the contact points (dim, n) at which it is taken to end
+    guessed  the wet wall, if the rest is a guess; and how far from it that can be trusted
     """
 
     whole: "WallShape | None" = None
     dry: bool = False
     lips: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    guessed: "tuple[WallShape, float] | None" = None
 
 
 class WallShape:

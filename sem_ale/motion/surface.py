@@ -75,6 +75,7 @@ class Surface:
         self._rim = (creased & ~self.vertical) | np.isin(faces.nodes, sliding) | self.pinned
         self.vertical &= ~on_floor
         lean = self.comm.max(abs(allowed - self._rise)[:, ~self.pinned].max(initial=0))
+        lean = max(lean, walls.lean)
         is_plain = self.all_vertical and not (walls.moving or walls.rounded)
         self.columnar = is_plain and bool(lean <= _ROUNDING)
         self.nearly_columnar = is_plain and bool(lean <= _MESHERS_LEAN)

@@ -9,11 +9,14 @@ from .._support.types import Array
 from ..space.constraints import KINK
 from ..space.geometry import Geometry
 from ..space.lines import ContactLine
+from .kinks import SHARPEST
 from .shapes import WallShape
 
 # Straight past a square edge, both of its sides are equally near. So the wall ahead is sought from
 # this far ahead and this deep within the solid, of that distance.
 _AHEAD, _DEEP = 1 / 3, 2 / 3
+_PAST = 0.1  # of the gap to the next node: beyond where an edge may hold a line
+_FIRST_FACE, _LAST_FACE = 0.08, 0.015  # of an element: the length at which one is added, or removed
 
 
 class Turns(NamedTuple):
@@ -47,3 +50,35 @@ def turns_at(
 
     ahead, overshoot = turn(forwards, _AHEAD * forwards + _DEEP * into)
     return Turns(turn(-forwards, -forwards)[0], ahead, overshoot)
+
+
+class Passage(NamedTuple):
+    """A contact point of a 2D mesh that passes an edge so sharp that no face can lie across it.
+
+    It is at `start`. If it advances, the mesh must gain a face from the `edge` to the `end`. If it
+    recedes, both are None, and the mesh must lose its last face.
+    """
+
+    start: Array
+    edge: Array | None = None
+    end: Array | None = None
+
+
+def passages(
+    line: ContactLine, shape: WallShape, geometry: Geometry, time: float, size: float
+) -> list[Passage]:
+    """Those of points that have run past an edge, or nearly drawn back to one."""
+    turns = turns_at(line, shape, geometry, time, np.full(line.nodes.size, _LAST_FACE * size))
+    own = [geometry.points.take(line.nodes, axis=1), line.advance(geometry), line.normals(geometry)]
+    found = []
+    for (point, forwards, into), (behind, ahead, overshoot, gap) in zip(
+        line.whole(np.array(own)).transpose(2, 0, 1),
+        line.whole(np.array([*turns, line.gaps(geometry)])).T,
+    ):
+        if ahead > SHARPEST and overshoot > _PAST * gap:
+            edge = point - forwards * overshoot / np.sin(ahead)
+            onwards = np.cos(ahead) * forwards + np.sin(ahead) * into
+            found.append(Passage(point, edge, edge + _FIRST_FACE * size * onwards))
+        elif behind > SHARPEST:
+            found.append(Passage(point))
+    return found

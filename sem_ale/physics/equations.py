@@ -9,7 +9,7 @@ from .._support.types import Array
 from ..motion.base import Feed
 from ..motion.body_shapes import on_track
 from ..motion.choice import motion_of
-from ..motion.crossing import barriers
+from ..motion.crossing import barriers, guessed_walls
 from ..motion.rules import faces_under
 from ..motion.surface import Surface
 from ..space.geometry import Geometry
@@ -114,6 +114,7 @@ class Equations(System):
             densities=densities,
             stiffness=self._stiffness(surface, every_density) if surface else None,
             barriers=barriers(surface, rules, self.shapes, geometry) if surface else [],
+            guessed_walls=guessed_walls(surface, rules, self.shapes) if surface else [],
             momenta=Momenta(geometry, constraints.at, isolated, densities),
             is_nonlinear=physics.fluids.follows_shear,
         )

@@ -10,7 +10,7 @@ from ..integrate.preconditioners import are_suited
 from ..integrate.scheme import Scheme, with_roughness
 from ..mesh import Mesh
 from ..motion.moving import MovingMesh
-from ..motion.survey import on_flat_walls
+from ..motion.survey import on_walls
 from ..space.geometry import Geometry
 from ..space.unknowns import Discontinuous, FieldSpace, PerCompartment, PerPool
 from ..system.solving import projected
@@ -29,7 +29,7 @@ def carried(scheme: Scheme, state: State, target: Geometry, design: Array, step:
         raise MeshError(f"the new mesh is {target.dim}D, but the flow is {old.dim}D")
     model = scheme.model
     target = model.adopted(target)
-    target = on_flat_walls(target, model.mesh_rules(target), model.shapes)
+    target = on_walls(target, model.mesh_rules(target), model.shapes)
     plan = scheme.plan(target.moved(target.points))
     system = plan.system
     compartments = _old_compartments(old, target)

@@ -8,9 +8,11 @@ import numpy as np
 from ..errors import RemeshError
 from ..mesh.filling.delaunay import filled
 from ..mesh.filling.rim import REFINEMENT, Rim
+from ..motion.turns import Passage
 from ..space.baffles import touching_faces
 from ..space.geometry import Geometry
 from ._outline import rim_of
+from ._passing import take_round
 from ._rounding import round_off
 from ._transfer import with_regions_of
 
@@ -33,6 +35,7 @@ def renewed(
     passes_kinks: bool,
     sizes: Mapping[str, float],
     smooth: Collection[str],
+    passages: Collection[Passage] = (),
 ) -> Geometry:
     """A mesh of the same shape with elements of about this `size`, but for the sharpest bends.
 
@@ -44,6 +47,8 @@ def renewed(
 
     def made(size: float) -> Geometry:
         rim = rim_of(geometry.plane, design.plane, fine, smooth)
+        for passage in passages:
+            take_round(rim, passage, surfaces)
         return _rounded(rim, size, surfaces, sizes).revolved(geometry.axis_radius)
 
     for _ in range(_MOST_HALVINGS):

@@ -33,6 +33,15 @@ def require_no_contact(surface: Surface | None, state: State) -> None:
 
 def require_no_crossing(system: System, before: State, after: State) -> None:
     """For two positions of one mesh."""
+    for wall in system.guessed_walls:
+        if len(
+            hits := after.geometry.comm.concatenate(wall.strays(after.time, after.geometry.points))
+        ):
+            raise ContactError(
+                f"At t = {after.time:.6g} the contact line has reached {checks.place(hits[0])}, "
+                f"where the mesh no longer tells the shape of the wall {wall.name!r}. Give the "
+                "rest of that wall, as dry=..."
+            )
     for barrier in system.barriers:
         assert system.motion.surface is not None
         crossings = barrier.crossings(

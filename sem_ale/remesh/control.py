@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
@@ -16,6 +16,7 @@ from ..integrate.scheme import Scheme
 from ..mesh import Mesh
 from ..mesh.checks import checked_geometry
 from ..motion.surface import Surface
+from ..motion.turns import Passage
 from ..space.faces import faces_of
 from ..space.geometry import Geometry
 from ..space.quality import fraction_kept, measures
@@ -115,6 +116,10 @@ def _face_length(first: Geometry, present: Geometry, name: str) -> float:
     return min(map(first.comm.sum, lengths)) / len(first.topology.boundaries[name])
 
 
+def _element_size(state: State) -> float:
+    return state.control.element_size or state.geometry.moved(state.design).element_size()
+
+
 class Remesher:
     """Applies a `Remesh` policy, or with None remeshes only when asked.
 
@@ -196,14 +201,18 @@ class Remesher:
         columnar = surface is not None and surface.stays_columnar(state.geometry)
         return self._make is None and can_renew(state.geometry) and not columnar
 
-    def _in_new_topology(self, state: State, step: float) -> State:
-        size = state.control.element_size or state.geometry.moved(state.design).element_size()
-        target = self._new_topology(state, size)
+    def _in_new_topology(
+        self, state: State, step: float, passages: Sequence[Passage] = ()
+    ) -> State:
+        size = _element_size(state)
+        target = self._new_topology(state, size, passages)
         return self._carried_to_own(
             state.controlled(element_size=size), target, target.points, step
         )
 
-    def _new_topology(self, state: State, size: float) -> Geometry:
+    def _new_topology(
+        self, state: State, size: float, passages: Sequence[Passage] = ()
+    ) -> Geometry:
         design = state.geometry.moved(state.design)
         model = self._scheme.model
         surfaces = set(model.surfaces)
@@ -213,7 +222,14 @@ class Remesher:
         }
         passes_kinks = self._scheme.system(state).motion.bends_walls
         return renewed(
-            state.geometry, design, size, surfaces, passes_kinks, sizes, self._smooth(state)
+            state.geometry,
+            design,
+            size,
+            surfaces,
+            passes_kinks,
+            sizes,
+            self._smooth(state),
+            passages,
         )
 
     def _smooth(self, state: State) -> list[str]:
@@ -256,6 +272,7 @@ class Remesher:
         """The state, on a new mesh if its own has lost too much quality."""
         if self._policy is None:
             return state
+        state = self._round_edges(state, step, events)
         if self._scheme.system(state).motion.holds_back(state.geometry):
             freed = self._carried_to_own(state, state.geometry, state.design, step)
             events.append(Event("a contact line needs more room to travel", state, freed))
@@ -284,6 +301,17 @@ class Remesher:
                 "and no better mesh was found."
             )
         return replace(state, baseline=state.geometry.points)
+
+    def _round_edges(self, state: State, step: float, events: list[Event]) -> State:
+        """The state with a face more or less, wherever a contact point passes a sharp edge."""
+        motion = self._scheme.system(state).motion
+        if not (motion.bends_walls and can_renew(state.geometry)):
+            return state
+        if not (passages := motion.passages(state.geometry, state.time, _element_size(state))):
+            return state
+        after = self._in_new_topology(state, step, passages)
+        events.append(Event("a contact line passed a sharp edge", state, after))
+        return after
 
     def smoothed(self, state: State, step: float, events: list[Event], tolerance: float) -> State:
         """The state with its nodes spread anew, if the surface is then much better resolved.

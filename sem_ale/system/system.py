@@ -16,7 +16,7 @@ import numpy as np
 from .._core import kernels
 from .._support.types import Array, Ints
 from ..motion.base import Exchange, Motion
-from ..motion.crossing import Barrier
+from ..motion.crossing import Barrier, GuessedWall
 from ..motion.rules import MeshRule
 from ..motion.shapes import WallShape
 from ..solvers.guesses import GUESS_DEPTH
@@ -126,6 +126,7 @@ class System:
     densities     those of this rank's elements over the model's, if they differ
     stiffness     that of the surfaces, if there are any
     barriers      the walls that a surface must not cross
+    guessed_walls those on which a contact line must not go far
     momenta       those of the rigid motions that no wall prevents
     is_nonlinear  whether H depends on the velocity so much that it needs Picard iteration
     """
@@ -138,6 +139,7 @@ class System:
     densities: Array | None
     stiffness: SurfaceStiffness | None
     barriers: Sequence[Barrier]
+    guessed_walls: Sequence[GuessedWall]
     momenta: Momenta
     is_nonlinear: bool
 

@@ -89,8 +89,8 @@ class Pinning(Bounded, DiscreteTerm):
                 f"At t = {now.time:.6g} the contact line has left the edge of {shape.name!r} near "
                 f"{checks.place(line.whole(geometry.points[:, line.nodes])[:, worst])}, as its "
                 f"angle has passed Gibbs's limit of {np.degrees(line.whole(greatest)[worst]):.0f} "
-                f"degrees. The mesh cannot follow it round more than {math.degrees(SHARPEST):.0f}: "
-                "bevel that edge in dry=..., or give pinned=True."
+                f"degrees. Only a 2D mesh that can be rebuilt follows it round more than "
+                f"{math.degrees(SHARPEST):.0f}: bevel that edge in dry=..., or give pinned=True."
             )
 
     def mean_energy(self, now: Instant) -> Array:

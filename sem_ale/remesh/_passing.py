@@ -1,0 +1,50 @@
+"""Taking a contact point round a sharp edge, in the outline of a 2D mesh."""
+
+import numpy as np
+
+from .._support.types import Array
+from ..mesh.filling.curves import Curve
+from ..mesh.filling.rim import Rim
+from ..motion.turns import Passage
+
+_REACH = 10  # times the end's shift: so much of a curve bends with it, which is then gentle
+
+
+def take_round(rim: Rim, passage: Passage, surfaces: set[str]) -> None:
+    """Add or remove the short curve of wall beyond the edge, and bend the surface to meet it."""
+    ends = [(k, side) for k in range(len(rim.curves)) for side in (0, -1)]
+    is_surface = [bool(surfaces.intersection(names)) for names in rim.names]
+
+    def place(end: tuple[int, int]) -> Array:
+        return rim.curves[end[0]].points[:, end[1], end[1]]
+
+    ends.sort(key=lambda end: float(np.linalg.norm(place(end) - passage.start)))
+    surface = next(end for end in ends if is_surface[end[0]])
+    wall, side = next(end for end in ends if not is_surface[end[0]])
+    if passage.edge is None or passage.end is None:
+        _move_end(rim, *surface, place((wall, ~side)), rim.ends[wall][~side])
+        for parts in (rim.curves, rim.ends, rim.names):
+            del parts[wall]
+        return
+    on_edge, beyond = rim.ends[wall][side], int(np.max(rim.ends)) + 1
+    _move_end(rim, wall, side, passage.edge, on_edge)
+    _move_end(rim, *surface, passage.end, beyond)
+    along = rim.curves[wall].edge_arcs(np.array([0.0, 1.0]))
+    rim.curves.append(
+        Curve(passage.edge[:, None, None] + np.multiply.outer(passage.end - passage.edge, along))
+    )
+    rim.ends.append((on_edge, beyond))
+    rim.names.append(rim.names[wall])
+
+
+def _move_end(rim: Rim, number: int, side: int, target: Array, vertex: int) -> None:
+    """`side` is 0 for the start of the curve, and -1 for its end. Its tangent there is kept."""
+    curve = rim.curves[number]
+    shift = target - curve.points[:, side, side]
+    reach = min(_REACH * float(np.linalg.norm(shift)), curve.length)
+    start = curve.breaks[side]
+    distances = curve.edge_arcs(np.union1d([reach / 2, reach], abs(curve.breaks - start)))
+    points = curve.at(abs(start - distances).clip(0, curve.length))
+    points += np.multiply.outer(shift, np.cos(np.pi / 2 * np.minimum(distances / reach, 1)) ** 2)
+    rim.curves[number] = Curve(points)
+    rim.ends[number] = vertex, rim.ends[number][~side]
