@@ -54,19 +54,25 @@ def test_a_fed_drop_leaves_the_rim_at_gibbs_angle(floor, figure):
     assert degrees_of(flow.volume) == pytest.approx(85, abs=1) and sim.steps < 3000
 
 
-@pytest.mark.slow
-def test_a_drop_passes_a_square_rim_at_gibbs_angle_and_comes_back():
-    flow = fed_drop(bevel(90), lambda t: 0.2 * np.tanh((320 - t) / 10))
-    sim = sa.Simulation(flow)
-    sim.run(100)
+@pytest.mark.thorough
+def test_a_drop_passes_a_square_rim_at_gibbs_angle():
+    flow = fed_drop(bevel(90), lambda t: 0.2)
+    sim = run(flow, 100)
     while np.hypot(*flow.contact_line("floor").points.ravel() - [1, 0]) < 2e-3:
         sim.run(flow.time + 2)
     assert degrees_of(flow.volume) == pytest.approx(130, abs=1)
-    sim.run(320)
+    sim.run(310)
     line = flow.contact_line("floor")
     assert line.points[0] == pytest.approx(1) and line.points[1] < -0.1
-    assert line.angle == pytest.approx(YOUNG, 0.02)
-    sim.run(520)
+    assert line.angle == pytest.approx(YOUNG, 0.01) and sim.steps < 1500
+
+
+@pytest.mark.slow
+def test_a_drop_that_is_drained_comes_back_over_a_sharp_rim():
+    flow = fed_drop(bevel(75), lambda t: 0.05 * np.tanh((520 - t) / 20))
+    sim = run(flow, 520)
+    assert flow.contact_line("floor").points[1] < -0.05
+    sim.run(950)
     line = flow.contact_line("floor")
     assert line.points.ravel() == pytest.approx([1, 0], abs=2e-3) and sim.steps < 4000
     assert np.degrees(line.angle) == pytest.approx(degrees_of(flow.volume), abs=1)
@@ -74,7 +80,7 @@ def test_a_drop_passes_a_square_rim_at_gibbs_angle_and_comes_back():
 
 @pytest.mark.thorough
 def test_a_mesh_that_cannot_follow_round_a_sharp_edge_says_so():
-    with pytest.raises(sa.RemeshError, match="Gibbs's limit of 120"):
+    with pytest.raises(sa.RemeshError, match="spills over the edge of 'floor'"):
         sa.Simulation(fed_drop(bevel(80), lambda t: 0.2), remesh=None).run(3000)
 
 
@@ -149,3 +155,26 @@ def test_honey_rolls_over_a_floor_in_3d_as_it_does_about_an_axis():
     round_one, solid = (np.linalg.norm(f.contact_line("bottom").points, axis=0) for f in flows)
     assert round_one > 1.3 and solid == pytest.approx(round_one[0], 0.025)
     assert flows[1].mesh.coords[2].max() == pytest.approx(flows[0].mesh.coords[1].max(), 0.01)
+
+
+def cup(tension):
+    """One with a flat brim, that is filled from below."""
+    mesh = sa.Mesh.box([(0, 1), (-1, 0)], 3, 5)
+    wall = sa.Slip(0.05, tension or None, dry=[(1, 0), (1, 0.3), (2, 0.3)])
+    spring = sa.Velocity(lambda t, x, y: (0, 0.02 * (1 - x * x)))
+    sides = tank(mesh, top=sa.FreeSurface(tension), right=wall, bottom=spring)
+    return sa.Flow(mesh, 1, sides, (0, -1))
+
+
+@pytest.mark.slow
+def test_a_full_cup_wets_its_brim():
+    flow = cup(1.0)
+    run(flow, 70)
+    line = flow.contact_line("right")
+    assert line.points[0] > 1.1 and line.points[1] == pytest.approx(0.3)
+    assert line.angle == pytest.approx(1, 0.03)
+
+
+def test_with_no_tension_it_says_that_it_spills():
+    with pytest.raises(sa.RemeshError, match="spills over the edge of 'right'"):
+        run(cup(0.0), 70)

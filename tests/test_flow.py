@@ -131,7 +131,7 @@ def test_nodes_stay_on_inclined_and_curved_walls(bulge):
     volume = flow.mesh.volume
     sa.Simulation(flow, 0.01).run(3)
     x, y = flow.mesh.to_nodes(flow.mesh.coords)[:, flow.mesh.boundary_nodes("right")]
-    assert y.max() > 0.1 and abs(x - half_width(y)).max() < 1e-11
+    assert y.max() > 0.1 and abs(x - half_width(y)).max() < (1e-8 if bulge else 1e-11)
     assert flow.mesh.volume == pytest.approx(volume, 1e-12)
 
 

@@ -18,7 +18,7 @@ from ._rounding import Rounding
 from .kinks import SHARPEST, Kinks
 from .rules import MeshRule, faces_under, kindred
 from .shapes import WallShape
-from .turns import Passage, passages
+from .turns import Passage, passages, spills
 
 _LEVEL = 0.7  # the vertical part of a direction
 
@@ -208,8 +208,10 @@ class Walls:
 
     def passages(self, geometry: Geometry, time: float, size: float) -> list[Passage]:
         """Those that contact points are making over sharp edges. `size` is that of an element."""
-        own = (passages(kinks.line, kinks.shape, geometry, time, size) for kinks in self._kinks)
-        return [passage for found in own for passage in found]
+        return [found for own in self._kinks for found in passages(own, geometry, time, size)]
+
+    def spills(self, geometry: Geometry, time: float) -> dict[str, Array]:
+        return {own.shape.name: spills(own, geometry, time) for own in self._rounded}
 
     def velocity(self, time: float, step: float, geometry: Geometry) -> Array:
         """A node vector with the part of the mesh velocity that the walls' own motion sets."""

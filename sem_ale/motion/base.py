@@ -169,5 +169,9 @@ class Motion:
         """The contact points that need a new topology, whose elements have this `size`."""
         return []
 
+    def spills(self, geometry: Geometry, time: float) -> dict[str, Array]:
+        """By wall, this rank's contact points (n, dim) that have run off a sharp edge."""
+        return {}
+
     def precondition(self, geometry: Geometry) -> None:
         """Build preconditioners for this position."""

@@ -64,9 +64,9 @@ def _nearest(line: ContactLine, geometry: Geometry, nodes: Ints) -> tuple[Array,
 class Kinks:
     """Those of one wall on one mesh. `released` are the nodes on them that may slide off.
 
-    The wall is `rounded` if any of its faces does, or soon may, lie across a kink. `normals` are
-    the true wall's, as a face field; for one that moves, those of the mesh must do. `parts` has
-    the shape of each name in the `group`.
+    Those on `sharp` ones never do. The wall is `rounded` if any of its faces does, or soon may, lie
+    across a kink. `normals` are the true wall's, as a face field; for one that moves, those of the
+    mesh must do. `parts` has the shape of each name in the `group`.
     """
 
     def __init__(
@@ -86,6 +86,7 @@ class Kinks:
         if not shape.displacement:
             self.normals = shape.facing(0.0, coords, unit(self.normals.sum(axis=2)))[0]
         kinks = faces.nodes[passable(line, geometry, group, self.normals)]
+        self.sharp = faces.nodes[SlipDirections(faces, geometry, SHARPEST).counts > 1]
         near = self._nearness(geometry, kinks) < 1
         self.rounded = shape.features.dry or geometry.comm.any(near.any())
         if shape.flat or shape.displacement:

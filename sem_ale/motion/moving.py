@@ -385,5 +385,8 @@ class MovingMesh(Motion):
     def passages(self, geometry: Geometry, time: float, size: float) -> list[Passage]:
         return self._walls.passages(geometry, time, size)
 
+    def spills(self, geometry: Geometry, time: float) -> dict[str, Array]:
+        return self._walls.spills(geometry, time)
+
     def precondition(self, geometry: Geometry) -> None:
         self._interior.precondition(geometry)

@@ -9,7 +9,7 @@ from .._support.types import Array
 from ..space.constraints import KINK
 from ..space.geometry import Geometry
 from ..space.lines import ContactLine
-from .kinks import SHARPEST
+from .kinks import SHARPEST, Kinks
 from .shapes import WallShape
 
 # Straight past a square edge, both of its sides are equally near. So the wall ahead is sought from
@@ -64,21 +64,30 @@ class Passage(NamedTuple):
     end: Array | None = None
 
 
-def passages(
-    line: ContactLine, shape: WallShape, geometry: Geometry, time: float, size: float
-) -> list[Passage]:
+def passages(kinks: Kinks, geometry: Geometry, time: float, size: float) -> list[Passage]:
     """Those of points that have run past an edge, or nearly drawn back to one."""
-    turns = turns_at(line, shape, geometry, time, np.full(line.nodes.size, _LAST_FACE * size))
+    line = kinks.line
+    gaps = line.gaps(geometry)
+    turns = turns_at(line, kinks.shape, geometry, time, _PAST * gaps)
     own = [geometry.points.take(line.nodes, axis=1), line.advance(geometry), line.normals(geometry)]
+    numbers = [turns.ahead, turns.overshoot, gaps, line.angles(geometry)]
+    corners = geometry.comm.concatenate(geometry.points[:, kinks.sharp], 1)
     found = []
-    for (point, forwards, into), (behind, ahead, overshoot, gap) in zip(
-        line.whole(np.array(own)).transpose(2, 0, 1),
-        line.whole(np.array([*turns, line.gaps(geometry)])).T,
+    for (point, forwards, into), (ahead, overshoot, gap, angle) in zip(
+        line.whole(np.array(own)).transpose(2, 0, 1), line.whole(np.array(numbers)).T
     ):
-        if ahead > SHARPEST and overshoot > _PAST * gap:
+        if (np.linalg.norm(corners - point[:, None], axis=0) < _LAST_FACE * size).any():
+            found.append(Passage(point))
+        elif ahead > SHARPEST and overshoot > _PAST * gap and angle > ahead + KINK:
             edge = point - forwards * overshoot / np.sin(ahead)
             onwards = np.cos(ahead) * forwards + np.sin(ahead) * into
             found.append(Passage(point, edge, edge + _FIRST_FACE * size * onwards))
-        elif behind > SHARPEST:
-            found.append(Passage(point))
     return found
+
+
+def spills(kinks: Kinks, geometry: Geometry, time: float) -> Array:
+    """This rank's points (n, dim) that have run well past a sharp edge, on to no wall."""
+    line = kinks.line
+    gaps = line.gaps(geometry)
+    turns = turns_at(line, kinks.shape, geometry, time, _PAST * gaps)
+    return geometry.points[:, line.nodes[(turns.ahead > SHARPEST) & (turns.overshoot > gaps)]].T

@@ -38,13 +38,14 @@ def take_round(rim: Rim, passage: Passage, surfaces: set[str]) -> None:
 
 
 def _move_end(rim: Rim, number: int, side: int, target: Array, vertex: int) -> None:
-    """`side` is 0 for the start of the curve, and -1 for its end. Its tangent there is kept."""
+    """`side` is 0 for its start, or -1 for its end. The bend keeps the tangent and the volume."""
     curve = rim.curves[number]
     shift = target - curve.points[:, side, side]
     reach = min(_REACH * float(np.linalg.norm(shift)), curve.length)
     start = curve.breaks[side]
     distances = curve.edge_arcs(np.union1d([reach / 2, reach], abs(curve.breaks - start)))
     points = curve.at(abs(start - distances).clip(0, curve.length))
-    points += np.multiply.outer(shift, np.cos(np.pi / 2 * np.minimum(distances / reach, 1)) ** 2)
+    s = np.minimum(distances / reach, 1)
+    points += np.multiply.outer(shift, (1 - s) ** 2 * (1 + 2 * s - 15 * s * s))
     rim.curves[number] = Curve(points)
     rim.ends[number] = vertex, rim.ends[number][~side]

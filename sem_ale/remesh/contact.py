@@ -1,9 +1,12 @@
-"""A surface that runs into the fluid or through a wall, which need not invert any element."""
+"""A surface that runs into the fluid or through a wall, or that leaves the wall that is known."""
+
+import math
 
 from .._support import checks
 from .._support.types import Array
 from ..errors import RemeshError
 from ..mesh import Mesh
+from ..motion.kinks import SHARPEST
 from ..motion.surface import Surface
 from ..space.baffles import JUST_OUTSIDE
 from ..space.faces import unit
@@ -33,6 +36,15 @@ def require_no_contact(surface: Surface | None, state: State) -> None:
 
 def require_no_crossing(system: System, before: State, after: State) -> None:
     """For two positions of one mesh."""
+    for name, points in system.motion.spills(after.geometry, after.time).items():
+        if len(hits := after.geometry.comm.concatenate(points)):
+            raise ContactError(
+                f"At t = {after.time:.6g} the fluid spills over the edge of {name!r} near "
+                f"{checks.place(hits[0])}. Only a 2D mesh follows it round more than "
+                f"{math.degrees(SHARPEST):.0f} degrees; and only if it can be rebuilt, and tension "
+                "holds the line there until it wets the next face, which on a RigidBody it does "
+                "not. Bevel that edge in dry=..., or give pinned=True."
+            )
     for wall in system.guessed_walls:
         if len(
             hits := after.geometry.comm.concatenate(wall.strays(after.time, after.geometry.points))

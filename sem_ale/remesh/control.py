@@ -309,7 +309,11 @@ class Remesher:
             return state
         if not (passages := motion.passages(state.geometry, state.time, _element_size(state))):
             return state
-        after = self._in_new_topology(state, step, passages)
+        try:
+            after = self._in_new_topology(state, step, passages)
+        except RemeshError as error:  # a later step may do better, or else it will spill
+            _log.debug("No way round an edge at t = %.6g: %s", state.time, error)
+            return state
         events.append(Event("a contact line passed a sharp edge", state, after))
         return after
 

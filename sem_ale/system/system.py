@@ -125,8 +125,7 @@ class System:
     terms         all of them, of which some are blocks
     densities     those of this rank's elements over the model's, if they differ
     stiffness     that of the surfaces, if there are any
-    barriers      the walls that a surface must not cross
-    guessed_walls those on which a contact line must not go far
+    barriers      the walls that a surface must not cross; on `guessed_walls`, it must not go far
     momenta       those of the rigid motions that no wall prevents
     is_nonlinear  whether H depends on the velocity so much that it needs Picard iteration
     """

@@ -75,7 +75,11 @@ class Rim:
         for names, start, stop in zip(self.names, stops, stops[1:]):
             if any(name in self.fine_at_ends for name in names):
                 wanted[[start, stop - 1]] = 0
-        wanted = _graded(np.maximum(wanted, longest / REFINEMENT), points)
+        wanted = np.maximum(wanted, longest / REFINEMENT)
+        if self.fine_at_ends:  # a contact point may have only just passed a corner
+            lengths = np.repeat([curve.length for curve in self.curves], np.diff(stops))
+            wanted = np.minimum(wanted, np.maximum(lengths, longest / REFINEMENT**3))
+        wanted = _graded(wanted, points)
 
         cuts: list[Array] = []
         for along, local, (start, end) in zip(arcs, np.split(wanted, stops[1:-1]), self.ends):

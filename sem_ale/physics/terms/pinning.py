@@ -16,9 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import checks
 from ..._support.types import Array, Ints
-from ...errors import RemeshError
 from ...motion.kinks import SHARPEST
 from ...motion.shapes import WallShape
 from ...motion.turns import turns_at
@@ -83,15 +81,6 @@ class Pinning(Bounded, DiscreteTerm):
         overshoots = turns.overshoot / line.gaps(geometry) * (turns.ahead > SHARPEST)
         is_past = overshoots > 2 * _NEAR
         least[is_past] = greatest[is_past]  # which draws it back
-        if geometry.comm.any((overshoots > 1).any()):
-            worst = line.whole(overshoots).argmax()
-            raise RemeshError(
-                f"At t = {now.time:.6g} the contact line has left the edge of {shape.name!r} near "
-                f"{checks.place(line.whole(geometry.points[:, line.nodes])[:, worst])}, as its "
-                f"angle has passed Gibbs's limit of {np.degrees(line.whole(greatest)[worst]):.0f} "
-                f"degrees. Only a 2D mesh that can be rebuilt follows it round more than "
-                f"{math.degrees(SHARPEST):.0f}: bevel that edge in dry=..., or give pinned=True."
-            )
 
     def mean_energy(self, now: Instant) -> Array:
         """That of the wetted wall at the line's nodes: it pulls with the middle of the range."""
