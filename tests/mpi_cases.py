@@ -16,6 +16,7 @@ import h5py
 import numpy as np
 import test_axisymmetry
 import test_bubbles
+import test_edges
 import test_fluids
 import test_particles
 import workloads
@@ -168,6 +169,25 @@ def edges():
     sides = everywhere(mesh, sa.Slip(), right=sa.Outflow(parallel=True), **sides)
     results["channel"] = measured(tight(sa.Flow(mesh, 0.05, sides, (0, 0, -1)), 0.03), 10)
     print(json.dumps(results))
+
+
+def coasts():
+    """Some ranks hold none of an opening that absorbs, of a rough bed, or of a line on an edge."""
+    wave = sa.waves.Regular(0.02, 2, 1).on_current(0.3)
+    mesh = sa.Mesh.box([(0, 6), (0, 1), (-1, 0)], (3, 2, 1), 3).mapped(wave.first_shape)
+    sides = {"left": sa.Inflow(0.3, absorbs=2), "right": sa.Outflow(absorbs=2)}
+    sides |= {"top": sa.FreeSurface(wind_stress=(0.01, 0, 0)), "bottom": sa.Slip(manning=0.03)}
+    sides = everywhere(mesh, sa.Slip(), **sides)
+    river = sa.Flow(mesh, 1e-3, sides, (0, 0, -9.81), velocity=wave.first_velocity, coriolis=0.1)
+    results = {"river": measured(tight(river, 0.02), 10)}
+    results["gas"] = measured(tight(test_bubbles.open_tank(sa.Gas(1, feed=0.1), 1e4, 8e3), 0.01), 6)
+    drop = test_edges.fed_drop(test_edges.bevel(90), lambda t: 1.0)
+    sa.Simulation(drop).run(70)
+    line = drop.contact_line("floor")
+    results["rim"] = [line.points[0, 0], line.points[1, 0] < -0.01, line.angle.round(1)[0]]
+    shell = test_edges.tilted(sa.Mesh.ball(2, 1, 2, 5, part=["-y"]), 0.5).mesh
+    results["shell"] = [shell.volume, round(shell.integrate(shell.coords[0]), 3)]
+    print(json.dumps(results, default=float))
 
 
 def tank():

@@ -111,14 +111,15 @@ def tilted(mesh, angle, **special):
 
     flow = sa.Flow(mesh, 0.2, tank(mesh, **special), gravity)
     run(flow, 25)
-    return points_on(flow, "surface")
+    return flow
 
 
 @pytest.mark.thorough
 @pytest.mark.parametrize(("dim", "width", "error"), [(2, 1, 1e-7), (2, 2, 1e-7), (3, 1, 1e-4)])
 def test_a_waterline_stays_on_a_round_shell_that_is_not_shown(dim, width, error):
     mesh = sa.Mesh.ball(dim, 1, 2, 10 - 2 * dim, part=["-y"] if dim == 2 else ["-z", "+y"])
-    shell = tilted(mesh.mapped(lambda x, *others: (width * x, *others)), 1 / width)
+    flow = tilted(mesh.mapped(lambda x, *others: (width * x, *others)), 1 / width)
+    shell = points_on(flow, "surface")
     shell[0] /= width
     assert shell[-1].max() > 0.7 and np.linalg.norm(shell, axis=0) == pytest.approx(1, abs=error)
 
@@ -131,7 +132,8 @@ def test_a_shell_that_can_only_be_guessed_must_be_given():
     mesh = sa.Mesh.ball(2, 1, 2, 6, part=["-y"]).mapped(egg)
     with pytest.raises(sa.RemeshError, match="no longer tells the shape of the wall 'surface'"):
         tilted(mesh, 0.4)
-    x, y = tilted(mesh, 0.4, surface=sa.Slip(dry=sa.Mesh.ball(2, 1, 4, 8).mapped(egg)))
+    given = sa.Slip(dry=sa.Mesh.ball(2, 1, 4, 8).mapped(egg))
+    x, y = points_on(tilted(mesh, 0.4, surface=given), "surface")
     assert y.max() > 0.4 and np.hypot(x / egg(1, y)[0], y) == pytest.approx(1, abs=1e-3)
 
 

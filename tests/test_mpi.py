@@ -89,6 +89,14 @@ def test_ranks_agree_at_the_edges_of_the_surface():
         assert parallel[name] == pytest.approx(expected, 1e-5, 1e-7), name
 
 
+@pytest.mark.slow
+def test_ranks_agree_on_coasts_and_rims():
+    serial, parallel = result_of(1, ".", "coasts"), result_of(2, ".", "coasts")
+    for name, expected in serial.items():
+        assert parallel[name] == pytest.approx(expected, 1e-5, 1e-7), name
+    assert serial["rim"][1]
+
+
 @pytest.mark.parametrize("case", ["tank", "fluids"])
 def test_ranks_agree_on_bodies_and_fluids(case):
     serial, parallel = result_of(1, ".", case), result_of(3, ".", case)
