@@ -337,6 +337,13 @@ def test_a_random_program_gives_what_its_calls_give(rng):
             assert run(*given) == {"last": values[-1], "some": (values[4], 7), "constant": 1}
 
 
+@pytest.mark.parametrize("function", [operator.add, operator.sub, operator.mul, operator.truediv])
+@pytest.mark.parametrize("left", [2.0, np.float64(2), np.array([2.0])])
+def test_any_number_may_stand_to_the_left_of_a_slot(left, function):
+    program = Program(1)
+    assert program.compiled(function(left, program.inputs[0]))(8.0) == function(left, 8.0)
+
+
 def test_a_program_lets_a_value_go_after_its_last_use():
     program = Program(0)
     array = program.call(np.zeros, 3)

@@ -45,6 +45,7 @@ class Slot:
         raise TypeError("this value is not known yet: use Program.when or Program.require")
 
     __iter__ = None  # or `__getitem__` would make an endless sequence of it
+    __array_ufunc__ = None  # so that a NumPy number on its left leaves the operation to it
     __getattr__ = _recorded(getattr)
     __getitem__ = _recorded(operator.getitem)
     __abs__ = _recorded(abs)
@@ -57,6 +58,7 @@ class Slot:
     __lt__ = _recorded(operator.lt)
     __le__ = _recorded(operator.le)
     __radd__ = _recorded(operator.add, reflected=True)
+    __rsub__ = _recorded(operator.sub, reflected=True)
     __rmul__ = _recorded(operator.mul, reflected=True)
     __rtruediv__ = _recorded(operator.truediv, reflected=True)
 
