@@ -177,15 +177,13 @@ def test_a_wall_that_ends_at_the_contact_line_is_not_wetted():
 
 
 @pytest.mark.slow
-def test_in_3d_a_surface_that_rolls_onto_a_wall_says_so():
+def test_in_3d_an_overhang_rolls_onto_the_floor_and_never_through_it():
     mesh = sa.Mesh.box([(0, 1), (0, 1), (0, 1)], 1, 4)
     mesh = mesh.mapped(lambda x, y, z: (x * (1 + 1.2 * z * (2 - z) / 2), y, z))
     sides = tank(mesh, bottom=sa.NoSlip(), right=sa.FreeSurface())
     flow = sa.Flow(mesh, 10, sides, (0, 0, -1))
-    # Whether the corner first collapses or first inverts depends on where the steps fall.
-    with pytest.raises((sa.RemeshError, sa.TangledMeshError), match="met the wall 'bottom'"):
-        run(flow, 200)
-    assert flow.mesh.coords[2].min() > -1e-9
+    run(flow, 60)
+    assert flow.mesh.coords[2].min() > -1e-9 and flow.contact_line("bottom").points[0].min() > 1.3
 
 
 def drop(floor, gravity=None):
